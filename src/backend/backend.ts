@@ -1,0 +1,89 @@
+/** The back-end interface: all that the runtime knows of a back end. */
+import type { Heap } from "../host/heap.ts";
+import type { Builder } from "../ir/builder.ts";
+import type { StateLayout } from "../ir/state.ts";
+import type { Type } from "../ir/types.ts";
+import type { BlockTable } from "./block-table.ts";
+import type { Cpu } from "./cpu.ts";
+import type { MemoryModel } from "./memory-model.ts";
+
+/**
+ * Why generated code was left. From `interrupted` to `stopped`, the globals are exact, and `Header.pc` and
+ * `Header.unfinished` come from the latest `insn_start`.
+ */
+export enum Exit {
+  /** By `exit_tb`, or with 0 by a failed look-up. The value is at `Header.result`. */
+  normal,
+  /** By `poll`. */
+  interrupted,
+  /** By a watched `count`. */
+  hot,
+  /** A guest access failed. `Header.cause` holds the `Fault` and `Header.address` the address. */
+  fault,
+  /** The memory model's slow path answered `SlowResult.stop`. */
+  stopped,
+  /** A division by zero, or one that overflowed. */
+  divisionError,
+  /** IR helpers called each other too deeply. */
+  stackOverflow,
+  /** `ld` or `st` went to host memory that is not there. */
+  badPointer,
+}
+
+export interface BackendOptions {
+  readonly layout: StateLayout;
+  /** Makes the guest memory model, which needs the back end's heap. Without one, guest accesses do not compile. */
+  readonly memory?: (heap: Heap) => MemoryModel;
+  /** The bound on generated code, in bytes. */
+  readonly codeSize?: number;
+  /** How many `count` counters to provide. */
+  readonly counterCount?: number;
+  /** Host features to leave unused, such as "avx2". "optional-ops" sends every op that can be to its expander. */
+  readonly disable?: readonly string[];
+}
+
+/** A compiled function. It is valid until the next `flush`. */
+export interface Code {
+  /** A positive 32-bit number by which the back end finds the code. */
+  readonly entry: number;
+  /** In bytes. */
+  readonly size: number;
+}
+
+/** One host instruction, or as near to one as the back end has. */
+export interface ListingLine {
+  readonly text: string;
+  /** The `insn_start` that it came from, counting from 0, or -1 if none. */
+  readonly instruction: number;
+}
+
+export interface Backend {
+  readonly name: string;
+  readonly pointerType: Type.i32 | Type.i64;
+  readonly heap: Heap;
+  readonly memory: MemoryModel | undefined;
+  /** What `lookup_and_goto_ptr` searches. */
+  readonly table: BlockTable;
+  /** What `count` decrements. Read this property at each use, since a heap may move. */
+  readonly counters: Int32Array;
+  /** Whether `call_tb` and `lookup_and_call` ever resume. If not, the ops after them are never reached. */
+  readonly resumesCalls: boolean;
+  /** Whether CPUs run at the same time, so that code compiled from now on needs fences and safe patching. */
+  parallel: boolean;
+
+  /** Compiles the builder's function, and may rewrite it on the way. Gives undefined if the code buffer is full. */
+  compile(ir: Builder): Code | undefined;
+  /** Compiles as `compile` does, and describes the result. */
+  list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined;
+  /** Points a `goto_tb` or `call_tb` slot at other code, or at nothing. A slot that was optimised away is ignored. */
+  link(from: Code, slot: number, to: Code | undefined): void;
+  /** Drops whatever CPUs have cached of the table's entries for this guest address. */
+  evict(pcLow: number, pcHigh: number): void;
+  /** Drops all code and empties the table. No CPU may be running. */
+  flush(): void;
+
+  createCpu(): Cpu;
+  /** Runs until generated code is left. What a JS helper throws comes out of here. A helper may call it again. */
+  run(cpu: Cpu, code: Code): Exit;
+  dispose(): void;
+}

@@ -1,0 +1,80 @@
+/**
+ * The map from guest address and mode to code. It is an open-addressed hash table in the heap, so that generated
+ * code on any thread can search it while JavaScript adds to it.
+ */
+import type { Chunk, Heap } from "../host/heap.ts";
+
+/** The words of a slot. A key is written once and never moves, so a reader cannot see it torn. */
+export enum Slot {
+  pcLow,
+  pcHigh,
+  mode,
+  /** `EMPTY`, `REMOVED`, or a `Code.entry`. It is written last. */
+  entry,
+  words,
+}
+
+export const EMPTY = 0;
+export const REMOVED = -1;
+
+export class BlockTable {
+  readonly chunk: Chunk;
+  /** A search starts at slot `(pcLow >>> 1) * HASH_MULTIPLIER >>> shift`, and walks upward, wrapping, until `EMPTY`. */
+  readonly shift: number;
+  readonly capacity: number;
+  private used = 0;
+
+  constructor(heap: Heap, capacityLog2: number) {
+    this.capacity = 1 << capacityLog2;
+    this.shift = 32 - capacityLog2;
+    this.chunk = heap.chunk(this.capacity * Slot.words * 4);
+  }
+
+  /** Searches slow down as the table fills, so it is time to flush. */
+  get isFull(): boolean {
+    return this.used * 4 >= this.capacity * 3;
+  }
+
+  /** The index of the slot that holds a key, or of the empty one where it would go. */
+  indexOf(pcLow: number, pcHigh: number, mode: number): number {
+    const { words } = this.chunk;
+    let index = Math.imul(pcLow >>> 1, HASH_MULTIPLIER) >>> this.shift;
+    for (; ; index = (index + 1) & (this.capacity - 1)) {
+      const at = index * Slot.words;
+      if (words[at + Slot.entry] === EMPTY) return index;
+      if (words[at] === pcLow && words[at + Slot.pcHigh] === pcHigh && words[at + Slot.mode] === mode) return index;
+    }
+  }
+
+  /** The entry for a key, or a number below 1. */
+  get(pcLow: number, pcHigh: number, mode: number): number {
+    return this.chunk.words[this.indexOf(pcLow, pcHigh, mode) * Slot.words + Slot.entry];
+  }
+
+  /** Sets a key's entry, or `REMOVED`, and returns the index of its slot. */
+  set(pcLow: number, pcHigh: number, mode: number, entry: number): number {
+    const index = this.indexOf(pcLow, pcHigh, mode);
+    const { words } = this.chunk;
+    const at = index * Slot.words;
+    if (words[at + Slot.entry] === EMPTY) {
+      if (this.isFull) throw new RangeError(`the block table holds at most ${this.used} addresses`);
+      this.used++;
+      words[at + Slot.pcLow] = pcLow;
+      words[at + Slot.pcHigh] = pcHigh;
+      words[at + Slot.mode] = mode;
+    }
+    words[at + Slot.entry] = entry;
+    return index;
+  }
+
+  clear(): void {
+    if (this.used > 0) this.chunk.words.fill(0);
+    this.used = 0;
+  }
+}
+
+/** 2^32 divided by the golden ratio, which spreads neighbouring addresses evenly. */
+export const HASH_MULTIPLIER = 0x9e3779b1 | 0;
+
+/** A table with room for about as many blocks as fit in a code buffer. */
+export const tableSizeFor = (codeSize: number): number => Math.min(20, Math.max(8, 25 - Math.clz32(codeSize - 1)));

@@ -1,0 +1,72 @@
+/** How generated code reaches guest memory. */
+import { Header } from "../ir/state.ts";
+import type { MemOp } from "../ir/types.ts";
+import type { Cpu } from "./cpu.ts";
+
+/** Why a guest access failed, as left in `Header.cause`: one access, or-ed with any reason. */
+export enum Fault {
+  read = 0,
+  write = 1,
+  fetch = 2,
+  accessMask = 3,
+  misaligned = 4,
+  /** The page is mapped, but its file ends before it. */
+  bus = 8,
+}
+
+/** Guest address 0 is at `base` in the heap. */
+export interface FlatModel {
+  readonly kind: "flat";
+  readonly base: number;
+  readonly size: number;
+  /**
+   * Skips the bounds check and lets the host's own page protection raise faults. Only a native back end can, and
+   * a wild address may then reach the host's memory.
+   */
+  readonly unchecked?: boolean;
+}
+
+export enum SlowResult {
+  /** The access was made, and a load's data is at `Header.value`, extended to 64 bits as the memop says. */
+  done,
+  /** `Header.cause` and `Header.address` say what failed. */
+  fault,
+  /** The access was not made: leave with `Exit.stopped`, so that the instruction can be run again. */
+  stop,
+}
+
+/** Each CPU has a direct-mapped software TLB for each `memidx`. What misses goes to `access`. */
+export interface TlbModel {
+  readonly kind: "tlb";
+  readonly tlbCount: number;
+  /**
+   * Makes an access to `Header.address`, with a store's data at `Header.value`. The globals, `Header.pc` and
+   * `Header.unfinished` are exact meanwhile. What it throws comes out of `Backend.run`.
+   */
+  access(cpu: Cpu, isWrite: boolean, memop: MemOp, memidx: number): SlowResult;
+}
+
+export type MemoryModel = FlatModel | TlbModel;
+
+export const GUEST_PAGE_BITS = 12;
+export const TLB_ENTRIES = 1024;
+
+/**
+ * A TLB entry, chosen by the low bits of the page number. A tag is the address of the page's last byte, so that
+ * zeroed memory matches nothing. The fast path compares it with `(address + size - 1) | 0xfff`, which also
+ * misses when the access crosses into the next page.
+ */
+export enum TlbEntry {
+  readTag = 0,
+  writeTag = 8,
+  /** Added to a guest address, modulo the pointer's width, this gives the host address. */
+  addend = 16,
+  size = 32,
+}
+
+/** The offset from `env` of a TLB. They lie just below the header. */
+export const tlbOffset = (memidx: number): number => Header.start - (memidx + 1) * TLB_ENTRIES * TlbEntry.size;
+
+/** The lowest offset from `env` that a CPU uses under a model. A back end's own fields go below it. */
+export const lowestOffset = (memory: MemoryModel | undefined): number =>
+  memory?.kind === "tlb" ? tlbOffset(memory.tlbCount - 1) : Header.start;

@@ -1,0 +1,2 @@
+/** The `tcg` command. */
+export {};

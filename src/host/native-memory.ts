@@ -1,0 +1,68 @@
+/** The process's own address space: mapping it, and seeing it from JavaScript. */
+import type { Chunk, Heap } from "./heap.ts";
+import { koffi, syscall } from "./native.ts";
+
+export const PAGE_SIZE = 4096;
+
+export enum Protection {
+  none = 0,
+  read = 1,
+  write = 2,
+  execute = 4,
+}
+
+const [SYS_MMAP, SYS_MPROTECT, SYS_MUNMAP] = [9, 10, 11];
+const PRIVATE_ANONYMOUS_UNRESERVED = 0x4022;
+
+export function mapMemory(size: number, protection: Protection = Protection.read | Protection.write): number {
+  const address = syscall(SYS_MMAP, 0, size, protection, PRIVATE_ANONYMOUS_UNRESERVED, -1, 0);
+  if (address < 0) throw new RangeError(`the host refused to map ${size} bytes (errno ${-address})`);
+  return address;
+}
+
+export function protectMemory(address: number, size: number, protection: Protection): void {
+  const result = syscall(SYS_MPROTECT, address, size, protection);
+  if (result < 0) throw new RangeError(`the host refused to protect ${size} bytes (errno ${-result})`);
+}
+
+export function unmapMemory(address: number, size: number): void {
+  syscall(SYS_MUNMAP, address, size);
+}
+
+// V8 counts every view as memory in use, and runs a full collection for each 64 MiB of them. So views are small
+// windows, made on first touch. Each overlaps the next, so that a short range always lies within one.
+const WINDOW_STRIDE = 1 << 18;
+const WINDOW_OVERLAP = 1 << 16;
+const MAX_WINDOWS = 4096;
+const windows = new Map<number, ArrayBuffer>();
+
+/** A view of host memory, of at most 2 GiB. Touching an unmapped byte of it kills the process. */
+export function nativeBytes(address: number, length: number): Uint8Array {
+  const index = Math.floor(address / WINDOW_STRIDE);
+  const offset = address - index * WINDOW_STRIDE;
+  if (offset + length > WINDOW_STRIDE + WINDOW_OVERLAP) return new Uint8Array(koffi().view(BigInt(address), length));
+  let window = windows.get(index);
+  if (!window) {
+    if (windows.size === MAX_WINDOWS) windows.clear();
+    window = koffi().view(BigInt(index * WINDOW_STRIDE), WINDOW_STRIDE + WINDOW_OVERLAP);
+    windows.set(index, window);
+  }
+  return new Uint8Array(window, offset, length);
+}
+
+export const nativeHeap: Heap = {
+  allocate: (size) => mapMemory(size),
+  free: unmapMemory,
+  bytes: nativeBytes,
+  chunk(size: number): Chunk {
+    const address = mapMemory(size);
+    const { buffer, byteOffset } = nativeBytes(address, size);
+    return {
+      address,
+      size,
+      words: new Int32Array(buffer, byteOffset, size >> 2),
+      view: new DataView(buffer, byteOffset, size),
+      free: () => unmapMemory(address, size),
+    };
+  },
+};

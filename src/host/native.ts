@@ -1,0 +1,58 @@
+/** The bridge to native code: koffi, loaded on first use. */
+import { createRequire } from "node:module";
+import type * as Koffi from "koffi";
+
+/** A native function of up to six integer arguments. Results past 2^53 come back as bigint. */
+export type NativeFunction = (...values: (number | bigint | Uint8Array)[]) => number;
+
+let loaded: typeof Koffi | undefined;
+
+export function koffi(): typeof Koffi {
+  loaded ??= createRequire(import.meta.url)("koffi") as typeof Koffi;
+  return loaded;
+}
+
+/** Why native code cannot run here, or undefined if it can. */
+export function whyNotNative(): string | undefined {
+  if (process.platform !== "linux" || process.arch !== "x64") return "this host is not x86-64 Linux";
+  try {
+    koffi();
+    return undefined;
+  } catch {
+    return "the optional package koffi is not installed";
+  }
+}
+
+let library: Koffi.LibraryHandle | undefined;
+
+/** The C library, and everything else that Node itself is linked with. */
+export function libc(): Koffi.LibraryHandle {
+  library ??= koffi().load(null);
+  return library;
+}
+
+const words = (count: number): string[] => new Array<string>(count).fill("long");
+
+/** Makes machine code callable. It follows the System V convention, with word-sized arguments and result. */
+export function nativeFunction(address: number, argumentCount: number): NativeFunction {
+  return koffi().decode(BigInt(address), koffi().proto("long", words(argumentCount))) as NativeFunction;
+}
+
+let rawSyscall: NativeFunction | undefined;
+
+type Word = number | bigint;
+
+/** A host system call. Like the kernel, it returns a negated errno on failure. */
+export function syscall(
+  number: number,
+  a: Word = 0,
+  b: Word = 0,
+  c: Word = 0,
+  d: Word = 0,
+  e: Word = 0,
+  f: Word = 0,
+): number {
+  rawSyscall ??= libc().func("syscall", "long", words(7)) as NativeFunction;
+  const result = rawSyscall(number, a, b, c, d, e, f);
+  return result === -1 ? -koffi().errno() : Number(result);
+}

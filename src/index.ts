@@ -1,0 +1,2 @@
+/** The public API. */
+export type { Builder } from "./ir/builder.ts";

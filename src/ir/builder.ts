@@ -1,0 +1,220 @@
+/** The builder: typed methods that append ops to a function. This file adds control flow, memory and calls. */
+import { FloatBuilder } from "./float-builder.ts";
+import { makeHeader } from "./function.ts";
+import type { Helper, HelperType } from "./helper.ts";
+import { IntegerBuilder } from "./integer-builder.ts";
+import { Op } from "./ops.ts";
+import { Header } from "./state.ts";
+import {
+  Barrier,
+  type Cond,
+  type Float,
+  type I32,
+  type I64,
+  type Immediate,
+  type Int,
+  type Label,
+  type MemOp,
+  type Pointer,
+  Type,
+  type Variable,
+  type VariableOf,
+} from "./types.ts";
+import { VectorBuilder } from "./vector-builder.ts";
+
+type IntType = Type.i32 | Type.i64;
+type ScalarType = IntType | Type.f32 | Type.f64;
+
+export type AtomicOperation = "xchg" | "add" | "and" | "or" | "xor" | "smin" | "smax" | "umin" | "umax";
+
+const atomicOps: Readonly<Record<AtomicOperation, Op>> = {
+  xchg: Op.atomic_xchg,
+  add: Op.atomic_add,
+  and: Op.atomic_and,
+  or: Op.atomic_or,
+  xor: Op.atomic_xor,
+  smin: Op.atomic_smin,
+  smax: Op.atomic_smax,
+  umin: Op.atomic_umin,
+  umax: Op.atomic_umax,
+};
+
+interface HelperVariables {
+  i32: I32;
+  i64: I64;
+  pointer: Pointer;
+}
+export type HelperArguments<P extends readonly HelperType[]> = { [Index in keyof P]: HelperVariables[P[Index]] };
+export type HelperResult<R> = R extends HelperType ? HelperVariables[R] : undefined;
+
+export class Builder extends IntegerBuilder {
+  readonly float: FloatBuilder = new FloatBuilder(this);
+  readonly vector: VectorBuilder = new VectorBuilder(this);
+
+  newLabel(): Label {
+    return this.fn.newLabel();
+  }
+
+  setLabel(label: Label): void {
+    this.fn.emit(Op.set_label, 1, label);
+  }
+
+  br(label: Label): void {
+    this.fn.emit(Op.br, 1, label);
+  }
+
+  brcond<T extends Int>(cond: Cond, a: T, b: NoInfer<T>, label: Label): void {
+    this.fn.emit(makeHeader(Op.brcond, this.typeOf(a), 0, 2), 4, a, b, cond, label);
+  }
+
+  brcondi(cond: Cond, a: Int, b: Immediate, label: Label): void {
+    this.brcond(cond, a, this.constantLike(a, b), label);
+  }
+
+  exitTb(value: I64): void {
+    this.fn.emit(makeHeader(Op.exit_tb, Type.i64, 0, 1), 1, value);
+  }
+
+  exitTbi(value: Immediate): void {
+    this.exitTb(this.i64(value));
+  }
+
+  gotoTb(slot: number): void {
+    this.fn.emit(Op.goto_tb, 1, slot);
+  }
+
+  lookupAndGotoPtr(target: I64): void {
+    this.fn.emit(makeHeader(Op.lookup_and_goto_ptr, Type.i64, 0, 1), 1, target);
+  }
+
+  call<P extends readonly HelperType[], R extends HelperType | undefined = undefined>(
+    helper: Helper & { readonly parameters: P; readonly result?: R },
+    ...values: HelperArguments<P>
+  ): HelperResult<R> {
+    const { fn } = this;
+    const outputs = helper.result ? [this.temp(this.typeOfHelperValue(helper.result))] : [];
+    fn.emitAny(Op.call, Type.i32, outputs, values as readonly Variable[], [fn.helpers.push(helper) - 1]);
+    return outputs[0] as HelperResult<R>;
+  }
+
+  /** An argument of the IR helper being built. Read them all before the first call. */
+  parameter<T extends HelperType>(type: T, index: number): HelperVariables[T] {
+    return this.ld(this.typeOfHelperValue(type), this.env, Header.arguments + 8 * index) as HelperVariables[T];
+  }
+
+  ld<T extends Type>(type: T, base: Pointer, offset: number): VariableOf<T> {
+    return this.load(Op.ld, type, base, offset);
+  }
+
+  ldPointer(base: Pointer, offset: number): Pointer {
+    return this.load(Op.ld, this.fn.pointerType, base, offset) as number as Pointer;
+  }
+
+  ld8s<T extends IntType>(type: T, base: Pointer, offset: number): VariableOf<T> {
+    return this.load(Op.ld8s, type, base, offset);
+  }
+
+  ld8u<T extends IntType>(type: T, base: Pointer, offset: number): VariableOf<T> {
+    return this.load(Op.ld8u, type, base, offset);
+  }
+
+  ld16s<T extends IntType>(type: T, base: Pointer, offset: number): VariableOf<T> {
+    return this.load(Op.ld16s, type, base, offset);
+  }
+
+  ld16u<T extends IntType>(type: T, base: Pointer, offset: number): VariableOf<T> {
+    return this.load(Op.ld16u, type, base, offset);
+  }
+
+  ld32s(base: Pointer, offset: number): I64 {
+    return this.load(Op.ld32s, Type.i64, base, offset);
+  }
+
+  ld32u(base: Pointer, offset: number): I64 {
+    return this.load(Op.ld32u, Type.i64, base, offset);
+  }
+
+  st(value: Variable, base: Pointer, offset: number): void {
+    this.store(Op.st, value, base, offset);
+  }
+
+  st8(value: Int, base: Pointer, offset: number): void {
+    this.store(Op.st8, value, base, offset);
+  }
+
+  st16(value: Int, base: Pointer, offset: number): void {
+    this.store(Op.st16, value, base, offset);
+  }
+
+  st32(value: I64, base: Pointer, offset: number): void {
+    this.store(Op.st32, value, base, offset);
+  }
+
+  /** A signed integer as a pointer-sized one, to add to a pointer. */
+  toPointer(value: I32 | I64): Pointer {
+    if (this.typeOf(value) === this.fn.pointerType) return value as Int as Pointer;
+    return (this.fn.pointerType === Type.i64 ? this.ext(value as I32) : this.extrl(value as I64)) as Int as Pointer;
+  }
+
+  /** Reads guest memory at `address + offset`. A float is read whole and little-endian. */
+  qemuLd<T extends ScalarType>(type: T, address: I32 | I64, memop: MemOp, memidx = 0, offset = 0): VariableOf<T> {
+    const result = this.temp(type);
+    this.access(makeHeader(Op.qemu_ld, type, 1, 1), result, address, memop, memidx, offset);
+    return result;
+  }
+
+  qemuSt(value: Int | Float, address: I32 | I64, memop: MemOp, memidx = 0, offset = 0): void {
+    this.access(makeHeader(Op.qemu_st, this.typeOf(value), 0, 2), value, address, memop, memidx, offset);
+  }
+
+  mb(barrier: Barrier = Barrier.all): void {
+    this.fn.emit(Op.mb, 1, barrier);
+  }
+
+  /** Combines `value` into guest memory in one step, and gives what was there. */
+  atomic<T extends Int>(operation: AtomicOperation, address: I32 | I64, value: T, memop: MemOp, memidx = 0): T {
+    const old = this.tempLike(value);
+    this.fn.emitAny(atomicOps[operation], this.typeOf(value), [old], [this.widen(address), value], [memop, memidx]);
+    return old;
+  }
+
+  atomicCmpxchg<T extends Int>(address: I32 | I64, expected: T, value: NoInfer<T>, memop: MemOp, memidx = 0): T {
+    const old = this.tempLike(value);
+    const inputs = [this.widen(address), expected, value];
+    this.fn.emitAny(Op.atomic_cmpxchg, this.typeOf(value), [old], inputs, [memop, memidx]);
+    return old;
+  }
+
+  private typeOfHelperValue(type: HelperType): Type {
+    return type === "pointer" ? this.fn.pointerType : Type[type];
+  }
+
+  private load<T extends Type>(op: Op, type: T, base: Pointer, offset: number): VariableOf<T> {
+    const result = this.temp(type);
+    this.fn.emit(makeHeader(op, type, 1, 1), 3, result, base, offset);
+    return result;
+  }
+
+  private store(op: Op, value: Variable, base: Pointer, offset: number): void {
+    this.fn.emit(makeHeader(op, this.typeOf(value), 0, 2), 3, value, base, offset);
+  }
+
+  private widen(address: I32 | I64): I64 {
+    return this.typeOf(address) === Type.i32 ? this.extu(address as I32) : (address as I64);
+  }
+
+  private access(
+    header: number,
+    data: Variable,
+    address: I32 | I64,
+    memop: MemOp,
+    memidx: number,
+    offset: number,
+  ): void {
+    // A 32-bit guest's addresses wrap at 32 bits, so its offset is added before widening.
+    const wraps = offset !== 0 && this.typeOf(address) === Type.i32;
+    const base = this.widen(wraps ? this.addi(address, offset) : address);
+    const op = this.fn.emit(header, 5, data, base, memop, memidx);
+    this.fn.words[op + 5] = wraps ? 0 : offset;
+  }
+}

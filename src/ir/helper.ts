@@ -1,0 +1,47 @@
+/** Functions that generated code can call. */
+import { Effect } from "./ops.ts";
+
+export type HelperType = "i32" | "i64" | "pointer";
+
+export enum HelperFlags {
+  none = 0,
+  /** It changes no global, so none is reloaded afterwards. */
+  noWriteGlobals = 1,
+  /** It neither reads nor changes globals, so none is saved first. */
+  noReadGlobals = 2,
+  /** The call goes away when its result is unused. */
+  noSideEffects = 4,
+  pure = 7,
+}
+
+/** The calling CPU's state, addressed by offset from `env`. */
+export interface State {
+  /** The host address that `env` holds. */
+  readonly env: number;
+  get32(offset: number): number;
+  set32(offset: number, value: number): void;
+  /** Unsigned. */
+  get64(offset: number): bigint;
+  set64(offset: number, value: bigint): void;
+}
+
+export type HelperTarget =
+  /** It finds its arguments at `Header.arguments` and leaves its result at `Header.result`. It may throw. */
+  | { readonly kind: "js"; readonly run: (state: State) => void }
+  /** A function compiled with `isHelper`. Its entry is read from a word of heap at each call, which allows recursion. */
+  | { readonly kind: "ir"; readonly entryCell: number }
+  | { readonly kind: "native"; readonly address: number; readonly convention: "sysv" | "win64" };
+
+export interface Helper {
+  readonly name: string;
+  readonly parameters: readonly HelperType[];
+  readonly result?: HelperType;
+  readonly flags: HelperFlags;
+  readonly target: HelperTarget;
+}
+
+export function helperEffects({ flags }: Helper): Effect {
+  const kept = flags & HelperFlags.noSideEffects ? Effect.readsMemory : Effect.kept;
+  if (flags & HelperFlags.noReadGlobals) return kept;
+  return kept | Effect.readsGlobals | (flags & HelperFlags.noWriteGlobals ? 0 : Effect.writesGlobals);
+}

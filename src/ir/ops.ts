@@ -1,0 +1,309 @@
+/** The op table. The builder, the text form, the verifier, the passes and the op reference all come from it. */
+import { Type } from "./types.ts";
+
+// biome-ignore format: grouped as the table below is
+export enum Op {
+  nop, discard, mov, call,
+  set_label, br, brcond, brcond2,
+  add, sub, neg, mul, div, divu, rem, remu, shladd,
+  and, or, xor, not, andc, eqv, nand, nor, orc, clz, ctz, ctpop,
+  shl, shr, sar, rotl, rotr,
+  ext8s, ext8u, ext16s, ext16u, ext32s, ext32u, bswap16, bswap32, bswap64,
+  deposit, extract, sextract, extract2,
+  setcond, negsetcond, setcond2, movcond,
+  ext_i32_i64, extu_i32_i64, extrl_i64_i32, extrh_i64_i32, concat_i32_i64, concat32,
+  ld, ld8s, ld8u, ld16s, ld16u, ld32s, ld32u, st, st8, st16, st32,
+  add2, sub2, mulu2, muls2, mulsh, muluh,
+  exit_tb, goto_tb, lookup_and_goto_ptr, call_tb, lookup_and_call, lookup_and_return,
+  insn_start, frequency, poll, count,
+  qemu_ld, qemu_st, qemu_st8, mb,
+  atomic_cmpxchg, atomic_xchg, atomic_add, atomic_and, atomic_or, atomic_xor,
+  atomic_smin, atomic_smax, atomic_umin, atomic_umax,
+  fadd, fsub, fmul, fdiv, fsqrt, fmadd, fmsub, fnmsub, fnmadd, fmin, fmax, feq, flt, fle,
+  fneg, fabs, fcopysign, fconvert, ftoi32, ftou32, ftoi64, ftou64, itof, utof,
+  fbits, ffrombits, fbox, funbox, flow, get_fflags, set_fflags, set_rounding,
+  dup_vec, dupi_vec, dup2_vec, dupm_vec,
+  add_vec, sub_vec, mul_vec, neg_vec, abs_vec, smin_vec, umin_vec, smax_vec, umax_vec,
+  ssadd_vec, sssub_vec, usadd_vec, ussub_vec,
+  and_vec, or_vec, xor_vec, andc_vec, orc_vec, not_vec,
+  shli_vec, shri_vec, sari_vec, rotli_vec, shls_vec, shrs_vec, sars_vec,
+  shlv_vec, shrv_vec, sarv_vec, rotlv_vec, rotrv_vec,
+  cmp_vec, bitsel_vec, cmpsel_vec,
+}
+
+/** What an op does besides computing its outputs. */
+export enum Effect {
+  none = 0,
+  /** It stays even when nothing reads its outputs. */
+  kept = 1,
+  /** Control may leave the function here, so every global must hold its value. */
+  readsGlobals = 2,
+  /** Any global may have changed afterwards. */
+  writesGlobals = 4,
+  /** It ends a basic block. */
+  branches = 8,
+  /** Control never reaches the next op. */
+  ends = 16,
+  /** Control also arrives here from elsewhere. */
+  joins = 32,
+  /** It reads host memory, so two of them with equal inputs may differ. */
+  readsMemory = 64,
+  /** Its two inputs can be exchanged. */
+  commutes = 128,
+}
+
+const { kept, readsGlobals, writesGlobals, branches, ends, joins, readsMemory, commutes } = Effect;
+const mayLeave = kept | readsGlobals;
+const leaves = mayLeave | branches | ends;
+const leavesAndResumes = mayLeave | branches | writesGlobals | joins;
+
+// The types that an op comes in, which are the suffixes of its name in text.
+const untyped: readonly Type[] = [];
+const i32 = [Type.i32];
+const i64 = [Type.i64];
+const int = [Type.i32, Type.i64];
+const float = [Type.f32, Type.f64];
+const vector = [Type.v64, Type.v128, Type.v256];
+const every = [...int, ...float, ...vector];
+
+/**
+ * A signature reads `outputs = inputs; constants`. A variable has the op's own type unless `:type` follows it:
+ * `:int` is either integer type, `:bits` the integer as wide as the op's float, `:other` the other float type.
+ */
+export type OpRow = readonly [types: readonly Type[], signature: string, meaning: string, effects?: Effect];
+
+const binary = "d = a, b";
+const unary = "d = a";
+const load = "d = base:pointer; offset";
+const store = "value, base:pointer; offset";
+const guestStore = "value, address:i64; memop, memidx, offset";
+const atomic = "old = address:i64, value; memop, memidx";
+const rounded = "d = a, b; rounding";
+const fused = "d = a, b, c; rounding";
+
+// biome-ignore format: one row for each op
+export const opTable: Readonly<Record<Op, OpRow>> = {
+  [Op.nop]: [untyped, "", "Does nothing."],
+  [Op.discard]: [every, "d =", "Declares that the value of d is never read again."],
+  [Op.mov]: [every, unary, "d = a."],
+  [Op.call]: [untyped, "; helper", "Calls a helper, which sets the operands and the effects."],
+
+  [Op.set_label]: [untyped, "; label", "Places the label here.", kept | joins],
+  [Op.br]: [untyped, "; label", "Jumps to the label.", kept | branches | ends],
+  [Op.brcond]: [int, "a, b; cond, label", "Jumps to the label if `a cond b`.", kept | branches],
+  [Op.brcond2]: [i32, "aLow, aHigh, bLow, bHigh; cond, label", "brcond on 64-bit values held in pairs.", kept | branches],
+
+  [Op.add]: [int, binary, "d = a + b.", commutes],
+  [Op.sub]: [int, binary, "d = a - b."],
+  [Op.neg]: [int, unary, "d = -a."],
+  [Op.mul]: [int, binary, "The low half of a × b.", commutes],
+  [Op.div]: [int, binary, "Signed quotient, rounded toward zero. A zero divisor or an overflow is an error."],
+  [Op.divu]: [int, binary, "Unsigned quotient. A zero divisor is an error."],
+  [Op.rem]: [int, binary, "Signed remainder, with the sign of a. A zero divisor or an overflow is an error."],
+  [Op.remu]: [int, binary, "Unsigned remainder. A zero divisor is an error."],
+  [Op.shladd]: [int, "d = a, b; scale", "d = (a << scale) + b, for a scale of 1, 2 or 3."],
+
+  [Op.and]: [int, binary, "d = a & b.", commutes],
+  [Op.or]: [int, binary, "d = a | b.", commutes],
+  [Op.xor]: [int, binary, "d = a ^ b.", commutes],
+  [Op.not]: [int, unary, "d = ~a."],
+  [Op.andc]: [int, binary, "d = a & ~b."],
+  [Op.eqv]: [int, binary, "d = ~(a ^ b).", commutes],
+  [Op.nand]: [int, binary, "d = ~(a & b).", commutes],
+  [Op.nor]: [int, binary, "d = ~(a | b).", commutes],
+  [Op.orc]: [int, binary, "d = a | ~b."],
+  [Op.clz]: [int, binary, "The number of leading zeros in a, or b if a is 0."],
+  [Op.ctz]: [int, binary, "The number of trailing zeros in a, or b if a is 0."],
+  [Op.ctpop]: [int, unary, "The number of ones in a."],
+
+  [Op.shl]: [int, binary, "Shifts a left by b. Every shift and rotate takes its count modulo the width."],
+  [Op.shr]: [int, binary, "Shifts a right by b, bringing in zeros."],
+  [Op.sar]: [int, binary, "Shifts a right by b, bringing in copies of the sign."],
+  [Op.rotl]: [int, binary, "Rotates a left by b."],
+  [Op.rotr]: [int, binary, "Rotates a right by b."],
+
+  [Op.ext8s]: [int, unary, "Sign-extends the low 8 bits."],
+  [Op.ext8u]: [int, unary, "Zero-extends the low 8 bits."],
+  [Op.ext16s]: [int, unary, "Sign-extends the low 16 bits."],
+  [Op.ext16u]: [int, unary, "Zero-extends the low 16 bits."],
+  [Op.ext32s]: [i64, unary, "Sign-extends the low 32 bits."],
+  [Op.ext32u]: [i64, unary, "Zero-extends the low 32 bits."],
+  [Op.bswap16]: [int, "d = a; swap", "Exchanges the two low bytes. The rest is zero, or the sign if the flags ask."],
+  [Op.bswap32]: [int, "d = a; swap", "Reverses the four low bytes. The rest is zero, or the sign if the flags ask."],
+  [Op.bswap64]: [i64, "d = a; swap", "Reverses all eight bytes."],
+
+  [Op.deposit]: [int, "d = a, b; position, length", "a, with the field replaced by the low bits of b."],
+  [Op.extract]: [int, "d = a; position, length", "The field of a, zero-extended."],
+  [Op.sextract]: [int, "d = a; position, length", "The field of a, sign-extended."],
+  [Op.extract2]: [int, "d = low, high; position", "One word of high:low, starting at the position."],
+
+  [Op.setcond]: [int, "d = a, b; cond", "1 if `a cond b`, else 0."],
+  [Op.negsetcond]: [int, "d = a, b; cond", "-1 if `a cond b`, else 0."],
+  [Op.setcond2]: [i32, "d = aLow, aHigh, bLow, bHigh; cond", "setcond on 64-bit values held in pairs."],
+  [Op.movcond]: [int, "d = a, b, then, otherwise; cond", "`then` if `a cond b`, else `otherwise`."],
+
+  [Op.ext_i32_i64]: [untyped, "d:i64 = a:i32", "Widens with the sign."],
+  [Op.extu_i32_i64]: [untyped, "d:i64 = a:i32", "Widens with zeros."],
+  [Op.extrl_i64_i32]: [untyped, "d:i32 = a:i64", "The low half of a."],
+  [Op.extrh_i64_i32]: [untyped, "d:i32 = a:i64", "The high half of a."],
+  [Op.concat_i32_i64]: [untyped, "d:i64 = low:i32, high:i32", "Joins two halves."],
+  [Op.concat32]: [i64, "d = low, high", "Joins the low halves of two 64-bit values."],
+
+  [Op.ld]: [every, load, "Reads a whole value from host memory.", readsMemory],
+  [Op.ld8s]: [int, load, "Reads 8 bits of host memory and sign-extends them.", readsMemory],
+  [Op.ld8u]: [int, load, "Reads 8 bits of host memory and zero-extends them.", readsMemory],
+  [Op.ld16s]: [int, load, "Reads 16 bits of host memory and sign-extends them.", readsMemory],
+  [Op.ld16u]: [int, load, "Reads 16 bits of host memory and zero-extends them.", readsMemory],
+  [Op.ld32s]: [i64, load, "Reads 32 bits of host memory and sign-extends them.", readsMemory],
+  [Op.ld32u]: [i64, load, "Reads 32 bits of host memory and zero-extends them.", readsMemory],
+  [Op.st]: [every, store, "Writes a whole value to host memory.", kept],
+  [Op.st8]: [int, store, "Writes the low 8 bits to host memory.", kept],
+  [Op.st16]: [int, store, "Writes the low 16 bits to host memory.", kept],
+  [Op.st32]: [i64, store, "Writes the low 32 bits to host memory.", kept],
+
+  [Op.add2]: [int, "low, high = aLow, aHigh, bLow, bHigh", "Adds two double-width values."],
+  [Op.sub2]: [int, "low, high = aLow, aHigh, bLow, bHigh", "Subtracts two double-width values."],
+  [Op.mulu2]: [int, "low, high = a, b", "The double-width unsigned product.", commutes],
+  [Op.muls2]: [int, "low, high = a, b", "The double-width signed product.", commutes],
+  [Op.mulsh]: [int, binary, "The high half of the signed product.", commutes],
+  [Op.muluh]: [int, binary, "The high half of the unsigned product.", commutes],
+
+  [Op.exit_tb]: [untyped, "value:i64", "Leaves generated code, or returns from an IR helper, with the value.", leaves],
+  [Op.goto_tb]: [untyped, "; slot", "Jumps to the function linked to the slot, or carries on if none is.", mayLeave | branches],
+  [Op.lookup_and_goto_ptr]: [untyped, "target:i64", "Jumps to the function registered for the target. If none is, sets pc to the target and exits with 0.", leaves],
+  [Op.call_tb]: [untyped, "returnAddress:i64, value:i64; slot", "goto_tb, then exit_tb. A lookup_and_return to the return address may resume at the next op, with only globals intact.", leavesAndResumes],
+  [Op.lookup_and_call]: [untyped, "returnAddress:i64, target:i64", "lookup_and_goto_ptr that may resume as call_tb does.", leavesAndResumes],
+  [Op.lookup_and_return]: [untyped, "target:i64", "lookup_and_goto_ptr, to a target that is probably the return address of the latest call.", leaves],
+
+  [Op.insn_start]: [untyped, "; pcLow, pcHigh, size, remaining", "Starts a guest instruction of `size` bytes, with `remaining` left in its block, itself included. A fault reports the latest one.", kept],
+  [Op.frequency]: [untyped, "; weight", "Says how often the ops that follow run, where the function's entry counts 256.", kept],
+  [Op.poll]: [untyped, "", "Leaves generated code if an interrupt was asked for.", mayLeave],
+  [Op.count]: [untyped, "; counter, watched", "Decrements one of the back end's counters. A watched one leaves generated code on reaching 0.", mayLeave],
+
+  [Op.qemu_ld]: [every.slice(0, 4), "d = address:i64; memop, memidx, offset", "Reads guest memory at address + offset.", mayLeave],
+  [Op.qemu_st]: [every.slice(0, 4), guestStore, "Writes guest memory at address + offset.", mayLeave],
+  [Op.qemu_st8]: [i32, guestStore, "qemu_st of one byte.", mayLeave],
+  [Op.mb]: [untyped, "; barrier", "Orders guest memory accesses as other threads see them.", kept],
+  [Op.atomic_cmpxchg]: [int, "old = address:i64, expected, value; memop, memidx", "Stores the value if memory holds the expected one. Like every atomic op, it gives what memory held, is a full barrier and faults if misaligned.", mayLeave],
+  [Op.atomic_xchg]: [int, atomic, "Atomically stores the value.", mayLeave],
+  [Op.atomic_add]: [int, atomic, "Atomically adds the value to memory.", mayLeave],
+  [Op.atomic_and]: [int, atomic, "Atomically ands the value into memory.", mayLeave],
+  [Op.atomic_or]: [int, atomic, "Atomically ors the value into memory.", mayLeave],
+  [Op.atomic_xor]: [int, atomic, "Atomically xors the value into memory.", mayLeave],
+  [Op.atomic_smin]: [int, atomic, "Atomically keeps the signed minimum, compared at the access's size.", mayLeave],
+  [Op.atomic_smax]: [int, atomic, "Atomically keeps the signed maximum, compared at the access's size.", mayLeave],
+  [Op.atomic_umin]: [int, atomic, "Atomically keeps the unsigned minimum, compared at the access's size.", mayLeave],
+  [Op.atomic_umax]: [int, atomic, "Atomically keeps the unsigned maximum, compared at the access's size.", mayLeave],
+
+  [Op.fadd]: [float, rounded, "d = a + b. Like all float arithmetic, it raises sticky flags and gives only the canonical NaN.", kept | commutes],
+  [Op.fsub]: [float, rounded, "d = a - b.", kept],
+  [Op.fmul]: [float, rounded, "d = a × b.", kept | commutes],
+  [Op.fdiv]: [float, rounded, "d = a / b.", kept],
+  [Op.fsqrt]: [float, "d = a; rounding", "The square root of a.", kept],
+  [Op.fmadd]: [float, fused, "d = a × b + c, rounded once. Infinity times zero is invalid whatever c is.", kept],
+  [Op.fmsub]: [float, fused, "d = a × b - c, rounded once.", kept],
+  [Op.fnmsub]: [float, fused, "d = -(a × b) + c, rounded once.", kept],
+  [Op.fnmadd]: [float, fused, "d = -(a × b) - c, rounded once.", kept],
+  [Op.fmin]: [float, binary, "The smaller, with -0 below +0. A NaN loses to a number.", kept | commutes],
+  [Op.fmax]: [float, binary, "The larger, with +0 above -0. A NaN loses to a number.", kept | commutes],
+  [Op.feq]: [float, "d:i64 = a, b", "1 if a = b, else 0. Only a signalling NaN is invalid.", kept | commutes],
+  [Op.flt]: [float, "d:i64 = a, b", "1 if a < b, else 0. Any NaN is invalid.", kept],
+  [Op.fle]: [float, "d:i64 = a, b", "1 if a ≤ b, else 0. Any NaN is invalid.", kept],
+  [Op.fneg]: [float, unary, "Flips the sign bit."],
+  [Op.fabs]: [float, unary, "Clears the sign bit."],
+  [Op.fcopysign]: [float, binary, "a, with the sign bit of b."],
+  [Op.fconvert]: [float, "d = a:other; rounding", "Converts from the other float type.", kept],
+  [Op.ftoi32]: [float, "d:i32 = a; rounding", "Converts to signed 32 bits. Out of range saturates and is invalid; a NaN gives the maximum.", kept],
+  [Op.ftou32]: [float, "d:i32 = a; rounding", "Converts to unsigned 32 bits, saturating.", kept],
+  [Op.ftoi64]: [float, "d:i64 = a; rounding", "Converts to signed 64 bits, saturating.", kept],
+  [Op.ftou64]: [float, "d:i64 = a; rounding", "Converts to unsigned 64 bits, saturating.", kept],
+  [Op.itof]: [float, "d = a:i64; rounding", "Converts from a signed integer.", kept],
+  [Op.utof]: [float, "d = a:i64; rounding", "Converts from an unsigned integer.", kept],
+  [Op.fbits]: [float, "d:bits = a", "The bits of a float, as an integer."],
+  [Op.ffrombits]: [float, "d = a:bits", "The float with these bits."],
+  [Op.fbox]: [untyped, "d:f64 = a:f32", "Puts a single in the low half of a double, under 32 ones."],
+  [Op.funbox]: [untyped, "d:f32 = a:f64", "The single in a box, or the canonical NaN if a is no box."],
+  [Op.flow]: [untyped, "d:f32 = a:f64", "The single in the low half of a, whatever is above it."],
+  [Op.get_fflags]: [untyped, "d:i32 =", "Reads the sticky flags.", readsMemory],
+  [Op.set_fflags]: [untyped, "flags:i32", "Replaces the sticky flags with the low five bits.", kept],
+  [Op.set_rounding]: [untyped, "mode:i32", "Sets the dynamic rounding mode to the low two bits.", kept],
+
+  [Op.dup_vec]: [vector, "d = a:int", "Fills every element with the low bits of a."],
+  [Op.dupi_vec]: [vector, "d = constant:i64", "Fills every element with the low bits of a constant."],
+  [Op.dup2_vec]: [vector, "d = low:i32, high:i32", "Fills every 64 bits with high:low."],
+  [Op.dupm_vec]: [vector, load, "Fills every element with one read from host memory.", readsMemory],
+  [Op.add_vec]: [vector, binary, "Adds element by element.", commutes],
+  [Op.sub_vec]: [vector, binary, "Subtracts element by element."],
+  [Op.mul_vec]: [vector, binary, "Multiplies element by element.", commutes],
+  [Op.neg_vec]: [vector, unary, "Negates each element."],
+  [Op.abs_vec]: [vector, unary, "The magnitude of each element. The most negative value stays."],
+  [Op.smin_vec]: [vector, binary, "The signed minimum of each pair.", commutes],
+  [Op.umin_vec]: [vector, binary, "The unsigned minimum of each pair.", commutes],
+  [Op.smax_vec]: [vector, binary, "The signed maximum of each pair.", commutes],
+  [Op.umax_vec]: [vector, binary, "The unsigned maximum of each pair.", commutes],
+  [Op.ssadd_vec]: [vector, binary, "Adds, clamping to the signed range.", commutes],
+  [Op.sssub_vec]: [vector, binary, "Subtracts, clamping to the signed range."],
+  [Op.usadd_vec]: [vector, binary, "Adds, clamping to the unsigned range.", commutes],
+  [Op.ussub_vec]: [vector, binary, "Subtracts, clamping at zero."],
+  [Op.and_vec]: [vector, binary, "d = a & b.", commutes],
+  [Op.or_vec]: [vector, binary, "d = a | b.", commutes],
+  [Op.xor_vec]: [vector, binary, "d = a ^ b.", commutes],
+  [Op.andc_vec]: [vector, binary, "d = a & ~b."],
+  [Op.orc_vec]: [vector, binary, "d = a | ~b."],
+  [Op.not_vec]: [vector, unary, "d = ~a."],
+  [Op.shli_vec]: [vector, "d = a; count", "Shifts each element left by a constant."],
+  [Op.shri_vec]: [vector, "d = a; count", "Shifts each element right by a constant, bringing in zeros."],
+  [Op.sari_vec]: [vector, "d = a; count", "Shifts each element right by a constant, keeping its sign."],
+  [Op.rotli_vec]: [vector, "d = a; count", "Rotates each element left by a constant."],
+  [Op.shls_vec]: [vector, "d = a, count:i32", "Shifts each element left by one count, modulo the element's width."],
+  [Op.shrs_vec]: [vector, "d = a, count:i32", "Shifts each element right by one count, bringing in zeros."],
+  [Op.sars_vec]: [vector, "d = a, count:i32", "Shifts each element right by one count, keeping its sign."],
+  [Op.shlv_vec]: [vector, binary, "Shifts each element of a left by its own count in b, modulo the element's width."],
+  [Op.shrv_vec]: [vector, binary, "Shifts each element right by its own count, bringing in zeros."],
+  [Op.sarv_vec]: [vector, binary, "Shifts each element right by its own count, keeping its sign."],
+  [Op.rotlv_vec]: [vector, binary, "Rotates each element left by its own count."],
+  [Op.rotrv_vec]: [vector, binary, "Rotates each element right by its own count."],
+  [Op.cmp_vec]: [vector, "d = a, b; cond", "All ones in each element where `a cond b`, else zeros."],
+  [Op.bitsel_vec]: [vector, "d = mask, then, otherwise", "Each bit from `then` where the mask has a one, else from `otherwise`."],
+  [Op.cmpsel_vec]: [vector, "d = a, b, then, otherwise; cond", "Each element from `then` where `a cond b`, else from `otherwise`."],
+};
+
+export const OP_COUNT = Op.cmpsel_vec + 1;
+
+/** The weight that `frequency` gives to a function's entry. */
+export const ENTRY_WEIGHT = 256;
+
+export const opEffects: Uint8Array = Uint8Array.from({ length: OP_COUNT }, (_, op) => opTable[op as Op][3] ?? 0);
+
+export type OperandType = "own" | "i32" | "i64" | "f32" | "f64" | "pointer" | "int" | "bits" | "other";
+
+export interface Operand {
+  readonly name: string;
+  readonly type: OperandType;
+}
+
+export interface Signature {
+  readonly outputs: readonly Operand[];
+  readonly inputs: readonly Operand[];
+  readonly constants: readonly string[];
+}
+
+const signatures: Signature[] = [];
+
+/** An op's operands. Rows are parsed on first use, to keep start-up short. */
+export function signatureOf(op: Op): Signature {
+  signatures[op] ??= parseSignature(opTable[op][1]);
+  return signatures[op];
+}
+
+function parseSignature(text: string): Signature {
+  const words = (list = ""): string[] => list.match(/[\w:]+/g) ?? [];
+  const operands = (list?: string): Operand[] =>
+    words(list).map((word) => {
+      const [name, type = "own"] = word.split(":");
+      return { name, type: type as OperandType };
+    });
+  const [variables, constants] = text.split(";");
+  const [inputs, outputs] = variables.split("=").reverse();
+  return { outputs: operands(outputs), inputs: operands(inputs), constants: words(constants) };
+}

@@ -1,0 +1,92 @@
+/** The CPU state: the memory that `env` points into, and the globals that live there. */
+import { Kind, type Pointer, Type, typeBytes, type Variable, type VariableOf } from "./types.ts";
+
+export const MAX_HELPER_ARGUMENTS = 16;
+export const MAX_GLOBALS = 4096;
+
+/**
+ * Offsets from `env` of the fields that generated code shares with the runtime. The layout's own fields begin at
+ * `end`, below zero, so that signed one-byte displacements reach twice as many of them.
+ */
+export enum Header {
+  start = -320,
+  /** Eight bytes for each argument of a JS or IR helper. */
+  arguments = -320,
+  /** 64 bits: the result of a JS or IR helper, or the operand of `exit_tb`. */
+  result = -192,
+  /** 64 bits: the guest's program counter, valid only outside generated code. */
+  pc = -184,
+  /** 64 bits: the guest address of a faulting or slow access. */
+  address = -176,
+  /** 64 bits: the data of a slow access, or the detail of a trap. */
+  value = -168,
+  /** The cause of a trap, or the `Fault` of an access. */
+  cause = -160,
+  /** `remaining` of the `insn_start` at which generated code was left in mid-block. */
+  unfinished = -156,
+  /** The sticky `FloatFlag`s. */
+  floatFlags = -152,
+  /** The dynamic `Rounding`. */
+  rounding = -148,
+  /** 64 bits that instrumented code may count down. */
+  budget = -144,
+  /** Zero while an interrupt is asked for, and otherwise `RUNNING`. */
+  running = -128,
+  /** Part of a block's key: the guest's mode in the low 16 bits, the runtime's variant in the high 16. */
+  mode = -124,
+  end = -120,
+}
+
+/** `Header.running` doubles as the jump cache's index mask, so an interrupt makes every indirect jump miss. */
+export const RUNNING = 0x3ffe;
+
+export interface Global {
+  readonly name: string;
+  readonly type: Type;
+  readonly kind: Kind.fixed | Kind.global;
+  /** From `env`. A fixed global is loaded from here on entry. */
+  readonly offset: number;
+}
+
+/** The pointer to the CPU state, in a fixed register. It is the first variable of every function. */
+export const ENV = 0 as Pointer;
+
+/** The globals of a family of functions. Define them all before making a back end or a function. */
+export class StateLayout {
+  /** Indexed by variable. The type of `env` is the back end's word, which each function fills in. */
+  readonly globals: Global[] = [{ name: "env", type: Type.i64, kind: Kind.fixed, offset: 0 }];
+  /** Globals to keep in host registers between functions, most used first. A back end takes as many as fit. */
+  readonly pinned: Variable[] = [];
+  /** The offset just past the last field. */
+  end: number = Header.end;
+
+  /** Sets aside bytes for `ld` and `st`, and returns their offset from `env`. */
+  reserve(bytes: number, alignment = 8): number {
+    const offset = Math.ceil(this.end / alignment) * alignment || 0;
+    this.end = offset + bytes;
+    return offset;
+  }
+
+  global<T extends Type>(type: T, name: string): VariableOf<T> {
+    return this.define(type, name, Kind.global) as VariableOf<T>;
+  }
+
+  /** A read-only global that holds a host register for as long as generated code runs. */
+  fixed<T extends Type.i32 | Type.i64>(type: T, name: string): VariableOf<T> {
+    return this.define(type, name, Kind.fixed) as VariableOf<T>;
+  }
+
+  pin(...globals: Variable[]): void {
+    this.pinned.push(...globals);
+  }
+
+  offsetOf(global: Variable): number {
+    return this.globals[global].offset;
+  }
+
+  private define(type: Type, name: string, kind: Global["kind"]): number {
+    if (this.globals.length > MAX_GLOBALS) throw new RangeError(`a layout holds at most ${MAX_GLOBALS} globals`);
+    const offset = this.reserve(typeBytes[type], Math.min(typeBytes[type], 8));
+    return this.globals.push({ name, type, kind, offset }) - 1;
+  }
+}
