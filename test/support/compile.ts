@@ -1,0 +1,46 @@
+/** Compiles test programs for the guest or the host, and keeps the results by content. */
+import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { basename, dirname, extname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { cacheFolder } from "./cache.ts";
+
+export const CROSS_GCC = "riscv64-linux-gnu-gcc";
+export const CROSS_GXX = "riscv64-linux-gnu-g++";
+/** Where the cross compiler keeps the guest's C library. */
+export const CROSS_ROOT = "/usr/riscv64-linux-gnu";
+
+/** A .c, .cpp or .S file, which may include the .h files beside it; or text, which is C unless it says otherwise. */
+export type Source = string | URL | { text: string; extension?: string };
+
+const digest = (...parts: string[]): string => createHash("sha256").update(parts.join("\0")).digest("hex").slice(0, 24);
+
+function sourceFile(source: Source): string {
+  if (typeof source === "string") return source;
+  if (source instanceof URL) return fileURLToPath(source);
+  const file = join(cacheFolder(`sources/${digest(source.text)}`), `program${source.extension ?? ".c"}`);
+  writeFileSync(`${file}.${process.pid}`, source.text);
+  renameSync(`${file}.${process.pid}`, file);
+  return file;
+}
+
+function compile(prefix: string, source: Source, flags: string[]): string {
+  const file = sourceFile(source);
+  const compiler = prefix + (extname(file) === ".cpp" ? "g++" : "gcc");
+  const headers = readdirSync(dirname(file)).filter((name) => name.endsWith(".h"));
+  const texts = [file, ...headers.map((name) => join(dirname(file), name))].map((path) => readFileSync(path, "utf8"));
+  const program = join(cacheFolder("programs"), digest(compiler, ...flags, ...texts), basename(file, extname(file)));
+  if (!existsSync(program)) {
+    mkdirSync(dirname(program), { recursive: true });
+    execFileSync(compiler, ["-O1", "-D_GNU_SOURCE", file, ...flags, "-o", `${program}.${process.pid}`]);
+    renameSync(`${program}.${process.pid}`, program);
+  }
+  return program;
+}
+
+/** The path of a RISC-V program. Without `-static` among the flags, run it with `-L CROSS_ROOT`. */
+export const compileGuest = (source: Source, flags = ["-static"]): string =>
+  compile("riscv64-linux-gnu-", source, flags);
+
+export const compileHost = (source: Source, flags: string[] = []): string => compile("", source, flags);

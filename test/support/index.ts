@@ -1,0 +1,4 @@
+export { CROSS_GCC, CROSS_GXX, CROSS_ROOT, compileGuest, compileHost } from "./compile.ts";
+export { debianRoot } from "./debian.ts";
+export { cli, type Outcome, PROJECT, qemu, qemu10, run, scratchFolder, tcg } from "./run.ts";
+export { needs, which } from "./tools.ts";
