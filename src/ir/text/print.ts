@@ -1,0 +1,74 @@
+/** Prints a function in the text form. */
+import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../function.ts";
+import { Op, signatureOf } from "../ops.ts";
+import { Cond, Element, isVector, Kind, Rounding, Type, typeBytes } from "../types.ts";
+import { mnemonicOf, spellMemOp, spellNumber, spellSwapFlags } from "./spelling.ts";
+
+/** What a text called its variables and labels, by index. Those left out get names made from their index. */
+export interface Names {
+  readonly variables?: readonly (string | undefined)[];
+  readonly labels?: readonly (string | undefined)[];
+}
+
+/** One op to a line. */
+export function printFunction(fn: IrFunction, names: Names = {}): string {
+  let text = "";
+  for (let index = 0; index < fn.opCount; index++) {
+    const op = fn.order[index];
+    if (opOf(fn.words[op]) !== Op.nop) text += `${printOp(fn, op, names)}\n`;
+  }
+  return text;
+}
+
+/** `op` refers to a record, as the entries of `fn.order` do. */
+export function printOp(fn: IrFunction, op: number, names: Names = {}): string {
+  const header = fn.words[op];
+  const opcode = opOf(header);
+  const type = typeOf(header);
+  const variables = Array.from({ length: outputCountOf(header) + inputCountOf(header) }, (_, index) =>
+    variableName(fn, fn.words[op + 1 + index], names),
+  );
+  if (opcode === Op.call) {
+    const { name, flags } = fn.helperOf(op);
+    return `call ${[name, `$${flags}`, `$${outputCountOf(header)}`, ...variables].join(", ")}`;
+  }
+  const shape = isVector(type) ? [Type[type], Element[elementOf(header)]] : [];
+  const operands = [...shape, ...variables, ...printConstants(fn, op, names)];
+  return `${mnemonicOf(opcode, type)} ${operands.join(", ")}`.trimEnd();
+}
+
+export function variableName(fn: IrFunction, variable: number, names: Names = {}): string {
+  const given = names.variables?.[variable];
+  if (given !== undefined) return given;
+  if (variable < fn.globalCount) return fn.layout.globals[variable].name;
+  if (fn.kinds[variable] !== Kind.constant) {
+    return `${fn.kinds[variable] === Kind.local ? "loc" : "tmp"}${variable - fn.globalCount}`;
+  }
+  const low = fn.lows[variable];
+  const isNarrow = typeBytes[fn.types[variable]] === 4;
+  return `$${spellNumber(low, isNarrow && low < -0x10000 ? 0 : fn.highs[variable])}`;
+}
+
+export const labelName = (label: number, names: Names = {}): string => `$${names.labels?.[label] ?? `L${label}`}`;
+
+const constantPrinters: Readonly<Record<string, (value: number, names: Names) => string>> = {
+  label: labelName,
+  cond: (cond) => Cond[cond],
+  memop: spellMemOp,
+  memidx: String,
+  rounding: (rounding) => Rounding[rounding],
+  swap: spellSwapFlags,
+};
+
+function printConstants(fn: IrFunction, op: number, names: Names): string[] {
+  const opcode = opOf(fn.words[op]);
+  const roles = signatureOf(opcode).constants;
+  const printed = roles.map((role, index) => {
+    const value = fn.constant(op, index);
+    return constantPrinters[role]?.(value, names) ?? `$${spellNumber(value)}`;
+  });
+  // The address is one operand in text, and a guest access shows its offset only if it has one.
+  if (opcode === Op.insn_start) printed.splice(0, 2, `$${spellNumber(fn.constant(op, 0), fn.constant(op, 1))}`);
+  if (roles[0] === "memop" && printed[2] === "$0") printed.pop();
+  return printed;
+}

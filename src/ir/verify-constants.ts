@@ -1,0 +1,72 @@
+/** The values that each kind of constant operand may take. */
+import { Op } from "./ops.ts";
+import {
+  accessBytes,
+  Barrier,
+  Cond,
+  type Element,
+  isInteger,
+  isVector,
+  MemOp,
+  Rounding,
+  SwapFlags,
+  Type,
+  typeBytes,
+} from "./types.ts";
+
+export const MAX_MEMIDX = 15;
+
+interface Context {
+  readonly opcode: Op;
+  readonly type: Type;
+  readonly element: Element;
+  /** The op's first constant. */
+  readonly first: number;
+}
+
+type Check = (value: number, context: Context) => string | undefined;
+
+/** What is wrong with a constant operand, if anything. `role` is its name in the op table. */
+export const checkConstant = (role: string, value: number, context: Context): string | undefined =>
+  checks[role]?.(value, context);
+
+const within = (what: string, value: number, lowest: number, highest: number): string | undefined =>
+  value >= lowest && value <= highest ? undefined : `the ${what} ${value} is out of range: ${lowest} to ${highest}`;
+
+const bitsOf = (type: Type): number => 8 * typeBytes[type];
+
+const checks: Readonly<Record<string, Check>> = {
+  cond: (cond) => within("condition", cond, Cond.eq, Cond.tstne),
+  scale: (scale) => within("scale", scale, 1, 3),
+  barrier: (barrier) => within("barrier", barrier, 0, Barrier.all),
+  memidx: (memidx) => within("memidx", memidx, 0, MAX_MEMIDX),
+  count: (count, { element }) => within("count", count, 0, (8 << element) - 1),
+  rounding: (rounding) => (rounding in Rounding ? undefined : `${rounding} is no rounding mode`),
+
+  position: (position, { opcode, type }) =>
+    within("field position", position, 0, bitsOf(type) - (opcode === Op.extract2 ? 0 : 1)),
+
+  length(length, { type, first: position }) {
+    if (length >= 1 && position + length <= bitsOf(type)) return undefined;
+    const room = `at bit ${position} of an ${Type[type]}, its length is 1 to ${bitsOf(type) - position}`;
+    return `the field is out of range: ${room}, not ${length}`;
+  },
+
+  swap(flags) {
+    const both = SwapFlags.outputZero | SwapFlags.outputSigned;
+    if ((flags & both) === both) return "the result cannot be both zero-extended and sign-extended";
+    return within("set of flags", flags, 0, both);
+  },
+
+  memop(memop, { opcode, type }) {
+    const bytes = accessBytes(memop);
+    if (memop < 0 || memop >= 2 * MemOp.aligned) return `${memop} is no MemOp`;
+    if (bytes > typeBytes[type]) return `an access of ${bytes} bytes does not fit in an ${Type[type]}`;
+    if (opcode === Op.qemu_st8 && bytes !== 1) return "qemu_st8 stores one byte";
+    const isFloat = !isInteger(type) && !isVector(type);
+    if (isFloat && (bytes !== typeBytes[type] || memop & MemOp.bigEndian)) {
+      return "a float is read and written whole, and little-endian";
+    }
+    return undefined;
+  },
+};
