@@ -42,13 +42,8 @@ export interface BackendOptions {
   readonly disable?: readonly string[];
 }
 
-/** A compiled function. It is valid until the next `flush`. */
-export interface Code {
-  /** A positive 32-bit number by which the back end finds the code. */
-  readonly entry: number;
-  /** In bytes. */
-  readonly size: number;
-}
+/** A compiled function: a positive 32-bit number by which the back end finds it. It is valid until the next `flush`. */
+export type Code = number;
 
 /** One host instruction, or as near to one as the back end has. */
 export interface ListingLine {
@@ -68,6 +63,8 @@ export interface Backend {
   readonly counters: Int32Array;
   /** Whether `call_tb` and `lookup_and_call` ever resume. If not, the ops after them are never reached. */
   readonly resumesCalls: boolean;
+  /** How many runs of a block pay for compiling it again as part of a hot region. Zero if nothing is gained. */
+  readonly hotThreshold: number;
   /** Whether CPUs run at the same time, so that code compiled from now on needs fences and safe patching. */
   parallel: boolean;
 
@@ -75,6 +72,10 @@ export interface Backend {
   compile(ir: Builder): Code | undefined;
   /** Compiles as `compile` does, and describes the result. */
   list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined;
+  /** The bytes of code buffer that a function takes. */
+  sizeOf(code: Code): number;
+  /** Where a native back end put a function, for profilers. */
+  addressOf?(code: Code): number;
   /** Points a `goto_tb` or `call_tb` slot at other code, or at nothing. A slot that was optimised away is ignored. */
   link(from: Code, slot: number, to: Code | undefined): void;
   /** Drops whatever CPUs have cached of the table's entries for this guest address. */
@@ -83,6 +84,7 @@ export interface Backend {
   flush(): void;
 
   createCpu(): Cpu;
+  disposeCpu(cpu: Cpu): void;
   /** Runs until generated code is left. What a JS helper throws comes out of here. A helper may call it again. */
   run(cpu: Cpu, code: Code): Exit;
   dispose(): void;

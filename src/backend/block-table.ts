@@ -9,7 +9,7 @@ export enum Slot {
   pcLow,
   pcHigh,
   mode,
-  /** `EMPTY`, `REMOVED`, or a `Code.entry`. It is written last. */
+  /** `EMPTY`, `REMOVED`, or a `Code`. It is written last. */
   entry,
   words,
 }
@@ -77,4 +77,4 @@ export class BlockTable {
 export const HASH_MULTIPLIER = 0x9e3779b1 | 0;
 
 /** A table with room for about as many blocks as fit in a code buffer. */
-export const tableSizeFor = (codeSize: number): number => Math.min(20, Math.max(8, 25 - Math.clz32(codeSize - 1)));
+export const tableSizeFor = (codeSize: number): number => Math.min(19, Math.max(8, 25 - Math.clz32(codeSize - 1)));

@@ -68,8 +68,4 @@ export class Cpu implements State {
     this.set32(Header.running, RUNNING);
     return true;
   }
-
-  dispose(): void {
-    this.chunk.free();
-  }
 }

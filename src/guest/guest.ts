@@ -34,6 +34,8 @@ export interface Translation {
   fetch(offset: number, bytes: number): number;
   /** This instruction's address plus an offset, as a constant. */
   relative(offset: number): I64;
+  /** The constant that the previous instruction left in a global, if it did and nothing can have changed it. */
+  knownValue(global: I64): I64 | undefined;
 
   jump(target: I64): void;
   /** Jumps if `a cond b`, and otherwise goes on to the next instruction. */

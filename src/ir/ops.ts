@@ -64,7 +64,8 @@ const i64 = [Type.i64];
 const int = [Type.i32, Type.i64];
 const float = [Type.f32, Type.f64];
 const vector = [Type.v64, Type.v128, Type.v256];
-const every = [...int, ...float, ...vector];
+const scalar = [...int, ...float];
+const every = [...scalar, ...vector];
 
 /**
  * A signature reads `outputs = inputs; constants`. A variable has the op's own type unless `:type` follows it:
@@ -175,13 +176,13 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
   [Op.lookup_and_call]: [untyped, "returnAddress:i64, target:i64", "lookup_and_goto_ptr that may resume as call_tb does.", leavesAndResumes],
   [Op.lookup_and_return]: [untyped, "target:i64", "lookup_and_goto_ptr, to a target that is probably the return address of the latest call.", leaves],
 
-  [Op.insn_start]: [untyped, "; pcLow, pcHigh, size, remaining", "Starts a guest instruction of `size` bytes, with `remaining` left in its block, itself included. A fault reports the latest one.", kept],
+  [Op.insn_start]: [untyped, "; pcLow, pcHigh, size, remaining", "Starts a guest instruction of `size` bytes, with `remaining` left in its block, itself included. A fault reports the latest one. A size of 0 only marks an address.", kept],
   [Op.frequency]: [untyped, "; weight", "Says how often the ops that follow run, where the function's entry counts 256.", kept],
   [Op.poll]: [untyped, "", "Leaves generated code if an interrupt was asked for.", mayLeave],
   [Op.count]: [untyped, "; counter, watched", "Decrements one of the back end's counters. A watched one leaves generated code on reaching 0.", mayLeave],
 
-  [Op.qemu_ld]: [every.slice(0, 4), "d = address:i64; memop, memidx, offset", "Reads guest memory at address + offset.", mayLeave],
-  [Op.qemu_st]: [every.slice(0, 4), guestStore, "Writes guest memory at address + offset.", mayLeave],
+  [Op.qemu_ld]: [scalar, "d = address:i64; memop, memidx, offset", "Reads guest memory at address + offset.", mayLeave],
+  [Op.qemu_st]: [scalar, guestStore, "Writes guest memory at address + offset.", mayLeave],
   [Op.qemu_st8]: [i32, guestStore, "qemu_st of one byte.", mayLeave],
   [Op.mb]: [untyped, "; barrier", "Orders guest memory accesses as other threads see them.", kept],
   [Op.atomic_cmpxchg]: [int, "old = address:i64, expected, value; memop, memidx", "Stores the value if memory holds the expected one. Like every atomic op, it gives what memory held, is a full barrier and faults if misaligned.", mayLeave],
