@@ -1,0 +1,175 @@
+/** Decodes instruction words by a table of bit patterns, which can be checked by eye against a manual. */
+
+/**
+ * Where each operand comes from. A number is a constant. A string lists pieces to join, most significant first: a
+ * range of the word's bits such as `11:7`, one bit such as `31`, or literal digits such as `'00'`. If it begins
+ * with `signed`, the result is sign-extended.
+ */
+export type Format<Field extends string> = { readonly [Name in Field]?: string | number };
+
+/**
+ * A pattern spells out a word from its top bit down: `0`, `1`, or `.` for either, with spaces anywhere. Two rows
+ * may match the same word only if the special case comes first.
+ */
+export type Encoding<Meaning, Field extends string> = readonly [
+  pattern: string,
+  meaning: Meaning,
+  format?: Format<Field>,
+];
+
+interface Row<Meaning> {
+  readonly pattern: string;
+  /** The bits that the pattern fixes, and their values. */
+  readonly mask: number;
+  readonly bits: number;
+  readonly meaning: Meaning;
+  readonly operands: readonly Operand[];
+}
+
+interface Operand {
+  readonly name: string;
+  readonly constant: number;
+  /** For each range: its lowest bit, a mask as wide as it is, and its position in the operand. */
+  readonly ranges: readonly number[];
+  /** How far to shift up and back down to extend the sign. */
+  readonly signShift: number;
+}
+
+/** A node of the decision tree switches on a run of bits, or if `mask` is 0, tries its rows in order. */
+interface Node<Meaning> {
+  readonly shift: number;
+  readonly mask: number;
+  readonly children: readonly (Node<Meaning> | undefined)[];
+  readonly rows: readonly Row<Meaning>[];
+}
+
+const WIDEST_SWITCH = 0x7f;
+const LONGEST_LEAF = 4;
+
+export class Decoder<Meaning, Field extends string = string> {
+  /** The operands of the latest word that matched. Those that its format lacks are left as they were. */
+  readonly operands: Readonly<Record<Field, number>>;
+  private readonly root: Node<Meaning>;
+
+  /** Throws if a pattern or a format is malformed, or if two rows conflict. Patterns are equally long, up to 32 bits. */
+  constructor(table: readonly Encoding<Meaning, Field>[]) {
+    const width = table[0]?.[0].replaceAll(" ", "").length;
+    const operands: Record<string, number> = {};
+    const formats = new Map<Format<Field> | undefined, Operand[]>([[undefined, []]]);
+    const rows = table.map((encoding) => {
+      const format = encoding[2];
+      let parsed = formats.get(format);
+      if (!parsed) {
+        parsed = [];
+        for (const name in format) {
+          parsed.push(parseOperand(name, format[name as Field] ?? 0, width));
+          operands[name] = 0;
+        }
+        formats.set(format, parsed);
+      }
+      return parseRow(encoding[0], width, encoding[1], parsed);
+    });
+    this.operands = operands as Record<Field, number>;
+    this.root = buildTree(rows, 0);
+  }
+
+  /** The meaning of the first row that matches, if any does. It also fills in `operands`. */
+  decode(word: number): Meaning | undefined {
+    let node: Node<Meaning> | undefined = this.root;
+    while (node.mask !== 0) {
+      node = node.children[(word >>> node.shift) & node.mask];
+      if (node === undefined) return undefined;
+    }
+    for (let index = 0; index < node.rows.length; index++) {
+      const row = node.rows[index];
+      if ((word & row.mask) !== row.bits) continue;
+      extract(word, row.operands, this.operands);
+      return row.meaning;
+    }
+    return undefined;
+  }
+}
+
+function extract(word: number, operands: readonly Operand[], values: Record<string, number>): void {
+  for (let index = 0; index < operands.length; index++) {
+    const { name, constant, ranges, signShift } = operands[index];
+    let value = constant;
+    for (let at = 0; at < ranges.length; at += 3) value |= ((word >>> ranges[at]) & ranges[at + 1]) << ranges[at + 2];
+    values[name] = (value << signShift) >> signShift;
+  }
+}
+
+function parseRow<Meaning>(pattern: string, width: number, meaning: Meaning, operands: Operand[]): Row<Meaning> {
+  const digits = pattern.replaceAll(" ", "");
+  if (!/^[01.]{1,32}$/.test(digits)) throw new SyntaxError(`the pattern "${pattern}" is not 1 to 32 of 0, 1 and .`);
+  if (digits.length !== width) {
+    throw new SyntaxError(`the pattern "${pattern}" has ${digits.length} bits, but the first has ${width}`);
+  }
+  const bits = Number.parseInt(digits.replaceAll(".", "0"), 2) | 0;
+  const free = Number.parseInt(digits.replaceAll(".", "1"), 2) ^ bits;
+  return { pattern, mask: (-1 >>> (32 - width)) ^ free, bits, meaning, operands };
+}
+
+function parseOperand(name: string, source: string | number, wordWidth: number): Operand {
+  const ranges: number[] = [];
+  if (typeof source === "number") return { name, constant: source, ranges, signShift: 0 };
+
+  const pieces = source.trim().split(/ +/);
+  const isSigned = pieces[0] === "signed";
+  let constant = 0;
+  let width = 0;
+  for (let index = pieces.length - 1; index >= (isSigned ? 1 : 0); index--) {
+    const match = /^'([01]+)'$|^(\d+)(?::(\d+))?$/.exec(pieces[index]);
+    if (match?.[1]) {
+      constant |= Number.parseInt(match[1], 2) << width;
+      width += match[1].length;
+      continue;
+    }
+    const high = Number(match?.[2]);
+    const low = Number(match?.[3] ?? high);
+    if (!(low <= high && high < wordWidth)) {
+      throw new SyntaxError(`the operand ${name} has "${pieces[index]}", which is not high:low in ${wordWidth} bits`);
+    }
+    ranges.push(low, (-1 >>> (31 - high + low)) | 0, width);
+    width += high - low + 1;
+  }
+  if (width < 1 || width > 32) throw new SyntaxError(`the operand ${name} has ${width} bits, and may have 1 to 32`);
+  return { name, constant, ranges, signShift: isSigned ? 32 - width : 0 };
+}
+
+function buildTree<Meaning>(rows: Row<Meaning>[], tested: number): Node<Meaning> {
+  let common = ~tested;
+  for (let index = 0; index < rows.length; index++) common &= rows[index].mask;
+  if (common === 0 || rows.length <= LONGEST_LEAF) {
+    checkOverlaps(rows);
+    return { shift: 0, mask: 0, children: [], rows };
+  }
+
+  // Switch on the lowest run of bits that every row fixes.
+  const shift = 31 - Math.clz32(common & -common);
+  const run = common >>> shift;
+  const mask = run & ~(run + 1) & WIDEST_SWITCH;
+  const groups: Row<Meaning>[][] = [];
+  for (let index = 0; index < rows.length; index++) {
+    const key = (rows[index].bits >>> shift) & mask;
+    groups[key] ??= [];
+    groups[key].push(rows[index]);
+  }
+  groups.length = mask + 1;
+  return { shift, mask, children: groups.map((group) => buildTree(group, tested | (mask << shift))), rows: [] };
+}
+
+/** The words that two rows share must be exactly those of the earlier one, or of a third row before both. */
+function checkOverlaps<Meaning>(rows: Row<Meaning>[]): void {
+  for (let later = 1; later < rows.length; later++) {
+    for (let earlier = 0; earlier < later; earlier++) {
+      const a = rows[earlier];
+      const b = rows[later];
+      if (((a.bits ^ b.bits) & a.mask & b.mask) !== 0) continue;
+      const shared = rows.findIndex((row) => row.mask === (a.mask | b.mask) && row.bits === (a.bits | b.bits));
+      if (shared < 0 || shared > earlier || a.mask === b.mask) {
+        throw new SyntaxError(`"${a.pattern}" and "${b.pattern}" overlap, and no special case comes first`);
+      }
+    }
+  }
+}
