@@ -1,0 +1,54 @@
+/** For a back end whose vector registers hold 128 bits: turns each op on v256 into two on v128. */
+import type { Builder } from "../ir/builder.ts";
+import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../ir/function.ts";
+import { Op, signatureOf } from "../ir/ops.ts";
+import { ENV } from "../ir/state.ts";
+import { Kind, Type } from "../ir/types.ts";
+
+const HALF_BYTES = 16;
+
+export function splitVectors({ fn }: Builder): void {
+  let index = 0;
+  while (index < fn.opCount && typeOf(fn.words[fn.order[index]]) !== Type.v256) index++;
+  if (index === fn.opCount) return;
+
+  const halves = new Map<number, [low: number, high: number]>();
+  fn.rewrite((op) => {
+    if (typeOf(fn.words[op]) !== Type.v256) return fn.append(op);
+    // No element depends on the other half, so an output may safely be an input too.
+    emitHalf(fn, op, 0, halves);
+    emitHalf(fn, op, 1, halves);
+  });
+}
+
+/** A function cannot gain globals, so the halves of one stay in the CPU state, and are loaded and stored at each use. */
+function emitHalf(fn: IrFunction, op: number, half: number, halves: Map<number, number[]>): void {
+  const header = fn.words[op];
+  const opcode = opOf(header);
+  const isGlobal = (variable: number): boolean => fn.kinds[variable] === Kind.global;
+  const offsetOf = (global: number): number => fn.lows[global] + half * HALF_BYTES;
+
+  const halfOf = (variable: number): number => {
+    if (isGlobal(variable)) return fn.newVariable(Type.v128, Kind.temporary);
+    const pair = halves.get(variable) ?? [0, 1].map(() => fn.newVariable(Type.v128, fn.kinds[variable]));
+    halves.set(variable, pair);
+    return pair[half];
+  };
+
+  const inputs = Array.from({ length: inputCountOf(header) }, (_, index) => {
+    const whole = fn.input(op, index);
+    if (fn.types[whole] !== Type.v256) return whole;
+    const part = halfOf(whole);
+    if (isGlobal(whole)) fn.emitAny(Op.ld, Type.v128, [part], [ENV], [offsetOf(whole)]);
+    return part;
+  });
+  const constants = signatureOf(opcode).constants.map((_, index) => fn.constant(op, index));
+  if (opcode === Op.ld || opcode === Op.st) constants[0] += half * HALF_BYTES;
+
+  if (outputCountOf(header) === 0) return void fn.emitAny(opcode, Type.v128, [], inputs, constants);
+  const whole = fn.output(op, 0);
+  if (isGlobal(whole) && opcode === Op.discard) return;
+  const part = halfOf(whole);
+  fn.emitAny(opcode, Type.v128, [part], inputs, constants, elementOf(header));
+  if (isGlobal(whole)) fn.emitAny(Op.st, Type.v128, [], [part, ENV], [offsetOf(whole)]);
+}

@@ -1,0 +1,42 @@
+/**
+ * Random functions do on every back end what the reference evaluator says. To look into a failure, or to try harder:
+ *
+ * PROPERTY_BACKEND  words that a configuration's name must have, such as "x64" or "wasm,tlb"
+ * PROPERTY_SEED     another seed
+ * PROPERTY_RUNS     functions for each test
+ * PROPERTY_STEPS    the kinds of step to use, such as "integer,branch"; generate.ts lists them
+ * PROPERTY_TRACE    if set, prints each function before it runs, which shows the one that crashes
+ */
+import { describe, test } from "node:test";
+import fc from "fast-check";
+import { needs } from "../support/index.ts";
+import { generate } from "./generate.ts";
+import { subjects } from "./subjects.ts";
+
+const SEED = Number(process.env.PROPERTY_SEED ?? 1);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? 150);
+
+const word = fc.integer().noBias().noShrink();
+const steps = (maxLength: number) => fc.array(word, { maxLength, size: "max" });
+
+for (const subject of subjects) {
+  describe(subject.name, subject.backend === "x64" ? needs("native") : {}, () => {
+    for (const optimised of [false, true]) {
+      if (subject.backend === "evaluator" && !optimised && !subject.name.includes("no-")) continue;
+
+      test(optimised ? "optimised" : "as written", () => {
+        const property = fc.property(word, steps(90), steps(12), (seed, main, next) =>
+          subject.check({
+            seed,
+            optimised,
+            hasNext: true,
+            build: (ir, setting) => generate(ir, seed + Number(setting.isNext), setting.isNext ? next : main, setting),
+          }),
+        );
+        const seed = 1000 * SEED + 2 * subject.name.length + Number(optimised);
+        const { failed, errorInstance, numRuns } = fc.check(property, { seed, numRuns: RUNS });
+        if (failed) throw new Error(`run ${numRuns} of PROPERTY_SEED=${SEED}, ${(errorInstance as Error).message}`);
+      });
+    }
+  });
+}

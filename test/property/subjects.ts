@@ -1,0 +1,107 @@
+/** The back ends under test, each in several configurations, and the comparison with the reference evaluator. */
+import type { BackendOptions } from "../../src/backend/backend.ts";
+import { splitVectors } from "../../src/codegen/split-vectors.ts";
+import type { Builder } from "../../src/ir/builder.ts";
+import { expandUnsupported } from "../../src/ir/expand/index.ts";
+import { elementOf, type IrFunction, opOf } from "../../src/ir/function.ts";
+import { Op } from "../../src/ir/ops.ts";
+import { Cond, Element, Type } from "../../src/ir/types.ts";
+import { EvaluatorBackend, type TestedBackend } from "./evaluator-backend.ts";
+import type { MemoryKind } from "./guest-memory.ts";
+import { type Case, Rig } from "./rig.ts";
+import { layouts } from "./state.ts";
+
+type Create = (options: BackendOptions) => TestedBackend;
+
+/** Only the vector ops that every back end must have. */
+function hasFewestVectorOps(fn: IrFunction, op: number): boolean {
+  const opcode = opOf(fn.words[op]);
+  if (opcode === Op.cmp_vec) return [Cond.eq, Cond.gt].includes(fn.constant(op, 0));
+  if ([Op.mul_vec, Op.shli_vec, Op.shri_vec].includes(opcode)) return elementOf(fn.words[op]) === Element.e64;
+  return opcode <= Op.dup_vec || [Op.add_vec, Op.sub_vec, Op.and_vec, Op.or_vec, Op.xor_vec].includes(opcode);
+}
+
+function lowerVectors(ir: Builder): void {
+  splitVectors(ir);
+  expandUnsupported(ir, hasFewestVectorOps);
+}
+
+const registered = await import("../../src/backend/index.ts" as string).catch((error) => {
+  if (!/backend\/index\.ts' imported from .*subjects/.test(error.message)) throw error;
+  return { backends: {} };
+});
+
+const creators: Record<string, Create> = {
+  ...registered.backends,
+  // With no back end involved, a failure is the optimiser's or a vector expander's.
+  evaluator: (options) => new EvaluatorBackend(options, Type.i64, options.disable?.length ? lowerVectors : undefined),
+};
+
+type Configuration = [backend: string, memory: MemoryKind, layout: keyof typeof layouts, ...disable: string[]];
+
+const everyBackend = (backend: string): Configuration[] => [
+  [backend, "flat", "pinned"],
+  [backend, "tlb", "plain", "optional-ops"],
+  [backend, "tlb", "pinned"],
+];
+
+const configurations: Configuration[] = [
+  ...Object.keys(creators).flatMap(everyBackend),
+  ["x64", "guarded", "pinned"],
+  ["x64", "flat", "plain", "avx2", "bmi", "lzcnt", "fma"],
+];
+
+export class Subject {
+  readonly name: string;
+  readonly backend: string;
+  private rigs: [tested: Rig, reference: Rig] | undefined;
+
+  constructor(private readonly configuration: Configuration) {
+    const [backend, memory, layout, ...disable] = configuration;
+    this.backend = backend;
+    this.name = [backend, memory, layout, ...disable.map((feature) => `no-${feature}`)].join(" ");
+  }
+
+  /** Throws, with the function as text, unless the back end does what the evaluator does with it unoptimised. */
+  check(test: Case): void {
+    const [tested, reference] = this.open();
+    const plain = { ...test, optimised: false };
+    if (process.env.PROPERTY_TRACE) process._rawDebug(`${"-".repeat(80)}\n${tested.print(test)}`);
+    const expected = reference.run(plain);
+    let faults: string[];
+    try {
+      faults = tested.differences(tested.run(test), expected);
+    } catch (error) {
+      faults = [(error as Error).stack as string];
+      // It may have been left half-way through anything.
+      this.rigs = undefined;
+    }
+    if (faults.length === 0) return;
+
+    const text = reference.print(plain);
+    const report = [text, `# Starting from: ${reference.initialValues(test, text)}`];
+    try {
+      if (test.optimised) report.push("# Optimised:", reference.print(test));
+    } catch {}
+    throw new Error([`on ${this.name}:`, ...faults, "", ...report].join("\n"));
+  }
+
+  private open(): [Rig, Rig] {
+    const [backend, memory, layout, ...disable] = this.configuration;
+    if (!this.rigs) {
+      const tested = new Rig((options) => creators[backend]({ ...options, disable }), layouts[layout], memory);
+      const evaluator = (options: BackendOptions) => new EvaluatorBackend(options, tested.backend.pointerType);
+      this.rigs = [tested, new Rig(evaluator, layouts[layout], memory)];
+    }
+    return this.rigs;
+  }
+}
+
+const wanted = process.env.PROPERTY_BACKEND?.split(/[ ,]/) ?? [];
+
+export const subjects = configurations
+  .filter(([backend]) => backend in creators)
+  .map((configuration) => new Subject(configuration))
+  .filter(({ name }) => wanted.every((word) => name.split(" ").includes(word)));
+
+if (subjects.length === 0) throw new Error(`no configuration matches PROPERTY_BACKEND=${wanted}`);
