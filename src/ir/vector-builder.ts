@@ -1,5 +1,6 @@
 /** The builder's vector ops, reached as `ir.vector`. An op that works element by element takes their size first. */
 import type { Builder } from "./builder.ts";
+import { type Kernel, mapStretch, type Stretch } from "./expand/vector-stretch.ts";
 import { Op } from "./ops.ts";
 import {
   type Cond,
@@ -196,6 +197,11 @@ export class VectorBuilder {
     otherwise: NoInfer<T>,
   ): T {
     return this.like(Op.cmpsel_vec, element, [a, b, then, otherwise], [cond]);
+  }
+
+  /** Applies `kernel` over a stretch of CPU state of any length, in the widest vectors that fit. */
+  map(stretch: Stretch, kernel: Kernel): void {
+    mapStretch(this.ir, stretch, kernel);
   }
 
   /** An op whose result has the type of its first input. @internal */

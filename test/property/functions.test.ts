@@ -9,7 +9,6 @@
  */
 import { describe, test } from "node:test";
 import fc from "fast-check";
-import { needs } from "../support/index.ts";
 import { generate } from "./generate.ts";
 import { subjects } from "./subjects.ts";
 
@@ -20,7 +19,7 @@ const word = fc.integer().noBias().noShrink();
 const steps = (maxLength: number) => fc.array(word, { maxLength, size: "max" });
 
 for (const subject of subjects) {
-  describe(subject.name, subject.backend === "x64" ? needs("native") : {}, () => {
+  describe(subject.name, subject.needs, () => {
     for (const optimised of [false, true]) {
       if (subject.backend === "evaluator" && !optimised && !subject.name.includes("no-")) continue;
 

@@ -5,7 +5,6 @@ import { fromElements } from "../../src/ir/meaning/vector.ts";
 import { Op, signatureOf } from "../../src/ir/ops.ts";
 import { Element, isInteger, isVector, Type, typeBytes, type Variable } from "../../src/ir/types.ts";
 import { operandTypeOf } from "../../src/ir/verify.ts";
-import { needs } from "../support/index.ts";
 import { constantOf } from "./operands.ts";
 import { constantsFor, keepPromises, opFamilies, typesOf } from "./ops.ts";
 import { floatEdges, integerEdges, Random } from "./random.ts";
@@ -103,7 +102,7 @@ const hasAddress = (op: Op) => signatureOf(op).inputs.some(({ type }) => type ==
 
 // The memory model and the layout make no difference here.
 for (const subject of subjects.filter(({ name }) => /flat pinned|no-/.test(name))) {
-  describe(subject.name, subject.backend === "x64" ? needs("native") : {}, () => {
+  describe(subject.name, subject.needs, () => {
     for (const family of ["integer", "float", "vector"] as const) {
       test(`${family} ops`, () => {
         const failures: string[] = [];

@@ -6,9 +6,10 @@ import { expandUnsupported } from "../../src/ir/expand/index.ts";
 import { elementOf, type IrFunction, opOf } from "../../src/ir/function.ts";
 import { Op } from "../../src/ir/ops.ts";
 import { Cond, Element, Type } from "../../src/ir/types.ts";
+import { needs } from "../support/index.ts";
 import { EvaluatorBackend, type TestedBackend } from "./evaluator-backend.ts";
 import type { MemoryKind } from "./guest-memory.ts";
-import { type Case, Rig } from "./rig.ts";
+import { type Case, type Outcome, Rig } from "./rig.ts";
 import { layouts } from "./state.ts";
 
 type Create = (options: BackendOptions) => TestedBackend;
@@ -60,6 +61,15 @@ export class Subject {
     const [backend, memory, layout, ...disable] = configuration;
     this.backend = backend;
     this.name = [backend, memory, layout, ...disable.map((feature) => `no-${feature}`)].join(" ");
+  }
+
+  /** The options for a test that uses this back end. */
+  get needs(): { skip: string | false } {
+    return this.backend === "x64" ? needs("native") : needs();
+  }
+
+  run(test: Case): Outcome {
+    return this.open()[0].run(test);
   }
 
   /** Throws, with the function as text, unless the back end does what the evaluator does with it unoptimised. */
