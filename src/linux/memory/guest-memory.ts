@@ -1,0 +1,88 @@
+/** Reads and writes of the guest's memory, as the kernel makes them: a bad address fails the call with EFAULT. */
+import { bytesOf, Struct, stringOf } from "../bytes.ts";
+import { Errno, fail } from "../errno.ts";
+import { PATH_MAX } from "../host-files.ts";
+import { Mappings } from "./mappings.ts";
+import { Access, PAGE, type Pages, pageDown } from "./pages.ts";
+
+export class GuestMemory {
+  readonly mappings = new Mappings();
+
+  constructor(readonly pages: Pages) {}
+
+  /** How many bytes from `address` on, up to `length`, can be touched. JavaScript must touch no others. */
+  extent(address: number, length: number, access: Access): number {
+    const end = address + this.mappings.extent(address, length, access);
+    for (let at = address; at < end; ) {
+      const mapping = this.mappings.find(at);
+      if (!mapping) break;
+      const stop = Math.min(end, mapping.end);
+      if (mapping.file) {
+        // Only the host knows of pages past the size that we saw, or of a shared file, which may have been cut short.
+        const certainEnd = mapping.shared ? 0 : mapping.start - mapping.offset + mapping.file.size;
+        for (let page = pageDown(Math.max(at, certainEnd + PAGE - 1)); page < stop; page += PAGE) {
+          if (!this.pages.isBacked(page)) return Math.max(0, page - address);
+        }
+      }
+      at = stop;
+    }
+    return end - address;
+  }
+
+  /** A copy. */
+  read(address: number, length: number): Uint8Array {
+    this.check(address, length, Access.read);
+    const copy = new Uint8Array(length);
+    for (let done = 0; done < length; ) {
+      const part = this.pages.bytes(address + done, length - done, false);
+      copy.set(part, done);
+      done += part.length;
+    }
+    return copy;
+  }
+
+  write(address: number, bytes: Uint8Array): void {
+    this.check(address, bytes.length, Access.write);
+    for (let done = 0; done < bytes.length; ) {
+      const part = this.pages.bytes(address + done, bytes.length - done, true);
+      part.set(bytes.subarray(done, done + part.length));
+      done += part.length;
+    }
+  }
+
+  /** A copy. */
+  struct(address: number, size: number): Struct {
+    return new Struct(this.read(address, size));
+  }
+
+  write32(address: number, value: number): void {
+    this.write(address, new Struct(4).set32(0, value).bytes);
+  }
+
+  write64(address: number, value: number): void {
+    this.write(address, new Struct(8).set64(0, value).bytes);
+  }
+
+  /** A C string, as a byte string. With its terminator it takes at most `limit` bytes. */
+  string(address: number, limit = PATH_MAX, tooLong = Errno.ENAMETOOLONG): string {
+    let text = "";
+    while (text.length < limit) {
+      const at = address + text.length;
+      const length = Math.min(pageDown(at) + PAGE - at, limit - text.length);
+      this.check(at, Math.max(1, length), Access.read);
+      const bytes = this.pages.bytes(at, length, false);
+      const end = bytes.indexOf(0);
+      if (end >= 0) return text + stringOf(bytes.subarray(0, end));
+      text += stringOf(bytes);
+    }
+    return fail(tooLong);
+  }
+
+  writeString(address: number, text: string): void {
+    this.write(address, bytesOf(`${text}\0`));
+  }
+
+  private check(address: number, length: number, access: Access): void {
+    if (length < 0 || this.extent(address, length, access) < length) fail(Errno.EFAULT);
+  }
+}

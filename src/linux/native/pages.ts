@@ -1,0 +1,97 @@
+/** Guest memory as part of this process's own: one reservation, in which the guest's mappings are the host's. */
+import type { FlatModel } from "../../backend/memory-model.ts";
+import { syscall } from "../../host/native.ts";
+import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../host/native-memory.ts";
+import { Struct } from "../bytes.ts";
+import { Errno } from "../errno.ts";
+import { Access, MapFlag, type Pages } from "../memory/pages.ts";
+
+enum Call {
+  mmap = 9,
+  mprotect = 10,
+  munmap = 11,
+  mremap = 25,
+  msync = 26,
+  madvise = 28,
+  getpid = 39,
+  processVmReadv = 310,
+}
+
+/** On each side, so that a pointer that is slightly negative or just too large still faults. */
+const GUARD = 2 ** 32;
+const RESERVED = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve | MapFlag.fixed;
+const [MOVE_TO, KEEP_OLD] = [3, 4];
+
+/** The host never runs guest code as it is. */
+const hostAccess = (access: Access): number => access & ~Access.execute;
+
+export class NativePages implements Pages {
+  readonly base: number;
+  readonly model: FlatModel;
+  private probe = 0;
+
+  constructor(size: number) {
+    this.base = mapMemory(size + 2 * GUARD, Protection.none) + GUARD;
+    this.model = { kind: "flat", base: this.base, size, unchecked: true };
+  }
+
+  map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number {
+    const hostFlags = (flags & ~(MapFlag.fixedNoReplace | MapFlag.growsDown)) | MapFlag.fixed;
+    const result = syscall(Call.mmap, this.base + start, length, hostAccess(access), hostFlags, descriptor, offset);
+    if (result >= 0) return 0;
+    // A failure may leave a hole, into which the host would put its own memory.
+    syscall(Call.mmap, this.base + start, length, 0, (RESERVED & ~MapFlag.fixed) | MapFlag.fixedNoReplace, -1, 0);
+    return result;
+  }
+
+  unmap(start: number, length: number): void {
+    if (length > 0) syscall(Call.mmap, this.base + start, length, Protection.none, RESERVED, -1, 0);
+  }
+
+  protect(start: number, length: number, access: Access): number {
+    return syscall(Call.mprotect, this.base + start, length, hostAccess(access));
+  }
+
+  remap(start: number, length: number, target: number, newLength: number, keep: boolean): number {
+    const { base } = this;
+    if (target === start) {
+      syscall(Call.munmap, base + start + length, newLength - length);
+      const result = syscall(Call.mremap, base + start, length, newLength, 0);
+      if (result < 0) this.unmap(start + length, newLength - length);
+      return Math.min(result, 0);
+    }
+    const result = syscall(
+      Call.mremap,
+      base + start,
+      length,
+      newLength,
+      MOVE_TO | (keep ? KEEP_OLD : 0),
+      base + target,
+    );
+    if (result < 0) this.unmap(target, newLength);
+    else if (!keep) this.unmap(start, length);
+    return Math.min(result, 0);
+  }
+
+  advise(start: number, length: number, advice: number): number {
+    return syscall(Call.madvise, this.base + start, length, advice);
+  }
+
+  sync(start: number, length: number, flags: number): number {
+    return syscall(Call.msync, this.base + start, length, flags);
+  }
+
+  /** Has the kernel read a byte, since it reports what would kill us. */
+  isBacked(page: number): boolean {
+    this.probe ||= mapMemory(PAGE_SIZE);
+    const { probe } = this;
+    const vectors = new Struct(nativeBytes(probe, 32));
+    vectors.set64(0, probe + 32).set64(8, 1);
+    vectors.set64(16, this.base + page).set64(24, 1);
+    return syscall(Call.processVmReadv, syscall(Call.getpid), probe, 1, probe + 16, 1, 0) !== -Errno.EFAULT;
+  }
+
+  bytes(address: number, length: number): Uint8Array {
+    return nativeBytes(this.base + address, Math.min(length, 1 << 16));
+  }
+}
