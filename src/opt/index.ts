@@ -1,4 +1,17 @@
-/** The optimiser: its passes, in order. */
+/** The optimiser: its passes, in order. Each takes time in proportion to the function's size. */
 import type { IrFunction } from "../ir/function.ts";
+import { removeDeadCode } from "./liveness.ts";
+import { simplify } from "./simplify.ts";
+import { removeUnreachable } from "./unreachable.ts";
 
-export function optimise(_fn: IrFunction): void {}
+/** `forQemu` keeps to the ops that QEMU 7.2 has, and to the meaning that they have there. */
+export function optimise(fn: IrFunction, forQemu = false): void {
+  removeUnreachable(fn);
+  const settledBranch = simplify(fn, forQemu);
+  if (settledBranch) {
+    // Labels may go, and facts then flow past where they were.
+    removeUnreachable(fn);
+    if (simplify(fn, forQemu)) removeUnreachable(fn);
+  }
+  removeDeadCode(fn, forQemu);
+}

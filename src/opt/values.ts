@@ -1,0 +1,215 @@
+/**
+ * Which value each variable holds, as the simplifier walks forward. Copies share one `Value`.
+ *
+ * Nothing is ever cleared. Each variable remembers when it got its value, and to forget
+ * all variables of a kind is to note the time and move the clock on.
+ */
+import { grown, type IrFunction, NOP } from "../ir/function.ts";
+import { Op } from "../ir/ops.ts";
+import { isInteger, Kind, type Type, typeBytes } from "../ir/types.ts";
+import { Bits } from "./bits.ts";
+
+export const NONE = -1;
+
+export class Value extends Bits {
+  /** The op that made it, or `nop` if that is unknown. */
+  opcode = Op.nop;
+  op = NOP;
+  /** That op's first two inputs. */
+  a: Value = this;
+  b: Value = this;
+  /** The first variable to hold it, and the cheapest to read. Either may have been overwritten since. */
+  first = NONE;
+  best = NONE;
+}
+
+/** How cheap a variable is to read. Pinned globals count down from `pinned`, since only the first few may fit. */
+enum Rank {
+  temporary,
+  local,
+  global,
+  /** It has to be loaded into a register first. */
+  largeConstant,
+  pinned = 250,
+  fixed,
+  smallConstant,
+}
+
+/** Values are reused from one function to the next, up to this many. */
+const POOL_LIMIT = 1 << 14;
+
+export class Values {
+  private fn!: IrFunction;
+  private pool: Value[] = [];
+  private poolUsed = 0;
+  private now = 0;
+
+  // Indexed by variable.
+  private held: (Value | undefined)[] = [];
+  /** What it held before its latest write. */
+  private heldBefore: (Value | undefined)[] = [];
+  private since = new Int32Array(0);
+  /** The op that last wrote it, for as long as nothing has read it. */
+  private unreadWriter = new Int32Array(0);
+  private globalRanks = new Uint8Array(0);
+
+  // Indexed by kind.
+  private readonly forgottenAt = new Int32Array(Kind.constant + 1);
+  private readonly observedAt = new Int32Array(Kind.constant + 1);
+
+  start(fn: IrFunction): void {
+    this.fn = fn;
+    this.poolUsed = 0;
+    this.now = 1;
+    if (this.pool.length > POOL_LIMIT) {
+      this.pool = [];
+      this.held = [];
+      this.heldBefore = [];
+    }
+    this.reserve();
+    this.since.fill(0, 0, fn.variableCount);
+    this.forgottenAt.fill(0);
+    this.observedAt.fill(0);
+
+    const { pinned } = fn.layout;
+    if (this.globalRanks.length < fn.globalCount) this.globalRanks = new Uint8Array(fn.globalCount);
+    this.globalRanks.fill(Rank.global, 0, fn.globalCount);
+    for (let index = 0; index < pinned.length; index++) {
+      this.globalRanks[pinned[index]] = Math.max(Rank.largeConstant + 1, Rank.pinned - index);
+    }
+  }
+
+  newValue(): Value {
+    if (this.poolUsed === this.pool.length) this.pool.push(new Value());
+    const value = this.pool[this.poolUsed++];
+    value.opcode = Op.nop;
+    value.op = NOP;
+    value.first = value.best = NONE;
+    return value;
+  }
+
+  newConstant(type: Type, low: number, high: number): number {
+    const variable = this.fn.newConstant(type, low, high);
+    this.reserve();
+    this.since[variable] = 0;
+    return variable;
+  }
+
+  newTemporary(type: Type): number {
+    const variable = this.fn.newVariable(type, Kind.temporary);
+    this.reserve();
+    this.since[variable] = 0;
+    return variable;
+  }
+
+  /** The value in a variable. If nothing is known of it, it gets a new one. */
+  of(variable: number): Value {
+    const known = this.known(variable);
+    if (known !== undefined) return known;
+    const { fn } = this;
+    const value = this.newValue();
+    if (fn.isConstant(variable)) value.setConstant(fn.lows[variable], fn.highs[variable]);
+    else value.setAny(widthOf(fn.types[variable]), true);
+    this.write(variable, value, NOP);
+    return value;
+  }
+
+  known(variable: number): Value | undefined {
+    return this.since[variable] > this.forgottenAt[this.fn.kinds[variable]] ? this.held[variable] : undefined;
+  }
+
+  write(variable: number, value: Value, op: number): void {
+    this.heldBefore[variable] = this.known(variable);
+    this.held[variable] = value;
+    this.since[variable] = this.now;
+    this.unreadWriter[variable] = op;
+    if (value.first === NONE) value.first = value.best = variable;
+    else if (!this.holds(value.best, value) || this.rank(variable) > this.rank(value.best)) value.best = variable;
+  }
+
+  read(variable: number): void {
+    this.unreadWriter[variable] = NOP;
+  }
+
+  /** The cheapest variable that holds a value now, or `NONE`. */
+  holderOf(value: Value): number {
+    if (this.holds(value.best, value)) return value.best;
+    return this.holds(value.first, value) ? value.first : NONE;
+  }
+
+  holds(variable: number, value: Value): boolean {
+    return variable !== NONE && this.known(variable) === value;
+  }
+
+  rank(variable: number): number {
+    const { fn } = this;
+    switch (fn.kinds[variable]) {
+      case Kind.global:
+        return this.globalRanks[variable];
+      case Kind.temporary:
+        return Rank.temporary;
+      case Kind.local:
+        return Rank.local;
+      case Kind.fixed:
+        return Rank.fixed;
+      default:
+        return isInteger(fn.types[variable]) && fn.isSmallConstant(variable) ? Rank.smallConstant : Rank.largeConstant;
+    }
+  }
+
+  /** The variable to read in place of this one: a constant, a cheaper or older copy, or itself. */
+  replacementFor(variable: number): number {
+    const value = this.of(variable);
+    const rank = this.rank(variable);
+    const type = this.fn.types[variable];
+    if (value.isConstant && isInteger(type) && !this.fn.isConstant(variable)) {
+      const isCheaper = value.isSmallConstant || rank < Rank.largeConstant;
+      return isCheaper ? this.newConstant(type, value.oneLow, value.oneHigh) : variable;
+    }
+    const holder = this.holderOf(value);
+    if (holder !== NONE && this.rank(holder) >= rank) return holder;
+    value.best = variable;
+    return variable;
+  }
+
+  /** The op that gave a variable its value, if nothing can have seen that value yet; else `NOP`. */
+  unseenWriter(variable: number): number {
+    return this.since[variable] > this.observedAt[this.fn.kinds[variable]] ? this.unreadWriter[variable] : NOP;
+  }
+
+  valueBefore(variable: number): Value | undefined {
+    return this.heldBefore[variable];
+  }
+
+  /** Deletes a variable's `unseenWriter`, so that it holds its earlier value again. */
+  retract(variable: number): void {
+    this.fn.words[this.unreadWriter[variable]] = Op.nop;
+    const earlier = this.heldBefore[variable];
+    if (earlier === undefined) this.since[variable] = 0;
+    else this.write(variable, earlier, NOP);
+  }
+
+  /** Every variable of this kind may be read from outside here. */
+  observe(kind: Kind): void {
+    this.observedAt[kind] = this.now++;
+  }
+
+  forget(kind: Kind): void {
+    this.forgottenAt[kind] = this.observedAt[kind] = this.now++;
+  }
+
+  private reserve(): void {
+    const capacity = this.fn.types.length;
+    if (this.since.length < capacity) {
+      this.since = grown(this.since, capacity);
+      this.unreadWriter = grown(this.unreadWriter, capacity);
+    }
+    while (this.held.length < this.fn.variableCount) {
+      this.held.push(undefined);
+      this.heldBefore.push(undefined);
+    }
+  }
+}
+
+/** Vectors count as 64 bits: a vector constant repeats that many. */
+export const widthOf = (type: Type): number => (typeBytes[type] === 4 ? 32 : 64);
