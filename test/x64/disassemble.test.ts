@@ -1,0 +1,73 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { disassemble } from "../../src/backend/x64/disassemble.ts";
+import { type Form, formTable } from "../../src/backend/x64/disassembly-table.ts";
+import { Random } from "../property/random.ts";
+import { needs } from "../support/index.ts";
+import { objdump } from "./objdump.ts";
+
+const SLOT = 32;
+const NOP = 0x90;
+
+/** A random instance of a row of the table, and then bytes for whatever displacement and immediate it takes. */
+function instance(encoding: string, { mnemonics, operands, vex }: Form, random: Random): number[] {
+  const [, prefix, escapeBytes, opcode, reg] = /^(66|f2|f3)?(0f38|0f3a|0f)?(\w+)(?:\/(\d))?$/.exec(
+    encoding,
+  ) as string[];
+  const has = (pattern: RegExp) => operands.some((operand) => pattern.test(operand));
+  const w = (has(/^[A-Z][vy]/) || mnemonics.length > 1) && random.percent(50) ? 8 : 0;
+  const rxb = has(/^[A-HL-Z]/) ? random.below(8) : 0;
+  const mode = has(/^U/) ? 3 : random.below(has(/^M/) ? 3 : 4);
+  const modrm = (mode << 6) | ((reg ? Number(reg) : random.below(8)) << 3) | random.below(8);
+  const rest = [
+    ...Buffer.from(opcode, "hex"),
+    modrm,
+    ...Array.from({ length: 10 }, () => random.pick([0, 3, 0xff, random.below(256)])),
+  ];
+
+  if (vex === "never" || (vex === "optional" && random.percent(50))) {
+    const narrows = !w && has(/^[EGZ]v/) && !has(/^[E]w/) && random.percent(25);
+    const rex = w | rxb || has(/^[EGZ]b/) ? [0x40 | w | rxb].slice(0, w || random.percent(70) ? 1 : 0) : [];
+    const bytes = (text = "") => [...Buffer.from(text, "hex")];
+    return [...(narrows ? [0x66] : []), ...bytes(prefix), ...rex, ...bytes(escapeBytes), ...rest];
+  }
+  const register = has(/^B|^Hx?$/) || (has(/^Hr/) && mode === 3) ? random.below(16) : 0;
+  const last =
+    ((~register & 15) << 3) | (has(/^[VWU]$/) ? 4 * random.below(2) : 0) | (["66", "f3", "f2"].indexOf(prefix) + 1);
+  if (escapeBytes === "0f" && !w && random.percent(50)) return [0xc5, ((~rxb & 4) << 5) | last, ...rest];
+  return [0xc4, ((~rxb & 7) << 5) | (["0f", "0f38", "0f3a"].indexOf(escapeBytes) + 1), (w << 4) | last, ...rest];
+}
+
+test("every form reads as it does to objdump", needs("objdump"), () => {
+  const random = new Random(1);
+  const samples = [...formTable()].flatMap(([encoding, form]) =>
+    Array.from({ length: 24 }, () => Uint8Array.from(instance(encoding, form, random))),
+  );
+  // Each is cut where we think that it ends. If we are wrong, objdump reads the padding as part of it, or the rest of
+  // it as another instruction.
+  const code = new Uint8Array(SLOT * samples.length).fill(NOP);
+  samples.forEach((sample, index) => void code.set(sample.subarray(0, disassemble(sample, 0).size), SLOT * index));
+  const theirs = objdump(code);
+  const wrong = samples.flatMap((sample, index) => {
+    const { text, size } = disassemble(code, SLOT * index, 0);
+    // objdump shows a jump to before the start as a huge address.
+    const expected = theirs
+      .get(SLOT * index)
+      ?.replace(
+        /^(j\w+|call) (0xf{8}\w{8})$/,
+        (_, name, target) => `${name} -0x${(2n ** 64n - BigInt(target)).toString(16)}`,
+      );
+    if (text === expected && theirs.has(SLOT * index + size)) return [];
+    return `${Buffer.from(sample).toString("hex")}: ${text} | ${expected}`;
+  });
+  assert.deepEqual(wrong.slice(0, 20), []);
+});
+
+test("what it cannot read is one byte", () => {
+  assert.deepEqual(disassemble(Uint8Array.of(0x0f, 0xff, 0), 0), { text: ".byte 0xf", size: 1 });
+  assert.deepEqual(disassemble(Uint8Array.of(0x48, 0x8b, 0x85, 0), 0), { text: ".byte 0x48", size: 1 });
+});
+
+test("a jump's target counts from the code's address", () => {
+  assert.equal(disassemble(Uint8Array.of(NOP, 0xeb, 0xfd), 1, 0x7000).text, "jmp 0x7000");
+});

@@ -1,0 +1,33 @@
+/** What GNU objdump makes of machine code, spelled as our disassembler spells it. */
+import { execFileSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { scratchFolder } from "../support/index.ts";
+
+const respell = (text: string): string =>
+  text
+    .replace(/\s*#.*/, "")
+    .toLowerCase()
+    .replace(/\s+/g, " ")
+    .replaceAll(",", ", ")
+    .replace(" ptr", "")
+    // Prefixes that change nothing, and an index that is not there.
+    .replace(/\brex(\.\w+)? /, "")
+    .replace(/\+?riz\*\d/, "")
+    .replace(/(ds:|(?<=[fg]s:))(0x\w+)/, "[$2]")
+    .replace(/\[\+/, "[")
+    .replace(
+      /(\[|rip\+)(0xf{8}\w{8})\]/,
+      (_, start, value) => `${start.replace("+", "")}-0x${(-BigInt.asIntN(64, BigInt(value))).toString(16)}]`,
+    )
+    .trim();
+
+/** The text of each instruction, by its offset. */
+export function objdump(code: Uint8Array): Map<number, string> {
+  const file = join(scratchFolder(), "code.bin");
+  writeFileSync(file, code);
+  const flags = ["-D", "-z", "-b", "binary", "-m", "i386:x86-64", "-M", "intel", "--no-show-raw-insn", file];
+  const listing = execFileSync("objdump", flags, { encoding: "utf8", maxBuffer: 1 << 28 });
+  const lines = [...listing.matchAll(/^ *([0-9a-f]+):\t(.*)$/gm)];
+  return new Map(lines.map(([, offset, text]) => [Number.parseInt(offset, 16), respell(text)]));
+}
