@@ -1,0 +1,138 @@
+/**
+ * Starts a program, in the two steps of `execve`: `openProgram` may refuse it and changes nothing, and `loadProgram`
+ * puts it in an empty address space.
+ */
+import { PROGRAM_HEADER_SIZE, SegmentType } from "../../runtime/elf.ts";
+import { Errno, SyscallFailure } from "../errno.ts";
+import { exists } from "../host-files.ts";
+import { Resource } from "../limits.ts";
+import { Access, MapFlag, PAGE, pageUp } from "../memory/pages.ts";
+import type { Process, Thread } from "../process.ts";
+import { Image, LoadError, shown } from "./image.ts";
+import { Auxiliary, buildStack, type Command, type InitialStack, sizeOfStrings } from "./stack.ts";
+
+/** Where a position-independent program goes, and its heap, which has more room above the libraries. */
+const RELOCATED_PROGRAM = 0x1000_0000;
+const RELOCATED_HEAP = 2 ** 32;
+const MIN_STACK = 2 ** 17;
+/** The size of a stack whose limit is higher, or unlimited. */
+export const MAX_STACK = 2 ** 35;
+/** Left unmapped under the stack, so that an overflow faults. */
+const STACK_GAP = 2 ** 27;
+const STACK_FLAGS = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve;
+const PR_SET_NAME = 15;
+
+export interface OpenProgram {
+  readonly command: Command;
+  readonly main: Image;
+  readonly loader: Image | undefined;
+}
+
+export interface Program {
+  readonly stack: InitialStack;
+  /** What was added to the main file's addresses. */
+  readonly bias: number;
+}
+
+function openLoader(process: Process, main: Image, loader: string): Image {
+  const { abi, host, paths } = process;
+  paths.root ||= abi.defaultRoots.find((root) => exists(host, root + loader)) ?? "";
+  try {
+    return new Image(process, paths.toHost(loader));
+  } catch (error) {
+    if (!(error instanceof LoadError)) throw error;
+    const errno = error.errno === Errno.ENOEXEC ? Errno.ELIBBAD : error.errno;
+    if (!error.isMissing) throw new LoadError(`${shown(main.path)} has a bad loader: ${error.message}`, errno);
+    const where = paths.root ? `is not in ${shown(paths.root)}` : "is missing";
+    const remedy = `give -L the folder that holds the ${abi.machine} libraries`;
+    throw new LoadError(`${shown(main.path)} needs the loader ${shown(loader)}, which ${where}; ${remedy}`, errno);
+  }
+}
+
+/** `file` is the host's path of the program. Throws a `LoadError`. */
+export function openProgram(process: Process, file: string, command: Command): OpenProgram {
+  const main = new Image(process, file);
+  try {
+    const loader = main.interpreter;
+    return { command, main, loader: loader === undefined ? undefined : openLoader(process, main, loader) };
+  } catch (error) {
+    main.close();
+    throw error;
+  }
+}
+
+function mapStack(process: Process, { command, main }: OpenProgram): void {
+  const { memory, options } = process;
+  const wanted = options.stackSize ?? process.limits.get(Resource.stack).u64(0);
+  const strings = [...command.args, ...command.environment];
+  const least = MIN_STACK + sizeOfStrings(strings) + 8 * strings.length;
+  const size = pageUp(Math.max(least, Math.min(wanted, MAX_STACK)));
+  const asked = main.elf.segments.find(({ type }) => type === SegmentType.stack)?.access ?? Access.none;
+  memory.mapAnonymous(memory.limit - size, size, Access.write | (asked & Access.execute), STACK_FLAGS, "[stack]");
+  // The rest is kept free, for the stack to grow into if the guest raises its limit.
+  memory.ceiling = memory.limit - MAX_STACK - STACK_GAP;
+}
+
+function mapProgram(process: Process, program: OpenProgram): { entry: number } & Program {
+  const { abi, memory, options } = process;
+  const { command, main, loader } = program;
+  mapStack(process, program);
+  const bias = main.isRelocatable ? RELOCATED_PROGRAM - main.start : 0;
+  if (bias + main.end > memory.ceiling) throw new SyscallFailure(Errno.ENOMEM);
+  main.map(bias);
+  memory.heapStart = memory.heapEnd = Math.max(bias + main.end, main.isRelocatable ? RELOCATED_HEAP : 0);
+  const loaderBias = loader?.isRelocatable ? memory.place(loader.end - loader.start, true) - loader.start : 0;
+  loader?.map(loaderBias);
+
+  const { headerOffset, segments, entry } = main.elf;
+  const holder = main.loads.find(({ offset, fileSize }) => offset <= headerOffset && headerOffset < offset + fileSize);
+  const auxiliary: [Auxiliary, number][] = [
+    [Auxiliary.capabilities, abi.capabilities],
+    [Auxiliary.pageSize, PAGE],
+    [Auxiliary.clockTicks, 100],
+    [Auxiliary.programHeaders, bias + (holder ? Number(holder.address) + headerOffset - holder.offset : 0)],
+    [Auxiliary.programHeaderSize, PROGRAM_HEADER_SIZE],
+    [Auxiliary.programHeaderCount, segments.length],
+    [Auxiliary.loaderBase, loaderBias],
+    [Auxiliary.flags, 0],
+    [Auxiliary.entry, bias + Number(entry)],
+    [Auxiliary.user, process.call("getuid")],
+    [Auxiliary.effectiveUser, process.call("geteuid")],
+    [Auxiliary.group, process.call("getgid")],
+    [Auxiliary.effectiveGroup, process.call("getegid")],
+    [Auxiliary.secure, 0],
+  ];
+  const random = new Uint8Array(16);
+  if (options.random) options.random(random);
+  else process.call("getrandom", random, random.length, 0);
+  const stack = buildStack(memory, memory.limit, command, auxiliary, random);
+  return { stack, bias, entry: loader ? loaderBias + Number(loader.elf.entry) : bias + Number(entry) };
+}
+
+/** Closes the program's files, and leaves the thread about to run it. Throws a `LoadError` if it does not fit. */
+export function loadProgram({ process, cpu }: Thread, program: OpenProgram): void {
+  const { command, main, loader } = program;
+  try {
+    const loaded = mapProgram(process, program);
+    process.program = loaded;
+    process.paths.executable = process.host.pathOf(main.descriptor);
+    process.call("prctl", PR_SET_NAME, command.path.slice(command.path.lastIndexOf("/") + 1));
+    cpu.setNumber(process.abi.stackPointer, loaded.stack.pointer);
+    cpu.pc = BigInt.asUintN(64, BigInt(loaded.entry));
+  } catch (error) {
+    if (!(error instanceof SyscallFailure)) throw error;
+    const cause = `cannot be mapped into memory (${Errno[error.errno]}); check its size, and the limits on memory`;
+    throw new LoadError(`${shown(main.path)} ${cause}`, error.errno);
+  } finally {
+    main.close();
+    loader?.close();
+  }
+}
+
+/** Extends the main stack to its resource limit, which the guest may have raised. */
+export function growStack({ limits, memory }: Process): void {
+  const stack = memory.mappings.list.find(({ label }) => label === "[stack]");
+  const start = memory.limit - pageUp(Math.min(limits.get(Resource.stack).u64(0), MAX_STACK));
+  if (!stack || start >= stack.start || !memory.mappings.isFree(start, stack.start)) return;
+  memory.mapAnonymous(start, stack.start - start, stack.access, STACK_FLAGS, stack.label);
+}

@@ -1,0 +1,64 @@
+/** From the guest's paths to the host's. All are byte strings. */
+import { stringOf } from "./bytes.ts";
+import { hostCall, type LinuxHost } from "./host.ts";
+import { At, exists, PATH_MAX } from "./host-files.ts";
+
+const MAX_LINKS = 40;
+const DESCRIPTOR_PATH = /^\/+(?:dev\/fd|proc\/([^/]+)(?:\/task\/\d+)?\/fd(?:info)?)\/(\d+)(?=\/|$)/;
+
+export class Paths {
+  /** The host's path of the running program. */
+  executable = "";
+
+  /** `root` has no trailing slash, and is "" for none. */
+  constructor(
+    private readonly host: LinuxHost,
+    public root: string,
+  ) {}
+
+  /** An absolute path is looked for under the root first. `follow` says whether a final link is followed. */
+  toHost(path: string, follow = true): string {
+    if (!path.startsWith("/")) return path;
+    if (/^\/+(proc|dev)\//.test(path)) return this.special(path, follow);
+    return this.underRoot(path, follow) ?? path;
+  }
+
+  /** What follows /proc/self/ in a path, however the path names this process. */
+  ownProcEntry(path: string): string | undefined {
+    const match = /^\/+proc\/+([^/]+)\/+(?:task\/\d+\/)?(.*)$/.exec(path);
+    return match && this.isOwn(match[1]) ? match[2] : undefined;
+  }
+
+  private isOwn(process: string): boolean {
+    return process === "self" || process === "thread-self" || process === `${this.host.call(hostCall("getpid"))}`;
+  }
+
+  private special(path: string, follow: boolean): string {
+    if (follow && this.ownProcEntry(path) === "exe") return this.executable;
+    return path.replace(DESCRIPTOR_PATH, (whole: string, process: string | undefined, descriptor: string) => {
+      if (process && !this.isOwn(process)) return whole;
+      return whole.slice(0, -descriptor.length) + this.host.descriptors.toHost(Number(descriptor));
+    });
+  }
+
+  private underRoot(path: string, follow: boolean): string | undefined {
+    if (!this.root) return undefined;
+    let candidate = this.root + path;
+    // A root copied from a real system has absolute links, which the host would follow out of it.
+    for (let links = 0; links < MAX_LINKS; links++) {
+      const target = this.linkTarget(candidate);
+      if (target === undefined) return exists(this.host, candidate) ? candidate : undefined;
+      if (!follow) return candidate;
+      const folder = target.startsWith("/") ? this.root : candidate.slice(0, candidate.lastIndexOf("/") + 1);
+      candidate = folder + target;
+    }
+    return candidate;
+  }
+
+  private readonly target = new Uint8Array(PATH_MAX);
+
+  private linkTarget(path: string): string | undefined {
+    const length = this.host.call(hostCall("readlinkat", At.workingDirectory, path, this.target, PATH_MAX));
+    return length < 0 ? undefined : stringOf(this.target.subarray(0, length));
+  }
+}

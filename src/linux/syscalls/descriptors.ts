@@ -1,0 +1,120 @@
+/** Calls on open files. */
+import { Struct } from "../bytes.ts";
+import { Errno, orFail } from "../errno.ts";
+import type { Thread } from "../process.ts";
+import { forward } from "./forward.ts";
+import {
+  address,
+  countIn,
+  fd,
+  filled,
+  filledVector,
+  flags,
+  forwarded,
+  handled,
+  input,
+  inputVector,
+  int,
+  long,
+  opening,
+  output,
+  type Parameter,
+  type Steps,
+  type SyscallTable,
+  text,
+} from "./syscall.ts";
+
+/** Gives the guest the two descriptors that the host has put in `pair`, or closes them if it cannot take them. */
+export function returnPair({ descriptors, memory, process }: Thread, pair: Struct, at: number): number {
+  const ends = [pair.i32(0), pair.i32(4)];
+  try {
+    memory.write(at, pair.set32(0, descriptors.toGuest(ends[0])).set32(4, descriptors.toGuest(ends[1])).bytes);
+    return 0;
+  } catch (error) {
+    for (const end of ends) process.call("close", end);
+    throw error;
+  }
+}
+
+function pipe(thread: Thread, at: number, how: number): number {
+  const pair = new Struct(8);
+  orFail(thread.process.call("pipe2", pair.bytes, how));
+  return returnPair(thread, pair, at);
+}
+
+const CLOSE_RANGE_UNSHARE = 2;
+
+/** Closes each run of descriptors between those that are hidden. */
+function closeRange({ descriptors, process }: Thread, first: number, last: number, how: number): number {
+  if (first >>> 0 > last >>> 0) return -Errno.EINVAL;
+  let start = descriptors.toHost(first >>> 0);
+  const end = descriptors.toHost(last >>> 0) + 1;
+  for (const stop of [...descriptors.hidden.filter((hidden) => hidden > start && hidden < end), end]) {
+    if (stop > start) orFail(process.call("close_range", start, stop - 1, how & ~CLOSE_RANGE_UNSHARE));
+    start = stop + 1;
+  }
+  return 0;
+}
+
+const FLOCK_SIZE = 32;
+
+/** The commands of `fcntl` whose argument is not a plain number. */
+const FCNTL_ARGUMENTS: Record<number, Parameter> = {
+  0: fd, // F_DUPFD
+  5: output(FLOCK_SIZE), // F_GETLK
+  6: input(FLOCK_SIZE), // F_SETLK
+  7: input(FLOCK_SIZE), // F_SETLKW
+  15: input(8), // F_SETOWN_EX
+  16: output(8), // F_GETOWN_EX
+  17: output(8), // F_GETOWNER_UIDS
+  36: output(FLOCK_SIZE), // F_OFD_GETLK
+  37: input(FLOCK_SIZE), // F_OFD_SETLK
+  38: input(FLOCK_SIZE), // F_OFD_SETLKW
+  1027: fd, // F_DUPFD_QUERY
+  1030: fd, // F_DUPFD_CLOEXEC
+  1035: output(8), // F_GET_RW_HINT
+  1036: input(8), // F_SET_RW_HINT
+};
+/** A later command might take a pointer. */
+const LAST_FCNTL = 1036;
+
+function* fcntl(thread: Thread, _descriptor: number, command: number): Steps {
+  if (command > LAST_FCNTL) return -Errno.EINVAL;
+  const result = yield* forward(thread, "fcntl", [fd, int, FCNTL_ARGUMENTS[command] ?? long]);
+  return command === 0 || command === 1030 ? thread.descriptors.toGuest(result) : result;
+}
+
+export const descriptorCalls: SyscallTable = {
+  read: forwarded(fd, filled(countIn(2)), long),
+  write: forwarded(fd, input(countIn(2)), long),
+  pread64: forwarded(fd, filled(countIn(2)), long, long),
+  pwrite64: forwarded(fd, input(countIn(2)), long, long),
+  readv: forwarded(fd, filledVector, int),
+  writev: forwarded(fd, inputVector, int),
+  preadv: forwarded(fd, filledVector, int, long, long),
+  pwritev: forwarded(fd, inputVector, int, long, long),
+  preadv2: forwarded(fd, filledVector, int, long, long, flags),
+  pwritev2: forwarded(fd, inputVector, int, long, long, flags),
+  lseek: forwarded(fd, long, int),
+  sendfile: forwarded(fd, fd, output(8), long),
+  copy_file_range: forwarded(fd, output(8), fd, output(8), long, flags),
+  splice: forwarded(fd, output(8), fd, output(8), long, flags),
+  tee: forwarded(fd, fd, long, flags),
+  vmsplice: forwarded(fd, inputVector, int, flags),
+  close: forwarded(fd),
+  close_range: handled([int, int, flags], closeRange),
+  dup: opening(fd),
+  dup3: opening(fd, fd, flags),
+  pipe2: handled([address, flags], pipe),
+  memfd_create: opening(text, flags),
+  fcntl: handled([fd, int, long], fcntl),
+  flock: forwarded(fd, int),
+  ftruncate: forwarded(fd, long),
+  fallocate: forwarded(fd, flags, long, long),
+  fadvise64: forwarded(fd, long, long, int),
+  readahead: forwarded(fd, long, long),
+  fsync: forwarded(fd),
+  fdatasync: forwarded(fd),
+  syncfs: forwarded(fd),
+  sync_file_range: forwarded(fd, long, long, flags),
+};

@@ -1,0 +1,73 @@
+/** Finds the system call that a thread asks for, and carries it out. */
+import type { LinuxAbi, OwnSyscall } from "../../guest/linux-abi.ts";
+import { Errno, SyscallFailure } from "../errno.ts";
+import type { Thread } from "../process.ts";
+import { GENERIC, numbersOf } from "../syscall-numbers.ts";
+import { forward } from "./forward.ts";
+import { formatCall, formatResult } from "./strace.ts";
+import { address, handled, isNarrow, Kind, type Steps, type Syscall } from "./syscall.ts";
+import { syscallGroups } from "./tables.ts";
+
+/** `syscall` is missing for a call that Linux has and we do not. */
+export interface NumberedSyscall {
+  readonly name: string;
+  readonly syscall: Syscall | undefined;
+}
+
+function adapt({ argumentCount, run }: OwnSyscall): Syscall {
+  return handled(new Array(argumentCount).fill(address), ({ memory, process }, ...args) =>
+    run(
+      {
+        read: (at, length) => memory.read(at, length),
+        write: (at, bytes) => memory.write(at, bytes),
+        flushCode: () => process.code.flush(),
+      },
+      ...args,
+    ),
+  );
+}
+
+const tables = new Map<LinuxAbi, NumberedSyscall[]>();
+
+/** An architecture's system calls, indexed by number. */
+export function syscallsOf(abi: LinuxAbi): readonly (NumberedSyscall | undefined)[] {
+  const known = tables.get(abi);
+  if (known) return known;
+  const table: NumberedSyscall[] = [];
+  const byName: Record<string, Syscall> = Object.assign({}, ...Object.values(syscallGroups));
+  numbersOf(GENERIC).forEach((number, name) => {
+    table[number] = { name, syscall: byName[name] };
+  });
+  for (const [number, own] of Object.entries(abi.syscalls)) {
+    table[Number(number)] = { name: own.name, syscall: adapt(own) };
+  }
+  tables.set(abi, table);
+  return table;
+}
+
+/** The thread's current system call. Its result is for the caller to store. */
+export function* systemCall(thread: Thread): Steps {
+  const { abi, options } = thread.process;
+  const number = thread.cpu.getNumber(abi.syscallNumber);
+  const entry = syscallsOf(abi)[number];
+  const syscall = entry?.syscall;
+  const traced = options.trace && formatCall(thread, entry?.name ?? `syscall_${number}`, syscall);
+  let result: number = -Errno.ENOSYS;
+  try {
+    if (syscall?.handler) {
+      const args = syscall.parameters.map(({ kind }, i) =>
+        isNarrow(kind) ? thread.argument(i) | 0 : thread.argument(i),
+      );
+      const outcome = syscall.handler(thread, ...args);
+      result = typeof outcome === "number" ? outcome : yield* outcome;
+    } else if (entry && syscall) {
+      result = yield* forward(thread, entry.name, syscall.parameters);
+      if (syscall.result === Kind.descriptor) result = thread.descriptors.toGuest(result);
+    }
+  } catch (error) {
+    if (!(error instanceof SyscallFailure)) throw error;
+    result = -error.errno;
+  }
+  if (traced) options.trace?.(thread.process.ending ? traced : `${traced} = ${formatResult(result, syscall)}`);
+  return result;
+}

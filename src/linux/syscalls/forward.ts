@@ -1,0 +1,43 @@
+/** Passes a system call to the host, with each argument translated as its kind says. */
+import type { HostArgument } from "../host.ts";
+import type { Thread } from "../process.ts";
+import { Loan } from "./loan.ts";
+import { Kind, type Parameter, type Steps } from "./syscall.ts";
+
+function translate(thread: Thread, loan: Loan, { kind, size = 0 }: Parameter, index: number): HostArgument {
+  const { memory } = thread;
+  const value = thread.argument(index);
+  switch (kind) {
+    case Kind.descriptor:
+      return thread.descriptors.toHost(value | 0);
+    case Kind.path:
+    case Kind.linkPath:
+      return value && thread.process.paths.toHost(memory.string(value), kind === Kind.path);
+    case Kind.text:
+      return value && memory.string(value);
+    case Kind.input:
+    case Kind.output:
+    case Kind.filled: {
+      const isNeeded = memory.pages.base === undefined && value !== 0;
+      return loan.buffer(kind, value, typeof size === "number" ? size : isNeeded ? size(thread) : 0);
+    }
+    case Kind.inputVector:
+      return loan.vector(Kind.input, value, thread.argument(index + 1));
+    case Kind.filledVector:
+      return loan.vector(Kind.filled, value, thread.argument(index + 1));
+    default:
+      return thread.exactArgument(index);
+  }
+}
+
+/** `replaced` gives arguments, by index, that a handler has prepared itself. */
+export function* forward(
+  thread: Thread,
+  name: string,
+  parameters: readonly Parameter[],
+  replaced?: Readonly<Record<number, HostArgument>>,
+): Steps {
+  const loan = new Loan(thread.memory);
+  const args = parameters.map((parameter, index) => replaced?.[index] ?? translate(thread, loan, parameter, index));
+  return loan.settle(yield { name, args });
+}

@@ -1,0 +1,60 @@
+/** Guest memory lent to the host for one call: the memory itself when it is flat, and otherwise copies of it. */
+import { Struct } from "../bytes.ts";
+import { Errno, fail } from "../errno.ts";
+import type { HostArgument, Linked } from "../host.ts";
+import type { AddressSpace } from "../memory/address-space.ts";
+import { Access } from "../memory/pages.ts";
+import { Kind } from "./syscall.ts";
+
+const IOVEC_SIZE = 16;
+const MAX_IOVECS = 1024;
+/** Linux moves no more than this in one call. */
+const MAX_TRANSFER = 0x7ffff000;
+
+/** Where the host finds a guest address in flat memory. A wild one becomes an address in the guard zone. */
+export function hostPointer(base: number, limit: number, address: number): number {
+  if (address === 0) return 0;
+  return base + (address > 0 && address < limit ? address : limit);
+}
+
+export class Loan {
+  private readonly written: [kind: Kind, address: number, copy: Uint8Array][] = [];
+
+  constructor(private readonly memory: AddressSpace) {}
+
+  /** `kind` is `input`, `output` or `filled`. */
+  buffer(kind: Kind, address: number, size: number): HostArgument {
+    const { memory } = this;
+    if (memory.pages.base !== undefined) return hostPointer(memory.pages.base, memory.limit, address);
+    if (address === 0) return 0;
+    // The host refuses a negative size before it looks at the buffer.
+    const length = Math.min(Math.max(size, 0), MAX_TRANSFER);
+    if (kind === Kind.input) return memory.read(address, length);
+    if (memory.extent(address, length, Access.write) < length) fail(Errno.EFAULT);
+    const copy = kind === Kind.filled ? new Uint8Array(length) : memory.read(address, length);
+    this.written.push([kind, address, copy]);
+    return copy;
+  }
+
+  /** An array of `iovec`, whose buffers are of this kind. */
+  vector(kind: Kind, address: number, count: number): Linked {
+    if (count < 0 || count > MAX_IOVECS) fail(Errno.EINVAL);
+    const vectors = new Struct(this.memory.read(address, count * IOVEC_SIZE));
+    const links: [number, HostArgument][] = [];
+    for (let at = 0; at < count * IOVEC_SIZE; at += IOVEC_SIZE) {
+      links.push([at, this.buffer(kind, vectors.i64(at), vectors.i64(at + 8))]);
+    }
+    return { bytes: vectors.bytes, links };
+  }
+
+  /** Copies back what the host wrote, and passes its result on. */
+  settle(result: number): number {
+    let filled = Math.max(result, 0);
+    for (const [kind, address, copy] of this.written) {
+      const length = kind === Kind.filled ? Math.min(filled, copy.length) : copy.length;
+      if (kind === Kind.filled) filled -= length;
+      this.memory.write(address, copy.subarray(0, length));
+    }
+    return result;
+  }
+}

@@ -1,0 +1,202 @@
+/** Sockets. Addresses and options are the same on the host, but messages hold pointers and descriptors. */
+import { Struct } from "../bytes.ts";
+import { Errno, fail, orFail, SyscallFailure } from "../errno.ts";
+import { type HostArgument, hostCall, type Linked } from "../host.ts";
+import type { Thread } from "../process.ts";
+import { returnPair } from "./descriptors.ts";
+import { forward } from "./forward.ts";
+import { Loan } from "./loan.ts";
+import {
+  address,
+  countIn,
+  fd,
+  filled,
+  flags,
+  forwarded,
+  handled,
+  input,
+  int,
+  Kind,
+  long,
+  opening,
+  output,
+  type Parameter,
+  type Steps,
+  type SyscallTable,
+} from "./syscall.ts";
+
+/** Offsets in `struct msghdr`. In a batch, each is followed by the count of its bytes that were transferred. */
+enum Message {
+  name = 0,
+  nameSize = 8,
+  vector = 16,
+  vectorCount = 24,
+  control = 32,
+  controlSize = 40,
+  flags = 48,
+  size = 56,
+  batchedSize = 64,
+}
+
+const SOL_SOCKET = 1;
+const [SCM_RIGHTS, SCM_PIDFD] = [1, 4];
+const [SO_ATTACH_FILTER, SO_ATTACH_REUSEPORT_CBPF, SO_PEERPIDFD] = [26, 51, 77];
+const [MSG_DONTWAIT, MSG_WAITFORONE] = [0x40, 0x10000];
+const CONTROL_HEADER_SIZE = 16;
+const MAX_CONTROL_SIZE = 1 << 17;
+const MAX_BATCH = 1024;
+
+/** A buffer whose size is in the `socklen_t` that another argument points at. */
+const sizedBy = (index: number): Parameter =>
+  output((thread) => (thread.argument(index) ? thread.memory.struct(thread.argument(index), 4).i32(0) : 0));
+
+/** Renumbers the descriptors that control messages carry. */
+function renumberControl(bytes: Uint8Array, renumber: (descriptor: number) => number): Uint8Array {
+  const control = new Struct(bytes);
+  for (let at = 0; at + CONTROL_HEADER_SIZE <= bytes.length; ) {
+    const [length, level, type] = [control.u64(at), control.i32(at + 8), control.i32(at + 12)];
+    if (length < CONTROL_HEADER_SIZE || at + length > bytes.length) break;
+    if (level === SOL_SOCKET && (type === SCM_RIGHTS || type === SCM_PIDFD)) {
+      for (let i = at + CONTROL_HEADER_SIZE; i + 4 <= at + length; i += 4) control.set32(i, renumber(control.i32(i)));
+    }
+    at += (length + 7) & -8;
+  }
+  return bytes;
+}
+
+function hostMessage(header: Struct, loan: Loan, isSending: boolean, control: HostArgument): Linked {
+  const count = header.u64(Message.vectorCount);
+  if (count > MAX_BATCH) fail(Errno.EMSGSIZE);
+  const name = loan.buffer(
+    isSending ? Kind.input : Kind.output,
+    header.i64(Message.name),
+    header.i32(Message.nameSize),
+  );
+  const vector = loan.vector(isSending ? Kind.input : Kind.filled, header.i64(Message.vector), count);
+  return {
+    bytes: header.bytes,
+    links: [
+      [Message.name, name],
+      [Message.vector, vector],
+      [Message.control, control],
+    ],
+  };
+}
+
+function* sendMessage({ descriptors, memory }: Thread, socket: number, at: number, how: number): Steps {
+  const header = memory.struct(at, Message.size);
+  const controlSize = header.u64(Message.controlSize);
+  if (controlSize > MAX_CONTROL_SIZE) return -Errno.ENOBUFS;
+  const control = renumberControl(memory.read(header.i64(Message.control), controlSize), (guest) =>
+    descriptors.toHost(guest),
+  );
+  return yield hostCall(
+    "sendmsg",
+    descriptors.toHost(socket),
+    hostMessage(header, new Loan(memory), true, control),
+    how,
+  );
+}
+
+function* receiveMessage({ descriptors, memory }: Thread, socket: number, at: number, how: number): Steps {
+  const header = memory.struct(at, Message.size);
+  const controlAt = header.i64(Message.control);
+  const control = new Uint8Array(controlAt && Math.min(header.u64(Message.controlSize), MAX_CONTROL_SIZE));
+  header.set64(Message.controlSize, control.length);
+  const loan = new Loan(memory);
+  const message = hostMessage(header, loan, false, controlAt && control);
+  const result = orFail(loan.settle(yield hostCall("recvmsg", descriptors.toHost(socket), message, how)));
+  const received = control.subarray(0, header.u64(Message.controlSize));
+  memory.write(
+    controlAt,
+    renumberControl(received, (host) => descriptors.toGuest(host)),
+  );
+  memory.write32(at + Message.nameSize, header.i32(Message.nameSize));
+  memory.write(at + Message.controlSize, header.bytes.subarray(Message.controlSize, Message.flags + 4));
+  return result;
+}
+
+/** Transfers messages one by one. As in Linux, an error is reported only if it comes first. */
+function* batch(
+  { memory }: Thread,
+  at: number,
+  count: number,
+  transfer: (at: number, index: number) => Steps,
+  isLate = () => false,
+): Steps {
+  let done = 0;
+  try {
+    while (done < Math.min(count >>> 0, MAX_BATCH) && !(done > 0 && isLate())) {
+      const messageAt = at + done * Message.batchedSize;
+      memory.write32(messageAt + Message.size, orFail(yield* transfer(messageAt, done)));
+      done++;
+    }
+  } catch (error) {
+    if (done === 0 || !(error instanceof SyscallFailure)) throw error;
+  }
+  return done;
+}
+
+function receiveMessages(
+  thread: Thread,
+  socket: number,
+  at: number,
+  count: number,
+  how: number,
+  timeoutAt: number,
+): Steps {
+  const timeout = timeoutAt ? thread.memory.struct(timeoutAt, 16) : undefined;
+  const deadline = timeout ? Date.now() + timeout.i64(0) * 1e3 + timeout.i64(8) / 1e6 : Infinity;
+  const later = how & MSG_WAITFORONE ? MSG_DONTWAIT : 0;
+  const receive = (messageAt: number, index: number): Steps =>
+    receiveMessage(thread, socket, messageAt, (how & ~MSG_WAITFORONE) | (index > 0 ? later : 0));
+  return batch(thread, at, count, receive, () => Date.now() >= deadline);
+}
+
+function socketpair(thread: Thread, domain: number, type: number, protocol: number, at: number): number {
+  const pair = new Struct(8);
+  orFail(thread.process.call("socketpair", domain, type, protocol, pair.bytes));
+  return returnPair(thread, pair, at);
+}
+
+const SET_OPTION = [fd, int, int, input(countIn(4)), int];
+const GET_OPTION = [fd, int, int, sizedBy(4), output(4)];
+
+function setOption(thread: Thread, _socket: number, level: number, name: number, at: number, size: number): Steps {
+  const isFilter = level === SOL_SOCKET && (name === SO_ATTACH_FILTER || name === SO_ATTACH_REUSEPORT_CBPF);
+  if (!isFilter || size !== 16) return forward(thread, "setsockopt", SET_OPTION);
+  const program = thread.memory.struct(at, size);
+  const code = thread.memory.read(program.i64(8), 8 * program.u16(0));
+  return forward(thread, "setsockopt", SET_OPTION, { 3: { bytes: program.bytes, links: [[8, code]] } });
+}
+
+function* getOption(thread: Thread, _socket: number, level: number, name: number, at: number): Steps {
+  const { descriptors, memory } = thread;
+  const result = orFail(yield* forward(thread, "getsockopt", GET_OPTION));
+  if (level === SOL_SOCKET && name === SO_PEERPIDFD)
+    memory.write32(at, descriptors.toGuest(memory.struct(at, 4).i32(0)));
+  return result;
+}
+
+export const socketCalls: SyscallTable = {
+  socket: opening(int, flags, int),
+  socketpair: handled([int, flags, int, address], socketpair),
+  bind: forwarded(fd, input(countIn(2)), int),
+  connect: forwarded(fd, input(countIn(2)), int),
+  listen: forwarded(fd, int),
+  accept: opening(fd, sizedBy(2), output(4)),
+  accept4: opening(fd, sizedBy(2), output(4), flags),
+  getsockname: forwarded(fd, sizedBy(2), output(4)),
+  getpeername: forwarded(fd, sizedBy(2), output(4)),
+  shutdown: forwarded(fd, int),
+  setsockopt: handled(SET_OPTION, setOption),
+  getsockopt: handled(GET_OPTION, getOption),
+  sendto: forwarded(fd, input(countIn(2)), long, flags, input(countIn(5)), int),
+  recvfrom: forwarded(fd, filled(countIn(2)), long, flags, sizedBy(5), output(4)),
+  sendmsg: handled([fd, address, flags], sendMessage),
+  recvmsg: handled([fd, address, flags], receiveMessage),
+  sendmmsg: handled([fd, address, int, flags], (thread, socket, at, count, how) =>
+    batch(thread, at, count, (messageAt) => sendMessage(thread, socket, messageAt, how)),
+  ),
+  recvmmsg: handled([fd, address, int, flags, address], receiveMessages),
+};

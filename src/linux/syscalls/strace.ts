@@ -1,0 +1,45 @@
+/** The lines of `-strace`. */
+import { hex, stringOf } from "../bytes.ts";
+import { Errno, SyscallFailure } from "../errno.ts";
+import { At } from "../host-files.ts";
+import type { Thread } from "../process.ts";
+import { Kind, type Parameter, type Syscall } from "./syscall.ts";
+
+/** How much of a buffer is shown. */
+const SHOWN = 32;
+const ESCAPES: Record<string, string> = { "\n": "\\n", "\t": "\\t", "\r": "\\r", '"': '\\"', "\\": "\\\\" };
+
+function quote(text: string): string {
+  const escaped = (byte: string): string => ESCAPES[byte] ?? `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`;
+  return `"${text.replace(/[^ -~]|["\\]/g, escaped)}"`;
+}
+
+function formatArgument(thread: Thread, { kind, size }: Parameter, index: number): string {
+  const value = thread.argument(index);
+  if (kind === Kind.descriptor && (value | 0) === At.workingDirectory) return "AT_FDCWD";
+  if (kind === Kind.int || kind === Kind.descriptor) return `${value | 0}`;
+  if (kind === Kind.long) return `${thread.exactArgument(index)}`;
+  if (kind === Kind.flags) return value === 0 ? "0" : hex(value >>> 0);
+  if (kind === Kind.mode) return `0${(value >>> 0).toString(8)}`;
+  if (value === 0) return "NULL";
+  try {
+    if (kind === Kind.path || kind === Kind.linkPath || kind === Kind.text) return quote(thread.memory.string(value));
+    if (kind === Kind.input && typeof size === "function") {
+      const length = size(thread);
+      return quote(stringOf(thread.memory.read(value, Math.min(length, SHOWN)))) + (length > SHOWN ? "..." : "");
+    }
+  } catch (error) {
+    if (!(error instanceof SyscallFailure)) throw error;
+  }
+  return hex(BigInt.asUintN(64, BigInt(thread.exactArgument(index))));
+}
+
+export function formatCall(thread: Thread, name: string, syscall: Syscall | undefined): string {
+  const args = syscall?.parameters.map((parameter, index) => formatArgument(thread, parameter, index)) ?? ["..."];
+  return `${thread.process.call("getpid")} ${name}(${args.join(",")})`;
+}
+
+export function formatResult(result: number, syscall: Syscall | undefined): string {
+  if (result < 0 && result > -4096) return `-1 errno=${-result}${Errno[-result] ? ` (${Errno[-result]})` : ""}`;
+  return syscall?.result === Kind.address ? hex(result) : `${result}`;
+}

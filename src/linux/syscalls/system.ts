@@ -1,0 +1,172 @@
+/** Clocks, the process's identity and limits, and facts about the system. */
+import { bytesOf } from "../bytes.ts";
+import { Errno, orFail } from "../errno.ts";
+import { Resource } from "../limits.ts";
+import { growStack } from "../load/program.ts";
+import { Access, PAGE } from "../memory/pages.ts";
+import type { Thread } from "../process.ts";
+import { forward } from "./forward.ts";
+import {
+  address,
+  countIn,
+  fd,
+  filled,
+  flags,
+  forwarded,
+  handled,
+  input,
+  int,
+  long,
+  output,
+  type Parameter,
+  type Steps,
+  type SyscallTable,
+} from "./syscall.ts";
+
+const TIME_SIZE = 16;
+const TIMEX_SIZE = 208;
+const LIMIT_SIZE = 16;
+
+export const timeCalls: SyscallTable = {
+  clock_gettime: forwarded(int, output(TIME_SIZE)),
+  clock_getres: forwarded(int, output(TIME_SIZE)),
+  clock_settime: forwarded(int, input(TIME_SIZE)),
+  clock_adjtime: forwarded(int, output(TIMEX_SIZE)),
+  adjtimex: forwarded(output(TIMEX_SIZE)),
+  gettimeofday: forwarded(output(TIME_SIZE), output(8)),
+  settimeofday: forwarded(input(TIME_SIZE), input(8)),
+  nanosleep: forwarded(input(TIME_SIZE), output(TIME_SIZE)),
+  clock_nanosleep: forwarded(int, flags, input(TIME_SIZE), output(TIME_SIZE)),
+  times: forwarded(output(32)),
+};
+
+/** `struct utsname` is six strings of this size. */
+const NAME_SIZE = 65;
+const [RELEASE, MACHINE] = [2, 4];
+
+function uname({ memory, process }: Thread, at: number): number {
+  const names = new Uint8Array(6 * NAME_SIZE);
+  orFail(process.call("uname", names));
+  const replace = (index: number, text: string): void =>
+    names.set(bytesOf(text.slice(0, NAME_SIZE - 1).padEnd(NAME_SIZE, "\0")), index * NAME_SIZE);
+  replace(MACHINE, process.abi.machine);
+  if (process.options.release !== undefined) replace(RELEASE, process.options.release);
+  memory.write(at, names);
+  return 0;
+}
+
+const PRLIMIT = [int, int, input(LIMIT_SIZE), output(LIMIT_SIZE)];
+
+function prlimit(thread: Thread, pid: number, resource: number, newAt: number, oldAt: number): number | Steps {
+  const { memory, process } = thread;
+  if (pid !== 0 && pid !== process.call("getpid")) return forward(thread, "prlimit64", PRLIMIT);
+  const old = process.limits.get(resource);
+  if (newAt) process.limits.set(resource, memory.struct(newAt, LIMIT_SIZE));
+  if (newAt && resource === Resource.stack) growStack(process);
+  if (oldAt) memory.write(oldAt, old.bytes);
+  return 0;
+}
+
+const GETRANDOM = [filled(countIn(1)), long, flags];
+/** The most that Linux hands out at once. */
+const MAX_RANDOM = 2 ** 25 - 1;
+
+function getrandom(thread: Thread, at: number, size: number): number | Steps {
+  const { random } = thread.process.options;
+  if (!random) return forward(thread, "getrandom", GETRANDOM);
+  const bytes = new Uint8Array(size < 0 ? MAX_RANDOM : Math.min(size, MAX_RANDOM));
+  random(bytes);
+  thread.memory.write(at, bytes);
+  return bytes.length;
+}
+
+/** The options of `prctl` that mean the same for the guest as for the host, by their second argument. */
+const PRCTL_ARGUMENTS: [Parameter, number[]][] = [
+  // Setting and getting: the parent's death signal, dumpability, capabilities, secure bits, timer slack, reaping,
+  // privileges, huge pages and who may trace.
+  [long, [1, 3, 4, 7, 8, 23, 24, 27, 28, 29, 30, 36, 38, 39, 41, 42, 47, 0x59616d61]],
+  [output(4), [2, 37]], // PR_GET_PDEATHSIG, PR_GET_CHILD_SUBREAPER
+  [output(16), [16]], // PR_GET_NAME
+];
+const PR_SET_NAME = 15;
+
+function prctl(thread: Thread, option: number, at: number): number | Steps {
+  if (option === PR_SET_NAME) {
+    const { memory } = thread;
+    const name = new Uint8Array(16);
+    name.set(memory.read(at, Math.max(1, memory.extent(at, 15, Access.read))));
+    return forward(thread, "prctl", [int, address], { 1: name });
+  }
+  const argument = PRCTL_ARGUMENTS.find(([, options]) => options.includes(option))?.[0];
+  return argument ? forward(thread, "prctl", [int, argument, long, long, long]) : -Errno.EINVAL;
+}
+
+const CAPABILITIES_V1 = 0x19980330;
+const capabilitiesSize = (thread: Thread): number =>
+  thread.memory.struct(thread.argument(0), 4).u32(0) === CAPABILITIES_V1 ? 12 : 24;
+
+export const systemCalls: SyscallTable = {
+  getpid: forwarded(),
+  getppid: forwarded(),
+  getpgid: forwarded(int),
+  setpgid: forwarded(int, int),
+  getsid: forwarded(int),
+  setsid: forwarded(),
+  getuid: forwarded(),
+  geteuid: forwarded(),
+  getgid: forwarded(),
+  getegid: forwarded(),
+  getresuid: forwarded(output(4), output(4), output(4)),
+  getresgid: forwarded(output(4), output(4), output(4)),
+  getgroups: forwarded(int, output(countIn(0, 4))),
+  setuid: forwarded(int),
+  setgid: forwarded(int),
+  setreuid: forwarded(int, int),
+  setregid: forwarded(int, int),
+  setresuid: forwarded(int, int, int),
+  setresgid: forwarded(int, int, int),
+  setfsuid: forwarded(int),
+  setfsgid: forwarded(int),
+  setgroups: forwarded(int, input(countIn(0, 4))),
+  capget: forwarded(output(8), output(capabilitiesSize)),
+  capset: forwarded(output(8), input(capabilitiesSize)),
+  prctl: handled([int, address, long, long, long], prctl),
+  personality: forwarded(flags),
+  unshare: forwarded(flags),
+  setns: forwarded(fd, flags),
+  prlimit64: handled(PRLIMIT, prlimit),
+  getrlimit: handled([int, address], (thread, resource, at) =>
+    at ? prlimit(thread, 0, resource, 0, at) : -Errno.EFAULT,
+  ),
+  setrlimit: handled([int, address], (thread, resource, at) =>
+    at ? prlimit(thread, 0, resource, at, 0) : -Errno.EFAULT,
+  ),
+  getrusage: forwarded(int, output(144)),
+  getpriority: forwarded(int, int),
+  setpriority: forwarded(int, int, int),
+  ioprio_get: forwarded(int, int),
+  ioprio_set: forwarded(int, int, int),
+  sched_yield: forwarded(),
+  sched_getaffinity: forwarded(int, int, filled(countIn(1))),
+  sched_setaffinity: forwarded(int, int, input(countIn(1))),
+  sched_getparam: forwarded(int, output(4)),
+  sched_setparam: forwarded(int, input(4)),
+  sched_getscheduler: forwarded(int),
+  sched_setscheduler: forwarded(int, int, input(4)),
+  sched_getattr: forwarded(int, output(countIn(2)), int, flags),
+  sched_setattr: forwarded(
+    int,
+    output((thread) => Math.min(thread.memory.struct(thread.argument(1), 4).u32(0) || 48, PAGE)),
+    flags,
+  ),
+  sched_get_priority_max: forwarded(int),
+  sched_get_priority_min: forwarded(int),
+  sched_rr_get_interval: forwarded(int, output(TIME_SIZE)),
+  getcpu: forwarded(output(4), output(4)),
+  uname: handled([address], uname),
+  sethostname: forwarded(input(countIn(1)), int),
+  setdomainname: forwarded(input(countIn(1)), int),
+  sysinfo: forwarded(output(112)),
+  syslog: forwarded(int, filled(countIn(2)), int),
+  getrandom: handled(GETRANDOM, getrandom),
+};
