@@ -30,6 +30,8 @@ export enum Exit {
   badPointer,
 }
 
+export const DEFAULT_CODE_SIZE = 128 << 20;
+
 export interface BackendOptions {
   readonly layout: StateLayout;
   /** Makes the guest memory model, which needs the back end's heap. Without one, guest accesses do not compile. */

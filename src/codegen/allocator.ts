@@ -113,12 +113,13 @@ export class Allocator {
     this.hasLeft = false;
   }
 
-  /** The reverse of `enter`. */
+  /** The reverse of `enter`. It leaves the state as it was, since a `goto_tb` may skip all this and carry on. */
   private leave(): void {
     if (this.hasLeft) return;
     for (let rest = this.swapped; rest !== 0; rest &= rest - 1) {
       const register = lowestRegister(rest);
-      if (this.residents[register] < this.fn.globalCount) this.state.writeBack(register);
+      const isDirty = (this.state.dirty & (1 << register)) !== 0;
+      if (isDirty && this.residents[register] < this.fn.globalCount) this.state.storeTo(this.residents[register], register);
       if (this.outside[register] !== NONE) this.loadGlobal(register, this.outside[register]);
     }
     this.target.closeFrame();
@@ -148,17 +149,20 @@ export class Allocator {
     else this.retireInputs(op);
 
     const leaves = (effects & Effect.branches) !== 0 && (effects & Effect.readsGlobals) !== 0;
+    const mayCarryOn = opcode === Op.goto_tb && !this.exitsNext();
+    if (mayCarryOn) this.target.skipUnlessLinked(op);
     if (leaves) this.leave();
     this.target.emit(op, this.operands);
     this.defineOutputs(op);
-    if (isBoundary) this.afterBoundary(effects, leaves);
+    if (mayCarryOn) this.hasLeft = false;
+    else if (isBoundary) this.afterBoundary(effects, leaves);
   }
 
   private afterBoundary(effects: Effect, leaves: boolean): void {
     if (effects & Effect.ends) {
       this.isReachable = this.hasLeft = false;
     } else if (leaves) {
-      if (effects & Effect.joins || !this.exitsNext()) this.enter();
+      if (effects & Effect.joins) this.enter();
     } else if (effects & Effect.joins) {
       this.isReachable = true;
       this.state.resetToResidents(this.mayBeDirty);
@@ -243,12 +247,7 @@ export class Allocator {
     const variable = this.fn.words[at];
     const allowed = this.allowedFor(wanted, constraint);
     const current = state.location[variable];
-    if (
-      current !== NONE &&
-      (allowed & (1 << current) || (state.reserved & (1 << current) && allowed !== (allowed & -allowed)))
-    ) {
-      return current;
-    }
+    if (current !== NONE && allowed & (1 << current)) return current;
 
     const home = state.home[variable];
     const goesHome = home !== NONE && (allowed & ~this.locked & (1 << home)) !== 0;
@@ -302,13 +301,13 @@ export class Allocator {
   }
 
   private retireInputs(op: number): void {
-    const { state } = this;
     const { words } = this.fn;
     const firstInput = op + 1 + outputCountOf(words[op]);
-    for (let at = firstInput + inputCountOf(words[op]) - 1; at >= firstInput; at--) this.noteUse(at, state);
+    for (let at = firstInput + inputCountOf(words[op]) - 1; at >= firstInput; at--) this.noteUse(at);
   }
 
-  private noteUse(at: number, state: RegisterState): void {
+  private noteUse(at: number): void {
+    const { state } = this;
     const variable = this.fn.words[at];
     const next = this.uses.next[at];
     if (state.location[variable] !== NONE) state.nextUse[state.location[variable]] = next;
@@ -398,7 +397,7 @@ export class Allocator {
         source !== NONE ||
         (fn.isConstant(from) && target.storeConstant(type, fn.lows[from], fn.highs[from], base, offset))
       ) {
-        this.noteUse(op + 2, state);
+        this.noteUse(op + 2);
         if (state.location[to] !== NONE) state.release(state.location[to]);
         return;
       }
@@ -413,7 +412,7 @@ export class Allocator {
       register = state.take(target.registers.classes[type], source === NONE ? 0 : 1 << source);
     }
     state.copyInto(register, from, type);
-    this.noteUse(op + 2, state);
+    this.noteUse(op + 2);
     this.operands[0] = register;
     this.defineOutputs(op);
   }
@@ -424,6 +423,7 @@ export class Allocator {
     passArguments(fn, op, convention, state, target);
     this.retireInputs(op);
     saveAroundCall(fn, op, convention, state);
+    target.select(op);
     target.emit(op, operands);
     collectResult(fn, op, convention, state, target, operands);
     this.defineOutputs(op);

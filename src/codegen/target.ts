@@ -4,7 +4,7 @@ import type { Type } from "../ir/types.ts";
 import type { Constraint } from "./constraint.ts";
 
 export interface RegisterFile {
-  /** For each `Type`, the registers that can hold it. */
+  /** For each `Type`, the registers that can hold it. Those of fixed globals are never given to another value. */
   readonly classes: readonly number[];
   /**
    * The registers that a variable may keep for a whole function, best first. Those left over must be enough for
@@ -37,9 +37,9 @@ export const variableOf = (operand: number): number => ~operand;
 export interface Target {
   readonly registers: RegisterFile;
 
-  /** Chooses how to emit an op. Undefined means that it only copies the low bits of its input, as `mov` does. */
+  /** Chooses how to emit an op. Undefined means that it only copies the low bits of its input. A call's answer is unused. */
   select(op: number): Constraint | undefined;
-  /** Emits the op just selected, or a call. The operands are the constraint's outputs, then its inputs. */
+  /** Emits the op just selected. The operands are the constraint's outputs, then its inputs. */
   emit(op: number, operands: Int32Array): void;
   conventionOf(helper: Helper): CallingConvention;
 
@@ -54,4 +54,6 @@ export interface Target {
   openFrame(): void;
   /** Gives that room back, before each op that leaves for other code. */
   closeFrame(): void;
+  /** Comes before the code that leaves through this `goto_tb`, and jumps past the op while its slot is not linked. */
+  skipUnlessLinked(op: number): void;
 }

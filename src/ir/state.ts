@@ -9,7 +9,9 @@ export const MAX_GLOBALS = 4096;
  * `end`, below zero, so that signed one-byte displacements reach twice as many of them.
  */
 export enum Header {
-  start = -320,
+  start = -384,
+  /** 64 bytes for the back end's own use. */
+  backend = start,
   /** Eight bytes for each argument of a JS or IR helper. */
   arguments = -320,
   /** 64 bits: the result of a JS or IR helper, or the operand of `exit_tb`. */

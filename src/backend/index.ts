@@ -1,0 +1,33 @@
+/** The back ends, by name. */
+import { whyNotNative } from "../host/native.ts";
+import type { Backend, BackendOptions } from "./backend.ts";
+import { X64Backend } from "./x64/index.ts";
+
+interface Registration {
+  readonly create: (options: BackendOptions) => Backend;
+  /** Why this host cannot run it, or undefined if it can. */
+  readonly whyNot?: () => string | undefined;
+}
+
+/** Fastest first. */
+const registry: Readonly<Record<string, Registration>> = {
+  x64: { create: (options) => new X64Backend(options), whyNot: whyNotNative },
+};
+
+export const backendNames: readonly string[] = Object.keys(registry);
+
+export const availableBackends = (): string[] => backendNames.filter((name) => !registry[name].whyNot?.());
+
+/** Checks a back end's name. With no name, gives that of the fastest one that this host can run. */
+export function chooseBackend(name: string | undefined): string {
+  if (name === undefined) return availableBackends()[0];
+  if (!backendNames.includes(name)) {
+    throw new RangeError(`unknown backend "${name}"; choose one of ${backendNames.join(", ")}`);
+  }
+  const reason = registry[name].whyNot?.();
+  if (reason) throw new RangeError(`the ${name} backend cannot run here: ${reason}`);
+  return name;
+}
+
+export const createBackend = (name: string | undefined, options: BackendOptions): Backend =>
+  registry[chooseBackend(name)].create(options);

@@ -1,0 +1,195 @@
+/** The x86-64 back end: compiles IR into executable memory, and runs it. */
+import { splitVectors } from "../../codegen/split-vectors.ts";
+import type { Heap } from "../../host/heap.ts";
+import { type NativeFunction, nativeFunction, syscall } from "../../host/native.ts";
+import { mapMemory, nativeHeap, PAGE_SIZE, Protection, protectMemory, unmapMemory } from "../../host/native-memory.ts";
+import type { Builder } from "../../ir/builder.ts";
+import type { Supports } from "../../ir/expand/expansion.ts";
+import { expandUnsupported } from "../../ir/expand/index.ts";
+import { opOf } from "../../ir/function.ts";
+import { Header, RUNNING, type StateLayout } from "../../ir/state.ts";
+import { Type } from "../../ir/types.ts";
+import { type Backend, type BackendOptions, type Code, DEFAULT_CODE_SIZE, Exit, type ListingLine } from "../backend.ts";
+import { BlockTable, tableSizeFor } from "../block-table.ts";
+import { Cpu } from "../cpu.ts";
+import type { MemoryModel } from "../memory-model.ts";
+import { endFunction, optionalOps } from "../prepare.ts";
+import { CodeBuffer } from "./code-buffer.ts";
+import { Field, JUMP_CACHE_BYTES, RETURN_STACK_BYTES, STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
+import { catchFaults } from "./fault-handler.ts";
+import { hostFeatures } from "./features.ts";
+import { Generator } from "./generator.ts";
+import { linkSlot, Preamble } from "./jumps.ts";
+import { listCode } from "./listing.ts";
+import { Recovery } from "./recovery.ts";
+import { Status } from "./stubs.ts";
+
+const SYS_ARCH_PRCTL = 158;
+const ARCH_SET_GS = 0x1001;
+/** What `enter` takes in place of code, to carry on with a suspended run. */
+export const RESUME = 0;
+
+let guestSegmentBase = 0;
+
+export class X64Cpu extends Cpu {
+  readonly stack: number = mapMemory(STACK_BYTES);
+  /** Where the next run's stack begins. It is lower while a helper of an unfinished run is being served. */
+  stackTop: number = this.stack + STACK_BYTES;
+}
+
+export class X64Backend implements Backend {
+  readonly name = "x64";
+  readonly pointerType = Type.i64;
+  readonly heap: Heap = nativeHeap;
+  readonly resumesCalls = true;
+  readonly hotThreshold = 2000;
+  readonly memory: MemoryModel | undefined;
+  readonly table: BlockTable;
+  readonly counters: Int32Array;
+  readonly buffer: CodeBuffer;
+  readonly generator: Generator;
+
+  private readonly layout: StateLayout;
+  private readonly cpus = new Set<X64Cpu>();
+  private readonly recovery: Recovery;
+  private readonly supports: Supports;
+  private readonly enter: NativeFunction;
+  private readonly firstFunction: number;
+  private readonly stopCatchingFaults: () => void;
+
+  constructor({ layout, memory, codeSize = DEFAULT_CODE_SIZE, counterCount = 0, disable = [] }: BackendOptions) {
+    const features = hostFeatures(disable);
+    this.layout = layout;
+    this.memory = memory?.(this.heap);
+    this.table = new BlockTable(this.heap, tableSizeFor(codeSize));
+    this.buffer = new CodeBuffer(codeSize, counterCount, features.avx);
+    this.counters = this.buffer.counters;
+    this.generator = new Generator(this.buffer, layout, features, this.memory, this.table);
+    this.recovery = new Recovery(this.generator, layout);
+
+    const { generator, buffer } = this;
+    const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
+    this.supports = (fn, op) => !skipped?.has(opOf(fn.words[op])) && generator.ruleFor(fn, op) !== undefined;
+    this.firstFunction = buffer.asm.position;
+    this.enter = nativeFunction(buffer.address + generator.stubs.enter, 2);
+    this.stopCatchingFaults = catchFaults(buffer.address, buffer.size, buffer.address + generator.stubs.suspend);
+  }
+
+  get parallel(): boolean {
+    return this.generator.parallel;
+  }
+
+  set parallel(value: boolean) {
+    this.generator.parallel = value;
+  }
+
+  compile(ir: Builder): Code | undefined {
+    endFunction(ir);
+    if (!this.generator.features.avx2) splitVectors(ir);
+    expandUnsupported(ir, this.supports);
+    return this.generator.generate(ir.fn);
+  }
+
+  list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined {
+    return listCode(this.generator, () => this.compile(ir));
+  }
+
+  sizeOf(code: Code): number {
+    return this.buffer.asm.read32(code + Preamble.end) - code;
+  }
+
+  addressOf(code: Code): number {
+    return this.buffer.address + code;
+  }
+
+  link(from: Code, slot: number, to: Code | undefined): void {
+    linkSlot(this.buffer, from, slot, to);
+  }
+
+  evict(pcLow: number): void {
+    const entry = this.generator.jumpCache + 8 * (pcLow & RUNNING);
+    for (const cpu of this.cpus) cpu.chunk.view.setFloat64(cpu.origin + entry, 0);
+  }
+
+  flush(): void {
+    const { generator } = this;
+    this.buffer.asm.position = this.firstFunction;
+    generator.sites.length = generator.helpers.length = 0;
+    generator.residentSets.length = 1;
+    this.table.clear();
+    for (const cpu of this.cpus) this.clearJumpCache(cpu);
+  }
+
+  createCpu(): X64Cpu {
+    const cpu = new X64Cpu(this.heap, this.layout, this.generator.jumpCache);
+    protectMemory(cpu.stack, PAGE_SIZE, Protection.none);
+    cpu.setNumber(Field.stackLimit, cpu.stack + STACK_RESERVE);
+    this.aimFirstCacheEntry(cpu);
+    this.cpus.add(cpu);
+    return cpu;
+  }
+
+  disposeCpu(cpu: X64Cpu): void {
+    if (!this.cpus.delete(cpu)) return;
+    unmapMemory(cpu.stack, STACK_BYTES);
+    cpu.chunk.free();
+  }
+
+  run(cpu: X64Cpu, code: Code): Exit {
+    this.prepare(cpu);
+    for (let status = this.enter(cpu.env, code); ; status = this.enter(cpu.env, RESUME)) {
+      const exit = this.serve(cpu, status);
+      if (exit !== undefined) return exit;
+    }
+  }
+
+  /** Readies a CPU for `enter` with new code. A thread started from this one inherits the guest segment. */
+  prepare(cpu: X64Cpu): void {
+    if (cpu.get32(Field.cachedMode) !== cpu.get32(Header.mode)) this.clearJumpCache(cpu);
+    cpu.setNumber(Field.stack, cpu.stackTop - (cpu.stackTop % RETURN_STACK_BYTES));
+    this.selectGuestSegment();
+  }
+
+  /** Deals with what `enter` returned. Undefined means that the run goes on: call `enter` with `RESUME`. */
+  serve(cpu: X64Cpu, status: number): Exit | undefined {
+    if (status < Status.suspended) return status;
+    const { stackTop } = cpu;
+    const stack = cpu.getNumber(Field.stack);
+    if (stack < cpu.stack + STACK_RESERVE / 2) return Exit.stackOverflow;
+    cpu.stackTop = stack;
+    try {
+      if (status === Status.suspended) return this.recovery.recover(cpu);
+      const { target } = this.generator.helpers[status - Status.firstHelper];
+      if (target.kind === "js") target.run(cpu);
+      return undefined;
+    } finally {
+      cpu.stackTop = stackTop;
+      cpu.setNumber(Field.stack, stack);
+      this.selectGuestSegment();
+    }
+  }
+
+  dispose(): void {
+    for (const cpu of this.cpus) this.disposeCpu(cpu);
+    this.stopCatchingFaults();
+    this.table.chunk.free();
+    this.buffer.dispose();
+  }
+
+  private selectGuestSegment(): void {
+    const { memory } = this;
+    if (memory?.kind !== "flat" || !memory.unchecked || memory.base === guestSegmentBase) return;
+    if (syscall(SYS_ARCH_PRCTL, ARCH_SET_GS, memory.base) < 0) throw new Error("the host refused to set the GS base");
+    guestSegmentBase = memory.base;
+  }
+
+  private clearJumpCache(cpu: X64Cpu): void {
+    cpu.bytes(this.generator.jumpCache, JUMP_CACHE_BYTES).fill(0);
+    cpu.set32(Field.cachedMode, cpu.get32(Header.mode));
+    this.aimFirstCacheEntry(cpu);
+  }
+
+  private aimFirstCacheEntry(cpu: X64Cpu): void {
+    cpu.setNumber(this.generator.jumpCache + 8, this.buffer.address + this.generator.stubs.missed);
+  }
+}

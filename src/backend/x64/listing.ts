@@ -1,0 +1,32 @@
+/** A function's machine code as text, with the guest instruction that each line came from. */
+import { opOf } from "../../ir/function.ts";
+import { Op } from "../../ir/ops.ts";
+import type { Code, ListingLine } from "../backend.ts";
+import { disassemble } from "./disassemble.ts";
+import type { Generator } from "./generator.ts";
+import { Preamble } from "./jumps.ts";
+
+export function listCode(g: Generator, compile: () => Code | undefined): { code: Code; lines: ListingLine[] } | undefined {
+  const { asm } = g;
+  let marks: { position: number; instruction: number }[] = [];
+  g.onInstruction = (op) => {
+    // The generator may go through a function twice, and only the last time counts.
+    if (marks.at(-1)?.instruction === -1) marks = [];
+    const earlier = op === 0 ? [] : g.fn.order.subarray(0, g.allocator.position);
+    const instruction = op === 0 ? -1 : earlier.filter((other) => opOf(g.fn.words[other]) === Op.insn_start).length;
+    marks.push({ position: asm.position, instruction });
+  };
+  const code = compile();
+  g.onInstruction = undefined;
+  if (code === undefined) return undefined;
+
+  const lines: ListingLine[] = [];
+  let mark = -1;
+  for (let position = code; position < asm.read32(code + Preamble.codeEnd); ) {
+    while (marks[mark + 1]?.position <= position) mark++;
+    const { text, length } = disassemble(asm.bytes, position);
+    lines.push({ text: `${position.toString(16).padStart(8, "0")}  ${text}`, instruction: marks[mark]?.instruction ?? -1 });
+    position += length;
+  }
+  return { code, lines };
+}

@@ -1,0 +1,87 @@
+/** What JavaScript does when generated code stops at a site: make the CPU state exact, and deal with the cause. */
+import { NONE } from "../../codegen/residents.ts";
+import { Header, type StateLayout } from "../../ir/state.ts";
+import { typeBytes } from "../../ir/types.ts";
+import { Exit } from "../backend.ts";
+import type { Cpu } from "../cpu.ts";
+import { Fault, type FlatModel, SlowResult, type TlbModel } from "../memory-model.ts";
+import { Field, SAVED_BYTES, SAVED_VECTORS } from "./cpu-fields.ts";
+import { SIGBUS } from "./fault-handler.ts";
+import type { Generator } from "./generator.ts";
+import { Reg } from "./registers.ts";
+import { baseOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind } from "./sites.ts";
+import { StackWindow } from "./stack-window.ts";
+
+const faults: Partial<Record<SiteKind, Fault>> = {
+  [SiteKind.read]: Fault.read,
+  [SiteKind.write]: Fault.write,
+  [SiteKind.failedRead]: Fault.read,
+  [SiteKind.failedWrite]: Fault.write,
+  [SiteKind.misalignedRead]: Fault.read | Fault.misaligned,
+  [SiteKind.misalignedWrite]: Fault.write | Fault.misaligned,
+};
+
+export class Recovery {
+  private readonly saved = new StackWindow(SAVED_BYTES + 8);
+
+  constructor(
+    private readonly g: Generator,
+    private readonly layout: StateLayout,
+  ) {}
+
+  /** Returns why the run ends, or undefined if it can be resumed. */
+  recover(cpu: Cpu): Exit | undefined {
+    const { g, saved } = this;
+    // The top of the stack is where `suspend` itself resumes, and the saved registers are above that.
+    saved.moveTo(cpu.getNumber(Field.stack) + 8);
+    const signal = cpu.get32(Field.signal);
+    cpu.set32(Field.signal, 0);
+    const site = g.sites.find((saved.get32(SAVED_BYTES) - g.buffer.address) | 0);
+    if (site < 0) return Exit.badPointer;
+
+    const { words } = g.sites;
+    const details = words[site + Site.details];
+    const kind = kindOf(details);
+    this.storeResidents(cpu, words[site + Site.context] >>> REMAINING_BITS);
+    cpu.set32(Header.pc, words[site + Site.pcLow]);
+    cpu.set32(Header.pc + 4, words[site + Site.pcHigh]);
+    cpu.set32(Header.unfinished, words[site + Site.context] & ((1 << REMAINING_BITS) - 1));
+    if (kind === SiteKind.poll) return Exit.interrupted;
+    if (kind === SiteKind.hot) return Exit.hot;
+
+    this.storeAddress(cpu, baseOf(details), words[site + Site.displacement]);
+    if (kind === SiteKind.slowRead || kind === SiteKind.slowWrite) {
+      const result = (g.memory as TlbModel).access(cpu, kind === SiteKind.slowWrite, memopOf(details), memidxOf(details));
+      return result === SlowResult.done ? undefined : result === SlowResult.fault ? Exit.fault : Exit.stopped;
+    }
+
+    cpu.set32(Header.cause, (faults[kind] as Fault) | (signal === SIGBUS ? Fault.bus : 0));
+    if (signal !== 0) this.refineAddress(cpu);
+    return Exit.fault;
+  }
+
+  private storeResidents(cpu: Cpu, residentSet: number): void {
+    const residents = this.g.residentSets[residentSet];
+    const { globals } = this.layout;
+    for (let register = 0; register < residents.length; register++) {
+      const variable = residents[register];
+      if (variable === NONE || variable >= globals.length) continue;
+      const { type, offset } = globals[variable];
+      const from = register < Reg.xmm0 ? 8 * register : SAVED_VECTORS + 32 * (register - Reg.xmm0);
+      for (let byte = 0; byte < typeBytes[type]; byte += 4) cpu.set32(offset + byte, this.saved.get32(from + byte));
+    }
+  }
+
+  private storeAddress(cpu: Cpu, base: number, displacement: number): void {
+    const low = (base < 0 ? 0 : this.saved.get32(8 * base) >>> 0) + displacement;
+    cpu.set32(Header.address, low);
+    cpu.set32(Header.address + 4, (base < 0 ? 0 : this.saved.get32(8 * base + 4)) + Math.floor(low / 2 ** 32));
+  }
+
+  /** An access that crosses into a bad page faults at that page's start, which only the kernel knows. */
+  private refineAddress(cpu: Cpu): void {
+    const reported = cpu.getNumber(Field.faultAddress) - (this.g.memory as FlatModel).base;
+    const distance = reported - cpu.getNumber(Header.address);
+    if (distance > 0 && distance < 8) cpu.setNumber(Header.address, reported);
+  }
+}

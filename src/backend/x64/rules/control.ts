@@ -1,0 +1,137 @@
+/** Rules for labels, calls, and the ways from one function to another. */
+import { variableOf } from "../../../codegen/target.ts";
+import { opOf } from "../../../ir/function.ts";
+import type { HelperTarget } from "../../../ir/helper.ts";
+import { Op } from "../../../ir/ops.ts";
+import { Header } from "../../../ir/state.ts";
+import { Type } from "../../../ir/types.ts";
+import { Alu, Cc, Enc, Indirect, Opcode } from "../assembler.ts";
+import type { Generator } from "../generator.ts";
+import { conventions, Reg } from "../registers.ts";
+import { MOVE, type Rules, rule } from "../rule.ts";
+import { SiteKind } from "../sites.ts";
+import { cachedCode, emitCacheProbe, Status } from "../stubs.ts";
+
+const { rax, rcx, rdx, rsp } = Reg;
+const { wide } = Enc;
+
+const WIN64_SHADOW_BYTES = 32;
+
+function callNative(g: Generator, { address, convention }: HelperTarget & { kind: "native" }, count: number): void {
+  const { asm } = g;
+  const inRegisters = Math.min(count, conventions[convention].argumentRegisters.length);
+  const shadow = convention === "win64" ? WIN64_SHADOW_BYTES : 0;
+  // Guest calls leave the stack at any multiple of 8. Align it, with the old pointer above the arguments.
+  asm.mov(wide, rax, rsp);
+  asm.aluImmediate(Alu.and, wide, rsp, -16);
+  if ((count - inRegisters) % 2 === 0) asm.push(rax);
+  asm.push(rax);
+  for (let index = count - 1; index >= inRegisters; index--) {
+    asm.op(Opcode.indirect, Indirect.push, g.field(Header.arguments + 8 * index));
+  }
+  if (shadow > 0) asm.aluImmediate(Alu.sub, wide, rsp, shadow);
+  asm.vzeroupper();
+  asm.movAddress(rax, address);
+  asm.op(Opcode.indirect, Indirect.call, rax);
+  asm.mov(wide, rsp, asm.at(rsp, shadow + 8 * (count - inRegisters)));
+}
+
+const call = rule("", (g) => {
+  const { asm } = g;
+  const helper = g.fn.helperOf(g.op);
+  const { target } = helper;
+  if (target.kind === "native") {
+    callNative(g, target, helper.parameters.length);
+  } else if (target.kind === "ir") {
+    asm.movAddress(rax, target.entryCell);
+    asm.mov(0, rax, asm.at(rax, 0));
+    asm.op(Opcode.lea | wide, rcx, asm.relative(0));
+    asm.alu(Alu.add, wide, rax, rcx);
+    asm.op(Opcode.indirect, Indirect.call, rax);
+  } else {
+    // Returning to JavaScript and being resumed is several times quicker than a callback, and lets helpers throw.
+    asm.movImmediate(rax, Status.firstHelper + g.indexOfHelper(helper));
+    asm.call(g.stubs.pause);
+  }
+});
+
+const exit = rule("ai", (g, value) => {
+  const { fn, allocator } = g;
+  const isPartOfGoto = allocator.position > 0 && opOf(fn.words[fn.order[allocator.position - 1]]) === Op.goto_tb;
+  if (g.isConstant(value)) {
+    if (isPartOfGoto) return;
+    g.loadConstant(Type.i64, rax, g.immediate(value), g.immediateHigh(value));
+  }
+  if (fn.isHelper) g.asm.ret();
+  else g.asm.jump(Cc.always, g.stubs.exit);
+});
+
+const gotoTb = rule("", (g) => {
+  const { fn, allocator } = g;
+  if (!allocator.exitsNext()) return g.jumps.closeGate(g.constant(0));
+  const value = fn.input(fn.order[allocator.position + 1], 0);
+  g.jumps.toSlot(g.constant(0), fn.lows[value], fn.highs[value]);
+});
+
+/** Sets the zero flag if a call must leave generated code instead. See `RETURN_STACK_BYTES`. */
+const testReturnStack = (g: Generator): void => g.asm.op(Opcode.test, rsp, g.field(Header.running));
+
+/** A guest return is a bare `ret` with its target in rcx. It is the caller that checks whether it was meant. */
+function checkReturn(g: Generator, returnAddress: number): void {
+  const { asm } = g;
+  if (g.fn.isSmallConstant(variableOf(returnAddress))) {
+    asm.aluImmediate(Alu.cmp, wide, rcx, g.immediate(returnAddress));
+  } else {
+    asm.movImmediate(rax, g.immediate(returnAddress), g.immediateHigh(returnAddress));
+    asm.alu(Alu.cmp, wide, rcx, rax);
+  }
+  asm.jump(Cc.ne, g.stubs.lookUp);
+}
+
+export const controlRules: Rules = {
+  [Op.nop]: rule("", () => {}),
+  [Op.discard]: MOVE,
+  [Op.mov]: MOVE,
+  [Op.call]: call,
+  [Op.set_label]: rule("", (g) => g.jumps.bind(g.constant(0))),
+  [Op.br]: rule("", (g) => g.jumps.toLabel(Cc.always, g.constant(0))),
+  [Op.exit_tb]: exit,
+  [Op.goto_tb]: gotoTb,
+
+  // Each indirect jump has its own copy of the probe, so that the processor predicts it on its own.
+  [Op.lookup_and_goto_ptr]: rule("c", (g) => {
+    emitCacheProbe(g.asm, g.jumpCache);
+    g.asm.jump(Cc.ne, g.stubs.missed);
+    g.asm.op(Opcode.indirect, Indirect.jmp, cachedCode(g.asm, g.jumpCache));
+  }),
+  [Op.call_tb]: rule("i, i", (g, returnAddress, value) => {
+    testReturnStack(g);
+    g.jumps.callSlot(g.constant(0), Cc.e, g.immediate(value), g.immediateHigh(value));
+    checkReturn(g, returnAddress);
+  }),
+  [Op.lookup_and_call]: rule("i, c", (g, returnAddress) => {
+    const { asm } = g;
+    testReturnStack(g);
+    asm.jump(Cc.e, g.stubs.notFound);
+    emitCacheProbe(asm, g.jumpCache);
+    asm.op(Opcode.lea | wide, rdx, asm.relative(g.stubs.missed));
+    asm.op(Opcode.cmov | Cc.e | wide, rdx, cachedCode(asm, g.jumpCache));
+    asm.op(Opcode.indirect, Indirect.call, rdx);
+    checkReturn(g, returnAddress);
+  }),
+  [Op.lookup_and_return]: rule("c", (g) => g.asm.ret()),
+
+  [Op.insn_start]: rule("", (g) => {
+    g.instruction = g.op;
+    g.onInstruction?.(g.op);
+  }),
+  [Op.frequency]: rule("", () => {}),
+  [Op.poll]: rule("", (g) => {
+    g.asm.aluImmediate(Alu.cmp, 0, g.field(Header.running), 0);
+    g.jumps.toSite(Cc.e, SiteKind.poll);
+  }),
+  [Op.count]: rule("", (g) => {
+    g.asm.op(Opcode.indirect, Indirect.dec, g.asm.relative(g.buffer.size + 4 * g.constant(0)));
+    if (g.constant(1)) g.jumps.toSite(Cc.e, SiteKind.hot);
+  }),
+};

@@ -1,0 +1,4 @@
+/** Rules for float ops. */
+import type { Rules } from "../rule.ts";
+
+export const floatRules: Rules = {};
