@@ -38,8 +38,6 @@ export interface BackendOptions {
   readonly memory?: (heap: Heap) => MemoryModel;
   /** The bound on generated code, in bytes. */
   readonly codeSize?: number;
-  /** How many `count` counters to provide. */
-  readonly counterCount?: number;
   /** Host features to leave unused, such as "avx2". "optional-ops" sends every op that can be to its expander. */
   readonly disable?: readonly string[];
 }
@@ -54,6 +52,12 @@ export interface ListingLine {
   readonly instruction: number;
 }
 
+export interface RegionLimits {
+  readonly maxInstructions: number;
+  /** A block is left out if it is reached less often than this, relative to the region's head. */
+  readonly minChance: number;
+}
+
 export interface Backend {
   readonly name: string;
   readonly pointerType: Type.i32 | Type.i64;
@@ -61,12 +65,14 @@ export interface Backend {
   readonly memory: MemoryModel | undefined;
   /** What `lookup_and_goto_ptr` searches. */
   readonly table: BlockTable;
-  /** What `count` decrements. Read this property at each use, since a heap may move. */
+  /** What `count` decrements: two for each slot of the table. Read this property at each use, since a heap may move. */
   readonly counters: Int32Array;
   /** Whether `call_tb` and `lookup_and_call` ever resume. If not, the ops after them are never reached. */
   readonly resumesCalls: boolean;
   /** How many runs of a block pay for compiling it again as part of a hot region. Zero if nothing is gained. */
   readonly hotThreshold: number;
+  /** How large a hot region should be, if not the runtime's default. */
+  readonly regionLimits?: RegionLimits;
   /** Whether CPUs run at the same time, so that code compiled from now on needs fences and safe patching. */
   parallel: boolean;
 

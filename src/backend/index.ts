@@ -14,6 +14,10 @@ const registry: Readonly<Record<string, Registration>> = {
   x64: { create: (options) => new X64Backend(options), whyNot: whyNotNative },
 };
 
+export const backends: Readonly<Record<string, Registration["create"]>> = Object.fromEntries(
+  Object.entries(registry).map(([name, { create }]) => [name, create]),
+);
+
 export const backendNames: readonly string[] = Object.keys(registry);
 
 export const availableBackends = (): string[] => backendNames.filter((name) => !registry[name].whyNot?.());

@@ -119,7 +119,8 @@ export class Allocator {
     for (let rest = this.swapped; rest !== 0; rest &= rest - 1) {
       const register = lowestRegister(rest);
       const isDirty = (this.state.dirty & (1 << register)) !== 0;
-      if (isDirty && this.residents[register] < this.fn.globalCount) this.state.storeTo(this.residents[register], register);
+      if (isDirty && this.residents[register] < this.fn.globalCount)
+        this.state.storeTo(this.residents[register], register);
       if (this.outside[register] !== NONE) this.loadGlobal(register, this.outside[register]);
     }
     this.target.closeFrame();

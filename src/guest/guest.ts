@@ -11,6 +11,8 @@ export interface Guest {
   readonly registers: Readonly<Record<string, Register>>;
   /** The name of each trap, indexed by its cause. */
   readonly traps: readonly string[];
+  /** The trap that only asks for stale code to be dropped. Its detail is the size of the instruction. */
+  readonly codeFence?: number;
   /** `e_machine` in this guest's ELF files. */
   readonly elfMachine?: number;
   /** Emits the IR for one instruction, and returns its size in bytes. No temporary outlives it. */

@@ -156,7 +156,7 @@ export class Assembler {
     const last = ((~source & 15) << 3) | (opcode & Enc.ymm ? 4 : 0) | ((opcode >> 10) & 3);
     if (map === 1 && (extensions & 3) === 0 && !(opcode & Enc.wide)) {
       this.byte(0xc5);
-      this.byte((~extensions << 5) & 0x80 | last);
+      this.byte(((~extensions << 5) & 0x80) | last);
     } else {
       this.byte(0xc4);
       this.byte((~extensions << 5) | map);

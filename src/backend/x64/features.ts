@@ -42,7 +42,8 @@ export function hostFeatures(disable: readonly string[] = []): Features {
   const features = { ...detected };
   for (const name of featureNames) {
     const needed = prerequisites[name];
-    if (disable.includes(name) || (needed && !features[needed])) features[name] = false;
+    if (disable.includes(name) || (name.startsWith("bmi") && disable.includes("bmi")) || (needed && !features[needed]))
+      features[name] = false;
   }
   return features;
 }

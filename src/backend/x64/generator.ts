@@ -2,9 +2,15 @@
 import { Allocator } from "../../codegen/allocator.ts";
 import type { Constraint } from "../../codegen/constraint.ts";
 import type { Residents } from "../../codegen/residents.ts";
-import { type CallingConvention, isRegister, type RegisterFile, type Target, variableOf } from "../../codegen/target.ts";
+import {
+  type CallingConvention,
+  isRegister,
+  type RegisterFile,
+  type Target,
+  variableOf,
+} from "../../codegen/target.ts";
 import { elementOf, type IrFunction, opOf, typeOf } from "../../ir/function.ts";
-import type { Helper } from "../../ir/helper.ts";
+import type { Helper, State } from "../../ir/helper.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { type Element, isInteger, Type } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
@@ -20,7 +26,7 @@ import { loadValue, moveValue, storeValue } from "./moves.ts";
 import { conventions, ENV_REGISTER, Reg, registerFile } from "./registers.ts";
 import { MOVE, Rule } from "./rule.ts";
 import { rules } from "./rules/index.ts";
-import { REMAINING_BITS, Sites } from "./sites.ts";
+import { packSite, REMAINING_BITS, SiteKind, Sites } from "./sites.ts";
 import { emitStubs, type Stubs } from "./stubs.ts";
 
 /** A smaller frame cannot run past the stack's reserve, so only a helper, which may recurse, has to check it. */
@@ -65,7 +71,7 @@ export class Generator implements Target {
   ) {
     const { asm } = buffer;
     this.asm = asm;
-    this.registers = registerFile(memory?.kind === "tlb");
+    this.registers = registerFile(memory !== undefined && !(memory.kind === "flat" && memory.unchecked));
     this.allocator = new Allocator(this, layout);
     this.jumpCache = jumpCacheOffset(memory);
     const { fixed, pinned } = this.allocator;
@@ -200,6 +206,11 @@ export class Generator implements Target {
     return index >= 0 ? index : this.helpers.push(helper) - 1;
   }
 
+  runHelper(index: number, state: State): void {
+    const { target } = this.helpers[index];
+    if (target.kind === "js") target.run(state);
+  }
+
   /** Records a site at the assembler's position. */
   site(details: number, displacement = 0): void {
     const { words } = this.fn;
@@ -212,6 +223,11 @@ export class Generator implements Target {
   suspend(details: number, displacement = 0): void {
     this.asm.call(this.stubs.suspend);
     this.site(details, displacement);
+  }
+
+  /** Calls a JS helper from out-of-line code. Every register but the flags survives. */
+  callPreserving(helper: Helper): void {
+    this.suspend(packSite(SiteKind.helper), this.indexOfHelper(helper));
   }
 
   // What the allocator uses.

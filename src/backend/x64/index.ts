@@ -57,12 +57,12 @@ export class X64Backend implements Backend {
   private readonly firstFunction: number;
   private readonly stopCatchingFaults: () => void;
 
-  constructor({ layout, memory, codeSize = DEFAULT_CODE_SIZE, counterCount = 0, disable = [] }: BackendOptions) {
+  constructor({ layout, memory, codeSize = DEFAULT_CODE_SIZE, disable = [] }: BackendOptions) {
     const features = hostFeatures(disable);
     this.layout = layout;
     this.memory = memory?.(this.heap);
     this.table = new BlockTable(this.heap, tableSizeFor(codeSize));
-    this.buffer = new CodeBuffer(codeSize, counterCount, features.avx);
+    this.buffer = new CodeBuffer(codeSize, 2 * this.table.capacity, features.avx);
     this.counters = this.buffer.counters;
     this.generator = new Generator(this.buffer, layout, features, this.memory, this.table);
     this.recovery = new Recovery(this.generator, layout);
@@ -159,8 +159,7 @@ export class X64Backend implements Backend {
     cpu.stackTop = stack;
     try {
       if (status === Status.suspended) return this.recovery.recover(cpu);
-      const { target } = this.generator.helpers[status - Status.firstHelper];
-      if (target.kind === "js") target.run(cpu);
+      this.generator.runHelper(status - Status.firstHelper, cpu);
       return undefined;
     } finally {
       cpu.stackTop = stackTop;

@@ -6,7 +6,10 @@ import { disassemble } from "./disassemble.ts";
 import type { Generator } from "./generator.ts";
 import { Preamble } from "./jumps.ts";
 
-export function listCode(g: Generator, compile: () => Code | undefined): { code: Code; lines: ListingLine[] } | undefined {
+export function listCode(
+  g: Generator,
+  compile: () => Code | undefined,
+): { code: Code; lines: ListingLine[] } | undefined {
   const { asm } = g;
   let marks: { position: number; instruction: number }[] = [];
   g.onInstruction = (op) => {
@@ -24,9 +27,12 @@ export function listCode(g: Generator, compile: () => Code | undefined): { code:
   let mark = -1;
   for (let position = code; position < asm.read32(code + Preamble.codeEnd); ) {
     while (marks[mark + 1]?.position <= position) mark++;
-    const { text, length } = disassemble(asm.bytes, position);
-    lines.push({ text: `${position.toString(16).padStart(8, "0")}  ${text}`, instruction: marks[mark]?.instruction ?? -1 });
-    position += length;
+    const { text, size } = disassemble(asm.bytes, position);
+    lines.push({
+      text: `${position.toString(16).padStart(8, "0")}  ${text}`,
+      instruction: marks[mark]?.instruction ?? -1,
+    });
+    position += size;
   }
   return { code, lines };
 }

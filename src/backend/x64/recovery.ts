@@ -42,6 +42,10 @@ export class Recovery {
     const { words } = g.sites;
     const details = words[site + Site.details];
     const kind = kindOf(details);
+    if (kind === SiteKind.helper) {
+      g.runHelper(words[site + Site.displacement], cpu);
+      return undefined;
+    }
     this.storeResidents(cpu, words[site + Site.context] >>> REMAINING_BITS);
     cpu.set32(Header.pc, words[site + Site.pcLow]);
     cpu.set32(Header.pc + 4, words[site + Site.pcHigh]);
@@ -51,7 +55,12 @@ export class Recovery {
 
     this.storeAddress(cpu, baseOf(details), words[site + Site.displacement]);
     if (kind === SiteKind.slowRead || kind === SiteKind.slowWrite) {
-      const result = (g.memory as TlbModel).access(cpu, kind === SiteKind.slowWrite, memopOf(details), memidxOf(details));
+      const result = (g.memory as TlbModel).access(
+        cpu,
+        kind === SiteKind.slowWrite,
+        memopOf(details),
+        memidxOf(details),
+      );
       return result === SlowResult.done ? undefined : result === SlowResult.fault ? Exit.fault : Exit.stopped;
     }
 

@@ -20,7 +20,7 @@ const { rax, rcx, rdx, rbx, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15 } = R
 const GENERAL_HOMES = [rbx, rsi, rdi, r8, r9, r10, r14, r15, r12, r13, r11];
 const XMM_SCRATCH_COUNT = 3;
 
-/** The software TLB's look-up needs one more scratch register than other code does. */
+/** Checking a guest address needs one more scratch register than other code does. */
 export function registerFile(needsExtraScratch: boolean): RegisterFile {
   const xmmHomes = Array.from({ length: 16 - XMM_SCRATCH_COUNT }, (_, index) => Reg.xmm0 + XMM_SCRATCH_COUNT + index);
   return {
@@ -50,7 +50,11 @@ const CALLER_SAVED = CALLEE_SAVED.reduce((mask, register) => mask & ~(1 << regis
 
 export const conventions: Readonly<Record<"sysv" | "win64" | "js" | "ir", CallingConvention>> = {
   sysv: { argumentRegisters: [rdi, rsi, rdx, rcx, r8, r9], resultRegisters: [rax], clobbered: CALLER_SAVED },
-  win64: { argumentRegisters: [rcx, rdx, r8, r9], resultRegisters: [rax], clobbered: CALLER_SAVED & ~(1 << rsi | 1 << rdi) },
+  win64: {
+    argumentRegisters: [rcx, rdx, r8, r9],
+    resultRegisters: [rax],
+    clobbered: CALLER_SAVED & ~((1 << rsi) | (1 << rdi)),
+  },
   js: { argumentRegisters: [], resultRegisters: [], clobbered: GENERAL | XMM },
   ir: { argumentRegisters: [], resultRegisters: [rax], clobbered: GENERAL | XMM },
 };

@@ -11,6 +11,8 @@ export enum SiteKind {
   // The rest are calls to `suspend`, found by their return address.
   poll,
   hot,
+  /** Its displacement is the index of a JS helper. */
+  helper,
   slowRead,
   slowWrite,
   failedRead,

@@ -112,7 +112,14 @@ function emitFloatTables(asm: Assembler): Pick<Stubs, "mxcsrOfRounding" | "flags
   for (const control of [0, 3, 1, 2]) asm.int32(ALL_EXCEPTIONS_MASKED | (control << 13));
 
   // MXCSR's second flag, for a denormal operand, is not one of IEEE 754's.
-  const meanings = [FloatFlag.invalid, 0, FloatFlag.divideByZero, FloatFlag.overflow, FloatFlag.underflow, FloatFlag.inexact];
+  const meanings = [
+    FloatFlag.invalid,
+    0,
+    FloatFlag.divideByZero,
+    FloatFlag.overflow,
+    FloatFlag.underflow,
+    FloatFlag.inexact,
+  ];
   const flagsOfMxcsr = asm.position;
   asm.byte(0);
   for (const flag of meanings) {

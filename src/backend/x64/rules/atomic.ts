@@ -28,10 +28,12 @@ function atomic(constraint: string, addressOperand: number, emit: Emit): Choice 
     emit(g, ...operands);
     load(g, g.constant(0), operands[0], operands[0]);
   });
-  return (g) => (g.memory?.kind === "flat" && g.memory.unchecked && !(g.constant(0) & MemOp.bigEndian) ? native : undefined);
+  return (g) =>
+    g.memory?.kind === "flat" && g.memory.unchecked && !(g.constant(0) & MemOp.bigEndian) ? native : undefined;
 }
 
-const exchange = (opcode: Opcode): Choice => atomic("r = r, 0", 1, (g, old, address) => locked(g, opcode, old, address));
+const exchange = (opcode: Opcode): Choice =>
+  atomic("r = r, 0", 1, (g, old, address) => locked(g, opcode, old, address));
 
 /** For what x86 has no instruction: retries until nobody else has changed memory in between. */
 const retried = (sign: MemOp, combine: (g: Generator, value: number) => void): Choice =>
@@ -57,7 +59,9 @@ const extreme = (sign: MemOp, keepOldIf: Cc): Choice =>
   });
 
 export const atomicRules: Rules = {
-  [Op.atomic_cmpxchg]: atomic("a = r, 0, r", 1, (g, _old, address, _expected, value) => locked(g, Opcode.cmpxchg, value, address)),
+  [Op.atomic_cmpxchg]: atomic("a = r, 0, r", 1, (g, _old, address, _expected, value) =>
+    locked(g, Opcode.cmpxchg, value, address),
+  ),
   [Op.atomic_xchg]: exchange(Opcode.xchg),
   [Op.atomic_add]: exchange(Opcode.xadd),
   [Op.atomic_and]: logic(Alu.and),

@@ -25,7 +25,9 @@ function shiftByConstant(g: Generator, operation: Shift, d: number, a: number, c
 
 /** `anyRegister` is BMI2's form, whose count need not be in cl. */
 function shift(operation: Shift, anyRegister?: Opcode): Choice {
-  const byConstant = rule("r = rm, i", (g, d, a, b) => shiftByConstant(g, operation, d, a, g.immediate(b) & (g.bits - 1)));
+  const byConstant = rule("r = rm, i", (g, d, a, b) =>
+    shiftByConstant(g, operation, d, a, g.immediate(b) & (g.bits - 1)),
+  );
   const byCl = rule("r = 0, c", (g, d) => g.asm.op(Opcode.shiftCl | g.width, operation, d));
   const byAny = anyRegister && rule("r = rm, r", (g, d, a, b) => g.asm.vex(anyRegister | g.width, d, b, g.rm(a)));
   return (g) => (g.hasConstantInput(1) ? byConstant : (g.features.bmi2 && byAny) || byCl);

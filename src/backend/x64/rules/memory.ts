@@ -17,7 +17,12 @@ const { wide } = Enc;
 const unsignedLoads = [Opcode.movzx8, Opcode.movzx16, Opcode.movLoad, Opcode.movLoad | wide];
 const signedLoads = [Opcode.movsx8, Opcode.movsx16, Opcode.movsx32, Opcode.movLoad | wide];
 const stores = [Opcode.movStore8, Opcode.movStore | Enc.p66, Opcode.movStore, Opcode.movStore | wide];
-const constantStores = [Opcode.movImmediate8, Opcode.movImmediate | Enc.p66, Opcode.movImmediate, Opcode.movImmediate | wide];
+const constantStores = [
+  Opcode.movImmediate8,
+  Opcode.movImmediate | Enc.p66,
+  Opcode.movImmediate,
+  Opcode.movImmediate | wide,
+];
 
 /** Loads, or extends a register, as the memop's size and sign say. */
 export function load(g: Generator, memop: MemOp, d: number, from: number): void {
@@ -136,7 +141,9 @@ interface GuestRules {
 }
 
 const guestLoads: GuestRules = {
-  unchecked: forBothClasses("V = rD", (g, d, address) => load(g, memopOf(g), d, unchecked(g, false, address, offsetOf(g)))),
+  unchecked: forBothClasses("V = rD", (g, d, address) =>
+    load(g, memopOf(g), d, unchecked(g, false, address, offsetOf(g))),
+  ),
   checked: forBothClasses("V, &r = r", (g, d, scratch, address) =>
     accessInOrder(g, false, d, NO_REGISTER, () => checked(g, false, address, scratch)),
   ),
@@ -144,11 +151,15 @@ const guestLoads: GuestRules = {
 };
 
 const guestStores: GuestRules = {
-  unchecked: forBothClasses("Ve, rD", (g, value, address) => store(g, memopOf(g), value, unchecked(g, true, address, offsetOf(g)))),
+  unchecked: forBothClasses("Ve, rD", (g, value, address) =>
+    store(g, memopOf(g), value, unchecked(g, true, address, offsetOf(g))),
+  ),
   checked: forBothClasses("&r, &r = Ve, r", (g, scratch, swapped, value, address) =>
     accessInOrder(g, true, value, swapped, () => checked(g, true, address, scratch)),
   ),
-  tlb: forBothClasses("&r, &r = Ve, r", (g, entry, tag, value, address) => throughTlb(g, true, value, address, entry, tag)),
+  tlb: forBothClasses("&r, &r = Ve, r", (g, entry, tag, value, address) =>
+    throughTlb(g, true, value, address, entry, tag),
+  ),
 };
 
 /** Unchecked accesses that are big-endian or must be aligned. The address is copied to `scratch` to test it. */
@@ -160,8 +171,12 @@ function unusualUnchecked(g: Generator, isWrite: boolean, data: number, address:
   accessInOrder(g, isWrite, data, scratch, () => unchecked(g, isWrite, address, offsetOf(g)));
 }
 
-const unusualLoad = forBothClasses("V, &r = r", (g, d, scratch, address) => unusualUnchecked(g, false, d, address, scratch));
-const unusualStore = forBothClasses("&r = Ve, r", (g, scratch, value, address) => unusualUnchecked(g, true, value, address, scratch));
+const unusualLoad = forBothClasses("V, &r = r", (g, d, scratch, address) =>
+  unusualUnchecked(g, false, d, address, scratch),
+);
+const unusualStore = forBothClasses("&r = Ve, r", (g, scratch, value, address) =>
+  unusualUnchecked(g, true, value, address, scratch),
+);
 
 const guestAccess =
   (rules: GuestRules, unusual: Choice): Choice =>

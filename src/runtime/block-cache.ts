@@ -1,0 +1,176 @@
+/** The translated blocks: finding them by address, chaining them together, and dropping those whose code changed. */
+import type { Backend, Code } from "../backend/backend.ts";
+import { REMOVED } from "../backend/block-table.ts";
+import { GUEST_PAGE_BITS } from "../backend/memory-model.ts";
+import { NIL, Records } from "./records.ts";
+
+export enum Block {
+  pcLow,
+  pcHigh,
+  mode,
+  /** Its own code, or that of the hot region that it heads. 0 once it is dropped. */
+  code,
+  isRegion,
+  instructions,
+  /** How it ends: an `Ending`. */
+  ending,
+  /** The links to where it goes on, and to where it branches or calls, or `NIL`. */
+  next,
+  taken,
+  /** The list of links that are chained to it. */
+  incoming,
+  words,
+}
+
+/** A jump out of a function to a known address. While it is not chained, it exits with its own index. */
+export enum Link {
+  pcLow,
+  pcHigh,
+  from,
+  slot,
+  nextIncoming,
+  isChained,
+  words,
+}
+
+/** The bytes of one page that a block's code was made from. */
+export enum Extent {
+  block,
+  start,
+  end,
+  nextOnPage,
+  words,
+}
+
+const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
+
+export const pageOf = (low: number, high: number): number =>
+  (high >>> 0) * 2 ** (32 - GUEST_PAGE_BITS) + (low >>> GUEST_PAGE_BITS);
+
+export class BlockCache {
+  readonly blocks = new Records<Block>(Block.words);
+  readonly links = new Records<Link>(Link.words);
+  readonly extents = new Records<Extent>(Extent.words);
+  /** The first extent of each page that has code, by page number. */
+  readonly pages = new Map<number, number>();
+  /** Told of each page that gets its first code. */
+  onCodePage: ((page: number) => void) | undefined;
+
+  /** The block in each slot of the back end's table. */
+  private readonly blockInSlot: Int32Array;
+
+  constructor(private readonly backend: Backend) {
+    this.blockInSlot = new Int32Array(backend.table.capacity);
+  }
+
+  find(pcLow: number, pcHigh: number, mode: number): number {
+    return this.blockInSlot[this.backend.table.indexOf(pcLow, pcHigh, mode)];
+  }
+
+  /** The block that a link leads to, in the given mode, or `NIL`. */
+  targetOf(link: number, mode: number): number {
+    const { links } = this;
+    return link === NIL ? NIL : this.find(links.get(link, Link.pcLow), links.get(link, Link.pcHigh), mode);
+  }
+
+  /** Makes code the way into a block, in place of any that it had. */
+  install(block: number, code: Code): void {
+    const { blocks, links, backend } = this;
+    const isReplacement = blocks.get(block, Block.code) !== 0;
+    this.register(block, code);
+    if (!isReplacement) return;
+    backend.evict(blocks.get(block, Block.pcLow), blocks.get(block, Block.pcHigh));
+    for (let link = blocks.get(block, Block.incoming); link !== NIL; link = links.get(link, Link.nextIncoming)) {
+      backend.link(links.get(link, Link.from), links.get(link, Link.slot), code || undefined);
+      if (code === 0) links.set(link, Link.isChained, 0);
+    }
+  }
+
+  /** Enters a block in the table, or with no code removes it. */
+  register(block: number, code: Code): void {
+    const { blocks } = this;
+    blocks.set(block, Block.code, code);
+    const pcLow = blocks.get(block, Block.pcLow);
+    const slot = this.backend.table.set(
+      pcLow,
+      blocks.get(block, Block.pcHigh),
+      blocks.get(block, Block.mode),
+      code || REMOVED,
+    );
+    this.blockInSlot[slot] = code === 0 ? NIL : block;
+  }
+
+  chain(link: number, block: number): void {
+    const { blocks, links } = this;
+    if (links.get(link, Link.isChained)) return;
+    links.set(link, Link.isChained, 1);
+    links.set(link, Link.nextIncoming, blocks.get(block, Block.incoming));
+    blocks.set(block, Block.incoming, link);
+    this.backend.link(links.get(link, Link.from), links.get(link, Link.slot), blocks.get(block, Block.code));
+  }
+
+  /** Records that a block's code depends on some guest bytes. */
+  addExtent(block: number, low: number, high: number, length: number): void {
+    const { extents, pages } = this;
+    let page = pageOf(low, high);
+    for (let start = low & (PAGE_BYTES - 1), rest = length; rest > 0; rest -= PAGE_BYTES - start, start = 0, page++) {
+      const extent = extents.add();
+      const first = pages.get(page);
+      extents.set(extent, Extent.block, block);
+      extents.set(extent, Extent.start, start);
+      extents.set(extent, Extent.end, Math.min(PAGE_BYTES, start + rest));
+      extents.set(extent, Extent.nextOnPage, first ?? NIL);
+      pages.set(page, extent);
+      if (first === undefined) this.onCodePage?.(page);
+    }
+  }
+
+  /** Drops and unchains every block made from these bytes. Returns how many there were. */
+  invalidate(address: bigint, length: number): number {
+    if (length <= 0) return 0;
+    const first = Number(address >> BigInt(GUEST_PAGE_BITS));
+    const start = Number(address % BigInt(PAGE_BYTES));
+    const count = Math.ceil((start + length) / PAGE_BYTES);
+    const pages =
+      count < this.pages.size
+        ? Array.from({ length: count }, (_, index) => first + index)
+        : [...this.pages.keys()].filter((page) => page >= first && page < first + count);
+    let dropped = 0;
+    for (const page of pages) {
+      const from = start - (page - first) * PAGE_BYTES;
+      dropped += this.invalidateOnPage(page, from, from + length);
+    }
+    return dropped;
+  }
+
+  private invalidateOnPage(page: number, start: number, end: number): number {
+    const { extents, blocks } = this;
+    let dropped = 0;
+    let kept = NIL;
+    for (let extent = this.pages.get(page) ?? NIL; extent !== NIL; ) {
+      const next = extents.get(extent, Extent.nextOnPage);
+      const block = extents.get(extent, Extent.block);
+      const overlaps = extents.get(extent, Extent.start) < end && extents.get(extent, Extent.end) > start;
+      if (overlaps && blocks.get(block, Block.code) !== 0) {
+        this.install(block, 0);
+        dropped++;
+      }
+      if (blocks.get(block, Block.code) !== 0) {
+        extents.set(extent, Extent.nextOnPage, kept);
+        kept = extent;
+      }
+      extent = next;
+    }
+    if (kept === NIL) this.pages.delete(page);
+    else this.pages.set(page, kept);
+    return dropped;
+  }
+
+  clear(): void {
+    if (this.blocks.count > 1) this.blockInSlot.fill(NIL);
+    this.blocks.truncate();
+    this.links.truncate();
+    this.extents.truncate();
+    this.pages.clear();
+  }
+}

@@ -1,0 +1,132 @@
+/** Builds the IR of a cold block or a hot region out of guest code. */
+import type { Backend } from "../backend/backend.ts";
+import type { Builder } from "../ir/builder.ts";
+import { Op } from "../ir/ops.ts";
+import { type I64, Type } from "../ir/types.ts";
+import { Block, type BlockCache } from "./block-cache.ts";
+import { type BlockReader, Ending } from "./block-reader.ts";
+import { Exits } from "./exits.ts";
+import { NIL } from "./records.ts";
+import { type Node, runCounter, straightCounter } from "./region.ts";
+import { RegionEmitter } from "./region-emitter.ts";
+
+export const MAX_BLOCK_INSTRUCTIONS = 128;
+
+/** Guest bytes that a function was made from. */
+export interface Span {
+  readonly pcLow: number;
+  readonly pcHigh: number;
+  readonly size: number;
+}
+
+export class FunctionBuilder {
+  readonly exits: Exits;
+  /** What the latest region was made from. */
+  readonly spans: Span[] = [];
+
+  constructor(
+    private readonly ir: Builder,
+    private readonly reader: BlockReader,
+    private readonly cache: BlockCache,
+    private readonly backend: Backend,
+  ) {
+    this.exits = new Exits(ir, cache.links, backend.resumesCalls);
+  }
+
+  /** One block, which counts its runs and its branches. Returns false if none of it can be fetched. */
+  cold(block: number, isStep: boolean): boolean {
+    const { ir, reader, exits } = this;
+    const { blocks } = this.cache;
+    const counts = this.backend.hotThreshold > 0 && !isStep;
+    ir.reset();
+    ir.fn.isHot = false;
+    exits.begin(!isStep);
+    // A counter runs out sooner or later, so a loop of counted blocks notices an interrupt without polling.
+    const first = isStep ? Op.nop : counts ? Op.count : Op.poll;
+    this.read(block, isStep ? 1 : MAX_BLOCK_INSTRUCTIONS, first);
+    if (reader.instructions === 0) return false;
+
+    const following = reader.relative(0);
+    let next = NIL;
+    let taken = NIL;
+    if (reader.ending === Ending.branch) {
+      const label = ir.newLabel();
+      const target = this.keptAcrossBranch(reader.target);
+      ir.brcond(reader.cond, reader.left, reader.right, label);
+      if (counts) ir.fn.emit(Op.count, 2, straightCounter(block), 0);
+      next = exits.jump(following);
+      ir.setLabel(label);
+      taken = exits.jump(target);
+    } else if (reader.ending === Ending.call) {
+      taken = exits.call(reader.target, following);
+      if (exits.callsResume) next = exits.jump(following);
+    } else if (reader.ending === Ending.return) {
+      exits.return(reader.target);
+    } else if (reader.ending !== Ending.exit) {
+      next = exits.jump(reader.ending === Ending.jump ? reader.target : following);
+    }
+    reader.emitSideExits();
+
+    blocks.set(block, Block.instructions, reader.instructions);
+    blocks.set(block, Block.ending, reader.ending);
+    blocks.set(block, Block.next, next);
+    blocks.set(block, Block.taken, taken);
+    return true;
+  }
+
+  /** A region as one function, whose blocks jump straight to each other. */
+  hot(nodes: readonly Node[]): void {
+    const { ir, reader, exits } = this;
+    const { blocks } = this.cache;
+    ir.reset();
+    ir.fn.isHot = true;
+    exits.begin(true);
+    this.spans.length = 0;
+    const region = new RegionEmitter(ir, exits, this.cache, nodes);
+
+    nodes.forEach((node, index) => {
+      region.begin(node, nodes[index + 1]);
+      this.read(node.block, MAX_BLOCK_INSTRUCTIONS, node.isLoopHead ? Op.poll : Op.nop);
+      this.spans.push({
+        pcLow: blocks.get(node.block, Block.pcLow),
+        pcHigh: blocks.get(node.block, Block.pcHigh),
+        size: reader.size,
+      });
+
+      const following = reader.relative(0);
+      if (reader.ending === Ending.branch) {
+        region.branch(reader, this.keptAcrossBranch(reader.target), following);
+      } else if (reader.ending === Ending.call) {
+        exits.call(reader.target, following);
+        if (exits.callsResume) region.goTo(following, node.next);
+      } else if (reader.ending === Ending.return) {
+        exits.return(reader.target);
+      } else if (reader.ending !== Ending.exit) {
+        region.goTo(reader.ending === Ending.jump ? reader.target : following, node.next);
+      }
+    });
+    region.end();
+    reader.emitSideExits();
+  }
+
+  private read(block: number, limit: number, first: Op): void {
+    const { blocks } = this.cache;
+    const pcLow = blocks.get(block, Block.pcLow);
+    this.reader.read(
+      pcLow,
+      blocks.get(block, Block.pcHigh),
+      blocks.get(block, Block.mode),
+      limit,
+      first,
+      runCounter(block),
+    );
+  }
+
+  /** A computed target is needed after a label, where only a local survives. */
+  private keptAcrossBranch(target: I64): I64 {
+    if (this.ir.fn.isConstant(target)) return target;
+    const local = this.ir.local(Type.i64);
+    this.ir.mov(local, target);
+    return local;
+  }
+}
