@@ -29,6 +29,7 @@ export class FunctionBuilder {
     private readonly reader: BlockReader,
     private readonly cache: BlockCache,
     private readonly backend: Backend,
+    private readonly limits: { readonly maxInstructions: number | undefined; readonly isTraced: boolean },
   ) {
     this.exits = new Exits(ir, cache.links, backend.resumesCalls);
   }
@@ -37,13 +38,15 @@ export class FunctionBuilder {
   cold(block: number, isStep: boolean): boolean {
     const { ir, reader, exits } = this;
     const { blocks } = this.cache;
-    const counts = this.backend.hotThreshold > 0 && !isStep;
+    const { maxInstructions, isTraced } = this.limits;
+    const mayChain = !isStep && !isTraced;
+    const counts = mayChain && this.backend.hotThreshold > 0 && maxInstructions === undefined;
     ir.reset();
     ir.fn.isHot = false;
-    exits.begin(!isStep);
+    exits.begin(mayChain);
     // A counter runs out sooner or later, so a loop of counted blocks notices an interrupt without polling.
-    const first = isStep ? Op.nop : counts ? Op.count : Op.poll;
-    this.read(block, isStep ? 1 : MAX_BLOCK_INSTRUCTIONS, first);
+    const first = counts ? Op.count : mayChain ? Op.poll : Op.nop;
+    this.read(block, isStep ? 1 : Math.min(maxInstructions ?? Infinity, MAX_BLOCK_INSTRUCTIONS), first);
     if (reader.instructions === 0) return false;
 
     const following = reader.relative(0);

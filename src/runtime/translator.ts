@@ -57,6 +57,8 @@ export interface Observer {
   /** Cold blocks are not optimised, unless this is present. */
   optimised?(fn: IrFunction, pc: bigint): void;
   compiled?(result: Compiled): void;
+  /** Told before each block runs. While it is present, blocks are neither chained nor joined into regions. */
+  entering?(cpu: Cpu): void;
 }
 
 export interface TranslatorOptions {
@@ -68,6 +70,8 @@ export interface TranslatorOptions {
   readonly observer?: Observer;
   /** Called before all code is dropped. It must see to it that no other CPU is running, or resumes. */
   readonly beforeFlush?: () => void;
+  /** Ends each block after this many instructions, and joins none into regions. */
+  readonly maxInstructions?: number;
   readonly timed?: boolean;
 }
 
@@ -93,7 +97,10 @@ export class Translator {
     this.ir = new Builder(new IrFunction(guest.layout, backend.pointerType));
     this.reader = new BlockReader(guest, source, this.ir);
     this.reader.isInstrumented = options.instrument !== undefined;
-    this.builder = new FunctionBuilder(this.ir, this.reader, this.cache, backend);
+    this.builder = new FunctionBuilder(this.ir, this.reader, this.cache, backend, {
+      maxInstructions: options.maxInstructions,
+      isTraced: options.observer?.entering !== undefined,
+    });
     this.regions = new RegionChooser(this.cache, backend);
   }
 
@@ -125,6 +132,7 @@ export class Translator {
       this.cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode)) || this.translate(cpu);
     if (block === NIL) return ~Stop.fault;
     if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
+    this.options.observer?.entering?.(cpu);
     return this.cache.blocks.get(block, Block.code);
   }
 
