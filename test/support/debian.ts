@@ -43,20 +43,19 @@ function download(home: string, architecture: string, packages: string[]): strin
 }
 
 function unpack(archive: string, root: string): void {
-  const pipeline = 'set -o pipefail; dpkg-deb --fsys-tarfile "$0" | tar -x --keep-directory-symlink -C "$1"';
-  execFileSync("bash", ["-c", pipeline, archive, root]);
+  // These empty folders would hide the host's.
+  const excluded = ["dev", "home", "proc", "root", "sys", "tmp"].map((name) => `--exclude=./${name}`);
+  const pipeline = 'set -o pipefail; dpkg-deb --fsys-tarfile "$0" | tar -x --keep-directory-symlink --anchored "$@"';
+  execFileSync("bash", ["-c", pipeline, archive, ...excluded, "-C", root]);
 }
 
-/** Keeps links from leading out of the root, and the root's empty folders from hiding the host's. */
-function tidy(root: string): void {
+/** Keeps links from leading out of the root. */
+function makeLinksRelative(root: string): void {
   const links = execFileSync("find", [root, "-lname", "/*"], { encoding: "utf8" });
   for (const link of links.split("\n").filter(Boolean)) {
     const target = relative(dirname(link), join(root, fs.readlinkSync(link)));
     fs.unlinkSync(link);
     fs.symlinkSync(target, link);
-  }
-  for (const name of ["dev", "home", "proc", "root", "sys", "tmp"]) {
-    fs.rmSync(join(root, name), { recursive: true, force: true });
   }
 }
 
@@ -78,7 +77,7 @@ export function debianRoot(packages: string[], architecture = "riscv64"): string
     }
     const archives = lacking(download(home, architecture, wanted));
     for (const archive of archives) unpack(join(home, "archives", archive), root);
-    tidy(root);
+    makeLinksRelative(root);
     for (const name of [...archives, ...wanted]) fs.writeFileSync(stamp(name), "");
     return root;
   });

@@ -1,6 +1,6 @@
 /** RISC-V as Linux sees it. */
 import type { KernelServices, LinuxAbi, TrapAction } from "../linux-abi.ts";
-import { riscv64 } from "./index.ts";
+import { ALL_EXTENSIONS, type Extension, guestWith } from "./models.ts";
 import { layout, Trap, x, xNames } from "./state.ts";
 
 const EINVAL = 22;
@@ -17,15 +17,16 @@ traps[Trap.ebreak] = { kind: "signal", signal: SIGTRAP, code: FROM_INSTRUCTION }
 traps[Trap.illegalInstruction] = { kind: "signal", signal: SIGILL, code: FROM_INSTRUCTION };
 
 const ADDRESS_LIMIT = 2 ** 38;
-const ISA = "rv64imafdc_zicntr_zicond_zicsr_zifencei_zba_zbb_zbs";
+const FD_AND_C = 0b11;
+const EXTENSION_BITS: Record<Extension, number> = { zba: 2 ** 3, zbb: 2 ** 4, zbs: 2 ** 5, zicond: 2 ** 35 };
 
 /** What `riscv_hwprobe` answers, indexed by key. */
-const PROBES = [
+const answersFor = (extensions: readonly Extension[]): number[] => [
   0, // vendor
   0, // architecture
   0, // implementation
   1, // base behaviour: IMA
-  0b111011 + 2 ** 35, // extensions: F and D, C, Zba, Zbb, Zbs, Zicond
+  extensions.reduce((bits, name) => bits + EXTENSION_BITS[name], FD_AND_C),
   3, // misaligned accesses are fast
   0, // Zicboz block size
   ADDRESS_LIMIT - 1, // highest address
@@ -36,14 +37,7 @@ const PROBES = [
 const BITMASK_KEYS = [3, 4, 5];
 const WHICH_CPUS = 1;
 
-function probe(
-  kernel: KernelServices,
-  pairs: number,
-  count: number,
-  setSize: number,
-  set: number,
-  flags: number,
-): number {
+function probe(kernel: KernelServices, answers: number[], [pairs, count, setSize, set, flags]: number[]): number {
   const askingForCpus = (flags | 0) === WHICH_CPUS;
   if (askingForCpus ? setSize === 0 || set === 0 : (flags | 0) !== 0) return -EINVAL;
   const setBytes = Math.min(setSize < 0 ? Infinity : setSize, 128);
@@ -55,7 +49,7 @@ function probe(
     const pair = kernel.read(pairs + 16 * i, 16);
     const view = new DataView(pair.buffer);
     const key = Number(view.getBigInt64(0, true));
-    const [known, wanted, actual] = [key in PROBES, view.getBigUint64(8, true), BigInt(PROBES[key] ?? 0)];
+    const [known, wanted, actual] = [key in answers, view.getBigUint64(8, true), BigInt(answers[key] ?? 0)];
     allMatch &&= known && (BITMASK_KEYS.includes(key) ? actual & wanted : actual) === wanted;
     if (askingForCpus && known) continue;
     if (!known) view.setBigInt64(0, -1n, true);
@@ -73,14 +67,17 @@ function flushInstructionCache(kernel: KernelServices, _start: number, _end: num
   return 0;
 }
 
-export const riscv64Linux: LinuxAbi = {
-  guest: riscv64,
+const isaOf = (extensions: readonly Extension[]): string =>
+  ["rv64imafdc_zicntr_zicsr_zifencei", ...extensions].join("_");
+
+export const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
+  guest: guestWith(extensions),
   machine: "riscv64",
   addressLimit: ADDRESS_LIMIT,
   defaultRoots: ["/etc/qemu-binfmt/riscv64", "/usr/riscv64-linux-gnu"],
   capabilities: [..."imafdc"].reduce((bits, letter) => bits | (1 << (letter.charCodeAt(0) - 97)), 0),
   cpuInfo: (index) =>
-    `processor\t: ${index}\nhart\t\t: ${index}\nisa\t\t: ${ISA}\nmmu\t\t: sv39\nuarch\t\t: tcg-ts\n` +
+    `processor\t: ${index}\nhart\t\t: ${index}\nisa\t\t: ${isaOf(extensions)}\nmmu\t\t: sv39\nuarch\t\t: tcg-ts\n` +
     "mvendorid\t: 0x0\nmarchid\t\t: 0x0\nmimpid\t\t: 0x0\n\n",
   stackPointer: register("sp"),
   threadPointer: register("tp"),
@@ -89,7 +86,13 @@ export const riscv64Linux: LinuxAbi = {
   syscallResult: register("a0"),
   traps,
   syscalls: {
-    258: { name: "riscv_hwprobe", argumentCount: 5, run: probe },
+    258: {
+      name: "riscv_hwprobe",
+      argumentCount: 5,
+      run: (kernel, ...args) => probe(kernel, answersFor(extensions), args),
+    },
     259: { name: "riscv_flush_icache", argumentCount: 3, run: flushInstructionCache },
   },
-};
+});
+
+export const riscv64Linux: LinuxAbi = linuxWith(ALL_EXTENSIONS);
