@@ -1,5 +1,6 @@
 /** The optimiser: its passes, in order. Each takes time in proportion to the function's size. */
 import type { IrFunction } from "../ir/function.ts";
+import { mergeBarriers } from "./barriers.ts";
 import { removeDeadCode } from "./liveness.ts";
 import { simplify } from "./simplify.ts";
 import { removeUnreachable } from "./unreachable.ts";
@@ -13,5 +14,6 @@ export function optimise(fn: IrFunction, forQemu = false): void {
     removeUnreachable(fn);
     if (simplify(fn, forQemu)) removeUnreachable(fn);
   }
+  mergeBarriers(fn);
   removeDeadCode(fn, forQemu);
 }

@@ -1,8 +1,8 @@
 /** Prints a function in the text form. */
 import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../function.ts";
 import { Op, signatureOf } from "../ops.ts";
-import { Cond, Element, isVector, Kind, Rounding, Type, typeBytes } from "../types.ts";
-import { mnemonicOf, spellMemOp, spellNumber, spellSwapFlags } from "./spelling.ts";
+import { Cond, Element, isInteger, isVector, Kind, Rounding, Type, typeBytes } from "../types.ts";
+import { mnemonicOf, spellBits, spellMemOp, spellNumber, spellSwapFlags } from "./spelling.ts";
 
 /** What a text called its variables and labels, by index. Those left out get names made from their index. */
 export interface Names {
@@ -45,8 +45,10 @@ export function variableName(fn: IrFunction, variable: number, names: Names = {}
     return `${fn.kinds[variable] === Kind.local ? "loc" : "tmp"}${variable - fn.globalCount}`;
   }
   const low = fn.lows[variable];
-  const isNarrow = typeBytes[fn.types[variable]] === 4;
-  return `$${spellNumber(low, isNarrow && low < -0x10000 ? 0 : fn.highs[variable])}`;
+  const type = fn.types[variable];
+  // A 32-bit constant shows its sign only while it is small. A float shows its bits.
+  const high = typeBytes[type] === 4 && (low < -0x10000 || !isInteger(type)) ? 0 : fn.highs[variable];
+  return `$${isInteger(type) ? spellNumber(low, high) : spellBits(low, high)}`;
 }
 
 export const labelName = (label: number, names: Names = {}): string => `$${names.labels?.[label] ?? `L${label}`}`;

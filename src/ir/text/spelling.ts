@@ -28,11 +28,14 @@ export function spellSwapFlags(flags: SwapFlags): string {
   return names.join("+") || "none";
 }
 
-/** A signed 64-bit number given by its halves: decimal while it is small, and hexadecimal beyond. */
+/** 64 bits, given by their halves, in unsigned hexadecimal. */
+export function spellBits(low: number, high: number = low >> 31): string {
+  const hex = (half: number): string => (half >>> 0).toString(16);
+  return high === 0 ? `0x${hex(low)}` : `0x${hex(high)}${hex(low).padStart(8, "0")}`;
+}
+
+/** A signed 64-bit number: decimal while it is small, and hexadecimal beyond. */
 export function spellNumber(low: number, high: number = low >> 31): string {
-  if (high === low >> 31 && Math.abs(low) < 256) return String(low);
-  const value = (BigInt(high) << 32n) | BigInt(low >>> 0);
-  return high === -1 && low < 0 && low >= -0x10000
-    ? `-0x${(-value).toString(16)}`
-    : `0x${BigInt.asUintN(64, value).toString(16)}`;
+  if (high !== low >> 31 || low < -0x10000 || low > 255) return spellBits(low, high);
+  return low > -256 ? String(low) : `-${spellBits(-low)}`;
 }

@@ -1,0 +1,19 @@
+/** Merges memory barriers that have no access between them. */
+import { type IrFunction, NOP, opOf } from "../ir/function.ts";
+import { Effect, Op } from "../ir/ops.ts";
+
+export function mergeBarriers(fn: IrFunction): void {
+  const { words, order, opCount } = fn;
+  let earlier = NOP;
+  for (let index = 0; index < opCount; index++) {
+    const op = order[index];
+    const opcode = opOf(words[op]);
+    if (opcode !== Op.mb) {
+      if (earlier !== NOP && opcode !== Op.insn_start && fn.effectsOf(op) & ~Effect.commutes) earlier = NOP;
+    } else if (earlier === NOP) earlier = op;
+    else {
+      words[earlier + 1] |= words[op + 1];
+      order[index] = NOP;
+    }
+  }
+}
