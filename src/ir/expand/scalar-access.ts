@@ -1,0 +1,50 @@
+/** Stand-ins for guest accesses. Those for atomic ops hold only where CPUs take turns. */
+import type { Builder } from "../builder.ts";
+import { Op } from "../ops.ts";
+import { accessBytes, Cond, type F64, type I64, MemOp, Type } from "../types.ts";
+import type { Expander, Expanders } from "./expansion.ts";
+
+/** What an atomic op stores, given what it loaded. `length` is the size of the access in bits. */
+type Combine = (ir: Builder, old: I64, values: readonly I64[], length: number) => I64;
+
+const atomic =
+  (combine: Combine): Expander =>
+  (ir, { type, inputs, constants: [memop, memidx] }) => {
+    const [address, ...values] = inputs as readonly I64[];
+    const old = ir.qemuLd(type as Type.i64, address, memop | MemOp.aligned, memidx);
+    const value = combine(ir, old, values, 8 * accessBytes(memop));
+    ir.qemuSt(value, address, (memop & ~MemOp.signed) | MemOp.aligned, memidx);
+    return old;
+  };
+
+/** Keeps what is in memory if it stands in this relation to the first value, at the size of the access. */
+const keepIf = (cond: Cond): Expander =>
+  atomic((ir, old, values, length) => {
+    const isSigned = cond === Cond.lt || cond === Cond.gt;
+    const cut = (value: I64): I64 => (isSigned ? ir.sextract(value, 0, length) : ir.extract(value, 0, length));
+    return ir.movcond(cond, cut(old), cut(values[0]), old, values[values.length - 1]);
+  });
+
+export const accessExpanders: Expanders = {
+  [Op.atomic_xchg]: atomic((_ir, _old, [value]) => value),
+  [Op.atomic_add]: atomic((ir, old, [value]) => ir.add(old, value)),
+  [Op.atomic_and]: atomic((ir, old, [value]) => ir.and(old, value)),
+  [Op.atomic_or]: atomic((ir, old, [value]) => ir.or(old, value)),
+  [Op.atomic_xor]: atomic((ir, old, [value]) => ir.xor(old, value)),
+  [Op.atomic_cmpxchg]: keepIf(Cond.ne),
+  [Op.atomic_smin]: keepIf(Cond.lt),
+  [Op.atomic_smax]: keepIf(Cond.gt),
+  [Op.atomic_umin]: keepIf(Cond.ltu),
+  [Op.atomic_umax]: keepIf(Cond.gtu),
+
+  [Op.qemu_st8]: (ir, { inputs: [value, address], constants: [memop, memidx, offset] }) =>
+    void ir.qemuSt(value as I64, address as I64, memop, memidx, offset),
+
+  // Every back end has the integer accesses, so these are floats.
+  [Op.qemu_ld]: (ir, { type, inputs: [address], constants: [memop, memidx, offset] }) => {
+    const bitsType = type === Type.f32 ? Type.i32 : Type.i64;
+    return ir.float.fromBits(ir.qemuLd(bitsType as Type.i64, address as I64, memop, memidx, offset));
+  },
+  [Op.qemu_st]: (ir, { inputs: [value, address], constants: [memop, memidx, offset] }) =>
+    void ir.qemuSt(ir.float.bits(value as F64), address as I64, memop, memidx, offset),
+};
