@@ -4,7 +4,7 @@ import { Context } from "./context.ts";
 import { decoderFor, fetchWord, sizeOf } from "./decode.ts";
 import { disassemble } from "./disassemble.ts";
 import { semantics } from "./semantics.ts";
-import { layout, registers, traps } from "./state.ts";
+import { layout, registers, Trap, traps } from "./state.ts";
 
 const EM_RISCV = 243;
 
@@ -28,6 +28,7 @@ export const riscv64: Guest = {
   layout,
   registers,
   traps,
+  codeFence: Trap.codeFence,
   elfMachine: EM_RISCV,
   translate,
   disassemble,
