@@ -20,10 +20,10 @@ const HOST_PACKAGES = [
 ];
 
 function isInstalled(name) {
-  const { stdout } = spawnSync("dpkg-query", ["--show", "--showformat=${db:Status-Status}", name], {
+  const { stdout } = spawnSync("dpkg-query", ["--status", name], {
     encoding: "utf8",
   });
-  return stdout === "installed";
+  return /^Status: \w+ ok installed$/m.test(stdout ?? "");
 }
 
 /** Tests that find a tool missing say so themselves, so a failure here is only a warning. */

@@ -1,2 +1,42 @@
 /** The `tcg` command. */
-export {};
+import { CommandError, complain, print } from "./output.ts";
+import { versionLine } from "./version.ts";
+
+const HELP = `Usage: tcg COMMAND [ARGS...]
+
+Commands:
+  run [OPTIONS] PROGRAM [ARGS...]   run a RISC-V Linux program
+  ir run|opt|asm FILE               run, optimise or compile a function written as IR text
+
+Options:
+  -h, --help                        print this; each command has a --help of its own
+  --version                         print the version
+`;
+
+/** Gives the exit status. */
+async function main([command, ...args]: string[]): Promise<number> {
+  if (command === "run") return (await import("./run.ts")).runCommand(args);
+  if (command === "help" && args.length > 0) return main([args[0], "--help"]);
+  if (command === undefined) {
+    print(2, HELP);
+    return 1;
+  }
+  if (/^(--?h|-?-?help)$/.test(command)) print(1, HELP);
+  else if (/^--?version$/.test(command)) print(1, versionLine());
+  else throw new CommandError(`unknown command "${command}"; the commands are run and ir, as in "tcg run PROGRAM"`);
+  return 0;
+}
+
+function report(error: unknown): number {
+  if (error instanceof CommandError) {
+    complain(error.message);
+    return error.status;
+  }
+  const detail = error instanceof Error ? (process.env.TCG_DEBUG ? error.stack : error.message) : error;
+  complain(`internal error: ${detail}`);
+  return 125;
+}
+
+main(process.argv.slice(2))
+  .catch(report)
+  .then((status) => process.exit(status));

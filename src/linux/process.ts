@@ -14,7 +14,7 @@ import { Paths } from "./paths.ts";
 /** `report` is a line for the user about a crash. */
 export type Ending = { readonly status: number } | { readonly signal: number; readonly report?: string };
 
-export interface ProcessOptions extends Pick<TranslatorOptions, "instrument" | "observer"> {
+export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "maxInstructions" | "timed"> {
   readonly abi: LinuxAbi;
   readonly host: LinuxHost;
   readonly pages: Pages;
@@ -46,12 +46,12 @@ export class Process {
   ending: Ending | undefined;
 
   constructor(readonly options: ProcessOptions) {
-    const { abi, host, pages, backend, instrument, observer } = options;
+    const { abi, host, pages, backend } = options;
     this.abi = abi;
     this.host = host;
     this.memory = new AddressSpace(pages, host, abi.addressLimit);
     this.code = new CodePages(this.memory, (start, end) => this.translator.invalidate(BigInt(start), end - start));
-    this.translator = new Translator({ guest: abi.guest, backend, source: this.code, instrument, observer });
+    this.translator = new Translator({ ...options, guest: abi.guest, backend, source: this.code });
     this.paths = new Paths(host, (options.root ?? "").replace(/\/+$/, ""));
     this.limits = new Limits(host);
   }

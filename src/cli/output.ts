@@ -1,0 +1,26 @@
+/** The command's own output. `process.stdout` is avoided, since it is slow to load and changes a descriptor's flags. */
+import { writeSync } from "node:fs";
+
+/** A mistake in what the user asked for. Its message is one line. */
+export class CommandError extends Error {
+  constructor(
+    message: string,
+    readonly status = 1,
+  ) {
+    super(message);
+  }
+}
+
+/** Writes all of a text, unless the reader has gone. */
+export function print(descriptor: number, text: string): void {
+  const bytes = Buffer.from(text);
+  for (let done = 0; done < bytes.length; ) {
+    try {
+      done += writeSync(descriptor, bytes, done);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") return;
+    }
+  }
+}
+
+export const complain = (message: string): void => print(2, `tcg: ${message}\n`);

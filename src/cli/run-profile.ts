@@ -1,0 +1,53 @@
+/** What `--stats` and `-perfmap` report. */
+import { hex } from "../linux/bytes.ts";
+import type { Process } from "../linux/process.ts";
+import { Symbols } from "../linux/symbols.ts";
+import type { Statistics } from "../runtime/statistics.ts";
+import type { Observer } from "../runtime/translator.ts";
+
+export function statsReport(backend: string, stats: Statistics): string {
+  const { exits } = stats;
+  const work = (count: number, instructions: number, milliseconds: number): string =>
+    `${count} (${instructions} guest instructions, ${milliseconds.toFixed(1)} ms)`;
+  const rows = {
+    "back end": backend,
+    blocks: work(stats.blocks, stats.instructions, stats.translationMilliseconds),
+    regions: work(stats.regions, stats.regionInstructions, stats.regionMilliseconds),
+    "translation time": `${(stats.translationMilliseconds + stats.regionMilliseconds).toFixed(1)} ms`,
+    "host code": `${stats.codeBytes} bytes`,
+    invalidated: stats.invalidated,
+    flushes: stats.flushes,
+    exits: Object.values(exits).reduce((sum, count) => sum + count),
+    "  to chain a jump": exits.unchained,
+    "  to look up code": exits.lookUp,
+    "  for a hot block": exits.hot,
+    "  by system call or trap": exits.trap,
+    "  by fault": exits.fault,
+    "  by interrupt": exits.interrupt,
+  };
+  return Object.entries(rows)
+    .map(([name, value]) => `${name.padEnd(26)}${value}\n`)
+    .join("");
+}
+
+/** Adds to an observer a line of perf's map for each function. Those of one guest function share its name. */
+export function withPerfMap(
+  observer: Observer | undefined,
+  process: () => Process,
+  write: (text: string) => void,
+): Observer {
+  let symbols: Symbols | undefined;
+  return {
+    ...observer,
+    compiled(result) {
+      observer?.compiled?.(result);
+      const { backend } = process().options;
+      const address = backend.addressOf?.(result.code);
+      if (address === undefined) return;
+      symbols ??= new Symbols(process());
+      const found = symbols.find(Number(result.pc));
+      const name = found?.symbol ?? (found ? `${found.file}+${hex(found.offset)}` : `guest-${hex(result.pc)}`);
+      write(`${address.toString(16)} ${backend.sizeOf(result.code).toString(16)} ${name}\n`);
+    },
+  };
+}

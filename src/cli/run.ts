@@ -1,0 +1,133 @@
+/** `tcg run`. */
+import { openSync, readFileSync } from "node:fs";
+import { chooseBackend, createBackend } from "../backend/index.ts";
+import { linuxWith } from "../guest/riscv/linux.ts";
+import { modelHelp } from "../guest/riscv/models.ts";
+import { decodeText, encodeText } from "../linux/bytes.ts";
+import { runProcess } from "../linux/driver.ts";
+import { hostCall } from "../linux/host.ts";
+import { exists, Statx, statusOf } from "../linux/host-files.ts";
+import { LoadError, shown } from "../linux/load/image.ts";
+import { loadProgram, openProgram } from "../linux/load/program.ts";
+import { NativeHost } from "../linux/native/host.ts";
+import { NativePages } from "../linux/native/pages.ts";
+import { Process, Thread } from "../linux/process.ts";
+import { seededRandom } from "../linux/random.ts";
+import { CommandError, complain, print } from "./output.ts";
+import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
+import { versionLine } from "./version.ts";
+
+/** A list of strings from /proc/self, as the bytes that they are. Node's own copies have been read as UTF-8. */
+function rawStrings(name: string): string[] | undefined {
+  try {
+    return readFileSync(`/proc/self/${name}`, "latin1").split("\0").slice(0, -1);
+  } catch {
+    return undefined;
+  }
+}
+
+function rawArguments(args: string[]): string[] {
+  const raw = args.some((text) => text.includes("\ufffd")) ? rawStrings("cmdline") : undefined;
+  return raw?.slice(-args.length) ?? args.map(encodeText);
+}
+
+const rawEnvironment = (): string[] =>
+  rawStrings("environ") ?? Object.entries(process.env).map(([name, value]) => encodeText(`${name}=${value}`));
+
+/** What the user got wrong comes out of `work` as a `RangeError`. */
+function checked<T>(work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof RangeError ? new CommandError(error.message) : error;
+  }
+}
+
+function load(thread: Thread, settings: RunSettings, [path, ...args]: string[]): void {
+  const guest = thread.process;
+  const file = exists(guest.host, path) ? path : guest.paths.toHost(path);
+  try {
+    const command = { path, args: [settings.argv0 ?? path, ...args], environment: settings.environment };
+    const program = openProgram(guest, file, command);
+    if (!(statusOf(guest.host, program.main.descriptor).u16(Statx.mode) & 0o111)) {
+      throw new CommandError(`${shown(file)} is not executable (permission denied); use chmod +x on it`, 126);
+    }
+    loadProgram(thread, program);
+  } catch (error) {
+    throw error instanceof LoadError ? new CommandError(error.message, error.isMissing ? 127 : 126) : error;
+  }
+}
+
+/** Writes to a file, or to what is standard error now, by a descriptor that the guest can neither see nor close. */
+function openLog(host: NativeHost, path?: string): (text: string) => void {
+  let descriptor: number;
+  try {
+    descriptor = host.hide(
+      path === undefined ? host.call(hostCall("dup", 2)) : openSync(Buffer.from(path, "latin1"), "w"),
+    );
+  } catch (error) {
+    throw new CommandError(`cannot write the log ${shown(path ?? "")}: ${(error as Error).message.split(",")[0]}`);
+  }
+  return (text) => print(descriptor, text);
+}
+
+async function statsPrinter({ translator }: Process, host: NativeHost): Promise<() => void> {
+  const { statsReport } = await import("./run-profile.ts");
+  const write = openLog(host);
+  return () => write(statsReport(translator.backend.name, translator.stats));
+}
+
+async function createProcess(settings: RunSettings, backendName: string, host: NativeHost): Promise<Process> {
+  const { root, stackSize, release, seed, logItems, logFile } = settings;
+  const isTracing = settings.strace || logItems.includes("strace");
+  const isLoggingCode = logItems.some((item) => item !== "strace" && item !== "nochain");
+  const log =
+    isTracing || isLoggingCode || logFile ? openLog(host, logFile?.replace("%d", `${process.pid}`)) : () => {};
+  let observer = isLoggingCode ? (await import("./run-log.ts")).logObserver(settings, () => guest, log) : undefined;
+  if (settings.perfMap) {
+    const { withPerfMap } = await import("./run-profile.ts");
+    observer = withPerfMap(observer, () => guest, openLog(host, `/tmp/perf-${process.pid}.map`));
+  }
+
+  const abi = linuxWith(settings.extensions);
+  const pages = checked(() => new NativePages(abi.addressLimit));
+  const guest: Process = new Process({
+    abi,
+    host,
+    pages,
+    backend: createBackend(backendName, { layout: abi.guest.layout, memory: () => pages.model }),
+    root: !root || root.startsWith("/") ? root : `${encodeText(process.cwd())}/${root}`,
+    stackSize,
+    release,
+    random: seed === undefined ? undefined : seededRandom(BigInt(seed)),
+    trace: isTracing ? (line) => log(`${line}\n`) : undefined,
+    observer,
+    maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
+    timed: settings.stats,
+  });
+  return guest;
+}
+
+const QUERIES = { help: runHelp, version: versionLine, logItems: logItemsHelp, models: modelHelp };
+
+/** Gives the exit status, if the process has not ended with the guest. */
+export async function runCommand(args: string[]): Promise<number> {
+  const [settings, command] = parseRunOptions(rawArguments(args), rawEnvironment());
+  if (settings.query) {
+    print(1, QUERIES[settings.query]());
+    return 0;
+  }
+  if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
+  const backendName = checked(() => chooseBackend(settings.backend && decodeText(settings.backend)));
+
+  const host = new NativeHost();
+  const thread = new Thread(await createProcess(settings, backendName, host));
+  const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
+  load(thread, settings, command);
+  const ending = runProcess(thread);
+  if ("signal" in ending && ending.report) complain(ending.report);
+  printStats?.();
+  // Node's own options, such as --cpu-prof, do their work as it exits.
+  if ("status" in ending && process.execArgv.length > 0) return ending.status;
+  return host.end(ending);
+}
