@@ -1,0 +1,120 @@
+/**
+ * A host for the Linux layer where there is no Linux kernel: in a browser, on another system, or without koffi. It
+ * plays the kernel's part for one process with one thread, over any `FileSystem`.
+ */
+import type { FileSystem, Streams } from "../../host/file-system.ts";
+import { Descriptors } from "../descriptors.ts";
+import { Errno, fail, SyscallFailure } from "../errno.ts";
+import type { HostCall, LinuxHost } from "../host.ts";
+import { At, Open } from "../host-files.ts";
+import type { Signal } from "../signal-names.ts";
+import type { Calls, Waiting } from "./calls.ts";
+import { descriptorCalls } from "./descriptor-calls.ts";
+import { MemoryFiles } from "./memory-files.ts";
+import { Directory, type OpenFile } from "./open-file.ts";
+import { pathCalls } from "./path-calls.ts";
+import { MAX_DESCRIPTORS, systemCalls } from "./system-calls.ts";
+import { StreamFile, Terminal } from "./terminal.ts";
+
+export interface PortableHostOptions {
+  readonly files: FileSystem;
+  readonly streams: Streams;
+  readonly workingDirectory: string;
+  readonly processId: number;
+  readonly user: number;
+  readonly group: number;
+  readonly umask: number;
+}
+
+const calls: Calls = { ...pathCalls, ...descriptorCalls, ...systemCalls };
+
+/** The negated errno for what a call threw. Anything else is a fault of ours, or comes from the user's callback. */
+export function errnoOf(error: unknown): number {
+  if (error instanceof SyscallFailure) return -error.errno;
+  const { code, syscall } = (error ?? {}) as { code?: keyof typeof Errno; syscall?: string };
+  if (code === undefined || syscall === undefined) throw error;
+  return -(Errno[code] ?? Errno.EIO);
+}
+
+export class PortableHost implements LinuxHost {
+  readonly descriptors = new Descriptors();
+  readonly files: FileSystem;
+  /** Where `memfd_create` keeps its files. */
+  readonly unnamedFiles = new MemoryFiles(2 ** 28);
+  readonly terminal: Terminal | undefined;
+  readonly table: ({ file: OpenFile; closeOnExec: boolean } | undefined)[] = [];
+  readonly startTime = performance.now();
+  workingDirectory: string;
+  umask: number;
+  /** Told of each signal that the terminal sends. */
+  onSignal: (signal: Signal) => void = () => {};
+
+  constructor(readonly options: PortableHostOptions) {
+    const { files, streams, processId, workingDirectory, umask } = options;
+    [this.files, this.workingDirectory, this.umask] = [files, workingDirectory, umask];
+    const onTerminal = streams.terminal?.descriptors ?? [];
+    if (streams.terminal && onTerminal.length > 0) {
+      this.terminal = new Terminal(streams, streams.terminal, processId, (signal) => this.onSignal(signal));
+    }
+    for (const number of [0, 1, 2]) {
+      this.install((onTerminal.includes(number) && this.terminal) || new StreamFile(streams, number), 0);
+    }
+  }
+
+  /** Starts a call that may have to wait. */
+  start({ name, args }: HostCall): number | Waiting {
+    try {
+      return Object.hasOwn(calls, name) ? (calls[name](this, ...args) ?? 0) : -Errno.ENOSYS;
+    } catch (error) {
+      return errnoOf(error);
+    }
+  }
+
+  call(call: HostCall): number {
+    const result = this.start(call);
+    return typeof result === "number" ? result : -Errno.EAGAIN;
+  }
+
+  pathOf(descriptor: number): string {
+    return this.table[descriptor]?.file.path ?? "";
+  }
+
+  file(descriptor: number): OpenFile {
+    return (this.table[descriptor] ?? fail(Errno.EBADF)).file;
+  }
+
+  /** The lowest descriptor that is free. */
+  vacancy(lowest = 0): number {
+    let descriptor = lowest;
+    while (this.table[descriptor]) descriptor++;
+    return descriptor < MAX_DESCRIPTORS ? descriptor : fail(Errno.EMFILE);
+  }
+
+  /** Of the flags, only `O_CLOEXEC` counts. */
+  install(file: OpenFile, flags: number, descriptor = this.vacancy()): number {
+    const entry = { file: file.retain(), closeOnExec: (flags & Open.closeOnExec) !== 0 };
+    this.table[descriptor]?.file.release();
+    this.table[descriptor] = entry;
+    return descriptor;
+  }
+
+  close(descriptor: number): void {
+    const file = this.file(descriptor);
+    this.table[descriptor] = undefined;
+    file.release();
+  }
+
+  closeAll(isChosen: (entry: { closeOnExec: boolean }, descriptor: number) => boolean = () => true): void {
+    for (const [descriptor, entry] of this.table.entries())
+      if (entry && isChosen(entry, descriptor)) this.close(descriptor);
+  }
+
+  /** The absolute path of a name in an open directory, or in the working one. */
+  absolute(directory: number, name: string | 0): string {
+    if (!name) return fail(name === 0 ? Errno.EFAULT : Errno.ENOENT);
+    if (name.startsWith("/")) return name;
+    const file = directory === At.workingDirectory ? undefined : this.file(directory);
+    if (file && !(file instanceof Directory)) fail(Errno.ENOTDIR);
+    return `${(file?.path ?? this.workingDirectory).replace(/\/$/, "")}/${name}`;
+  }
+}
