@@ -1,5 +1,6 @@
 /** The back ends under test, each in several configurations, and the comparison with the reference evaluator. */
 import type { BackendOptions } from "../../src/backend/backend.ts";
+import { backends } from "../../src/backend/index.ts";
 import { splitVectors } from "../../src/codegen/split-vectors.ts";
 import type { Builder } from "../../src/ir/builder.ts";
 import { expandUnsupported } from "../../src/ir/expand/index.ts";
@@ -17,8 +18,9 @@ type Create = (options: BackendOptions) => TestedBackend;
 /** Only the vector ops that every back end must have. */
 function hasFewestVectorOps(fn: IrFunction, op: number): boolean {
   const opcode = opOf(fn.words[op]);
-  if (opcode === Op.cmp_vec) return [Cond.eq, Cond.gt].includes(fn.constant(op, 0));
-  if ([Op.mul_vec, Op.shli_vec, Op.shri_vec].includes(opcode)) return elementOf(fn.words[op]) === Element.e64;
+  const isWidest = elementOf(fn.words[op]) === Element.e64;
+  if (opcode === Op.cmp_vec) return [Cond.eq, Cond.gt].includes(fn.constant(op, 0)) && !isWidest;
+  if ([Op.mul_vec, Op.shli_vec, Op.shri_vec].includes(opcode)) return isWidest;
   return opcode <= Op.dup_vec || [Op.add_vec, Op.sub_vec, Op.and_vec, Op.or_vec, Op.xor_vec].includes(opcode);
 }
 
@@ -27,13 +29,8 @@ function lowerVectors(ir: Builder): void {
   expandUnsupported(ir, hasFewestVectorOps);
 }
 
-const registered = await import("../../src/backend/index.ts" as string).catch((error) => {
-  if (!/backend\/index\.ts' imported from .*subjects/.test(error.message)) throw error;
-  return { backends: {} };
-});
-
 const creators: Record<string, Create> = {
-  ...registered.backends,
+  ...backends,
   // With no back end involved, a failure is the optimiser's or a vector expander's.
   evaluator: (options) => new EvaluatorBackend(options, Type.i64, options.disable?.length ? lowerVectors : undefined),
 };
@@ -50,6 +47,8 @@ const configurations: Configuration[] = [
   ...Object.keys(creators).flatMap(everyBackend),
   ["x64", "guarded", "pinned"],
   ["x64", "flat", "plain", "avx2", "bmi", "lzcnt", "fma"],
+  // What is left is SSE2.
+  ["x64", "flat", "pinned", "ssse3", "bmi", "lzcnt", "popcnt"],
 ];
 
 export class Subject {

@@ -1,6 +1,6 @@
 /**
  * Stand-ins for vector ops. A back end must itself have mov, ld, st, dup, add, sub, and, or and xor; cmp for eq and
- * gt; and mul, shli and shri on 64-bit elements. All else comes down to those.
+ * gt, up to 32-bit elements; and mul, shli and shri on 64-bit elements. All else comes down to those.
  */
 import type { Builder } from "../builder.ts";
 import { Op } from "../ops.ts";
@@ -42,9 +42,16 @@ const compare: Recipe = (v, element, [a, b], cond) => {
       const bias = v.constantLike(element, a, signBit(element));
       return v.cmp(element, Cond.gt, v.xor(a, bias), v.xor(b, bias));
     }
-    case Cond.eq:
-    case Cond.gt:
-      throw new Error(`the back end has no cmp_vec for ${Cond[cond]}, and nothing can stand in for it`);
+    case Cond.eq: {
+      const halves = v.cmp(Element.e32, Cond.eq, a, b);
+      return v.and(halves, v.rotli(Element.e64, halves, 32));
+    }
+    case Cond.gt: {
+      // b - a is negative, or else it overflowed.
+      const difference = v.sub(element, b, a);
+      const overflow = v.and(v.xor(difference, b), v.xor(a, b));
+      return v.sari(element, v.xor(difference, overflow), bitsOf(element) - 1);
+    }
     default:
       return v.cmp(element, swapCond(cond), b, a);
   }
