@@ -1,0 +1,34 @@
+/** Guest pages go by number. One has at most 52 bits, so a plain number holds it exactly. */
+import { GUEST_PAGE_BITS } from "../../backend/memory-model.ts";
+
+export const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
+export const OFFSET_MASK = PAGE_BYTES - 1;
+/** How many pages 64 bits of address hold. */
+export const PAGE_COUNT = 2 ** (64 - GUEST_PAGE_BITS);
+
+const PAGES_PER_WORD = 2 ** (32 - GUEST_PAGE_BITS);
+
+export enum Access {
+  none = 0,
+  read = 1,
+  write = 2,
+  execute = 4,
+  all = 7,
+}
+
+/** Memory-mapped I/O. A value is unsigned, and is the number that the guest loads or stores, in either byte order. */
+export interface Device {
+  read(address: bigint, size: number): bigint;
+  write(address: bigint, size: number, value: bigint): void;
+}
+
+export const pageOfAddress = (address: bigint): number => Number(address >> BigInt(GUEST_PAGE_BITS));
+export const offsetOfAddress = (address: bigint): number => Number(address & BigInt(OFFSET_MASK));
+export const addressOfPage = (page: number): bigint => BigInt(page) << BigInt(GUEST_PAGE_BITS);
+
+/** The two words of a page's address. */
+export const lowOfPage = (page: number): number => page << GUEST_PAGE_BITS;
+export const highOfPage = (page: number): number => Math.floor(page / PAGES_PER_WORD) | 0;
+
+/** Addresses wrap, so the last page is followed by the first. */
+export const pageAfter = (page: number): number => (page + 1 === PAGE_COUNT ? 0 : page + 1);
