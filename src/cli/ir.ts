@@ -8,6 +8,7 @@ import { readProgram } from "../ir/text/read.ts";
 import { decodeText, TextError } from "../ir/text/source.ts";
 import { optimise } from "../opt/index.ts";
 import { listProgram, RunError, readSettings, runProgram } from "../runtime/text-program.ts";
+import { print } from "./output.ts";
 
 const MAX_FILE_MIB = 400;
 
@@ -84,7 +85,7 @@ function readInput(file: string): string {
 }
 
 function fail(status: number, message: string): number {
-  process.stderr.write(`${message}\n`);
+  print(2, `${message}\n`);
   return status;
 }
 
@@ -101,7 +102,7 @@ export function irCommand(args: string[]): number {
   const options = parsed.values;
   const [name, file, extra] = parsed.positionals;
   if (options.help || name === "help") {
-    process.stdout.write(USAGE);
+    print(1, USAGE);
     return 0;
   }
   if (name === undefined) return fail(2, USAGE.trimEnd());
@@ -112,12 +113,8 @@ export function irCommand(args: string[]): number {
   if (extra !== undefined) return misuse(`${name} takes one FILE, but '${extra}' follows it`);
 
   try {
-    const output = [...commands[name].run(readInput(file), options)].join("");
-    // A reader such as `head` may leave early, which is no fault of ours.
-    process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-      if (error.code !== "EPIPE") process.exitCode = fail(1, `tcg ir: cannot write the output: ${error.message}`);
-    });
-    process.stdout.write(output);
+    // Nothing is printed until all of the file is known to be sound.
+    print(1, [...commands[name].run(readInput(file), options)].join(""));
     return 0;
   } catch (error) {
     if (error instanceof TextError) return fail(1, `${file}:${error.message}`);

@@ -16,6 +16,7 @@ Options:
 /** Gives the exit status. */
 async function main([command, ...args]: string[]): Promise<number> {
   if (command === "run") return (await import("./run.ts")).runCommand(args);
+  if (command === "ir") return (await import("./ir.ts")).irCommand(args);
   if (command === "help" && args.length > 0) return main([args[0], "--help"]);
   if (command === undefined) {
     print(2, HELP);

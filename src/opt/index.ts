@@ -7,13 +7,16 @@ import { removeUnreachable } from "./unreachable.ts";
 
 /** `forQemu` keeps to the ops that QEMU 7.2 has, and to the meaning that they have there. */
 export function optimise(fn: IrFunction, forQemu = false): void {
+  // One round nearly always does all there is to do. Two is the limit, which keeps time linear.
+  if (round(fn, forQemu)) round(fn, forQemu);
+  mergeBarriers(fn);
+}
+
+/** Gives whether another round would find more. */
+function round(fn: IrFunction, forQemu: boolean): boolean {
   removeUnreachable(fn);
   const settledBranch = simplify(fn, forQemu);
-  if (settledBranch) {
-    // Labels may go, and facts then flow past where they were.
-    removeUnreachable(fn);
-    if (simplify(fn, forQemu)) removeUnreachable(fn);
-  }
-  mergeBarriers(fn);
-  removeDeadCode(fn, forQemu);
+  if (settledBranch) removeUnreachable(fn);
+  const leftCopy = removeDeadCode(fn, forQemu);
+  return settledBranch || leftCopy;
 }

@@ -21,6 +21,7 @@ class Liveness {
   private fn!: IrFunction;
   private forQemu = false;
   private now = 0;
+  private leftCopy = false;
 
   // Indexed by variable.
   private demands = new Uint8Array(0);
@@ -34,7 +35,8 @@ class Liveness {
   private readonly resetDemand = new Uint8Array(Kind.constant + 1);
   private blockEdgeAt = 0;
 
-  run(fn: IrFunction, forQemu: boolean): void {
+  run(fn: IrFunction, forQemu: boolean): boolean {
+    this.leftCopy = false;
     this.fn = fn;
     this.forQemu = forQemu;
     if (this.demands.length < fn.variableCount) {
@@ -54,6 +56,7 @@ class Liveness {
     let count = 0;
     for (let index = 0; index < opCount; index++) if (words[order[index]] !== Op.nop) order[count++] = order[index];
     fn.opCount = count;
+    return this.leftCopy;
   }
 
   /** Gives whether the op stays. */
@@ -74,6 +77,7 @@ class Liveness {
       if (demand === 0 && !(effects & Effect.kept)) return false;
       if (demand < ALL && demand > 0 && demand <= lowBitsKept(fn, op)) {
         words[op] = makeHeader(Op.mov, typeOf(words[op]), 1, 1);
+        if (fn.kinds[output] === Kind.temporary && fn.kinds[words[op + 2]] !== Kind.temporary) this.leftCopy = true;
       }
       if (demand > 0) this.absorbMove(op, output);
       this.touch(output, 0);
@@ -164,6 +168,7 @@ class Liveness {
 
 const liveness = new Liveness();
 
-export function removeDeadCode(fn: IrFunction, forQemu: boolean): void {
-  liveness.run(fn, forQemu);
+/** Gives whether it turned an op into a copy that another forward pass could see through. */
+export function removeDeadCode(fn: IrFunction, forQemu: boolean): boolean {
+  return liveness.run(fn, forQemu);
 }

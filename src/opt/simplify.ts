@@ -1,5 +1,5 @@
 /** The forward pass: it propagates copies, constants and known bits, and applies the rules to each op. */
-import { type IrFunction, inputCountOf, NOP, outputCountOf } from "../ir/function.ts";
+import { type IrFunction, inputCountOf, NOP, opOf, outputCountOf } from "../ir/function.ts";
 import { Effect, OP_COUNT, Op, opEffects } from "../ir/ops.ts";
 import { isInteger, Kind } from "../ir/types.ts";
 import { computeKnownBits } from "./known-bits.ts";
@@ -82,10 +82,11 @@ function propagateCopies(): void {
   for (let index = inputCountOf(fn.words[op]) - 1; index >= 0; index--) {
     const variable = site.input(index);
     let replacement = values.replacementFor(variable);
-    if (replacement === variable && site.consumes(index)) {
+    if (replacement === variable && site.consumes(index) && opOf(fn.words[values.unseenWriter(variable)]) === Op.mov) {
       // Reading the original costs what the copy did, and the copy dies.
       const value = values.of(variable);
-      if (values.holds(value.first, value)) replacement = value.first;
+      if (values.holds(value.runnerUp, value) && fn.kinds[value.runnerUp] !== Kind.temporary)
+        replacement = value.runnerUp;
     }
     if (replacement !== variable) changed = site.setInput(index, replacement);
   }

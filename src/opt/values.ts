@@ -18,9 +18,9 @@ export class Value extends Bits {
   /** That op's first two inputs. */
   a: Value = this;
   b: Value = this;
-  /** The first variable to hold it, and the cheapest to read. Either may have been overwritten since. */
-  first = NONE;
+  /** The two cheapest variables that hold it. Either may have been overwritten since. */
   best = NONE;
+  runnerUp = NONE;
 }
 
 /** How cheap a variable is to read. Pinned globals count down from `pinned`, since only the first few may fit. */
@@ -84,7 +84,7 @@ export class Values {
     const value = this.pool[this.poolUsed++];
     value.opcode = Op.nop;
     value.op = NOP;
-    value.first = value.best = NONE;
+    value.best = value.runnerUp = NONE;
     return value;
   }
 
@@ -123,8 +123,7 @@ export class Values {
     this.held[variable] = value;
     this.since[variable] = this.now;
     this.unreadWriter[variable] = op;
-    if (value.first === NONE) value.first = value.best = variable;
-    else if (!this.holds(value.best, value) || this.rank(variable) > this.rank(value.best)) value.best = variable;
+    this.addHolder(value, variable);
   }
 
   read(variable: number): void {
@@ -133,8 +132,11 @@ export class Values {
 
   /** The cheapest variable that holds a value now, or `NONE`. */
   holderOf(value: Value): number {
-    if (this.holds(value.best, value)) return value.best;
-    return this.holds(value.first, value) ? value.first : NONE;
+    if (!this.holds(value.best, value)) {
+      value.best = this.holds(value.runnerUp, value) ? value.runnerUp : NONE;
+      value.runnerUp = NONE;
+    }
+    return value.best;
   }
 
   holds(variable: number, value: Value): boolean {
@@ -160,16 +162,13 @@ export class Values {
   /** The variable to read in place of this one: a constant, a cheaper or older copy, or itself. */
   replacementFor(variable: number): number {
     const value = this.of(variable);
-    const rank = this.rank(variable);
     const type = this.fn.types[variable];
     if (value.isConstant && isInteger(type) && !this.fn.isConstant(variable)) {
-      const isCheaper = value.isSmallConstant || rank < Rank.largeConstant;
+      const isCheaper = value.isSmallConstant || this.rank(variable) < Rank.largeConstant;
       return isCheaper ? this.newConstant(type, value.oneLow, value.oneHigh) : variable;
     }
-    const holder = this.holderOf(value);
-    if (holder !== NONE && this.rank(holder) >= rank) return holder;
-    value.best = variable;
-    return variable;
+    this.addHolder(value, variable);
+    return value.best;
   }
 
   /** The op that gave a variable its value, if nothing can have seen that value yet; else `NOP`. */
@@ -196,6 +195,18 @@ export class Values {
 
   forget(kind: Kind): void {
     this.forgottenAt[kind] = this.observedAt[kind] = this.now++;
+  }
+
+  /** Among equals the older wins, so that copies fall out of use. */
+  private addHolder(value: Value, variable: number): void {
+    const best = this.holderOf(value);
+    if (best === variable) return;
+    if (best === NONE || this.rank(variable) > this.rank(best)) {
+      value.best = variable;
+      value.runnerUp = best;
+    } else if (!this.holds(value.runnerUp, value) || this.rank(variable) > this.rank(value.runnerUp)) {
+      value.runnerUp = variable;
+    }
   }
 
   private reserve(): void {
