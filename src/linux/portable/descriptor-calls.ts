@@ -11,12 +11,10 @@ import { StreamFile } from "./terminal.ts";
 
 const NOTHING = new Uint8Array(0);
 
-function readable(host: PortableHost, descriptor: number): OpenFile {
-  return host.file(descriptor).isReadable ? host.file(descriptor) : fail(Errno.EBADF);
-}
-
-function writable(host: PortableHost, descriptor: number): OpenFile {
-  return host.file(descriptor).isWritable ? host.file(descriptor) : fail(Errno.EBADF);
+function usable(host: PortableHost, descriptor: number, use: "isReadable" | "isWritable"): OpenFile {
+  const file = host.file(descriptor);
+  if (file instanceof StoredFile) host.beforeUse(file);
+  return file[use] ? file : fail(Errno.EBADF);
 }
 
 function transfer(file: OpenFile, attempt: () => number | undefined): number | Waiting {
@@ -39,7 +37,7 @@ function at(file: OpenFile, position: number | undefined, act: () => number | un
 const totalOf = (buffers: Uint8Array[]): number => buffers.reduce((sum, { length }) => sum + length, 0);
 
 function read(host: PortableHost, descriptor: number, buffers: Uint8Array[], position?: number): number | Waiting {
-  const file = readable(host, descriptor);
+  const file = usable(host, descriptor, "isReadable");
   const whole = buffers.length === 1 ? buffers[0] : new Uint8Array(totalOf(buffers));
   if (whole.length === 0) return 0;
   return transfer(file, () => {
@@ -54,7 +52,7 @@ function read(host: PortableHost, descriptor: number, buffers: Uint8Array[], pos
 }
 
 function write(host: PortableHost, descriptor: number, buffers: Uint8Array[], position?: number): number | Waiting {
-  const file = writable(host, descriptor);
+  const file = usable(host, descriptor, "isWritable");
   const whole = buffers.length === 1 ? buffers[0] : new Uint8Array(totalOf(buffers));
   let done = 0;
   for (const buffer of buffers.length === 1 ? [] : buffers) {
@@ -201,7 +199,7 @@ export const descriptorCalls: Calls = {
   ftruncate: (host, descriptor: number, size: number) =>
     size < 0 || !host.file(descriptor).isWritable
       ? -Errno.EINVAL
-      : stored(host.file(descriptor)).handle.truncate(Number(size)),
+      : stored(usable(host, descriptor, "isWritable")).handle.truncate(Number(size)),
   fallocate: () => -Errno.EOPNOTSUPP,
   fsync: sync,
   fdatasync: sync,

@@ -48,6 +48,8 @@ export class PortableHost implements LinuxHost {
   umask: number;
   /** Told of each signal that the terminal sends. */
   onSignal: (signal: Signal) => void = () => {};
+  /** Told before a file's bytes are read or changed. */
+  beforeUse: (file: OpenFile) => void = () => {};
 
   constructor(readonly options: PortableHostOptions) {
     const { files, streams, processId, workingDirectory, umask } = options;
