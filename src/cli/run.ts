@@ -1,6 +1,7 @@
 /** `tcg run`. */
 import { openSync, readFileSync } from "node:fs";
 import { chooseBackend, createBackend } from "../backend/index.ts";
+import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { linuxWith } from "../guest/riscv/linux.ts";
 import { modelHelp } from "../guest/riscv/models.ts";
 import { decodeText, encodeText } from "../linux/bytes.ts";
@@ -11,11 +12,15 @@ import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
 import { NativeHost } from "../linux/native/host.ts";
 import { NativePages } from "../linux/native/pages.ts";
-import { Process, Thread } from "../linux/process.ts";
+import { Process, type ProcessOptions, Thread } from "../linux/process.ts";
 import { seededRandom } from "../linux/random.ts";
 import { CommandError, complain, print } from "./output.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
+import type { NodeHost } from "./run-portable.ts";
 import { versionLine } from "./version.ts";
+
+/** Only the x64 back end can use the real kernel, since it alone runs in flat memory. */
+type Host = NativeHost | NodeHost;
 
 /** A list of strings from /proc/self, as the bytes that they are. Node's own copies have been read as UTF-8. */
 function rawStrings(name: string): string[] | undefined {
@@ -59,25 +64,29 @@ function load(thread: Thread, settings: RunSettings, [path, ...args]: string[]):
 }
 
 /** Writes to a file, or to what is standard error now, by a descriptor that the guest can neither see nor close. */
-function openLog(host: NativeHost, path?: string): (text: string) => void {
+function openLog(host: Host, path?: string): (text: string) => void {
   let descriptor: number;
   try {
-    descriptor = host.hide(
-      path === undefined ? host.call(hostCall("dup", 2)) : openSync(Buffer.from(path, "latin1"), "w"),
-    );
+    const file = path === undefined ? undefined : openSync(Buffer.from(path, "latin1"), "w");
+    descriptor = host instanceof NativeHost ? host.hide(file ?? host.call(hostCall("dup", 2))) : (file ?? 2);
   } catch (error) {
     throw new CommandError(`cannot write the log ${shown(path ?? "")}: ${(error as Error).message.split(",")[0]}`);
   }
   return (text) => print(descriptor, text);
 }
 
-async function statsPrinter({ translator }: Process, host: NativeHost): Promise<() => void> {
+async function statsPrinter({ translator }: Process, host: Host): Promise<() => void> {
   const { statsReport } = await import("./run-profile.ts");
   const write = openLog(host);
   return () => write(statsReport(translator.backend.name, translator.stats));
 }
 
-async function createProcess(settings: RunSettings, backendName: string, host: NativeHost): Promise<Process> {
+function nativeBackend(name: string, abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
+  const pages = new NativePages(abi.addressLimit);
+  return { pages, backend: createBackend(name, { layout: abi.guest.layout, memory: () => pages.model }) };
+}
+
+async function createProcess(settings: RunSettings, backendName: string, host: Host): Promise<Process> {
   const { root, stackSize, release, seed, logItems, logFile } = settings;
   const isTracing = settings.strace || logItems.includes("strace");
   const isLoggingCode = logItems.some((item) => item !== "strace" && item !== "nochain");
@@ -90,12 +99,12 @@ async function createProcess(settings: RunSettings, backendName: string, host: N
   }
 
   const abi = linuxWith(settings.extensions);
-  const pages = checked(() => new NativePages(abi.addressLimit));
   const guest: Process = new Process({
     abi,
     host,
-    pages,
-    backend: createBackend(backendName, { layout: abi.guest.layout, memory: () => pages.model }),
+    ...checked(() =>
+      host instanceof NativeHost ? nativeBackend(backendName, abi) : host.createBackend(backendName, abi),
+    ),
     root: !root || root.startsWith("/") ? root : `${encodeText(process.cwd())}/${root}`,
     stackSize,
     release,
@@ -120,11 +129,11 @@ export async function runCommand(args: string[]): Promise<number> {
   if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
   const backendName = checked(() => chooseBackend(settings.backend && decodeText(settings.backend)));
 
-  const host = new NativeHost();
+  const host = backendName === "x64" ? new NativeHost() : new (await import("./run-portable.ts")).NodeHost();
   const thread = new Thread(await createProcess(settings, backendName, host));
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
   load(thread, settings, command);
-  const ending = runProcess(thread);
+  const ending = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in ending && ending.report) complain(ending.report);
   printStats?.();
   // Node's own options, such as --cpu-prof, do their work as it exits.

@@ -68,9 +68,12 @@ function mapStack(process: Process, { command, main }: OpenProgram): void {
   const least = MIN_STACK + sizeOfStrings(strings) + 8 * strings.length;
   const size = pageUp(Math.max(least, Math.min(wanted, MAX_STACK)));
   const asked = main.elf.segments.find(({ type }) => type === SegmentType.stack)?.access ?? Access.none;
-  memory.mapAnonymous(memory.limit - size, size, Access.write | (asked & Access.execute), STACK_FLAGS, "[stack]");
+  const { fastLimit = 0 } = memory.pages;
+  const isCompact = size <= fastLimit / 8 && main.end <= fastLimit / 4;
+  memory.stackTop = isCompact ? fastLimit : memory.limit;
+  memory.mapAnonymous(memory.stackTop - size, size, Access.write | (asked & Access.execute), STACK_FLAGS, "[stack]");
   // The rest is kept free, for the stack to grow into if the guest raises its limit.
-  memory.ceiling = memory.limit - MAX_STACK - STACK_GAP;
+  memory.ceiling = memory.stackTop - (isCompact ? fastLimit / 8 : MAX_STACK) - STACK_GAP;
 }
 
 function mapProgram(process: Process, program: OpenProgram): { entry: number } & Program {
@@ -80,7 +83,8 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
   const bias = main.isRelocatable ? RELOCATED_PROGRAM - main.start : 0;
   if (bias + main.end > memory.ceiling) throw new SyscallFailure(Errno.ENOMEM);
   main.map(bias);
-  memory.heapStart = memory.heapEnd = Math.max(bias + main.end, main.isRelocatable ? RELOCATED_HEAP : 0);
+  const movesHeap = main.isRelocatable && RELOCATED_HEAP < memory.ceiling;
+  memory.heapStart = memory.heapEnd = Math.max(bias + main.end, movesHeap ? RELOCATED_HEAP : 0);
   const loaderBias = loader?.isRelocatable ? memory.place(loader.end - loader.start, true) - loader.start : 0;
   loader?.map(loaderBias);
 
@@ -105,7 +109,7 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
   const random = new Uint8Array(16);
   if (options.random) options.random(random);
   else process.call("getrandom", random, random.length, 0);
-  const stack = buildStack(memory, memory.limit, command, auxiliary, random);
+  const stack = buildStack(memory, memory.stackTop, command, auxiliary, random);
   return { stack, bias, entry: loader ? loaderBias + Number(loader.elf.entry) : bias + Number(entry) };
 }
 
@@ -132,7 +136,7 @@ export function loadProgram({ process, cpu }: Thread, program: OpenProgram): voi
 /** Extends the main stack to its resource limit, which the guest may have raised. */
 export function growStack({ limits, memory }: Process): void {
   const stack = memory.mappings.list.find(({ label }) => label === "[stack]");
-  const start = memory.limit - pageUp(Math.min(limits.get(Resource.stack).u64(0), MAX_STACK));
+  const start = Math.max(memory.stackTop - pageUp(limits.get(Resource.stack).u64(0)), memory.ceiling + STACK_GAP);
   if (!stack || start >= stack.start || !memory.mappings.isFree(start, stack.start)) return;
   memory.mapAnonymous(start, stack.start - start, stack.access, STACK_FLAGS, stack.label);
 }

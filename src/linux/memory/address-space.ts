@@ -24,6 +24,8 @@ const withImplied = (access: Access): Access => (access === Access.none ? access
 export class AddressSpace extends GuestMemory {
   /** Unplaced mappings stay below this, which keeps them clear of the stack. */
   ceiling: number;
+  /** Below the limit only when `Pages.fastLimit` asks. What fits nowhere else then goes above it. */
+  stackTop: number;
   /** Where the heap of `brk` begins, and where it ends. */
   heapStart = 0;
   heapEnd = 0;
@@ -36,14 +38,19 @@ export class AddressSpace extends GuestMemory {
     readonly limit: number,
   ) {
     super(pages);
-    this.ceiling = limit;
+    this.ceiling = this.stackTop = limit;
   }
 
   /** Finds room for a mapping. */
   place(length: number, mayBeCode: boolean): number {
     const { mappings } = this;
-    const low = mayBeCode && length <= LARGEST_CODE ? mappings.highestGap(length, CODE_FLOOR, CODE_CEILING) : undefined;
-    return low ?? mappings.highestGap(length, LOWEST_ADDRESS, this.ceiling) ?? fail(Errno.ENOMEM);
+    const isCode = mayBeCode && length <= LARGEST_CODE;
+    return (
+      (isCode ? mappings.highestGap(length, CODE_FLOOR, Math.min(CODE_CEILING, this.ceiling)) : undefined) ??
+      mappings.highestGap(length, LOWEST_ADDRESS, this.ceiling) ??
+      (this.stackTop < this.limit ? mappings.highestGap(length, this.stackTop, this.limit) : undefined) ??
+      fail(Errno.ENOMEM)
+    );
   }
 
   mapAnonymous(start: number, length: number, access: Access, flags = PRIVATE_ANONYMOUS, label?: string): void {

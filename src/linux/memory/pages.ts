@@ -30,6 +30,8 @@ export interface Pages {
    * then get pointers straight into it. Otherwise they get copies.
    */
   readonly base?: number;
+  /** Addresses below this are quicker to reach, so whatever fits goes there. */
+  readonly fastLimit?: number;
   /** Replaces whatever is in the range. The descriptor is the host's, and is -1 for anonymous memory. */
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number;
   /** Parts of the range may be unmapped already. */

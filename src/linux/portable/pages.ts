@@ -7,6 +7,7 @@ import { createBackend } from "../../backend/index.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import type { Heap } from "../../host/heap.ts";
 import { Frames } from "../../runtime/soft-memory/frames.ts";
+import { Access as TlbAccess } from "../../runtime/soft-memory/page.ts";
 import { SoftTlb, type TlbPage } from "../../runtime/soft-memory/tlb.ts";
 import { Errno } from "../errno.ts";
 import { type MappedFile, type Mapping, Mappings } from "../memory/mappings.ts";
@@ -192,7 +193,7 @@ export class SoftPages implements Pages {
 
   /** Lets generated code reach a page by itself. */
   private grant(_page: number, frame: number, isWritable: boolean): TlbPage {
-    return { host: frame, access: isWritable ? 3 : 1 };
+    return { host: frame, access: TlbAccess.read | (isWritable ? TlbAccess.write : 0) };
   }
 
   private revoke(start: number, length: number): void {

@@ -52,6 +52,25 @@ function sleep(host: PortableHost, id: number, flags: number, time: Buffer, rema
   return { attempt, deadline };
 }
 
+const [FUTEX_WAIT, FUTEX_WAIT_BITSET, FUTEX_CLOCK_REALTIME] = [0, 9, 256];
+
+/** With one thread there is nobody to wake, and nobody to be woken by. */
+function futex(
+  host: PortableHost,
+  word: Buffer,
+  operation: number,
+  expected: number,
+  timeout: Buffer,
+): number | Waiting {
+  const command = operation & 0x7f;
+  if (command !== FUTEX_WAIT && command !== FUTEX_WAIT_BITSET) return 0;
+  if (new Struct(given(word)).i32(0) !== (expected | 0)) return -Errno.EAGAIN;
+  if (!timeout) return { attempt: () => undefined };
+  const clockId = operation & FUTEX_CLOCK_REALTIME ? 0 : 1;
+  const { attempt, deadline } = sleep(host, clockId, command === FUTEX_WAIT ? 0 : TIMER_ABSTIME, timeout, 0);
+  return { attempt: () => (attempt() === undefined ? undefined : -Errno.ETIMEDOUT), deadline };
+}
+
 function prlimit64(_host: PortableHost, _process: number, resource: Resource, wanted: Buffer, old: Buffer): void {
   if (resource < 0 || resource >= RESOURCE_COUNT) fail(Errno.EINVAL);
   if (wanted && resource !== Resource.core && resource !== Resource.openFiles) fail(Errno.EPERM);
@@ -84,6 +103,7 @@ export const systemCalls: Calls = {
   clock_getres: (_, id: number, to: Buffer) => (id > LAST_CLOCK ? -Errno.EINVAL : to && writeTime(to, 0.001)),
   gettimeofday: (host, to: Buffer) => to && writeTime(to, clock(host, 0), 1e6),
   clock_nanosleep: sleep,
+  futex,
   nanosleep: (host, time: Buffer, remaining: Buffer) => sleep(host, 1, 0, time, remaining),
   times(host, to: Buffer) {
     if (to) new Struct(to.fill(0)).set64(0, Math.floor(clock(host, 2) / 10));

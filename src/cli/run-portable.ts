@@ -1,0 +1,47 @@
+/** The portable host as `tcg run` uses it: with this process's files, streams and identity. */
+import { constants } from "node:os";
+import type { LinuxAbi } from "../guest/linux-abi.ts";
+import { nodeFiles, nodeStreams, workingDirectory } from "../host/node-files.ts";
+import { runPortable } from "../linux/portable/driver.ts";
+import { PortableHost } from "../linux/portable/host.ts";
+import { softBackend } from "../linux/portable/pages.ts";
+import type { Ending, Thread } from "../linux/process.ts";
+import { Signal, signalName } from "../linux/signal-names.ts";
+
+/** A heap holds at most 4 GiB, and some of that is not the guest's. */
+const MEMORY_LIMIT = 3.5 * 2 ** 30;
+
+export class NodeHost extends PortableHost {
+  constructor() {
+    super({
+      files: nodeFiles,
+      streams: nodeStreams(),
+      workingDirectory: workingDirectory(),
+      processId: process.pid,
+      user: process.getuid?.() ?? 0,
+      group: process.getgid?.() ?? 0,
+      // From here on the guest's mask is the only one.
+      umask: process.umask(0),
+    });
+  }
+
+  createBackend(name: string, abi: LinuxAbi): ReturnType<typeof softBackend> {
+    return softBackend(name, abi, this, MEMORY_LIMIT);
+  }
+
+  run(thread: Thread): Promise<Ending> {
+    return runPortable(thread, this);
+  }
+
+  /** Ends this process by the signal that ended the guest, where that can be done. Otherwise gives the exit status. */
+  end(ending: Ending): number {
+    if ("status" in ending) return ending.status;
+    const name = signalName(ending.signal) as NodeJS.Signals;
+    if (process.platform !== "win32" && name in constants.signals) {
+      // Node catches or ignores some signals. Taking a listener away restores the default action.
+      if (ending.signal !== Signal.KILL) process.on(name, () => {}).removeAllListeners(name);
+      process.kill(process.pid, name);
+    }
+    return 128 + ending.signal;
+  }
+}
