@@ -40,4 +40,6 @@ function report(error: unknown): number {
 
 main(process.argv.slice(2))
   .catch(report)
-  .then((status) => process.exit(status));
+  .then((status) => {
+    process.exitCode = status;
+  });

@@ -43,6 +43,6 @@ export interface OwnSyscall {
 export interface KernelServices {
   read(address: number, length: number): Uint8Array;
   write(address: number, bytes: Uint8Array): void;
-  /** Makes all rewritten code take effect. */
-  flushCode(): void;
+  /** Makes all rewritten code take effect. The range is what the guest says it has rewritten. */
+  flushCode(start: number, end: number): void;
 }

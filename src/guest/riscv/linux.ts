@@ -61,9 +61,9 @@ function probe(kernel: KernelServices, answers: number[], [pairs, count, setSize
   return 0;
 }
 
-function flushInstructionCache(kernel: KernelServices, _start: number, _end: number, flags: number): number {
+function flushInstructionCache(kernel: KernelServices, start: number, end: number, flags: number): number {
   if (flags !== 0 && flags !== 1) return -EINVAL;
-  kernel.flushCode();
+  kernel.flushCode(start, end);
   return 0;
 }
 

@@ -31,6 +31,8 @@ export class AddressSpace extends GuestMemory {
   heapEnd = 0;
   /** Told of each executable range whose contents or access change. */
   onCodeChange: (start: number, end: number) => void = () => {};
+  /** Of the files that have been mapped shared. */
+  private readonly sharedInodes = new Set<number>();
 
   constructor(
     pages: Pages,
@@ -71,6 +73,15 @@ export class AddressSpace extends GuestMemory {
     };
     const shared = (flags & MapFlag.shared) !== 0;
     this.map({ start, end: start + length, access: withImplied(access), shared, file, offset }, flags, descriptor);
+    if (!shared || this.sharedInodes.has(file.inode)) return;
+    this.sharedInodes.add(file.inode);
+    for (const other of this.mappings.list)
+      if (other.file?.inode === file.inode) this.discardCode(other.start, other.end);
+  }
+
+  /** Whether a store, through this mapping or another, can change what it holds. */
+  mayChange({ access, shared, file }: Mapping): boolean {
+    return shared || (access & Access.write) !== 0 || (file !== undefined && this.sharedInodes.has(file.inode));
   }
 
   unmap(start: number, length: number): void {

@@ -29,7 +29,7 @@ export class CodePages implements CodeSource {
     const page = (addressHigh >>> 0) * 2 ** 32 + ((addressLow & -PAGE) >>> 0);
     const bytes = this.executable(page);
     const mapping = this.memory.mappings.find(page);
-    if (bytes && mapping && (mapping.shared || mapping.access & Access.write)) {
+    if (bytes && mapping && this.memory.mayChange(mapping)) {
       const copy = this.copies.get(page);
       if (copy) this.compare(page, wordsOf(bytes), copy);
       else this.copies.set(page, wordsOf(bytes).slice());
@@ -37,13 +37,18 @@ export class CodePages implements CodeSource {
     return bytes;
   }
 
-  flush(): void {
+  /** A page that seems unable to change may still show a write to its file. Those in the range are dropped too. */
+  flush(start = 0, end = 0): void {
+    for (const part of this.memory.mappings.within(start, end)) {
+      if (part.file && part.access & Access.execute && !this.memory.mayChange(part))
+        this.stale.push([part.start, part.end]);
+    }
     for (const [page, copy] of this.copies) {
       const bytes = this.executable(page);
       if (bytes) this.compare(page, wordsOf(bytes), copy);
       else this.stale.push([page, page + PAGE]);
     }
-    for (const [start, end] of this.stale) this.invalidate(start, end);
+    for (const range of this.stale) this.invalidate(...range);
     this.stale = [];
   }
 

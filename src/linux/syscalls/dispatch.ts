@@ -20,7 +20,7 @@ function adapt({ argumentCount, run }: OwnSyscall): Syscall {
       {
         read: (at, length) => memory.read(at, length),
         write: (at, bytes) => memory.write(at, bytes),
-        flushCode: () => process.code.flush(),
+        flushCode: (start, end) => process.code.flush(start, end),
       },
       ...args,
     ),
