@@ -46,6 +46,12 @@ export class Limits {
     this.changed.set(resource, limit);
   }
 
+  /** Sets the soft limit of a resource that is kept here, whatever its hard limit was. */
+  impose(resource: Resource, soft: number): void {
+    const limit = this.get(resource).set64(0, soft);
+    this.changed.set(resource, limit.u64(8) < soft ? limit.set64(8, soft) : limit);
+  }
+
   private ofHost(resource: Resource): Struct {
     const limit = new Struct(16);
     orFail(this.host.call(hostCall("prlimit64", 0, resource, 0, limit.bytes)));

@@ -23,7 +23,7 @@ function compare(name: string, shellLine = '"$@"', flags = ["-static"], options:
 }
 
 describe("system calls behave as the kernel's do", native, () => {
-  for (const name of ["files", "memory", "bad-pointers", "events", "sockets", "terminal"]) {
+  for (const name of ["files", "memory", "bad-pointers", "events", "sockets", "terminal", "ipc"]) {
     test(name, () => compare(name));
   }
 

@@ -63,7 +63,9 @@ export function openProgram(process: Process, file: string, command: Command): O
 
 function mapStack(process: Process, { command, main }: OpenProgram): void {
   const { memory, options } = process;
-  const wanted = options.stackSize ?? process.limits.get(Resource.stack).u64(0);
+  // The C library learns the stack's size from its limit.
+  if (options.stackSize && !process.program) process.limits.impose(Resource.stack, options.stackSize);
+  const wanted = process.limits.get(Resource.stack).u64(0);
   const strings = [...command.args, ...command.environment];
   const least = MIN_STACK + sizeOfStrings(strings) + 8 * strings.length;
   const size = pageUp(Math.max(least, Math.min(wanted, MAX_STACK)));

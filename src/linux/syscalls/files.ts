@@ -74,6 +74,15 @@ function* openat(thread: Thread, folder: number, nameAt: number, how: number, pe
   return descriptors.toGuest(yield hostCall("openat", descriptors.toHost(folder), hostPath, how, permissions));
 }
 
+const OPEN_HOW_SIZE = 24;
+
+/** A caller that restricts how its path is resolved gets that path as it is. */
+function* openat2(thread: Thread, _folder: number, _nameAt: number, howAt: number, size: number): Steps {
+  const isRestricted = size >= OPEN_HOW_SIZE && thread.memory.struct(howAt, OPEN_HOW_SIZE).u64(16) !== 0;
+  const parameters = [fd, isRestricted ? text : path, input(countIn(3)), long];
+  return thread.descriptors.toGuest(yield* forward(thread, "openat2", parameters));
+}
+
 /** The kernel's encoding of a device's major and minor numbers. */
 const deviceNumber = (major: number, minor: number): number =>
   ((minor & 0xff) | (major << 8) | ((minor & ~0xff) << 12)) >>> 0;
@@ -187,6 +196,7 @@ function attributeCalls(prefix: string, file: Parameter): SyscallTable {
 
 export const fileCalls: SyscallTable = {
   openat: handled([fd, path, flags, mode], openat, Kind.descriptor),
+  openat2: handled([fd, path, address, long], openat2, Kind.descriptor),
   newfstatat: handled([fd, path, address, flags], fstatat),
   fstat: handled([fd, address], fstat),
   statx: withLinkFlag("statx", 2, flags, flags, output(Statx.size)),

@@ -9,6 +9,8 @@ import { address, fd, flags, handled, int, Kind, long, type Syscall, type Syscal
 const [PROT_SEM, PROT_GROWSDOWN] = [8, 0x1000000];
 /** Means something else on x86-64. */
 const MAP_32BIT = 0x40;
+const [MCL_CURRENT, MCL_FUTURE] = [1, 2];
+const MLOCK_ONFAULT = 1;
 
 enum Remap {
   mayMove = 1,
@@ -175,6 +177,22 @@ const locking = (name: string): Syscall =>
     );
   });
 
+/** The host's own call would lock the emulator too. */
+function lockEach({ memory, process }: Thread, name: string): number {
+  const { base } = memory.pages;
+  for (const { start, end, access } of memory.mappings.list) {
+    if (base !== undefined && access !== Access.none)
+      orFail(process.call(name, base + start, end - start, MLOCK_ONFAULT));
+  }
+  return 0;
+}
+
+/** Only what is mapped now is locked, as it is touched. */
+function lockAll(thread: Thread, how: number): number {
+  if (how & ~7 || !(how & (MCL_CURRENT | MCL_FUTURE))) return -Errno.EINVAL;
+  return how & MCL_CURRENT ? lockEach(thread, "mlock2") : 0;
+}
+
 function brk(thread: Thread, end: number): number {
   const { memory } = thread;
   try {
@@ -197,4 +215,6 @@ export const memoryCalls: SyscallTable = {
   mlock: locking("mlock"),
   mlock2: locking("mlock2"),
   munlock: locking("munlock"),
+  mlockall: handled([flags], lockAll),
+  munlockall: handled([], (thread) => lockEach(thread, "munlock")),
 };

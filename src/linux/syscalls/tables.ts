@@ -3,6 +3,7 @@ import { descriptorCalls } from "./descriptors.ts";
 import { eventCalls } from "./events.ts";
 import { fileCalls } from "./files.ts";
 import { ioctlCalls } from "./ioctl.ts";
+import { ipcCalls } from "./ipc.ts";
 import { memoryCalls } from "./memory.ts";
 import { signalCalls } from "./signals.ts";
 import { socketCalls } from "./sockets.ts";
@@ -17,6 +18,7 @@ export const syscallGroups: Readonly<Record<string, SyscallTable>> = {
   "Waiting for events": eventCalls,
   Sockets: socketCalls,
   Memory: memoryCalls,
+  "Queues, semaphores and shared memory": ipcCalls,
   Time: timeCalls,
   "Identity, limits and the system": systemCalls,
   Signals: signalCalls,

@@ -1,5 +1,6 @@
 #include "show.h"
 #include <dirent.h>
+#include <linux/openat2.h>
 #include <sys/file.h>
 #include <sys/sendfile.h>
 #include <sys/statfs.h>
@@ -57,6 +58,8 @@ int main(void) {
   describe("d/link"), describe("d/hard");
   struct dirent **names;
   for (int i = 0, n = SHOW(scandir("d", &names, 0, alphasort)); i < n; i++) printf("%s %d\n", names[i]->d_name, names[i]->d_type);
+  SHOW(syscall(SYS_openat2, folder, "link", (long[]){O_RDONLY, 0, 0}, 24));
+  SHOW(syscall(SYS_openat2, folder, "link", (long[]){O_RDONLY, 0, RESOLVE_BENEATH}, 24));
   SHOW(rmdir("d"));
   SHOW(access("a", X_OK));
   SHOW(faccessat(folder, "link", R_OK, AT_SYMLINK_NOFOLLOW | AT_EACCESS));

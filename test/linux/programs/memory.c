@@ -93,6 +93,7 @@ static int deep(int levels) {
 
 int main(void) {
   mapping(), remapping(), files(), heap();
+  SHOW(mlockall(0)), SHOW(munlockall());
   struct rlimit limit;
   getrlimit(RLIMIT_STACK, &limit);
   limit.rlim_cur = 64 << 20;
