@@ -38,6 +38,8 @@ export interface BackendOptions {
   readonly memory?: (heap: Heap) => MemoryModel;
   /** The bound on generated code, in bytes. */
   readonly codeSize?: number;
+  /** Overrides `Backend.hotThreshold`. */
+  readonly hotThreshold?: number;
   /** Host features to leave unused, such as "avx2". "optional-ops" sends every op that can be to its expander. */
   readonly disable?: readonly string[];
 }

@@ -277,12 +277,15 @@ export class Allocator {
     const home = wanted.alias < outputCountOf(words[op]) ? state.home[words[op + 1 + wanted.alias]] : NONE;
 
     let register: number;
-    if (home !== NONE && allowed & (1 << home)) {
-      // The output's old value is dead: every other input has its own register by now.
+    if (home !== NONE && allowed & (1 << home) && !this.isReadElsewhere(op, at, words[op + 1 + wanted.alias])) {
       register = home;
       if (state.vacated & (1 << home) && state.location[variable] !== home) state.evict(home, this.locked);
       if (state.location[variable] === home && state.home[variable] !== home) state.writeBack(home);
-    } else if (this.isExpendable(at) && allowed & (1 << state.location[variable]) && !this.isReadTwice(op, at)) {
+    } else if (
+      this.isExpendable(at) &&
+      allowed & (1 << state.location[variable]) &&
+      !this.isReadElsewhere(op, at, variable)
+    ) {
       register = state.location[variable];
     } else {
       register = state.take(allowed, this.locked);
@@ -292,11 +295,12 @@ export class Allocator {
     return register;
   }
 
-  private isReadTwice(op: number, at: number): boolean {
+  /** Whether any input of the op, other than the one at `at`, is this variable. */
+  private isReadElsewhere(op: number, at: number, variable: number): boolean {
     const { words } = this.fn;
     const firstInput = op + 1 + outputCountOf(words[op]);
     for (let other = firstInput + inputCountOf(words[op]) - 1; other >= firstInput; other--) {
-      if (other !== at && words[other] === words[at]) return true;
+      if (other !== at && words[other] === variable) return true;
     }
     return false;
   }

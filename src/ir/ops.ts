@@ -179,7 +179,7 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
   [Op.insn_start]: [untyped, "; pcLow, pcHigh, size, remaining", "Starts a guest instruction of `size` bytes, with `remaining` left in its block, itself included. A fault reports the latest one. A size of 0 only marks an address.", kept],
   [Op.frequency]: [untyped, "; weight", "Says how often the ops that follow run, where the function's entry counts 256.", kept],
   [Op.poll]: [untyped, "", "Leaves generated code if an interrupt was asked for.", mayLeave],
-  [Op.count]: [untyped, "; counter, watched", "Decrements one of the back end's counters. A watched one leaves generated code on reaching 0.", mayLeave],
+  [Op.count]: [untyped, "; counter, watched", "Decrements one of the back end's counters. A watched one leaves generated code unless it is still positive.", mayLeave],
 
   [Op.qemu_ld]: [scalar, "d = address:i64; memop, memidx, offset", "Reads guest memory at address + offset.", mayLeave],
   [Op.qemu_st]: [scalar, guestStore, "Writes guest memory at address + offset.", mayLeave],

@@ -143,7 +143,8 @@ export class BlockCache {
     return dropped;
   }
 
-  private invalidateOnPage(page: number, start: number, end: number): number {
+  /** The same, for offsets within one page. */
+  invalidateOnPage(page: number, start: number, end: number): number {
     const { extents, blocks } = this;
     let dropped = 0;
     let kept = NIL;

@@ -67,6 +67,8 @@ export interface TranslatorOptions {
   readonly source: CodeSource;
   /** May rewrite each function before it is optimised. `mode` is the `Header.mode` that it will run in. */
   readonly instrument?: (ir: Builder, mode: number) => void;
+  /** Whether the code that `instrument` adds leaves the guest's globals alone. */
+  readonly keepsGlobals?: boolean;
   readonly observer?: Observer;
   /** Called before all code is dropped. It must see to it that no other CPU is running, or resumes. */
   readonly beforeFlush?: () => void;
@@ -96,7 +98,7 @@ export class Translator {
     this.cache = new BlockCache(backend);
     this.ir = new Builder(new IrFunction(guest.layout, backend.pointerType));
     this.reader = new BlockReader(guest, source, this.ir);
-    this.reader.isInstrumented = options.instrument !== undefined;
+    this.reader.isInstrumented = options.instrument !== undefined && !options.keepsGlobals;
     this.builder = new FunctionBuilder(this.ir, this.reader, this.cache, backend, {
       maxInstructions: options.maxInstructions,
       isTraced: options.observer?.entering !== undefined,

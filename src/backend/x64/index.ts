@@ -42,7 +42,7 @@ export class X64Backend implements Backend {
   readonly pointerType = Type.i64;
   readonly heap: Heap = nativeHeap;
   readonly resumesCalls = true;
-  readonly hotThreshold = 2000;
+  readonly hotThreshold: number;
   readonly memory: MemoryModel | undefined;
   readonly table: BlockTable;
   readonly counters: Int32Array;
@@ -57,9 +57,10 @@ export class X64Backend implements Backend {
   private readonly firstFunction: number;
   private readonly stopCatchingFaults: () => void;
 
-  constructor({ layout, memory, codeSize = DEFAULT_CODE_SIZE, disable = [] }: BackendOptions) {
+  constructor({ layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 2000, disable = [] }: BackendOptions) {
     const features = hostFeatures(disable);
     this.layout = layout;
+    this.hotThreshold = hotThreshold;
     this.memory = memory?.(this.heap);
     this.table = new BlockTable(this.heap, tableSizeFor(codeSize));
     this.buffer = new CodeBuffer(codeSize, 2 * this.table.capacity, features.avx);

@@ -132,6 +132,6 @@ export const controlRules: Rules = {
   }),
   [Op.count]: rule("", (g) => {
     g.asm.op(Opcode.indirect, Indirect.dec, g.asm.relative(g.buffer.size + 4 * g.constant(0)));
-    if (g.constant(1)) g.jumps.toSite(Cc.e, SiteKind.hot);
+    if (g.constant(1)) g.jumps.toSite(Cc.le, SiteKind.hot);
   }),
 };
