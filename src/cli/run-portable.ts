@@ -2,11 +2,12 @@
 import { constants } from "node:os";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { nodeFiles, nodeStreams, workingDirectory } from "../host/node-files.ts";
-import { runPortable } from "../linux/portable/driver.ts";
+import { Driver } from "../linux/portable/driver.ts";
 import { PortableHost } from "../linux/portable/host.ts";
 import { softBackend } from "../linux/portable/pages.ts";
 import type { Ending, Thread } from "../linux/process.ts";
 import { Signal, signalName } from "../linux/signal-names.ts";
+import { complain } from "./output.ts";
 
 /** A heap holds at most 4 GiB, and some of that is not the guest's. */
 const MEMORY_LIMIT = 3.5 * 2 ** 30;
@@ -22,6 +23,7 @@ export class NodeHost extends PortableHost {
       group: process.getgid?.() ?? 0,
       // From here on the guest's mask is the only one.
       umask: process.umask(0),
+      warn: complain,
     });
   }
 
@@ -30,7 +32,7 @@ export class NodeHost extends PortableHost {
   }
 
   run(thread: Thread): Promise<Ending> {
-    return runPortable(thread, this);
+    return new Driver(thread, this).run();
   }
 
   /** Ends this process by the signal that ended the guest, where that can be done. Otherwise gives the exit status. */

@@ -24,6 +24,8 @@ export interface PortableHostOptions {
   readonly user: number;
   readonly group: number;
   readonly umask: number;
+  /** Gets a line for the user. */
+  readonly warn: (message: string) => void;
 }
 
 const calls: Calls = { ...pathCalls, ...descriptorCalls, ...systemCalls };
@@ -43,6 +45,7 @@ export class PortableHost implements LinuxHost {
   readonly unnamedFiles = new MemoryFiles(2 ** 28);
   readonly terminal: Terminal | undefined;
   readonly table: ({ file: OpenFile; closeOnExec: boolean } | undefined)[] = [];
+  private readonly refused = new Set<string>();
   readonly startTime = performance.now();
   workingDirectory: string;
   umask: number;
@@ -75,6 +78,14 @@ export class PortableHost implements LinuxHost {
   call(call: HostCall): number {
     const result = this.start(call);
     return typeof result === "number" ? result : -Errno.EAGAIN;
+  }
+
+  /** Fails a call, and tells the user once why. */
+  refuse(what: string, errno: Errno = Errno.ENOSYS): number {
+    if (!this.refused.has(what))
+      this.options.warn(`the program tried to ${what}, which only the x64 back end on Linux can do`);
+    this.refused.add(what);
+    return -errno;
   }
 
   pathOf(descriptor: number): string {

@@ -2,18 +2,19 @@
  * Guest memory in a back end's heap, behind the software TLB. A page gets a frame, and is read from its file, when it
  * is first touched. What is written to a shared file goes back when that file is next used, synced or unmapped.
  */
-import type { Backend } from "../../backend/backend.ts";
 import { createBackend } from "../../backend/index.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import type { Heap } from "../../host/heap.ts";
 import { Frames } from "../../runtime/soft-memory/frames.ts";
 import { Access as TlbAccess } from "../../runtime/soft-memory/page.ts";
 import { SoftTlb, type TlbPage } from "../../runtime/soft-memory/tlb.ts";
+import type { TranslatorOptions } from "../../runtime/translator.ts";
 import { Errno } from "../errno.ts";
 import { type MappedFile, type Mapping, Mappings } from "../memory/mappings.ts";
 import { Access, MapFlag, PAGE, type Pages } from "../memory/pages.ts";
 import type { PortableHost } from "./host.ts";
 import { type OpenFile, StoredFile } from "./open-file.ts";
+import { instrumentSlices } from "./time-slices.ts";
 
 interface Source extends MappedFile {
   readonly open: StoredFile;
@@ -21,8 +22,12 @@ interface Source extends MappedFile {
 
 const sourceOf = (mapping: Mapping | undefined): Source | undefined => mapping?.file as Source | undefined;
 
-/** The guest touched more memory than it may have. Linux would kill it too. */
-export class OutOfMemory extends Error {}
+/** The guest has taken more memory than it may have. Linux would kill it too. */
+export class OutOfMemory extends RangeError {
+  constructor(deed: string, limit: number) {
+    super(`the program ${deed} than the limit of ${limit} bytes`);
+  }
+}
 
 /** MADV_DONTNEED and MADV_DONTNEED_LOCKED. */
 const DISCARDING_ADVICE = [4, 24];
@@ -158,7 +163,7 @@ export class SoftPages implements Pages {
     if (isWrite && source && mapping.shared) this.dirty.add(page);
     const present = this.frames.ofPage.get(page);
     if (present !== undefined) return present;
-    if ((this.frames.ofPage.size + 1) * PAGE > this.limit) throw new OutOfMemory();
+    if ((this.frames.ofPage.size + 1) * PAGE > this.limit) throw new OutOfMemory("needs more memory", this.limit);
     const frame = this.frameFor(page);
     source?.open.handle.read(this.heap.bytes(frame, PAGE), mapping.offset + page * PAGE - mapping.start);
     return frame;
@@ -208,12 +213,12 @@ export function softBackend(
   abi: LinuxAbi,
   host: PortableHost,
   limit: number,
-): { backend: Backend; pages: SoftPages } {
+): Pick<TranslatorOptions, "backend" | "instrument" | "keepsGlobals"> & { pages: SoftPages } {
   let pages: SoftPages | undefined;
   const memory = (heap: Heap): SoftTlb => {
     pages = new SoftPages(heap, host, limit);
     return pages.tlb;
   };
   const backend = createBackend(name, { layout: abi.guest.layout, memory });
-  return { backend, pages: pages as SoftPages };
+  return { backend, pages: pages as SoftPages, instrument: instrumentSlices, keepsGlobals: true };
 }

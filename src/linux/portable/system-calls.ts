@@ -15,6 +15,9 @@ const NAMES = ["Linux", "tcg", "6.12.0", "#1", "", "(none)"];
 const NAME_SIZE = 65;
 const MEMORY_SIZE = 2 ** 31;
 
+/** AF_UNIX and AF_NETLINK. */
+const LOCAL_FAMILIES = [1, 16];
+
 const WALL_CLOCKS = [0, 5, 8, 11];
 const LAST_CLOCK = 11;
 const TIMER_ABSTIME = 1;
@@ -147,5 +150,9 @@ export const systemCalls: Calls = {
     const facts = new Struct(given(to).fill(0)).set64(0, Math.ceil(clock(host, 1) / 1000));
     facts.set64(32, MEMORY_SIZE).set64(40, MEMORY_SIZE).set32(80, 1).set32(104, 1);
   },
+  // C libraries try local sockets by themselves, and do without.
+  socket: (host, family: number) =>
+    LOCAL_FAMILIES.includes(family) ? -Errno.EAFNOSUPPORT : host.refuse("use the network", Errno.EAFNOSUPPORT),
+  socketpair: (host) => host.refuse("make a pair of sockets", Errno.EAFNOSUPPORT),
   getrandom: (_, to: Buffer, size: number) => size && fillRandom(given(to)),
 };

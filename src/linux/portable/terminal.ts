@@ -8,6 +8,8 @@ import { type Buffer, given } from "./calls.ts";
 import { ByteQueue, CHARACTER_DEVICE, madeUpStatus, OpenFile, Poll, READ_WRITE } from "./open-file.ts";
 
 const READ_AHEAD = 4096;
+/** Linux drops what is typed past this. */
+const MAX_LINE = 4095;
 const FIONREAD = 0x541b;
 
 export class StreamFile extends OpenFile {
@@ -28,7 +30,8 @@ export class StreamFile extends OpenFile {
   }
 
   read(bytes: Uint8Array): number | undefined {
-    if (this.ready.isEmpty) this.receive(bytes.length);
+    // A terminal may take several pieces of input to make a line.
+    while (this.ready.isEmpty && this.receive(bytes.length));
     if (this.ready.isEmpty) return undefined;
     const part = this.ready.take(bytes.length);
     bytes.set(part);
@@ -42,7 +45,7 @@ export class StreamFile extends OpenFile {
 
   override poll(): Poll {
     if (!this.isReadable) return Poll.output;
-    if (this.ready.isEmpty && !this.streams.readWaits) this.receive(READ_AHEAD);
+    while (this.ready.isEmpty && !this.streams.readWaits && this.receive(READ_AHEAD));
     return (this.isWritable ? Poll.output : 0) | (this.ready.isEmpty && !this.streams.readWaits ? 0 : Poll.input);
   }
 
@@ -53,9 +56,11 @@ export class StreamFile extends OpenFile {
     return 0;
   }
 
-  protected receive(limit: number): void {
+  /** Says whether anything had arrived. */
+  protected receive(limit: number): boolean {
     const bytes = this.streams.read(limit);
     if (bytes) this.ready.push(bytes);
+    return bytes !== undefined;
   }
 }
 
@@ -102,6 +107,7 @@ export class Terminal extends StreamFile {
   private readonly settings = new Struct(Termios.size);
   /** The line being typed. */
   private line: number[] = [];
+  private hasEnded = false;
 
   constructor(
     streams: Streams,
@@ -149,14 +155,20 @@ export class Terminal extends StreamFile {
     return 0;
   }
 
-  /** Takes what has been typed. Control-C acts here, so this is worth calling while the guest computes. */
-  override receive(): void {
-    if (!this.device.descriptors.includes(0)) return;
+  /** Takes what has been typed while the guest is not reading, so that it is echoed and Control-C acts. */
+  listen(): void {
+    if (!this.streams.readWaits && !this.hasEnded && this.ready.size < READ_AHEAD) this.receive();
+  }
+
+  protected override receive(): boolean {
+    if (!this.device.descriptors.includes(0)) return false;
     const typed = this.streams.read(READ_AHEAD);
-    if (!typed) return;
+    if (!typed) return false;
+    this.hasEnded = typed.length === 0;
     if (typed.length === 0 && this.line.length > 0) this.endLine();
     if (this.hostEdits || typed.length === 0) this.ready.push(typed);
     else for (const byte of typed) this.type(byte);
+    return true;
   }
 
   protected override close(): void {
@@ -192,7 +204,7 @@ export class Terminal extends StreamFile {
       this.endLine();
     } else {
       this.echo(byte);
-      this.line.push(byte);
+      if (this.line.length < MAX_LINE || byte === NEWLINE) this.line.push(byte);
       if (byte === NEWLINE) this.endLine();
     }
   }

@@ -1,0 +1,35 @@
+/** Nothing can interrupt a guest that runs on the JavaScript thread, so its code is made to interrupt itself. */
+import type { Cpu } from "../../backend/cpu.ts";
+import type { Builder } from "../../ir/builder.ts";
+import { opOf } from "../../ir/function.ts";
+import { Op } from "../../ir/ops.ts";
+import { Header } from "../../ir/state.ts";
+import { Type } from "../../ir/types.ts";
+import { Variant } from "../../runtime/translator.ts";
+
+const SLICED = Variant.firstFree;
+/** From a few milliseconds on the slowest back end, to a tenth of one on the fastest. */
+const TICKS_PER_SLICE = 50_000;
+
+/** These notice an interrupt, and no loop goes on for long without one of them. */
+const CHECKS: readonly Op[] = [Op.poll, Op.lookup_and_goto_ptr, Op.lookup_and_call, Op.lookup_and_return];
+
+/** Counts the budget down before each check, and asks for an interrupt once it is negative. */
+export function instrumentSlices(ir: Builder, mode: number): void {
+  if (!(mode & SLICED)) return;
+  const { fn, env } = ir;
+  fn.rewrite((op) => {
+    if (CHECKS.includes(opOf(fn.words[op]))) {
+      const budget = ir.subi(ir.ld(Type.i32, env, Header.budget), 1);
+      ir.st(budget, env, Header.budget);
+      ir.st(ir.andc(ir.ld(Type.i32, env, Header.running), ir.sari(budget, 31)), env, Header.running);
+    }
+    fn.append(op);
+  });
+}
+
+/** From now on the CPU runs in slices. Call it again after each. */
+export function startSlice(cpu: Cpu): void {
+  cpu.set32(Header.mode, cpu.get32(Header.mode) | SLICED);
+  cpu.set32(Header.budget, TICKS_PER_SLICE);
+}
