@@ -1,0 +1,181 @@
+/** What happens when generated code calls out to the machine: for a hook, a device, or a miss in the TLB. */
+import type { Cpu } from "../backend/cpu.ts";
+import { SlowResult } from "../backend/memory-model.ts";
+import { Header } from "../ir/state.ts";
+import { accessBytes, MemOp } from "../ir/types.ts";
+import { pageOf } from "../runtime/block-cache.ts";
+import { OFFSET_MASK, PAGE_BYTES, pageAfter } from "../runtime/soft-memory/page.ts";
+import type { Core } from "./core.ts";
+import type { HookEvents, HookKind } from "./events.ts";
+import type { Registration } from "./hooks.ts";
+import type { Callout } from "./instrumenter.ts";
+import { Progress, Slot } from "./progress.ts";
+import type { Run } from "./run.ts";
+
+/** A miss is too cheap to look at the clock each time. */
+const MISSES_PER_CLOCK_CHECK = 256;
+
+export class Callouts {
+  /** How far this try at the instruction has got through its accesses, and through the answers of devices. */
+  private slot: number = Slot.firstAccess;
+  private answered = 0;
+  /** Whether the access being made has needed a `Progress` yet. */
+  private isTracked = false;
+  private misses = 0;
+
+  constructor(private readonly core: Core) {}
+
+  private get run(): Run {
+    return this.core.run as Run;
+  }
+
+  beginTry(): void {
+    this.slot = Slot.firstAccess;
+    this.answered = 0;
+  }
+
+  /** It comes before the block is taken from the budget. */
+  readonly block: Callout = (pc, size, instructions) => {
+    const { core } = this;
+    core.cpu.pc = pc;
+    core.cpu.set32(Header.unfinished, 0);
+    if (this.run.isSpent()) return true;
+    core.progress = new Progress(instructions);
+    this.tell("block", { pc, address: pc, size, instructions }, pc, pc, Slot.block);
+    return core.mustLeave;
+  };
+
+  readonly code: Callout = (pc, size, remaining) => {
+    const { core } = this;
+    core.cpu.pc = pc;
+    core.cpu.set32(Header.unfinished, remaining);
+    if (!this.run.isStepping) core.progress = new Progress(remaining);
+    this.tell("code", { pc, address: pc, size }, pc, pc, Slot.code);
+    return core.mustLeave;
+  };
+
+  /** The TLB's slow path. Registers are not loaded again after it, so a change to one starts the instruction again. */
+  readonly access = (cpu: Cpu, isWrite: boolean, memop: MemOp): SlowResult => {
+    const { core, run } = this;
+    this.isTracked = run.isStepping;
+    core.wroteRegisters = false;
+    if (++this.misses === MISSES_PER_CLOCK_CHECK) {
+      this.misses = 0;
+      if (run.isOverdue()) return this.leave();
+    }
+    const result = core.memory.tlb.access(cpu, isWrite, memop, 0);
+    return core.mustLeave || core.wroteRegisters ? this.leave() : result;
+  };
+
+  readonly watchedAccess = (cpu: Cpu, isWrite: boolean, memop: MemOp): SlowResult => {
+    const { core } = this;
+    if (core.hooks.of[isWrite ? "write" : "read"].length > 0) {
+      if (!this.mayCallHost()) return this.leave();
+      this.tellOfAccess(cpu, isWrite, memop);
+      if (core.mustLeave || core.wroteRegisters) return this.leave();
+    }
+    // A single step runs nothing after the store, so it may finish in code that has been dropped.
+    return isWrite && this.dropCodeUnder(cpu, memop) && !this.run.isStepping ? this.leave() : SlowResult.done;
+  };
+
+  /** Makes a call to a device, unless an earlier try at this instruction has. */
+  askDevice(ask: () => bigint): bigint {
+    const { core, run } = this;
+    if (core.mustLeave || !this.mayCallHost()) {
+      this.leave();
+      return 0n;
+    }
+    const { answers } = core.progress;
+    if (this.answered === answers.length) {
+      try {
+        answers.push(ask());
+      } catch (error) {
+        run.throwLater(error);
+        return 0n;
+      }
+      if (run.isOverdue()) core.mustLeave = true;
+    }
+    return answers[this.answered++];
+  }
+
+  /**
+   * Calls the hooks whose ranges touch `first` to `last`, and returns whether any of them returned true. With a slot,
+   * it passes over those that have been told before.
+   */
+  tell<Kind extends HookKind>(kind: Kind, event: HookEvents[Kind], first: bigint, last: bigint, slot?: Slot): boolean {
+    const { core, run } = this;
+    const { progress, hooks } = core;
+    const list: readonly Registration<Kind>[] = hooks.of[kind];
+    const told = slot === undefined ? 0 : (progress.told[slot] ?? 0);
+    let isHandled = false;
+    for (const { serial, hook, start, end, isRemoved } of list) {
+      if (serial < told || isRemoved || last < start || first >= end) continue;
+      if (slot !== undefined) progress.told[slot] = serial + 1;
+      try {
+        if (hook(event) === true) isHandled = true;
+      } catch (error) {
+        run.throwLater(error);
+      }
+      if (run.isOverdue()) core.mustLeave = true;
+      if (core.progress !== progress) return isHandled;
+    }
+    // A hook that was added just now begins with the next event.
+    if (slot !== undefined) progress.told[slot] = hooks.nextSerial;
+    return isHandled;
+  }
+
+  /** Starts the record of an instruction that generated code has got into the middle of. */
+  trackInstruction(): void {
+    const { core } = this;
+    core.progress = new Progress(core.cpu.get32(Header.unfinished));
+    core.progress.told[Slot.code] = core.hooks.nextSerial;
+    this.isTracked = true;
+    this.beginTry();
+  }
+
+  /** Only in a single step is it known which of an instruction's accesses this is, so one with several waits for that. */
+  private mayCallHost(): boolean {
+    const { core } = this;
+    if (!this.isTracked) this.trackInstruction();
+    return this.run.isStepping || !core.instrumenter.multipleAccesses.has(core.cpu.get32(Header.pc));
+  }
+
+  private leave(): SlowResult {
+    if (!this.isTracked) this.trackInstruction();
+    this.core.mustLeave = true;
+    return SlowResult.stop;
+  }
+
+  private tellOfAccess(cpu: Cpu, isWrite: boolean, memop: MemOp): void {
+    const { pc } = cpu;
+    const address = cpu.get64(Header.address);
+    const size = accessBytes(memop);
+    const last = address + BigInt(size - 1);
+    if (isWrite) {
+      const value = BigInt.asUintN(8 * size, cpu.get64(Header.value));
+      this.tell("write", { pc, address, size, value }, address, last, this.slot++);
+    } else {
+      this.tell("read", { pc, address, size, value: this.peek(cpu, memop) }, address, last, this.slot++);
+    }
+  }
+
+  private peek(cpu: Cpu, memop: MemOp): bigint | undefined {
+    const { memory } = this.core;
+    const low = cpu.get32(Header.address);
+    const page = pageOf(low, cpu.get32(Header.address + 4));
+    const crosses = (low & OFFSET_MASK) + accessBytes(memop) > PAGE_BYTES;
+    if (memory.regionAt(page)?.device || (crosses && memory.regionAt(pageAfter(page))?.device)) return undefined;
+    memory.tlb.access(cpu, false, memop & ~MemOp.signed, 0, false);
+    return cpu.get64(Header.value);
+  }
+
+  private dropCodeUnder(cpu: Cpu, memop: MemOp): boolean {
+    const { cache } = this.core.translator;
+    const low = cpu.get32(Header.address);
+    const page = pageOf(low, cpu.get32(Header.address + 4));
+    const start = low & OFFSET_MASK;
+    const end = start + accessBytes(memop);
+    const dropped = cache.invalidateOnPage(page, start, end);
+    return dropped + (end > PAGE_BYTES ? cache.invalidateOnPage(pageAfter(page), 0, end - PAGE_BYTES) : 0) > 0;
+  }
+}

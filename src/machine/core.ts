@@ -1,0 +1,174 @@
+/** The parts of a machine, and what keeps its generated code true to its memory, hooks and registers. */
+import type { Backend, BackendOptions } from "../backend/backend.ts";
+import type { Cpu } from "../backend/cpu.ts";
+import { createBackend } from "../backend/index.ts";
+import type { Guest } from "../guest/guest.ts";
+import { Builder } from "../ir/builder.ts";
+import { IrFunction } from "../ir/function.ts";
+import { Header } from "../ir/state.ts";
+import { BlockReader } from "../runtime/block-reader.ts";
+import type { Version } from "../runtime/soft-memory/history.ts";
+import { SoftMemory } from "../runtime/soft-memory/memory.ts";
+import { Access } from "../runtime/soft-memory/page.ts";
+import { Translator } from "../runtime/translator.ts";
+import { Callouts } from "./callouts.ts";
+import type { Hook, HookKind } from "./events.ts";
+import { Hooks } from "./hooks.ts";
+import { Instrumenter } from "./instrumenter.ts";
+import { Progress } from "./progress.ts";
+import type { Run } from "./run.ts";
+
+const CODE_SIZE = 16 << 20;
+const GUEST_MODE = 0xffff;
+
+/** Lets tests reach hot regions and a full code buffer quickly. */
+export type Tuning = Pick<BackendOptions, "codeSize" | "hotThreshold">;
+
+export interface Saved {
+  readonly memory: Version;
+  readonly progress: Progress;
+  readonly state: Uint8Array;
+  readonly pc: bigint;
+  readonly mode: number;
+  readonly floatFlags: number;
+  readonly rounding: number;
+}
+
+export class Core {
+  readonly hooks = new Hooks();
+  readonly callouts = new Callouts(this);
+  readonly instrumenter: Instrumenter;
+  readonly backend: Backend;
+  readonly translator: Translator;
+  readonly cpu: Cpu;
+  /** The offset of the instrumenter's budget. */
+  readonly budgetField: number;
+  memory!: SoftMemory;
+
+  /** It is replaced when the host sends the machine elsewhere. */
+  progress = new Progress(0);
+  run: Run | undefined;
+  /** Whether the generated code that called out is no longer fit to go on. */
+  mustLeave = false;
+  wroteRegisters = false;
+  isDisposed = false;
+
+  private reader: BlockReader | undefined;
+
+  constructor(
+    readonly guest: Guest,
+    backendName: string | undefined,
+    tuning: Tuning | undefined,
+  ) {
+    const { hooks, callouts } = this;
+    this.instrumenter = new Instrumenter(guest.layout, hooks, callouts.block, callouts.code);
+    const { layout } = this.instrumenter;
+    this.budgetField = layout.offsetOf(this.instrumenter.budget);
+    this.backend = createBackend(backendName, {
+      layout,
+      codeSize: CODE_SIZE,
+      ...tuning,
+      memory: (heap) => {
+        this.memory = new SoftMemory(heap);
+        return { kind: "tlb", tlbCount: 1, access: callouts.access };
+      },
+    });
+    const { backend, memory } = this;
+    this.cpu = backend.createCpu();
+    this.translator = new Translator({
+      guest: { ...guest, layout, translate: (t) => guest.translate(t) },
+      backend,
+      source: memory,
+      instrument: (ir, mode) => {
+        this.instrumenter.instrument(ir, mode);
+        if (this.run?.isOverdue()) this.cpu.interrupt();
+      },
+      beforeFlush: () => this.instrumenter.multipleAccesses.clear(),
+    });
+
+    const { cache } = this.translator;
+    cache.onCodePage = (page) => memory.tlb.flushPage(page);
+    memory.tlb.onWatched = callouts.watchedAccess;
+    memory.watcher = {
+      watched: (page) => hooks.watched(page) | (cache.pages.has(page) ? Access.write : 0),
+      changed: (address, length) => this.invalidate(address, length),
+    };
+  }
+
+  /** Itself, unless it has been disposed of. Its memory is then gone, and touching that would end the process. */
+  get live(): this {
+    if (this.isDisposed) throw new Error("the machine has been disposed of");
+    return this;
+  }
+
+  invalidate(address: bigint, length: number): void {
+    if (this.translator.invalidate(address, length)) this.mustLeave = true;
+  }
+
+  /** Returns a function that removes the hook. */
+  addHook<Kind extends HookKind>(kind: Kind, hook: Hook<Kind>, start: bigint, end: bigint): () => void {
+    const added = this.hooks.add(kind, hook, start, end);
+    const refresh = (): void => {
+      // A length this large is rounded, and then it is better to drop too much.
+      if (kind === "code" || kind === "block") this.invalidate(start, Number(end - start + ((end - start) >> 52n)));
+      if (kind === "read" || kind === "write") this.memory.tlb.flush();
+    };
+    refresh();
+    return () => {
+      if (added.isRemoved || this.isDisposed) return;
+      this.hooks.remove(kind, added);
+      refresh();
+    };
+  }
+
+  /** Abandons the instruction at pc. */
+  jump(pc: bigint, progress = new Progress(0)): void {
+    this.cpu.pc = pc;
+    this.progress = progress;
+    this.mustLeave = true;
+  }
+
+  /** Translates the instruction at pc only to learn its size, and whether it ends a block. */
+  measure(): Pick<BlockReader, "size" | "ending"> {
+    const { cpu, guest, backend } = this;
+    this.reader ??= new BlockReader(guest, this.memory, new Builder(new IrFunction(guest.layout, backend.pointerType)));
+    this.reader.ir.reset();
+    this.reader.read(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode), 1);
+    this.reader.emitSideExits();
+    return this.reader;
+  }
+
+  /** Sets the half of `Header.mode` that chooses how code is instrumented. */
+  setVariant(variant: number): void {
+    this.cpu.set32(Header.mode, (this.cpu.get32(Header.mode) & GUEST_MODE) | variant);
+  }
+
+  save(): Saved {
+    const { cpu } = this;
+    return {
+      memory: this.memory.snapshot(),
+      progress: this.progress.copy(),
+      state: cpu.bytes(Header.end, this.guest.layout.end - Header.end).slice(),
+      pc: cpu.pc,
+      mode: cpu.get32(Header.mode) & GUEST_MODE,
+      floatFlags: cpu.get32(Header.floatFlags),
+      rounding: cpu.get32(Header.rounding),
+    };
+  }
+
+  restore(saved: Saved): void {
+    const { cpu } = this;
+    this.memory.restore(saved.memory);
+    cpu.bytes(Header.end, saved.state.length).set(saved.state);
+    cpu.set32(Header.mode, saved.mode);
+    cpu.set32(Header.floatFlags, saved.floatFlags);
+    cpu.set32(Header.rounding, saved.rounding);
+    this.jump(saved.pc, saved.progress.copy());
+  }
+
+  dispose(): void {
+    this.isDisposed = true;
+    this.memory.dispose();
+    this.backend.dispose();
+  }
+}

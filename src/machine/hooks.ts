@@ -1,0 +1,55 @@
+/** A machine's hooks, by kind and address range. */
+import { Access, pageOfAddress } from "../runtime/soft-memory/page.ts";
+import type { Hook, HookKind } from "./events.ts";
+
+export interface Registration<Kind extends HookKind> {
+  /** Hooks are called in the order of these numbers. */
+  readonly serial: number;
+  readonly hook: Hook<Kind>;
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly firstPage: number;
+  readonly lastPage: number;
+  isRemoved: boolean;
+}
+
+type Lists = { [Kind in HookKind]: readonly Registration<Kind>[] };
+
+export const hookKinds: readonly HookKind[] = ["code", "block", "read", "write", "trap", "fault"];
+
+export class Hooks {
+  /** A list is replaced and never changed, since a hook may add and remove hooks while its list is being called. */
+  readonly of: Lists = { code: [], block: [], read: [], write: [], trap: [], fault: [] };
+  nextSerial = 0;
+
+  add<Kind extends HookKind>(kind: Kind, hook: Hook<Kind>, start: bigint, end: bigint): Registration<Kind> {
+    const [firstPage, lastPage] = [pageOfAddress(start), pageOfAddress(end - 1n)];
+    const added = { serial: this.nextSerial++, hook, start, end, firstPage, lastPage, isRemoved: false };
+    this.set(kind, [...this.of[kind], added]);
+    return added;
+  }
+
+  remove<Kind extends HookKind>(kind: Kind, removed: Registration<Kind>): void {
+    removed.isRemoved = true;
+    const list: readonly Registration<Kind>[] = this.of[kind];
+    this.set(kind, list.toSpliced(list.indexOf(removed), 1));
+  }
+
+  covers(kind: HookKind, address: bigint): boolean {
+    return this.of[kind].some(({ start, end }) => start <= address && address < end);
+  }
+
+  /** The accesses to a page that some hook may want to see. */
+  watched(page: number): Access {
+    return (touches(this.of.read, page) ? Access.read : 0) | (touches(this.of.write, page) ? Access.write : 0);
+  }
+
+  private set<Kind extends HookKind>(kind: Kind, list: readonly Registration<Kind>[]): void {
+    this.of[kind] = list as Lists[Kind];
+  }
+}
+
+function touches(list: Lists["read" | "write"], page: number): boolean {
+  for (const { firstPage, lastPage } of list) if (firstPage <= page && page <= lastPage) return true;
+  return false;
+}

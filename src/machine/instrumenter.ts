@@ -1,0 +1,207 @@
+/** Adds to each function what a machine needs of it: the instruction count, the checks for `until`, and calls to hooks. */
+import type { Builder } from "../ir/builder.ts";
+import { type IrFunction, opOf } from "../ir/function.ts";
+import { type Helper, HelperFlags, type State } from "../ir/helper.ts";
+import { Op } from "../ir/ops.ts";
+import { Header, StateLayout } from "../ir/state.ts";
+import { Cond, type I32, type I64, type Label, Type } from "../ir/types.ts";
+import { EXIT_STOPPED, Variant } from "../runtime/translator.ts";
+import type { Hooks } from "./hooks.ts";
+import { accessesOf, makeRestartable } from "./restartable.ts";
+
+/** The bit of `Header.mode` under which code counts its instructions. */
+export const COUNTED = Variant.firstFree;
+
+/** Old marks are forgotten past this many. Their checks stay in the code, and never match. */
+const MAX_MARKS = 64;
+
+/** Told of an instruction or a block, and of the instructions left in the block. Returns whether to leave the code. */
+export type Callout = (pc: bigint, size: number, remaining: number) => boolean;
+
+const PARAMETERS = ["i64", "i32", "i32"] as const;
+type CalloutHelper = Helper & { readonly parameters: typeof PARAMETERS; readonly result: "i32" };
+
+function helperFor(name: string, callout: Callout): CalloutHelper {
+  const run = (state: State): void => {
+    const at = Header.arguments;
+    state.set32(Header.result, callout(state.get64(at), state.get32(at + 8), state.get32(at + 16)) ? 1 : 0);
+  };
+  return { name, parameters: PARAMETERS, result: "i32", flags: HelperFlags.none, target: { kind: "js", run } };
+}
+
+export class Instrumenter {
+  /** The guest's state, and after it the machine's own. */
+  readonly layout = new StateLayout();
+  /** How many more instructions may run. It is a global so that a hot loop can keep it in a register. */
+  readonly budget: I32;
+  /** The offset of the word that holds the mark of the run's `until`, or 0. */
+  readonly untilField: number;
+  /** The low words of the addresses of instructions that make more than one access. */
+  readonly multipleAccesses = new Set<number>();
+
+  /** The addresses that runs have been asked to end at. Code there compares the mark with `untilField`. */
+  private readonly marks = new Map<bigint, number>();
+  private lastMark = 0;
+  private readonly blockHelper: CalloutHelper;
+  private readonly codeHelper: CalloutHelper;
+
+  constructor(
+    guest: StateLayout,
+    private readonly hooks: Hooks,
+    onBlock: Callout,
+    onCode: Callout,
+  ) {
+    const { layout } = this;
+    layout.globals.push(...guest.globals.slice(1));
+    layout.pin(...guest.pinned);
+    layout.end = guest.end;
+    this.budget = layout.global(Type.i32, "budget");
+    this.untilField = layout.reserve(4, 4);
+    this.blockHelper = helperFor("block_hook", onBlock);
+    this.codeHelper = helperFor("code_hook", onCode);
+  }
+
+  markAt(address: bigint): number | undefined {
+    return this.marks.get(address);
+  }
+
+  /** The code at the address has to be translated again. */
+  addMark(address: bigint): number {
+    const { marks } = this;
+    if (marks.size === MAX_MARKS) marks.delete(marks.keys().next().value as bigint);
+    this.lastMark = (this.lastMark % 0x7fff_ffff) + 1;
+    marks.set(address, this.lastMark);
+    return this.lastMark;
+  }
+
+  instrument(ir: Builder, mode: number): void {
+    const { fn } = ir;
+    makeRestartable(ir);
+    const blockSizes = measureBlocks(fn);
+    const exits = new SideExits(ir);
+    let start = 0;
+    let isDue = false;
+    let accesses = 0;
+
+    fn.rewrite((op) => {
+      const opcode = opOf(fn.words[op]);
+      // No other thread interrupts a machine: its timeouts go by the budget.
+      if (opcode === Op.poll) return;
+      // A block that has become hot is left by its `count` and entered anew, so that has to come first.
+      if (isDue && opcode !== Op.count) {
+        this.beginInstruction(ir, mode, start, blockSizes.get(start), exits);
+        isDue = false;
+      }
+      if (opcode === Op.insn_start) {
+        start = op;
+        isDue = fn.constant(op, Start.size) > 0;
+        accesses = 0;
+      }
+      accesses += accessesOf(opcode);
+      if (accesses > 1) this.multipleAccesses.add(fn.constant(start, Start.pcLow));
+      // The guest's own helper may look at the pc, or throw.
+      if (opcode === Op.call && fn.helperOf(op).flags !== HelperFlags.pure) ir.st(pcOf(fn, start), ir.env, Header.pc);
+      fn.append(op);
+    });
+    exits.emit();
+  }
+
+  /** `blockSize` is given for a block's first instruction. A single step is counted and ended by the run itself. */
+  private beginInstruction(
+    ir: Builder,
+    mode: number,
+    start: number,
+    blockSize: number | undefined,
+    exits: SideExits,
+  ): void {
+    const { fn } = ir;
+    const { hooks, budget } = this;
+    const isStep = (mode & Variant.step) !== 0;
+    const remaining = fn.constant(start, Start.remaining);
+    const address =
+      (BigInt(fn.constant(start, Start.pcHigh) >>> 0) << 32n) | BigInt(fn.constant(start, Start.pcLow) >>> 0);
+    const callOut = (helper: CalloutHelper, size: number): void => {
+      const leaves = ir.call(helper, pcOf(fn, start), ir.i32(size), ir.i32(remaining));
+      ir.brcondi(Cond.ne, leaves, 0, exits.asItIs());
+    };
+
+    const mark = isStep ? undefined : this.marks.get(address);
+    if (mark !== undefined) {
+      const exit = exits.before(start, blockSize === undefined ? remaining : 0);
+      ir.brcondi(Cond.eq, ir.ld(Type.i32, ir.env, this.untilField), mark, exit);
+    }
+    if (blockSize !== undefined && !isStep) {
+      if (hooks.covers("block", address)) callOut(this.blockHelper, blockSize);
+      if (mode & COUNTED) {
+        ir.assign(budget, ir.subi(budget, remaining));
+        ir.brcondi(Cond.lt, budget, 0, exits.before(start, remaining));
+      }
+    }
+    if (hooks.covers("code", address)) callOut(this.codeHelper, fn.constant(start, Start.size));
+  }
+}
+
+/** The operands of `insn_start`. */
+enum Start {
+  pcLow,
+  pcHigh,
+  size,
+  remaining,
+}
+
+const pcOf = (fn: IrFunction, start: number): I64 =>
+  fn.newConstant(Type.i64, fn.constant(start, Start.pcLow), fn.constant(start, Start.pcHigh)) as I64;
+
+/** The bytes in each block, by its first `insn_start`. */
+function measureBlocks(fn: IrFunction): Map<number, number> {
+  const sizes = new Map<number, number>();
+  let first = 0;
+  let size = 0;
+  for (let index = 0; index < fn.opCount; index++) {
+    const op = fn.order[index];
+    if (opOf(fn.words[op]) !== Op.insn_start || fn.constant(op, Start.size) === 0) continue;
+    if (size === 0) first = op;
+    size += fn.constant(op, Start.size);
+    if (fn.constant(op, Start.remaining) > 1) continue;
+    sizes.set(first, size);
+    size = 0;
+  }
+  return sizes;
+}
+
+/** The ways out that instrumentation adds. They go at the end of the function, off its hot path. */
+class SideExits {
+  private readonly exits: { label: Label; start?: number; unfinished: number }[] = [];
+  private shared: Label | undefined;
+
+  constructor(private readonly ir: Builder) {}
+
+  /** Leaves before an instruction, with this many that have been taken from the budget still to run. */
+  before(start: number, unfinished: number): Label {
+    const label = this.ir.newLabel();
+    this.exits.push({ label, start, unfinished });
+    return label;
+  }
+
+  /** Leaves after a callout, which has filled in the header itself. */
+  asItIs(): Label {
+    if (this.shared === undefined) {
+      this.shared = this.ir.newLabel();
+      this.exits.push({ label: this.shared, unfinished: 0 });
+    }
+    return this.shared;
+  }
+
+  emit(): void {
+    const { ir } = this;
+    for (const { label, start, unfinished } of this.exits) {
+      ir.setLabel(label);
+      if (ir.fn.isHot) ir.fn.emit(Op.frequency, 1, 0);
+      if (start !== undefined) {
+        ir.st(pcOf(ir.fn, start), ir.env, Header.pc);
+        ir.st(ir.i32(unfinished), ir.env, Header.unfinished);
+      }
+      ir.exitTbi(EXIT_STOPPED);
+    }
+  }
+}

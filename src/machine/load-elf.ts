@@ -1,0 +1,61 @@
+/** Loads an ELF file's segments into a machine's memory. */
+import { ElfError, type ElfSource, readElf, readSymbols, type Segment, SegmentType } from "../runtime/elf.ts";
+import type { SoftMemory } from "../runtime/soft-memory/memory.ts";
+import { addressOfPage, PAGE_BYTES, pageOfAddress } from "../runtime/soft-memory/page.ts";
+import { ADDRESS_LIMIT, hex } from "./arguments.ts";
+import type { Core } from "./core.ts";
+
+export interface LoadedElf {
+  readonly entry: bigint;
+  /** The address of each function, object and label that the file names. */
+  readonly symbols: Readonly<Record<string, bigint>>;
+}
+
+interface Placed extends Segment {
+  readonly first: number;
+  readonly end: number;
+}
+
+/** If it throws, memory is as it was. */
+export function loadElf({ memory, guest }: Core, file: Uint8Array, base: bigint): LoadedElf {
+  const source: ElfSource = { size: file.length, read: (offset, length) => file.subarray(offset, offset + length) };
+  try {
+    const elf = readElf(source, guest.elfMachine);
+    const symbols: Record<string, bigint> = Object.create(null);
+    for (const { name, address } of readSymbols(source)) symbols[name] = BigInt.asUintN(64, base + address);
+    const segments = elf.segments.filter(({ type, memorySize }) => type === SegmentType.load && memorySize > 0);
+    load(
+      memory,
+      source,
+      segments.map((segment) => place(memory, segment, base)),
+    );
+    return { entry: BigInt.asUintN(64, base + elf.entry), symbols };
+  } catch (error) {
+    throw error instanceof ElfError ? new RangeError(`file ${error.message}`) : error;
+  }
+}
+
+function place(memory: SoftMemory, segment: Segment, base: bigint): Placed {
+  const address = base + segment.address;
+  const limit = address + BigInt(segment.memorySize);
+  if (limit > ADDRESS_LIMIT) throw new ElfError("has a segment that ends past the top of memory");
+  const [first, end] = [pageOfAddress(address), pageOfAddress(limit + BigInt(PAGE_BYTES - 1))];
+  const [taken] = memory.within(first, end);
+  if (taken) throw new ElfError(`has a segment that overlaps what is mapped at ${hex(addressOfPage(taken.first))}`);
+  return { ...segment, address, first, end };
+}
+
+function load(memory: SoftMemory, source: ElfSource, segments: readonly Placed[]): void {
+  for (const { first, end, access } of segments) {
+    // A page that two segments share allows what either does.
+    const shared = memory.within(first, end);
+    memory.map(first, end, access);
+    for (const part of shared) memory.protect(part.first, part.end, part.access | access);
+  }
+  try {
+    for (const { address, offset, fileSize } of segments) memory.write(address, source.read(offset, fileSize));
+  } catch (error) {
+    for (const { first, end } of segments) memory.unmap(first, end);
+    throw error;
+  }
+}
