@@ -71,10 +71,11 @@ export class Bits {
     return this.set(low, high, low, high, leadingZeros(low ^ sign, high ^ sign));
   }
 
-  /** Any number of this many bits. */
+  /** Any number of this many bits, from 1 to 64. */
   setAny(length: number, signed: boolean): this {
     if (signed) return this.set(0, 0, -1, -1, 65 - length);
-    return this.setUnknown().shiftRight(64 - length);
+    const mask = (-1 >>> -length) | 0;
+    return this.set(0, 0, length < 32 ? mask : -1, length > 32 ? mask : 0, Math.max(1, 64 - length));
   }
 
   copy(other: Bits): this {

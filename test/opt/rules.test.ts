@@ -43,6 +43,7 @@ cases("constants and copies", [
   ["but not past a fault", "add_i64 t, a, b; qemu_st_i64 a, b, leq, 0; mov_i64 d, t"],
   ["constant adds join", "add_i64 a, a, $5; sub_i64 a, a, $2", "add_i64 a, a, $3"],
   ["an add becomes an offset", "add_i64 t, a, $8; qemu_ld_i64 b, t, leq, 0, $4", "qemu_ld_i64 b, a, leq, 0, $12"],
+  ["an i32 fills a wider element with zeros above it", "mov_i32 tw, $0xff000000; dup_vec v64, e64, v, tw; st_vec v64, e64, v, scratch, $0", "dupi_vec v64, e64, v, $0xff000000; st_vec v64, e64, v, scratch, $0"],
   ["a half that is not needed goes", "mulu2_i64 t, a, b, c; add2_i64 d, u, b, c, e, f", "muluh_i64 a, b, c; add_i64 d, b, e"],
 ]);
 

@@ -28,8 +28,11 @@ const cancels: Rule = (site) => (site.a === site.b ? becomesZero(site) : site.b.
 const shiftByConstant: Rule = (site) => site.constant(0) === 0 && site.becomesInput(0);
 
 export const vectorRules: Rules = {
-  [Op.dup_vec]: (site) =>
-    site.a.isConstant && becomesFilled(site, elementOf(site.fn.words[site.op]), site.a.oneLow, site.a.oneHigh),
+  [Op.dup_vec](site) {
+    const { fn, a } = site;
+    const high = fn.types[site.input(0)] === Type.i32 ? 0 : a.oneHigh;
+    return a.isConstant && becomesFilled(site, elementOf(fn.words[site.op]), a.oneLow, high);
+  },
   [Op.add_vec]: (site) => site.b.is(0) && site.becomesInput(0),
   [Op.sub_vec]: cancels,
   [Op.xor_vec]: cancels,
