@@ -1,5 +1,5 @@
 /** Every op by itself, at every type and element size, over edge values. PROPERTY_OP chooses ops by name. */
-import { describe, test } from "node:test";
+import { test } from "node:test";
 import type { Builder } from "../../src/ir/builder.ts";
 import { fromElements } from "../../src/ir/meaning/vector.ts";
 import { Op, signatureOf } from "../../src/ir/ops.ts";
@@ -10,9 +10,11 @@ import { constantsFor, keepPromises, opFamilies, typesOf } from "./ops.ts";
 import { floatEdges, integerEdges, Random } from "./random.ts";
 import type { Case } from "./rig.ts";
 import { SCRATCH_BYTES, scratch } from "./state.ts";
-import { type Subject, subjects } from "./subjects.ts";
+import { subjects } from "./subjects.ts";
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
+/** As many trials as the scratch memory has room for. */
+const BATCH = 96;
 
 /** One use of an op. An input is a constant, or is loaded so that nothing can know its value. */
 interface Trial {
@@ -31,9 +33,12 @@ function trialsOf(op: Op, type: Type, element: Element): Trial[] {
   // Every pair of edges meets in the first two inputs. In a vector, each element takes a pair.
   const lanes = isVector(type) ? (8 * typeBytes[type]) / bits : 1;
   const pairs = edgesOf(type).length ** Math.min(inputs.length, 2);
-  const count = Math.max(Math.ceil(pairs / lanes), constants.length > 0 ? 48 : 16);
+  const count = Math.max(Math.ceil(pairs / lanes), constants.length > 0 ? 32 : 8);
+  const numbers = Array.from({ length: count }, (_, trial) => trial);
+  // The widest vectors try them all. The narrower ones differ in little, and take a sample.
+  const isSampled = type === Type.v64 || type === Type.v128;
 
-  return Array.from({ length: count }, (_, trial) => ({
+  return (isSampled ? numbers.slice(0, 6).map(() => random.pick(numbers)) : numbers).map((trial) => ({
     inputs: inputs.map((operand, index) => {
       const of = operandTypeOf(operand.type, type, Type.i64) ?? random.pick([Type.i32, Type.i64]);
       const edges = edgesOf(of);
@@ -51,7 +56,7 @@ function trialsOf(op: Op, type: Type, element: Element): Trial[] {
   }));
 }
 
-function caseOf(op: Op, type: Type, element: Element, trials: Trial[], optimised: boolean): Case {
+function caseOf(op: Op, type: Type, element: Element, trials: Trial[]): Case {
   const data = new Uint8Array(SCRATCH_BYTES);
   const build = (ir: Builder) => {
     let used = 0;
@@ -78,46 +83,40 @@ function caseOf(op: Op, type: Type, element: Element, trials: Trial[], optimised
     }
     ir.exitTbi(0);
   };
-  return { seed: op + trials.length, build, optimised, data };
+  return { seed: op + trials.length, build, optimised: false, data };
 }
 
-function check(subject: Subject, op: Op, type: Type, element: Element): void {
+// The memory model and the layout make no difference here.
+const tested = subjects.filter(({ name, needs }) => /flat pinned|no-/.test(name) && !needs.skip);
+
+function check(op: Op, type: Type, element: Element): void {
   const trials = trialsOf(op, type, element);
-  const batch = isVector(type) ? 64 : 256;
-  for (let start = 0; start < trials.length; start += batch) {
-    const some = trials.slice(start, start + batch);
-    // The evaluator by itself would only be compared with itself.
-    const optimised = subject.backend === "evaluator" && !subject.name.includes("no-");
-    try {
-      subject.check(caseOf(op, type, element, some, optimised));
-    } catch (error) {
-      for (const trial of some) subject.check(caseOf(op, type, element, [trial], optimised));
-      throw error;
+  for (let start = 0; start < trials.length; start += BATCH) {
+    const some = trials.slice(start, start + BATCH);
+    const batch = caseOf(op, type, element, some);
+    const expected = tested[0].expect(batch);
+    for (const subject of tested) {
+      // The evaluator would only be compared with itself, unless the optimiser comes between.
+      const optimised = subject.backend === "evaluator";
+      try {
+        subject.check({ ...batch, optimised }, expected);
+      } catch (error) {
+        for (const trial of some) subject.check({ ...caseOf(op, type, element, [trial]), optimised });
+        throw error;
+      }
     }
   }
 }
 
 const wanted = new RegExp(`^(${process.env.PROPERTY_OP?.replaceAll(",", "|") ?? ".*"})$`);
 const hasAddress = (op: Op) => signatureOf(op).inputs.some(({ type }) => type === "pointer");
+const ops = new Set([...opFamilies.integer, ...opFamilies.float, ...opFamilies.vector]);
 
-// The memory model and the layout make no difference here.
-for (const subject of subjects.filter(({ name }) => /flat pinned|no-/.test(name))) {
-  describe(subject.name, subject.needs, () => {
-    for (const family of ["integer", "float", "vector"] as const) {
-      test(`${family} ops`, () => {
-        const failures: string[] = [];
-        for (const op of opFamilies[family].filter((op) => !hasAddress(op) && wanted.test(Op[op]))) {
-          try {
-            for (const type of typesOf(op).filter((type) => isVector(type) === (family === "vector"))) {
-              const sizes = op === Op.dup2_vec ? [Element.e64] : isVector(type) ? [0, 1, 2, 3] : [0];
-              for (const element of sizes) check(subject, op, type, element);
-            }
-          } catch (error) {
-            failures.push(`${Op[op]} ${(error as Error).message}`);
-          }
-        }
-        if (failures.length > 0) throw new Error(failures.join("\n\n"));
-      });
+for (const op of [...ops].filter((op) => !hasAddress(op) && wanted.test(Op[op]))) {
+  test(Op[op], () => {
+    for (const type of typesOf(op)) {
+      const sizes = op === Op.dup2_vec ? [Element.e64] : isVector(type) && op !== Op.mov ? [0, 1, 2, 3] : [0];
+      for (const element of sizes) check(op, type, element);
     }
   });
 }

@@ -46,7 +46,8 @@ const everyBackend = (backend: string): Configuration[] => [
 const configurations: Configuration[] = [
   ...Object.keys(creators).flatMap(everyBackend),
   ["x64", "guarded", "pinned"],
-  ["x64", "flat", "plain", "avx2", "bmi", "lzcnt", "fma"],
+  ["x64", "flat", "plain", "avx2", "bmi2", "fma"],
+  ["x64", "tlb", "pinned", "avx", "bmi1"],
   // What is left is SSE2.
   ["x64", "flat", "pinned", "ssse3", "bmi", "lzcnt", "popcnt"],
 ];
@@ -71,12 +72,15 @@ export class Subject {
     return this.open()[0].run(test);
   }
 
+  expect(test: Case): Outcome {
+    return this.open()[1].run({ ...test, optimised: false });
+  }
+
   /** Throws, with the function as text, unless the back end does what the evaluator does with it unoptimised. */
-  check(test: Case): void {
+  check(test: Case, expected = this.expect(test)): void {
     const [tested, reference] = this.open();
     const plain = { ...test, optimised: false };
     if (process.env.PROPERTY_TRACE) process._rawDebug(`${"-".repeat(80)}\n${tested.print(test)}`);
-    const expected = reference.run(plain);
     let faults: string[];
     try {
       faults = tested.differences(tested.run(test), expected);

@@ -2,7 +2,13 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { disassemble } from "../../src/backend/x64/disassemble.ts";
 import { type Form, formTable } from "../../src/backend/x64/disassembly-table.ts";
+import { X64Backend } from "../../src/backend/x64/index.ts";
+import { Builder } from "../../src/ir/builder.ts";
+import { IrFunction } from "../../src/ir/function.ts";
+import { generate } from "../property/generate.ts";
+import { GuestMemory } from "../property/guest-memory.ts";
 import { Random } from "../property/random.ts";
+import { helperShapes, jsHelper, layouts } from "../property/state.ts";
 import { needs } from "../support/index.ts";
 import { objdump } from "./objdump.ts";
 
@@ -50,13 +56,7 @@ test("every form reads as it does to objdump", needs("objdump"), () => {
   const theirs = objdump(code);
   const wrong = samples.flatMap((sample, index) => {
     const { text, size } = disassemble(code, SLOT * index, 0);
-    // objdump shows a jump to before the start as a huge address.
-    const expected = theirs
-      .get(SLOT * index)
-      ?.replace(
-        /^(j\w+|call) (0xf{8}\w{8})$/,
-        (_, name, target) => `${name} -0x${(2n ** 64n - BigInt(target)).toString(16)}`,
-      );
+    const expected = theirs.get(SLOT * index);
     if (text === expected && theirs.has(SLOT * index + size)) return [];
     return `${Buffer.from(sample).toString("hex")}: ${text} | ${expected}`;
   });
@@ -71,3 +71,40 @@ test("what it cannot read is one byte", () => {
 test("a jump's target counts from the code's address", () => {
   assert.equal(disassemble(Uint8Array.of(NOP, 0xeb, 0xfd), 1, 0x7000).text, "jmp 0x7000");
 });
+
+for (const [memoryKind, ...disable] of [["guarded"], ["tlb", "ssse3", "bmi", "lzcnt", "popcnt"], ["flat", "avx2"]]) {
+  test(
+    `random functions list as objdump lists them: ${[memoryKind, ...disable].join(" no-")}`,
+    needs("native", "objdump"),
+    () => {
+      const backend = new X64Backend({
+        layout: layouts.pinned,
+        disable,
+        memory: (heap) => new GuestMemory(memoryKind, heap).model,
+      });
+      const helpers = helperShapes.map(jsHelper);
+      const random = new Random(2);
+      const pieces: [start: number, end: number][] = [];
+      for (let count = 0; count < 40; count++) {
+        const ir = new Builder(new IrFunction(layouts.pinned));
+        backend.parallel = count % 2 === 0;
+        generate(
+          ir,
+          count,
+          Array.from({ length: 60 }, () => random.word()),
+          { helpers, memory: memoryKind, isNext: false },
+        );
+        const { code, lines } = backend.list(ir);
+        const last = Number.parseInt(lines.at(-1).text, 16);
+        pieces.push([code, last + disassemble(backend.buffer.asm.bytes, last).size]);
+      }
+      const code = Buffer.concat(pieces.map(([start, end]) => backend.buffer.asm.bytes.subarray(start, end)));
+      const wrong = [...objdump(code)].filter(([offset, text]) => disassemble(code, offset).text !== text);
+      assert.deepEqual(
+        wrong.slice(0, 10).map(([offset, text]) => `${disassemble(code, offset).text} | ${text}`),
+        [],
+      );
+      backend.dispose();
+    },
+  );
+}

@@ -4,6 +4,8 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { scratchFolder } from "../support/index.ts";
 
+const negative = (value: string) => `-0x${(2n ** 64n - BigInt(value)).toString(16)}`;
+
 const respell = (text: string): string =>
   text
     .replace(/\s*#.*/, "")
@@ -11,15 +13,15 @@ const respell = (text: string): string =>
     .replace(/\s+/g, " ")
     .replaceAll(",", ", ")
     .replace(" ptr", "")
-    // Prefixes that change nothing, and an index that is not there.
+    // A prefix that changes nothing, the two-byte nop, and an index that is not there.
     .replace(/\brex(\.\w+)? /, "")
+    .replace(/^xchg ax, ax$/, "nop")
     .replace(/\+?riz\*\d/, "")
+    // An absolute address, and negative ones.
     .replace(/(ds:|(?<=[fg]s:))(0x\w+)/, "[$2]")
-    .replace(/\[\+/, "[")
-    .replace(
-      /(\[|rip\+)(0xf{8}\w{8})\]/,
-      (_, start, value) => `${start.replace("+", "")}-0x${(-BigInt.asIntN(64, BigInt(value))).toString(16)}]`,
-    )
+    .replace(/(?<=\[|\[rip)\+?(0xf{8}\w{8})(?=\])/, (_, value) => negative(value))
+    .replace(/(?<=^(?:j\w+|call) )0xf{8}\w{8}$/, negative)
+    .replace("[+", "[")
     .trim();
 
 /** The text of each instruction, by its offset. */

@@ -109,7 +109,7 @@ const vectorRows = (): string[] => [
   "660f70 ?pshufd V,W,Ib", "f20f70 ?pshuflw V,W,Ib", "660f3a0e ?pblendw V,H,W,Ib", "660f3a02 !vpblendd V,H,W,Ib",
   "660f3a4c !vpblendvb V,H,W,L", "660f3a16 ?pextrd|pextrq Ey,Vx,Ib", "660f3a22 ?pinsrd|pinsrq Vx,Hx,Ey,Ib",
   "660f3878 !vpbroadcastb V,Wb", "660f3879 !vpbroadcastw V,Ww", "660f3858 !vpbroadcastd V,Wd", "660f3859 !vpbroadcastq V,Wq",
-  "0f77 !vzeroupper",
+  "660f3817 ?ptest V,W", "0f77 !vzeroupper",
 ];
 
 export interface Form {

@@ -121,12 +121,16 @@ function fcntl(host: PortableHost, descriptor: number, command: Fcntl, argument:
   }
 }
 
-const [FIONBIO, FIONCLEX, FIOCLEX] = [0x5421, 0x5450, 0x5451];
+const [FIONREAD, FIONBIO, FIONCLEX, FIOCLEX] = [0x541b, 0x5421, 0x5450, 0x5451];
 
 function ioctl(host: PortableHost, descriptor: number, request: number, argument: number | Uint8Array): number {
   const file = host.file(descriptor);
   if (request === FIOCLEX || request === FIONCLEX) {
     return fcntl(host, descriptor, Fcntl.setDescriptorFlags, Number(request === FIOCLEX));
+  }
+  if (request === FIONREAD) {
+    new Struct(given(argument as Buffer)).set32(0, file.available());
+    return 0;
   }
   if (request !== FIONBIO) return file.control(request, argument instanceof Uint8Array ? argument : 0);
   const isOn = new Struct(given(argument as Buffer)).i32(0) !== 0;

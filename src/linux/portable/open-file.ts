@@ -67,6 +67,11 @@ export abstract class OpenFile {
     return Poll.input | Poll.output;
   }
 
+  /** How many bytes can be read at once. */
+  available(): number {
+    return fail(Errno.ENOTTY);
+  }
+
   control(_request: number, _argument: Buffer): number {
     return fail(Errno.ENOTTY);
   }
@@ -115,6 +120,10 @@ export class StoredFile extends OpenFile {
     if ((whence === SEEK_DATA || whence === SEEK_HOLE) && offset >= size) fail(Errno.ENXIO);
     this.position = newPosition(offset, [0, position, size, 0, size - offset], whence);
     return this.position;
+  }
+
+  override available(): number {
+    return this.status().size - this.seek(0, 1);
   }
 
   override change(changes: Changes): void {
@@ -246,6 +255,10 @@ export class PipeEnd extends OpenFile {
     const part = bytes.slice(0, PIPE_CAPACITY - this.queue.size);
     if (part.length > 0) this.queue.push(part);
     return part.length > 0 || bytes.length === 0 ? part.length : undefined;
+  }
+
+  override available(): number {
+    return this.queue.size;
   }
 
   override poll(): Poll {

@@ -1,7 +1,6 @@
 /** The standard streams: as pipes, or as a terminal with Linux's line editing. */
 import type { FileStatus, Streams } from "../../host/file-system.ts";
 import { Struct } from "../bytes.ts";
-import { Errno, fail } from "../errno.ts";
 import { FileType, Open } from "../host-files.ts";
 import { Signal } from "../signal-names.ts";
 import { type Buffer, given } from "./calls.ts";
@@ -10,7 +9,6 @@ import { ByteQueue, CHARACTER_DEVICE, madeUpStatus, OpenFile, Poll, READ_WRITE }
 const READ_AHEAD = 4096;
 /** Linux drops what is typed past this. */
 const MAX_LINE = 4095;
-const FIONREAD = 0x541b;
 
 export class StreamFile extends OpenFile {
   /** What `poll` had to read to learn that there is input. An empty part is the end of input. */
@@ -49,11 +47,9 @@ export class StreamFile extends OpenFile {
     return (this.isWritable ? Poll.output : 0) | (this.ready.isEmpty && !this.streams.readWaits ? 0 : Poll.input);
   }
 
-  override control(request: number, argument: Buffer): number {
-    if (request !== FIONREAD) fail(Errno.ENOTTY);
+  override available(): number {
     this.poll();
-    new Struct(given(argument)).set32(0, this.ready.size);
-    return 0;
+    return this.ready.size;
   }
 
   /** Says whether anything had arrived. */
