@@ -1,5 +1,6 @@
 /** `tcg run`. */
 import { openSync, readFileSync } from "node:fs";
+import type { BackendOptions } from "../backend/backend.ts";
 import { chooseBackend, createBackend } from "../backend/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { linuxWith } from "../guest/riscv/linux.ts";
@@ -81,9 +82,19 @@ async function statsPrinter({ translator }: Process, host: Host): Promise<() => 
   return () => write(statsReport(translator.backend.name, translator.stats));
 }
 
+/** Aids for testing the x64 back end: host features to leave unused, and how soon code counts as hot. */
+function testingOptions(): Pick<BackendOptions, "disable" | "hotThreshold"> {
+  const { TCG_DISABLE: disable, TCG_HOT_THRESHOLD: threshold } = process.env;
+  if (threshold && !/^\d{1,9}$/.test(threshold)) throw new CommandError("TCG_HOT_THRESHOLD must be a count of runs");
+  return { disable: disable?.split(","), hotThreshold: threshold ? Number(threshold) : undefined };
+}
+
 function nativeBackend(name: string, abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
   const pages = new NativePages(abi.addressLimit);
-  return { pages, backend: createBackend(name, { layout: abi.guest.layout, memory: () => pages.model }) };
+  return {
+    pages,
+    backend: createBackend(name, { layout: abi.guest.layout, memory: () => pages.model, ...testingOptions() }),
+  };
 }
 
 async function createProcess(settings: RunSettings, backendName: string, host: Host): Promise<Process> {
