@@ -6,6 +6,7 @@ import type { Type } from "../ir/types.ts";
 import type { BlockTable } from "./block-table.ts";
 import type { Cpu } from "./cpu.ts";
 import type { MemoryModel } from "./memory-model.ts";
+import type { HostThreadOptions, HostThreads } from "./threads.ts";
 
 /**
  * Why generated code was left. From `interrupted` to `stopped`, the globals are exact, and `Header.pc` and
@@ -97,5 +98,7 @@ export interface Backend {
   disposeCpu(cpu: Cpu): void;
   /** Runs until generated code is left. What a JS helper throws comes out of here. A helper may call it again. */
   run(cpu: Cpu, code: Code): Exit;
+  /** Takes over the process's threads and signals, for good. It needs unchecked flat memory. */
+  createThreads?(options: HostThreadOptions): HostThreads;
   dispose(): void;
 }

@@ -13,6 +13,7 @@ import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
 import { NativeHost } from "../linux/native/host.ts";
 import { NativePages } from "../linux/native/pages.ts";
+import { NativeScheduler } from "../linux/native/scheduler.ts";
 import { Process, type ProcessOptions, Thread } from "../linux/process.ts";
 import { seededRandom } from "../linux/random.ts";
 import { CommandError, complain, print } from "./output.ts";
@@ -121,6 +122,8 @@ async function createProcess(settings: RunSettings, backendName: string, host: H
     release,
     random: seed === undefined ? undefined : seededRandom(BigInt(seed)),
     trace: isTracing ? (line) => log(`${line}\n`) : undefined,
+    warn: complain,
+    scheduler: host instanceof NativeHost ? (process, first) => new NativeScheduler(process, first) : undefined,
     observer,
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
     timed: settings.stats,

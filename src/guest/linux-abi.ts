@@ -1,4 +1,5 @@
 /** All that the Linux layer knows of a guest. The guest is 64-bit and little-endian, with the generic system calls. */
+import type { State } from "../ir/helper.ts";
 import type { Guest } from "./guest.ts";
 
 export interface LinuxAbi {
@@ -25,6 +26,8 @@ export interface LinuxAbi {
   readonly traps: readonly TrapAction[];
   /** System calls of this architecture alone, by number. */
   readonly syscalls: Readonly<Record<number, OwnSyscall>>;
+  readonly signalFrame: SignalFrame;
+  describeForDebugger(): DebugDescription;
 }
 
 /** `size` is that of the trapping instruction, and `code` is the signal's `si_code`. */
@@ -45,4 +48,39 @@ export interface KernelServices {
   write(address: number, bytes: Uint8Array): void;
   /** Makes all rewritten code take effect. The range is what the guest says it has rewritten. */
   flushCode(start: number, end: number): void;
+}
+
+/** The architecture's part of a signal frame: its `struct sigcontext`. */
+export interface SignalFrame {
+  readonly contextSize: number;
+  /** Code that calls `rt_sigreturn`. */
+  readonly returnCode: Uint8Array;
+  /** The context starts as zeros. */
+  save(state: State, context: DataView): void;
+  /** Gives false if the kernel would refuse the context. */
+  restore(state: State, context: DataView): boolean;
+  enter(state: State, call: HandlerCall): void;
+}
+
+export interface HandlerCall {
+  readonly handler: number;
+  readonly stack: number;
+  readonly returnAddress: number;
+  readonly args: readonly number[];
+}
+
+/** What GDB's target description says. */
+export interface DebugDescription {
+  readonly architecture: string;
+  /** The registers of each feature, in the order in which the protocol numbers them. */
+  readonly features: Readonly<Record<string, readonly DebugRegister[]>>;
+  /** An instruction that traps, and is no longer than any other. */
+  readonly breakpoint: Uint8Array;
+}
+
+/** `name` is "pc" or one of `Guest.registers`, and `type` is one of GDB's. */
+export interface DebugRegister {
+  readonly name: string;
+  readonly bytes: number;
+  readonly type: string;
 }

@@ -1,39 +1,76 @@
-/** Runs a process that has one thread, on the JavaScript thread. */
+/** Runs a process: what the kernel does for each thread between one stretch of guest code and the next. */
 import { Header } from "../ir/state.ts";
 import { Stop } from "../runtime/translator.ts";
-import { crashReport, type Raised, signalOfFault, signalOfTrap } from "./crash.ts";
+import { signalOfFault, signalOfTrap } from "./crash.ts";
+import { Errno } from "./errno.ts";
 import type { Ending, Thread } from "./process.ts";
+import { releaseRobustFutexes } from "./robust-list.ts";
+import { type Request, RUN } from "./scheduler.ts";
+import { deliverNext } from "./signals/deliver.ts";
+import { collect, force, interruption } from "./signals/pending.ts";
 import { systemCall } from "./syscalls/dispatch.ts";
+import { raiseBrokenPipe } from "./syscalls/signals.ts";
+import { NO_RESULT } from "./syscalls/syscall.ts";
 
-function serve(thread: Thread): number {
-  const steps = systemCall(thread);
-  let step = steps.next();
-  while (!step.done) step = steps.next(thread.process.host.call(step.value));
-  return step.value;
-}
+/** A thread, as the requests that it makes. Each is answered with a host call's result, or with a `Stop`. */
+export type Life = Generator<Request, void, number>;
 
-function raise(thread: Thread, { signal, cause }: Raised): void {
-  thread.process.ending = { signal, report: crashReport(thread, signal, cause) };
-}
+/** A scheduler makes many calls with no JavaScript. After this many, that is worth the time that it takes to start. */
+const BUSY_CALLS = 2000;
 
-function handleTrap(thread: Thread): void {
+/** It ends with the thread or the process. */
+export function* life(thread: Thread): Life {
   const { cpu, process } = thread;
-  const action = process.abi.traps[cpu.get32(Header.cause)];
-  if (action.kind === "signal") {
-    raise(thread, signalOfTrap(thread, action));
-    return;
+  let calls = 0;
+  while (!process.ending && process.threads.has(thread)) {
+    if (process.debugger && !(yield* process.debugger.admit(thread))) continue;
+    if (deliverNext(thread)) continue;
+    const stop = yield RUN;
+    if (stop === Stop.fault) force(thread, signalOfFault(thread));
+    if (stop === Stop.stepped) process.debugger?.stepped(thread);
+    if (stop !== Stop.trap) continue;
+
+    const action = process.abi.traps[cpu.get32(Header.cause)];
+    if (action.kind === "signal") {
+      if (!process.debugger?.trapped(thread)) force(thread, signalOfTrap(thread, action));
+    } else if (action.kind === "flushCode") {
+      advance(thread, action.size);
+      process.code.flush();
+    } else if (!cpu.takeInterrupt()) {
+      // Otherwise a signal may be waiting. It goes first, and the instruction traps again afterwards.
+      if (++calls === BUSY_CALLS) process.startScheduler();
+      advance(thread, action.size);
+      finishCall(thread, yield* systemCall(thread), action.size);
+    }
   }
-  cpu.setNumber(Header.pc, cpu.getNumber(Header.pc) + action.size);
-  if (action.kind === "syscall") cpu.setNumber(process.abi.syscallResult, serve(thread));
-  else process.code.flush();
 }
 
-export function runProcess(thread: Thread): Ending {
+const advance = ({ cpu }: Thread, bytes: number): void => cpu.setNumber(Header.pc, cpu.getNumber(Header.pc) + bytes);
+
+function finishCall(thread: Thread, result: number, size: number): void {
   const { cpu, process } = thread;
-  while (!process.ending) {
-    const stop = process.translator.run(cpu);
-    if (stop === Stop.trap) handleTrap(thread);
-    else if (stop === Stop.fault) raise(thread, signalOfFault(thread));
+  // We catch some signals that run no handler, and the guest must not see those as EINTR.
+  const isFalseAlarm = result === -Errno.EINTR && collect(thread) && interruption(thread, false) !== -Errno.EINTR;
+  if (result === -Errno.ERESTARTSYS || isFalseAlarm) advance(thread, -size);
+  else if (result !== NO_RESULT) cpu.setNumber(process.abi.syscallResult, result);
+  if (result === -Errno.EPIPE && !process.options.scheduler) raiseBrokenPipe(thread);
+}
+
+/** Runs a process, given its only thread, on a host that may block. It may return on any of the process's threads. */
+export function runProcess(first: Thread): Ending {
+  const { process } = first;
+  const lives = new WeakMap<Thread, Life>();
+  for (let thread = first; ; ) {
+    if (!lives.has(thread)) lives.set(thread, life(thread));
+    const { done, value: request } = (lives.get(thread) as Life).next(thread.answer);
+    const { ending, scheduler } = process;
+    if (ending) {
+      scheduler?.stopOthers();
+      for (const each of process.threads) releaseRobustFutexes(each);
+      process.debugger?.ended(ending);
+      return ending;
+    }
+    if (scheduler) thread = done ? scheduler.retire() : scheduler.perform(request);
+    else thread.answer = request ? process.host.call(request) : process.translator.run(thread.cpu);
   }
-  return process.ending;
 }

@@ -51,6 +51,8 @@ export enum Errno {
   ETIMEDOUT = 110,
   ECONNREFUSED = 111,
   EINPROGRESS = 115,
+  /** Never seen by the guest: the call is made again, after any signal handlers. */
+  ERESTARTSYS = 512,
 }
 
 /** Thrown to fail a system call from deep inside it. It is no `Error`, since a stack trace costs microseconds. */

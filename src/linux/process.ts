@@ -3,6 +3,8 @@ import type { Backend } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { Translator, type TranslatorOptions } from "../runtime/translator.ts";
+import type { Debugger } from "./debugger.ts";
+import { Errno } from "./errno.ts";
 import { type HostArgument, hostCall, type LinuxHost } from "./host.ts";
 import { Limits } from "./limits.ts";
 import type { Program } from "./load/program.ts";
@@ -10,6 +12,9 @@ import { AddressSpace } from "./memory/address-space.ts";
 import { CodePages } from "./memory/code-pages.ts";
 import type { Pages } from "./memory/pages.ts";
 import { Paths } from "./paths.ts";
+import type { Scheduler } from "./scheduler.ts";
+import { tellHostAll } from "./signals/pending.ts";
+import { type Action, newThreadSignals, type ThreadSignals } from "./signals/state.ts";
 
 /** `report` is a line for the user about a crash. */
 export type Ending = { readonly status: number } | { readonly signal: number; readonly report?: string };
@@ -30,6 +35,10 @@ export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "ma
   readonly random?: (bytes: Uint8Array) => void;
   /** Gets a line for each system call. */
   readonly trace?: (line: string) => void;
+  /** Gets a line for the user when the guest asks for what this host cannot do. */
+  readonly warn?: (line: string) => void;
+  /** Without one, the guest has one thread, and only the signals that it raises itself or gets from `sendSignal`. */
+  readonly scheduler?: (process: Process, first: Thread) => Scheduler;
 }
 
 export class Process {
@@ -40,27 +49,73 @@ export class Process {
   readonly translator: Translator;
   readonly paths: Paths;
   readonly limits: Limits;
+  readonly id: number;
+  readonly threads = new Set<Thread>();
+  /** By signal, with gaps for those that were never set. */
+  readonly actions: (Action | undefined)[] = [];
+  /** It starts on first need, since most programs have none. */
+  scheduler: Scheduler | undefined;
+  debugger: Debugger | undefined;
   /** What was last loaded. */
   program: Program | undefined;
   /** Once this is set, no thread runs again. */
   ending: Ending | undefined;
 
+  private readonly lacked = new Set<string>();
+
   constructor(readonly options: ProcessOptions) {
     const { abi, host, pages, backend } = options;
     this.abi = abi;
     this.host = host;
+    this.id = this.call("getpid");
     this.memory = new AddressSpace(pages, host, abi.addressLimit);
-    this.code = new CodePages(this.memory, (start, end) => this.translator.invalidate(BigInt(start), end - start));
-    this.translator = new Translator({ ...options, guest: abi.guest, backend, source: this.code });
+    this.code = new CodePages(this.memory, (start, end) => this.invalidate(start, end));
+    this.translator = new Translator({
+      ...options,
+      guest: abi.guest,
+      backend,
+      source: { codePage: (low, high) => (this.debugger ?? this.code).codePage(low, high) },
+      beforeFlush: () => this.scheduler?.stopOthers(),
+    });
     this.paths = new Paths(host, (options.root ?? "").replace(/\/+$/, ""));
     this.limits = new Limits(host);
   }
 
   threadIds(): number[] {
-    return [this.call("getpid")];
+    return [...this.threads].map(({ id }) => id);
   }
 
-  /** Makes a host call at once, on the JavaScript thread. It must be one that cannot block. */
+  /** Gives undefined if this host can have none. */
+  startScheduler(): Scheduler | undefined {
+    if (!this.scheduler && this.options.scheduler) {
+      const [first] = this.threads;
+      this.scheduler = this.options.scheduler(this, first);
+      tellHostAll(this);
+    }
+    return this.scheduler;
+  }
+
+  /** From now on something else may run guest code in this memory, so fences count. */
+  makeParallel(): void {
+    const { backend } = this.options;
+    if (backend.parallel) return;
+    backend.parallel = true;
+    this.translator.flush();
+  }
+
+  /** Drops the code made from a range. No thread runs any of it once this returns. */
+  invalidate(start: number, end: number): void {
+    if (this.translator.invalidate(BigInt(start), end - start)) this.scheduler?.stopOthers();
+  }
+
+  /** Tells the user, once, of something that only a native host has. Gives the result for the system call. */
+  lacks(feature: string): number {
+    if (!this.lacked.has(feature)) this.options.warn?.(`the guest asked for ${feature}, which need the x64 back end`);
+    this.lacked.add(feature);
+    return -Errno.ENOSYS;
+  }
+
+  /** Makes a host call at once, on the current thread. It must not block, since no other thread is served meanwhile. */
   call(name: string, ...args: HostArgument[]): number {
     return this.host.call(hostCall(name, ...args));
   }
@@ -69,11 +124,19 @@ export class Process {
 export class Thread {
   readonly memory: AddressSpace;
   readonly descriptors: LinuxHost["descriptors"];
+  readonly signals: ThreadSignals = newThreadSignals();
+  /** Guest addresses, or 0: the word to clear when the thread ends, and the head of its list of robust futexes. */
+  clearIdAt = 0;
+  robustList = 0;
+  /** The answer to its latest request. */
+  answer = 0;
 
   constructor(
     readonly process: Process,
     readonly cpu: Cpu = process.options.backend.createCpu(),
+    readonly id: number = process.id,
   ) {
+    process.threads.add(this);
     this.memory = process.memory;
     this.descriptors = process.host.descriptors;
   }

@@ -14,6 +14,7 @@ import { BlockTable, tableSizeFor } from "../block-table.ts";
 import { Cpu } from "../cpu.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
+import type { HostThreadOptions, HostThreads } from "../threads.ts";
 import { CodeBuffer } from "./code-buffer.ts";
 import { Field, JUMP_CACHE_BYTES, RETURN_STACK_BYTES, STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
 import { catchFaults } from "./fault-handler.ts";
@@ -22,12 +23,11 @@ import { Generator } from "./generator.ts";
 import { linkSlot, Preamble } from "./jumps.ts";
 import { listCode } from "./listing.ts";
 import { Recovery } from "./recovery.ts";
-import { Status } from "./stubs.ts";
+import { RESUME, Status } from "./stubs.ts";
+import { X64Threads } from "./threads.ts";
 
 const SYS_ARCH_PRCTL = 158;
 const ARCH_SET_GS = 0x1001;
-/** What `enter` takes in place of code, to carry on with a suspended run. */
-export const RESUME = 0;
 
 let guestSegmentBase = 0;
 
@@ -138,10 +138,19 @@ export class X64Backend implements Backend {
 
   run(cpu: X64Cpu, code: Code): Exit {
     this.prepare(cpu);
-    for (let status = this.enter(cpu.env, code); ; status = this.enter(cpu.env, RESUME)) {
+    return this.finish(cpu, this.enter(cpu.env, code));
+  }
+
+  /** Takes a run from what `enter` returned to its end. */
+  finish(cpu: X64Cpu, first: number): Exit {
+    for (let status = first; ; status = this.enter(cpu.env, RESUME)) {
       const exit = this.serve(cpu, status);
       if (exit !== undefined) return exit;
     }
+  }
+
+  createThreads(options: HostThreadOptions): HostThreads {
+    return new X64Threads(this, options);
   }
 
   /** Readies a CPU for `enter` with new code. A thread started from this one inherits the guest segment. */

@@ -12,6 +12,9 @@ import { CALLEE_SAVED, ENV_REGISTER as env, Reg } from "./registers.ts";
 const { rax, rcx, rdx, rsp, rsi, rdi } = Reg;
 const { wide } = Enc;
 
+/** What `enter` takes in place of code, to carry on with a suspended run. */
+export const RESUME = 0;
+
 /** What `enter` returns, when it is not an `Exit`. */
 export enum Status {
   /** Stopped at a site, with every register saved on the stack. */

@@ -1,6 +1,8 @@
 /** RISC-V as Linux sees it. */
 import type { KernelServices, LinuxAbi, TrapAction } from "../linux-abi.ts";
+import { describeForDebugger } from "./debug.ts";
 import { ALL_EXTENSIONS, type Extension, guestWith } from "./models.ts";
+import { signalFrame } from "./signal-frame.ts";
 import { layout, Trap, x, xNames } from "./state.ts";
 
 const EINVAL = 22;
@@ -93,6 +95,8 @@ export const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
     },
     259: { name: "riscv_flush_icache", argumentCount: 3, run: flushInstructionCache },
   },
+  signalFrame,
+  describeForDebugger,
 });
 
 export const riscv64Linux: LinuxAbi = linuxWith(ALL_EXTENSIONS);

@@ -10,17 +10,26 @@ export enum Fcntl {
   duplicateCloseOnExec = 1030,
 }
 
+const DESCRIPTORS = "/proc/self/fd";
+
 /** In rising order. */
 export function openDescriptors(): number[] {
-  const folder = nativeCall("openat", At.workingDirectory, "/proc/self/fd", Open.directory | Open.closeOnExec, 0);
-  if (folder < 0) throw new Error("/proc is not mounted");
+  const open = numberedEntries(DESCRIPTORS);
+  if (open.length === 0) throw new Error("/proc is not mounted");
+  return open;
+}
+
+/** The numbers that name a folder's entries, or none if it cannot be read. */
+export function numberedEntries(path: string): number[] {
+  const folder = nativeCall("openat", At.workingDirectory, path, Open.directory | Open.closeOnExec, 0);
+  if (folder < 0) return [];
   const found: number[] = [];
   const entries = new Struct(2048);
   for (let size = 1; size > 0; ) {
     size = nativeCall("getdents64", folder, entries.bytes, entries.bytes.length);
     for (let at = 0; at < size; at += entries.u16(at + 16)) {
-      const descriptor = Number.parseInt(stringOf(entries.bytes.subarray(at + 19, at + 29)), 10);
-      if (descriptor >= 0 && descriptor !== folder) found.push(descriptor);
+      const number = Number.parseInt(stringOf(entries.bytes.subarray(at + 19, at + 29)), 10);
+      if (number >= 0 && !(path === DESCRIPTORS && number === folder)) found.push(number);
     }
   }
   nativeCall("close", folder);

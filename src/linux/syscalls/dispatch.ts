@@ -5,7 +5,7 @@ import type { Thread } from "../process.ts";
 import { GENERIC, numbersOf } from "../syscall-numbers.ts";
 import { forward } from "./forward.ts";
 import { formatCall, formatResult } from "./strace.ts";
-import { address, handled, isNarrow, Kind, type Steps, type Syscall } from "./syscall.ts";
+import { address, handled, isNarrow, Kind, NO_RESULT, type Steps, type Syscall } from "./syscall.ts";
 import { syscallGroups } from "./tables.ts";
 
 /** `syscall` is missing for a call that Linux has and we do not. */
@@ -68,6 +68,6 @@ export function* systemCall(thread: Thread): Steps {
     if (!(error instanceof SyscallFailure)) throw error;
     result = -error.errno;
   }
-  if (traced) options.trace?.(thread.process.ending ? traced : `${traced} = ${formatResult(result, syscall)}`);
+  if (traced) options.trace?.(result === NO_RESULT ? traced : `${traced} = ${formatResult(result, syscall)}`);
   return result;
 }

@@ -2,11 +2,13 @@
 
 import { Struct, stringOf } from "../bytes.ts";
 import { Errno, fail } from "../errno.ts";
-import { type HostArgument, type HostCall, hostCall } from "../host.ts";
+import { type HostArgument, hostCall } from "../host.ts";
 import { readSmallFile } from "../host-files.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "../process.ts";
+import { SIGSET_SIZE } from "../signals/state.ts";
 import { Loan } from "./loan.ts";
+import { waitMasked } from "./signals.ts";
 import {
   address,
   fd,
@@ -25,20 +27,8 @@ import {
 } from "./syscall.ts";
 
 const TIMESPEC_SIZE = 16;
-const SIGSET_SIZE = 8;
 /** More than any process can have. */
 const MAX_DESCRIPTORS = 2 ** 20;
-
-/** Makes a host call that waits under the signal mask at a guest address, which may be 0 for the thread's own. */
-function* waitMasked(
-  { memory }: Thread,
-  maskAt: number,
-  maskSize: number,
-  call: (mask: HostArgument) => HostCall,
-): Steps {
-  if (maskAt !== 0 && maskSize !== SIGSET_SIZE) return -Errno.EINVAL;
-  return yield call(maskAt && memory.read(maskAt, SIGSET_SIZE));
-}
 
 const POLLFD_SIZE = 8;
 

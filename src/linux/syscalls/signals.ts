@@ -1,21 +1,227 @@
-/** Signals, for a process that runs no handlers. */
+/** Signals, and the timers that send them. */
+import { Struct } from "../bytes.ts";
+import { Errno, fail } from "../errno.ts";
+import { type HostArgument, type HostCall, hostCall } from "../host.ts";
 import type { Thread } from "../process.ts";
-import { address, forwarded, handled, input, int, long, output, type SyscallTable } from "./syscall.ts";
+import { Signal } from "../signal-names.ts";
+import { forceBadFrame } from "../signals/deliver.ts";
+import { describeStack, popFrame, readStack, STACK_T_SIZE, setStack, writeStack } from "../signals/frame.ts";
+import {
+  actionOf,
+  enqueue,
+  fromSelf,
+  hostMaskOf,
+  interruption,
+  setAction,
+  setMask,
+  takePending,
+  translateInfo,
+} from "../signals/pending.ts";
+import {
+  ActionFlag,
+  bitOf,
+  FAULTS,
+  has,
+  Info,
+  LAST_SIGNAL,
+  Origin,
+  SIGSET_SIZE,
+  UNBLOCKABLE,
+} from "../signals/state.ts";
+import { forward } from "./forward.ts";
+import {
+  address,
+  fd,
+  flags,
+  forwarded,
+  handled,
+  input,
+  int,
+  long,
+  NO_RESULT,
+  opening,
+  output,
+  type Steps,
+  type SyscallTable,
+} from "./syscall.ts";
 
 const ACTION_SIZE = 24;
-const actions = new Map<number, Uint8Array>();
+const TIME_SIZE = 16;
+const SIGEVENT_SIZE = 64;
 
-function sigaction({ memory }: Thread, signal: number, action: number, old: number): number {
-  const previous = actions.get(signal) ?? new Uint8Array(ACTION_SIZE);
-  if (action) actions.set(signal, memory.read(action, ACTION_SIZE));
-  if (old) memory.write(old, previous);
+const isSignal = (signal: number): boolean => signal >= 1 && signal <= LAST_SIGNAL;
+
+function readSet({ memory }: Thread, at: number, size: number): bigint {
+  if (size !== SIGSET_SIZE) fail(Errno.EINVAL);
+  return memory.struct(at, SIGSET_SIZE).view.getBigUint64(0, true) & ~UNBLOCKABLE;
+}
+
+const bytesOfSet = (set: bigint): Uint8Array => new Uint8Array(BigUint64Array.of(set).buffer);
+
+function sigaction(thread: Thread, signal: number, newAt: number, oldAt: number, setSize: number): number {
+  const { memory, process } = thread;
+  if (setSize !== SIGSET_SIZE) return -Errno.EINVAL;
+  const wanted = newAt && memory.struct(newAt, ACTION_SIZE);
+  if (!isSignal(signal) || (wanted && has(UNBLOCKABLE, signal))) return -Errno.EINVAL;
+  const old = actionOf(process, signal);
+  if (wanted) {
+    process.startScheduler();
+    const mask = readSet(thread, newAt + 16, setSize);
+    setAction(process, signal, { handler: wanted.i64(0), flags: wanted.i32(8) & ActionFlag.all, mask });
+  }
+  if (oldAt) {
+    const reported = new Struct(ACTION_SIZE).set64(0, old.handler).set32(8, old.flags);
+    reported.bytes.set(bytesOfSet(old.mask), 16);
+    memory.write(oldAt, reported.bytes);
+  }
   return 0;
+}
+
+function sigprocmask(thread: Thread, how: number, newAt: number, oldAt: number, setSize: number): number {
+  const old = thread.signals.mask;
+  if (setSize !== SIGSET_SIZE) return -Errno.EINVAL;
+  if (newAt) {
+    const set = readSet(thread, newAt, setSize);
+    // SIG_BLOCK, SIG_UNBLOCK and SIG_SETMASK.
+    setMask(thread, [old | set, old & ~set, set][how] ?? fail(Errno.EINVAL));
+  }
+  if (oldAt) thread.memory.write(oldAt, bytesOfSet(old));
+  return 0;
+}
+
+function sigpending({ memory, process, signals }: Thread, at: number, size: number): number {
+  if (size < 0 || size > SIGSET_SIZE) return -Errno.EINVAL;
+  const host = new Struct(SIGSET_SIZE);
+  if (process.scheduler) process.call("rt_sigpending", host.bytes, SIGSET_SIZE);
+  const all = signals.pending.reduce((set, { signal }) => set | bitOf(signal), host.view.getBigUint64(0, true));
+  memory.write(at, bytesOfSet(all & signals.mask).subarray(0, size));
+  return 0;
+}
+
+function sigaltstack(thread: Thread, newAt: number, oldAt: number): number {
+  const old = describeStack(thread);
+  const result = newAt && setStack(thread, readStack(thread.memory.struct(newAt, STACK_T_SIZE)));
+  if (oldAt && result === 0) thread.memory.write(oldAt, writeStack(new Struct(STACK_T_SIZE), old).bytes);
+  return result;
+}
+
+function sigreturn(thread: Thread): number {
+  if (!popFrame(thread)) forceBadFrame(thread, "a signal handler returned with its frame damaged");
+  return NO_RESULT;
+}
+
+/** Makes a host call that waits under the signal mask at a guest address, which may be 0 for the thread's own. */
+export function* waitMasked(thread: Thread, at: number, size: number, call: (mask: HostArgument) => HostCall): Steps {
+  if (at === 0) return yield call(0);
+  const { process, signals } = thread;
+  const mask = readSet(thread, at, size);
+  process.startScheduler();
+  signals.waitMask = mask;
+  const early = interruption(thread, false);
+  if (early) return early;
+  const result = yield call(bytesOfSet(hostMaskOf(mask)));
+  // The portable host leaves the call for a signal that kills or is ignored, and that must see this mask too.
+  if (result !== -Errno.EINTR && !(result === -Errno.ERESTARTSYS && !process.scheduler)) signals.waitMask = undefined;
+  return result;
+}
+
+const sigsuspend = (thread: Thread, at: number, size: number): Steps =>
+  waitMasked(thread, at || fail(Errno.EFAULT), size, (mask) => hostCall("rt_sigsuspend", mask, SIGSET_SIZE));
+
+function* sigtimedwait(thread: Thread, setAt: number, infoAt: number, timeoutAt: number, size: number): Steps {
+  const set = readSet(thread, setAt, size);
+  const timeout = timeoutAt && thread.memory.read(timeoutAt, TIME_SIZE);
+  let pending = takePending(thread, set);
+  if (!pending) {
+    const info = new Struct(Info.size);
+    const result = yield hostCall("rt_sigtimedwait", bytesOfSet(set), info.bytes, timeout, SIGSET_SIZE);
+    pending = result > 0 ? { signal: result, info: translateInfo(thread, info) } : takePending(thread, set);
+    if (!pending) return result;
+  }
+  if (infoAt) thread.memory.write(infoAt, pending.info);
+  return pending.signal;
+}
+
+/**
+ * Sends a signal to a process, or to one of its threads. A `pid` of 0 stands for whichever process has that thread.
+ * `send` leaves it to the host, and `infoAt` is the address of details that the sender made up.
+ */
+function route(thread: Thread, pid: number, id: number, signal: number, send: () => number, infoAt?: number): number {
+  const { process } = thread;
+  const info = infoAt === undefined ? undefined : thread.memory.struct(infoAt, Info.size).set32(Info.signal, signal);
+  const isOwnThread = process.threadIds().includes(id) || id === process.id;
+  if (pid === process.id && id > 0 && !isOwnThread) return -Errno.ESRCH;
+  const isToSelf = id === 0 ? pid === process.id : id === thread.id && (pid === 0 || pid === process.id);
+  if (!isToSelf) return send();
+
+  // The host's handler would take a made-up fault for one of the emulator's.
+  const looksLikeFault = info && info.i32(Info.code) > 0 && isSignal(signal) && has(FAULTS, signal);
+  if (process.startScheduler() && !looksLikeFault) return send();
+  if (signal === 0) return 0;
+  if (!isSignal(signal)) return -Errno.EINVAL;
+  enqueue(thread, info ? { signal, info: info.bytes } : fromSelf(process, signal, id ? Origin.tkill : Origin.user));
+  return 0;
+}
+
+function kill(thread: Thread, pid: number, signal: number): number {
+  return route(thread, pid || (thread.process.options.scheduler ? 0 : thread.process.id), 0, signal, () =>
+    thread.process.call("kill", pid, signal),
+  );
+}
+
+function tkill(thread: Thread, id: number, signal: number): number {
+  return id <= 0 ? -Errno.EINVAL : route(thread, 0, id, signal, () => thread.process.call("tkill", id, signal));
+}
+
+function tgkill(thread: Thread, pid: number, id: number, signal: number): number {
+  if (pid <= 0 || id <= 0) return -Errno.EINVAL;
+  return route(thread, pid, id, signal, () => thread.process.call("tgkill", pid, id, signal));
+}
+
+function queueInfo(thread: Thread, pid: number, signal: number, at: number): number {
+  const send = (): number => thread.process.call("rt_sigqueueinfo", pid, signal, thread.memory.read(at, Info.size));
+  return route(thread, pid, 0, signal, send, at);
+}
+
+function queueThreadInfo(thread: Thread, pid: number, id: number, signal: number, at: number): number {
+  if (pid <= 0 || id <= 0) return -Errno.EINVAL;
+  const send = (): number =>
+    thread.process.call("rt_tgsigqueueinfo", pid, id, signal, thread.memory.read(at, Info.size));
+  return route(thread, pid, id, signal, send, at);
+}
+
+const TIMER_CREATE = [int, input(SIGEVENT_SIZE), output(4)];
+
+function timerCreate(thread: Thread): number | Steps {
+  if (thread.process.startScheduler()) return forward(thread, "timer_create", TIMER_CREATE);
+  return thread.process.lacks("POSIX timers");
+}
+
+/** A host with no signals of its own cannot send the one that goes with EPIPE. */
+export function raiseBrokenPipe(thread: Thread): void {
+  enqueue(thread, fromSelf(thread.process, Signal.PIPE, Origin.user));
 }
 
 export const signalCalls: SyscallTable = {
   rt_sigaction: handled([int, address, address, long], sigaction),
-  rt_sigprocmask: forwarded(int, input(8), output(8), long),
-  kill: forwarded(int, int),
-  tkill: forwarded(int, int),
-  tgkill: forwarded(int, int, int),
+  rt_sigprocmask: handled([int, address, address, long], sigprocmask),
+  rt_sigpending: handled([address, long], sigpending),
+  rt_sigsuspend: handled([address, long], sigsuspend),
+  rt_sigtimedwait: handled([address, address, address, long], sigtimedwait),
+  rt_sigreturn: handled([], sigreturn),
+  sigaltstack: handled([address, address], sigaltstack),
+  signalfd4: opening(fd, input(SIGSET_SIZE), long, flags),
+  kill: handled([int, int], kill),
+  tkill: handled([int, int], tkill),
+  tgkill: handled([int, int, int], tgkill),
+  rt_sigqueueinfo: handled([int, int, address], queueInfo),
+  rt_tgsigqueueinfo: handled([int, int, int, address], queueThreadInfo),
+  pidfd_send_signal: forwarded(fd, int, input(Info.size), flags),
+  getitimer: forwarded(int, output(2 * TIME_SIZE)),
+  setitimer: forwarded(int, input(2 * TIME_SIZE), output(2 * TIME_SIZE)),
+  timer_create: handled(TIMER_CREATE, timerCreate),
+  timer_settime: forwarded(int, flags, input(2 * TIME_SIZE), output(2 * TIME_SIZE)),
+  timer_gettime: forwarded(int, output(2 * TIME_SIZE)),
+  timer_getoverrun: forwarded(int),
+  timer_delete: forwarded(int),
 };

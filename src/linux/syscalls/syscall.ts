@@ -65,6 +65,9 @@ export const filled = (size: Size): Parameter => ({ kind: Kind.filled, size });
  */
 export type Steps<T = number> = Generator<HostCall, T, number>;
 
+/** The result of a call that does not return, or that has set the registers itself. */
+export const NO_RESULT = -4096;
+
 /** Gives the result or a negated errno, or throws a `SyscallFailure`. Descriptors in and out are the guest's. */
 export type Handler = (thread: Thread, ...args: number[]) => number | Steps;
 

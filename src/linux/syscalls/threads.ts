@@ -1,17 +1,203 @@
-/** Threads, for a process that has one. */
+/** Starting and ending threads, and the futexes that they wait on. */
+import { Header } from "../../ir/state.ts";
+import { Errno, fail } from "../errno.ts";
+import { type HostArgument, hostCall } from "../host.ts";
+import { PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process.ts";
-import { address, flags, forwarded, handled, input, int, long, output, type SyscallTable } from "./syscall.ts";
+import { futexWord, ROBUST_HEAD_SIZE, releaseRobustFutexes, wakeOne } from "../robust-list.ts";
+import { ALL_SIGNALS } from "../signals/state.ts";
+import { forward } from "./forward.ts";
+import { Loan } from "./loan.ts";
+import {
+  address,
+  flags,
+  forwarded,
+  handled,
+  input,
+  int,
+  Kind,
+  long,
+  NO_RESULT,
+  output,
+  type Steps,
+  type SyscallTable,
+} from "./syscall.ts";
 
-function exit({ process }: Thread, status: number): number {
+export enum Clone {
+  exitSignal = 0xff,
+  memory = 0x100,
+  fileSystem = 0x200,
+  files = 0x400,
+  handlers = 0x800,
+  pidDescriptor = 0x1000,
+  vfork = 0x4000,
+  thread = 0x1_0000,
+  semaphores = 0x4_0000,
+  setTls = 0x8_0000,
+  parentSetId = 0x10_0000,
+  childClearId = 0x20_0000,
+  childSetId = 0x100_0000,
+}
+
+/** What `clone` and `clone3` are asked for. The rest are guest addresses. */
+export interface CloneRequest {
+  readonly flags: number;
+  readonly exitSignal: number;
+  /** 0 for the parent's. */
+  readonly stack: number;
+  readonly tls: bigint;
+  readonly parentIdAt: number;
+  readonly childIdAt: number;
+}
+
+/** What the host does for the guest. */
+const HOST_FLAGS = Clone.memory | Clone.fileSystem | Clone.files | Clone.handlers | Clone.thread | Clone.semaphores;
+
+/** The kernel ignores a bad address here. */
+function storeId(thread: Thread, at: number, id: number): void {
+  const word = futexWord(thread, at);
+  if (word) Atomics.store(word, 0, id);
+}
+
+function startThread(parent: Thread, { flags, stack, tls, parentIdAt, childIdAt }: CloneRequest): number {
+  const { process } = parent;
+  const { abi } = process;
+  if (flags & (Clone.vfork | Clone.pidDescriptor)) return -Errno.EINVAL;
+  const scheduler = process.startScheduler();
+  if (!scheduler) return process.lacks("threads");
+  process.makeParallel();
+  const child = scheduler.spawn(flags & HOST_FLAGS);
+  const { cpu, signals } = child;
+
+  const size = abi.guest.layout.end - Header.end;
+  cpu.bytes(Header.end, size).set(parent.cpu.bytes(Header.end, size));
+  for (const field of [Header.mode, Header.rounding, Header.floatFlags]) cpu.set32(field, parent.cpu.get32(field));
+  cpu.pc = parent.cpu.pc;
+  cpu.setNumber(abi.syscallResult, 0);
+  if (stack !== 0) cpu.setNumber(abi.stackPointer, stack);
+  if (flags & Clone.setTls) cpu.set64(abi.threadPointer, tls);
+
+  signals.mask = parent.signals.mask;
+  signals.isHostMaskStale = true;
+  if (flags & Clone.parentSetId) storeId(parent, parentIdAt, child.id);
+  if (flags & Clone.childSetId) storeId(parent, childIdAt, child.id);
+  if (flags & Clone.childClearId) child.clearIdAt = childIdAt;
+  return child.id;
+}
+
+function cloneAs(thread: Thread, request: CloneRequest): number | Steps {
+  const { flags } = request;
+  if (flags & Clone.thread && !(flags & Clone.handlers)) return -Errno.EINVAL;
+  if (flags & Clone.handlers && !(flags & Clone.memory)) return -Errno.EINVAL;
+  return flags & Clone.thread ? startThread(thread, request) : -Errno.ENOSYS;
+}
+
+const clone = (thread: Thread, how: number, stack: number, parentIdAt: number, _tls: number, childIdAt: number) =>
+  cloneAs(thread, {
+    flags: how & ~Clone.exitSignal,
+    exitSignal: how & Clone.exitSignal,
+    stack,
+    tls: BigInt(thread.exactArgument(3)),
+    parentIdAt,
+    childIdAt,
+  });
+
+/** The first version of `struct clone_args`. What was added later chooses process ids and control groups. */
+const CLONE_ARGS_SIZE = 64;
+
+function clone3(thread: Thread, at: number, size: number): number | Steps {
+  if (size < 0 || size > PAGE) return -Errno.E2BIG;
+  if (size < CLONE_ARGS_SIZE) return -Errno.EINVAL;
+  const args = thread.memory.struct(at, size);
+  // The C library falls back on `clone`.
+  if (args.u32(4) !== 0 || args.bytes.subarray(CLONE_ARGS_SIZE).some((byte) => byte !== 0)) return -Errno.ENOSYS;
+  const [how, exitSignal, stack, stackSize] = [args.i32(0), args.u64(32), args.u64(40), args.u64(48)];
+  if ((stack === 0) !== (stackSize === 0) || (how & Clone.thread && exitSignal !== 0)) return -Errno.EINVAL;
+  return cloneAs(thread, {
+    flags: how,
+    exitSignal,
+    stack: stack + stackSize,
+    tls: args.view.getBigUint64(56, true),
+    parentIdAt: args.u64(24),
+    childIdAt: args.u64(16),
+  });
+}
+
+function exitGroup({ process }: Thread, status: number): number {
   process.ending = { status: status & 0xff };
+  return NO_RESULT;
+}
+
+function exit(thread: Thread, status: number): number {
+  const { process, clearIdAt } = thread;
+  if (process.threads.size === 1) return exitGroup(thread, status);
+  // A signal for the whole process must not go down with this thread.
+  if (!process.scheduler?.setMask(ALL_SIGNALS)) return -Errno.ERESTARTSYS;
+  process.threads.delete(thread);
+  releaseRobustFutexes(thread);
+  storeId(thread, clearIdAt, 0);
+  wakeOne(thread, clearIdAt);
+  return NO_RESULT;
+}
+
+function setIdAddress(thread: Thread, at: number): number {
+  thread.clearIdAt = at;
+  return thread.id;
+}
+
+function setRobustList(thread: Thread, at: number, size: number): number {
+  if (size !== ROBUST_HEAD_SIZE) return -Errno.EINVAL;
+  thread.robustList = at;
   return 0;
 }
 
+function getRobustList(thread: Thread, id: number, listAt: number, sizeAt: number): number {
+  const owner = id === 0 ? thread : ([...thread.process.threads].find((one) => one.id === id) ?? fail(Errno.ESRCH));
+  thread.memory.write64(sizeAt, ROBUST_HEAD_SIZE);
+  thread.memory.write64(listAt, owner.robustList);
+  return 0;
+}
+
+const TIME_SIZE = 16;
+/** By operation: REQUEUE, CMP_REQUEUE, WAKE_OP and CMP_REQUEUE_PI take a count where the others take a timeout. */
+export const FUTEX_COUNTING = (1 << 3) | (1 << 4) | (1 << 5) | (1 << 12);
+const FUTEX = [output(4), flags, int, input(TIME_SIZE), output(4), int];
+const FUTEX_WITH_COUNT = [output(4), flags, int, int, output(4), int];
+
+const futex = (thread: Thread, _at: number, operation: number): Steps =>
+  forward(thread, "futex", FUTEX_COUNTING & (1 << operation) ? FUTEX_WITH_COUNT : FUTEX);
+
+const [WAITER_SIZE, MAX_WAITERS] = [24, 128];
+
+function* futexWaitMany(
+  { memory }: Thread,
+  at: number,
+  count: number,
+  how: number,
+  timeoutAt: number,
+  clock: number,
+): Steps {
+  if (at === 0 || count <= 0 || count > MAX_WAITERS) return -Errno.EINVAL;
+  const waiters = memory.struct(at, count * WAITER_SIZE);
+  const loan = new Loan(memory);
+  const links = Array.from({ length: count }, (_, index): [number, HostArgument] => {
+    const field = index * WAITER_SIZE + 8;
+    return [field, loan.buffer(Kind.input, waiters.i64(field), 4)];
+  });
+  const timeout = loan.buffer(Kind.input, timeoutAt, TIME_SIZE);
+  return yield hostCall("futex_waitv", { bytes: waiters.bytes, links }, count, how, timeout, clock);
+}
+
 export const threadCalls: SyscallTable = {
+  clone: handled([flags, address, address, address, address], clone),
+  clone3: handled([address, long], clone3),
   exit: handled([int], exit),
-  exit_group: handled([int], exit),
+  exit_group: handled([int], exitGroup),
   gettid: forwarded(),
-  set_tid_address: handled([address], ({ process }) => process.call("gettid")),
-  set_robust_list: handled([address, long], () => 0),
-  futex: forwarded(output(4), flags, int, input(16), output(4), int),
+  set_tid_address: handled([address], setIdAddress),
+  set_robust_list: handled([address, long], setRobustList),
+  get_robust_list: handled([int, address, address], getRobustList),
+  futex: handled(FUTEX, futex),
+  futex_waitv: handled([address, int, flags, address, int], futexWaitMany),
+  membarrier: forwarded(int, flags, int),
 };

@@ -1,0 +1,85 @@
+/**
+ * What a native back end offers for running CPUs in parallel on a Linux host, and for catching the host's signals.
+ *
+ * Each CPU has a kernel thread. JavaScript is a coroutine that they share behind a lock: a thread gives it up to run
+ * generated code or to make a system call, and the next thread that needs it carries on with it. So `run`, `call` and
+ * `exit` may return on another thread than the one that called them, and give that thread.
+ */
+import type { Code, Exit } from "./backend.ts";
+import type { Cpu } from "./cpu.ts";
+
+/** The result of a system call that a signal forestalled, or that the kernel wants repeated. Linux's `ERESTARTSYS`. */
+export const NOT_MADE = -512;
+
+/** A guest system call that goes to the host with no help from JavaScript. Masks have a bit for each argument. */
+export interface DirectCall {
+  readonly guestNumber: number;
+  readonly hostNumber: number;
+  readonly pointers: number;
+  readonly descriptors: number;
+  /** The call is direct only if the bit that its second argument numbers, modulo 32, is set here. */
+  readonly operations: number;
+}
+
+/** How the guest makes a system call. Registers are offsets from `env`. */
+export interface SyscallConvention {
+  /** The operand of `exit_tb` for any trap, the cause of this one, and the size of its instruction. */
+  readonly exit: number;
+  readonly cause: number;
+  readonly size: number;
+  readonly number: number;
+  readonly arguments: readonly number[];
+  readonly result: number;
+}
+
+export interface HostThreadOptions {
+  /** The CPU of the calling thread. */
+  readonly cpu: Cpu;
+  /** The process's other threads, which are made to block all signals. */
+  readonly bystanders: readonly number[];
+  readonly convention: SyscallConvention;
+  readonly directCalls: readonly DirectCall[];
+  /** The host's descriptors that the guest's numbering skips, in rising order. */
+  readonly hiddenDescriptors: readonly number[];
+}
+
+export interface HostThread {
+  readonly cpu: Cpu;
+  /** The `Exit` of its `run`, or the result of its `call`. A new thread has `Exit.interrupted`. */
+  readonly result: number;
+}
+
+export enum Disposition {
+  default,
+  ignore,
+  /**
+   * The thread that gets the signal keeps its `siginfo_t`, interrupts its CPU and blocks all further signals. It makes
+   * no system call until `takeSignals`. SIGSEGV and SIGBUS are always caught, and a running CPU never blocks them.
+   */
+  catch,
+}
+
+export interface HostThreads {
+  /** The thread that has JavaScript. */
+  readonly current: HostThread;
+
+  run(code: Code): HostThread;
+  call(number: number, words: readonly (number | bigint)[]): HostThread;
+  /** Ends the current thread, which must have blocked all signals. */
+  exit(): HostThread;
+
+  /** Starts a thread that blocks all signals, and gives its id and its CPU, or a negated errno. */
+  spawn(cloneFlags: number): { id: number; cpu: Cpu } | number;
+  /**
+   * Gets all other threads out of generated code until the current one gives up JavaScript. Each exit that this or
+   * anything else caused goes to `settle`, and its thread will see `Exit.interrupted` in its place.
+   */
+  stopOthers(settle: (cpu: Cpu, exit: Exit) => void): void;
+
+  /** `flags` are those of `sigaction` that the kernel acts on itself. */
+  setDisposition(signal: number, disposition: Disposition, flags: number): void;
+  /** Sets the current thread's mask. It fails, and gives false, if a signal was caught first. */
+  setMask(mask: bigint): boolean;
+  /** The `siginfo_t` of each signal that the current thread has caught. If there are any, set its mask again. */
+  takeSignals(): readonly Uint8Array[];
+}

@@ -1,0 +1,70 @@
+/** Acts on a thread's signals, just before it goes back to guest code. */
+import { Struct } from "../bytes.ts";
+import { crashReport } from "../crash.ts";
+import type { Thread } from "../process.ts";
+import { Signal, signalName } from "../signal-names.ts";
+import { pushFrame } from "./frame.ts";
+import { actionOf, collect, force, hostMaskOf, setAction, takePending, unblocked } from "./pending.ts";
+import {
+  ActionFlag,
+  bitOf,
+  DEFAULT_ACTION,
+  DUMPING,
+  has,
+  hasHandler,
+  Info,
+  isIgnored,
+  Origin,
+  type Pending,
+  SIG_DFL,
+  STOPPING,
+} from "./state.ts";
+
+/** Takes one step towards having nothing to deliver. Gives false once the thread may run. */
+export function deliverNext(thread: Thread): boolean {
+  const { process, signals } = thread;
+  collect(thread);
+  const pending = signals.pending.length > 0 && takePending(thread, unblocked(thread));
+  if (pending) {
+    if (process.debugger && !pending.isApproved) process.debugger.signalled(thread, pending);
+    else deliver(thread, pending);
+    return true;
+  }
+  if (signals.waitMask !== undefined) {
+    signals.waitMask = undefined;
+    return true;
+  }
+  if (!signals.isHostMaskStale) return false;
+  // This may let the next signal in.
+  signals.isHostMaskStale = process.scheduler?.setMask(hostMaskOf(signals.mask)) === false;
+  return true;
+}
+
+/** The kernel's answer to a stack that cannot take a signal frame, or give one back. */
+export const forceBadFrame = (thread: Thread, cause: string): void =>
+  force(thread, { signal: Signal.SEGV, code: Origin.kernel, address: 0n, cause });
+
+function deliver(thread: Thread, pending: Pending): void {
+  const { process, signals } = thread;
+  const { signal, cause } = pending;
+  const action = actionOf(process, signal);
+  if (isIgnored(action, signal)) return;
+  process.options.trace?.(`--- ${signalName(signal)} {si_code=${new Struct(pending.info).i32(Info.code)}} ---`);
+
+  if (!hasHandler(action)) {
+    if (has(STOPPING, signal)) process.call("kill", process.id, signal);
+    else process.ending = { signal, report: has(DUMPING, signal) ? crashReport(thread, signal, cause) : undefined };
+    return;
+  }
+
+  if (action.flags & ActionFlag.resetHandler) setAction(process, signal, { ...action, handler: SIG_DFL });
+  if (pushFrame(thread, pending, action)) {
+    const own = action.flags & ActionFlag.noDefer ? 0n : bitOf(signal);
+    signals.mask = (signals.waitMask ?? signals.mask) | action.mask | own;
+    signals.waitMask = undefined;
+    signals.isHostMaskStale = true;
+  } else {
+    if (signal === Signal.SEGV) setAction(process, signal, DEFAULT_ACTION);
+    forceBadFrame(thread, cause ?? `its stack has no room for the handler of ${signalName(signal)}`);
+  }
+}

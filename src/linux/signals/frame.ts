@@ -1,0 +1,106 @@
+/** The frame that a signal handler finds on its stack, and the alternate stack that it may go on. */
+import { Struct } from "../bytes.ts";
+import { Errno } from "../errno.ts";
+import { Access, PAGE } from "../memory/pages.ts";
+import type { Thread } from "../process.ts";
+import { setMask } from "./pending.ts";
+import { type Action, ActionFlag, type AlternateStack, Info, NO_STACK, type Pending, StackFlag } from "./state.ts";
+
+/** Offsets. A `siginfo_t` comes first, and then a `ucontext_t`, which ends with the registers. */
+enum Frame {
+  context = Info.size,
+  stack = context + 16,
+  mask = context + 40,
+  registers = context + 176,
+}
+
+export const STACK_T_SIZE = 24;
+const MIN_STACK_SIZE = 2048;
+const ALIGNMENT = 16;
+
+export const readStack = (from: Struct, at = 0): AlternateStack => ({
+  base: from.i64(at),
+  flags: from.i32(at + 8),
+  size: from.u64(at + 16),
+});
+
+export const writeStack = (to: Struct, { base, flags, size }: AlternateStack, at = 0): Struct =>
+  to
+    .set64(at, base)
+    .set32(at + 8, flags)
+    .set64(at + 16, size);
+
+const stackPointerOf = ({ cpu, process }: Thread): number => cpu.getNumber(process.abi.stackPointer);
+
+const holds = ({ base, flags, size }: AlternateStack, pointer: number): boolean =>
+  !(flags & StackFlag.autoDisarm) && pointer > base && pointer <= base + size;
+
+/** The alternate stack as `sigaltstack` reports it. */
+export function describeStack(thread: Thread): AlternateStack {
+  const { stack } = thread.signals;
+  const state = stack.size === 0 ? StackFlag.disable : holds(stack, stackPointerOf(thread)) ? StackFlag.onStack : 0;
+  return { ...stack, flags: state | (stack.flags & StackFlag.autoDisarm) };
+}
+
+/** Gives 0, or a negated errno. */
+export function setStack(thread: Thread, stack: AlternateStack): number {
+  const mode = stack.flags & ~StackFlag.autoDisarm;
+  if (holds(thread.signals.stack, stackPointerOf(thread))) return -Errno.EPERM;
+  if (mode < 0 || mode > StackFlag.disable) return -Errno.EINVAL;
+  if (mode !== StackFlag.disable && stack.size < MIN_STACK_SIZE) return -Errno.ENOMEM;
+  thread.signals.stack = mode === StackFlag.disable ? { ...NO_STACK, flags: stack.flags } : stack;
+  return 0;
+}
+
+/** Where handlers return to. The kernel has this code in its vDSO; we map a page, just above all ordinary mappings. */
+function returnAddress({ memory, process }: Thread): number {
+  const page = memory.ceiling;
+  if (!memory.mappings.find(page)) {
+    memory.mapAnonymous(page, PAGE, Access.write, undefined, "[sigpage]");
+    memory.write(page, process.abi.signalFrame.returnCode);
+    memory.protect(page, PAGE, Access.execute);
+  }
+  return page;
+}
+
+const registersIn = ({ bytes }: Struct): DataView => new Struct(bytes.subarray(Frame.registers)).view;
+
+/** Sets the thread to run a handler. Gives false if its stack has no room. */
+export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, flags }: Action): boolean {
+  const { cpu, memory, process, signals } = thread;
+  const { signalFrame } = process.abi;
+  const { stack } = signals;
+  const frame = new Struct(Frame.registers + signalFrame.contextSize);
+  const size = frame.bytes.length;
+
+  let top = stackPointerOf(thread);
+  if (holds(stack, top)) {
+    if (!holds(stack, top - size)) return false;
+  } else if (flags & ActionFlag.onStack && stack.size > 0) {
+    top = stack.base + stack.size;
+  }
+  const at = Math.floor((top - size) / ALIGNMENT) * ALIGNMENT;
+  if (memory.extent(at, size, Access.write) < size) return false;
+
+  frame.bytes.set(info);
+  writeStack(frame, stack, Frame.stack).view.setBigUint64(Frame.mask, signals.mask, true);
+  signalFrame.save(cpu, registersIn(frame));
+  memory.write(at, frame.bytes);
+  const args = [signal, at, at + Frame.context];
+  signalFrame.enter(cpu, { handler, stack: at, returnAddress: returnAddress(thread), args });
+  if (stack.flags & StackFlag.autoDisarm) signals.stack = NO_STACK;
+  return true;
+}
+
+/** Returns from a handler. Gives false if the frame is damaged. */
+export function popFrame(thread: Thread): boolean {
+  const { cpu, memory, process } = thread;
+  const { signalFrame } = process.abi;
+  const [at, size] = [stackPointerOf(thread), Frame.registers + signalFrame.contextSize];
+  if (memory.extent(at, size, Access.read) < size) return false;
+  const frame = memory.struct(at, size);
+  setMask(thread, frame.view.getBigUint64(Frame.mask, true));
+  if (!signalFrame.restore(cpu, registersIn(frame))) return false;
+  setStack(thread, readStack(frame, Frame.stack));
+  return true;
+}

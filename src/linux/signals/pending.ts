@@ -1,0 +1,154 @@
+/** Dispositions and masks, and the signals that wait for a thread. */
+import { Disposition } from "../../backend/threads.ts";
+import { Struct } from "../bytes.ts";
+import type { Raised } from "../crash.ts";
+import { Errno, fail } from "../errno.ts";
+import type { Process, Thread } from "../process.ts";
+import { Signal } from "../signal-names.ts";
+import {
+  type Action,
+  ActionFlag,
+  bitOf,
+  DEFAULT_ACTION,
+  DUMPING,
+  FAULTS,
+  FIRST_REAL_TIME,
+  HARMLESS,
+  has,
+  hasHandler,
+  Info,
+  infoOf,
+  isIgnored,
+  LAST_SIGNAL,
+  MEMORY_FAULTS,
+  Origin,
+  type Pending,
+  SIG_DFL,
+  SIG_IGN,
+  STOPPING,
+  UNBLOCKABLE,
+} from "./state.ts";
+
+export const actionOf = ({ actions }: Process, signal: number): Action => actions[signal] ?? DEFAULT_ACTION;
+
+export function setAction(process: Process, signal: number, action: Action): void {
+  process.actions[signal] = action;
+  tellHost(process, signal);
+  if (!isIgnored(action, signal)) return;
+  for (const { signals } of process.threads) signals.pending = signals.pending.filter((one) => one.signal !== signal);
+}
+
+/** Some default actions are ours too: a crash gets a report and no core of Node's, and a debugger sees any death. */
+export function tellHost(process: Process, signal: number): void {
+  const action = actionOf(process, signal);
+  const watched = process.debugger ? ~(HARMLESS | STOPPING) : DUMPING;
+  const flags = action.flags & (ActionFlag.noChildStop | ActionFlag.noChildWait | ActionFlag.restart);
+  let disposition = Disposition.catch;
+  if (action.handler === SIG_IGN) disposition = Disposition.ignore;
+  else if (action.handler === SIG_DFL && !has(watched, signal)) disposition = Disposition.default;
+  process.scheduler?.setDisposition(signal, disposition, hasHandler(action) ? flags : flags | ActionFlag.restart);
+}
+
+/** Tells a new scheduler of each disposition that differs from a new process's. */
+export function tellHostAll(process: Process): void {
+  for (let signal = 1; signal <= LAST_SIGNAL; signal++) {
+    if (process.actions[signal] || process.debugger || has(DUMPING, signal)) tellHost(process, signal);
+  }
+}
+
+export const hostMaskOf = (mask: bigint): bigint => mask & ~MEMORY_FAULTS;
+
+/** For a system call of the current thread. If a signal came first, the call fails, to be made again after it. */
+export function setMask({ process, signals }: Thread, wanted: bigint): void {
+  const mask = wanted & ~UNBLOCKABLE;
+  if (mask === signals.mask) return;
+  if (process.startScheduler()?.setMask(hostMaskOf(mask)) === false) fail(Errno.ERESTARTSYS);
+  signals.mask = mask;
+}
+
+/** Like the kernel, it drops what is ignored, and keeps one of each signal below the real-time ones. */
+export function enqueue({ process, signals }: Thread, pending: Pending): void {
+  const { signal } = pending;
+  if (isIgnored(actionOf(process, signal), signal) && !has(signals.mask, signal)) return;
+  if (signal >= FIRST_REAL_TIME || !signals.pending.some((one) => one.signal === signal)) signals.pending.push(pending);
+}
+
+/** A signal that says who sent it: this process. */
+export function fromSelf(process: Process, signal: number, origin: Origin): Pending {
+  const info = infoOf(signal, origin).set32(Info.pid, process.id).set32(Info.uid, process.call("getuid"));
+  return { signal, info: info.bytes };
+}
+
+/** For a host that has no signals of its own: sends one as a terminal or a timer would. */
+export function sendSignal(thread: Thread, signal: number): void {
+  enqueue(thread, { signal, info: infoOf(signal, Origin.kernel).bytes });
+  thread.cpu.interrupt();
+}
+
+/** Raises a signal that the thread cannot go on without. If it is blocked or ignored, it kills. */
+export function force(thread: Thread, { signal, code, address, cause }: Raised): void {
+  const { process, signals } = thread;
+  if (has(signals.mask, signal) || actionOf(process, signal).handler === SIG_IGN) {
+    setAction(process, signal, DEFAULT_ACTION);
+    signals.mask &= ~bitOf(signal);
+    signals.isHostMaskStale = true;
+  }
+  const info = infoOf(signal, code);
+  info.view.setBigUint64(Info.address, address, true);
+  signals.pending.unshift({ signal, info: info.bytes, cause });
+}
+
+const [FIRST_POLL_CODE, LAST_POLL_CODE] = [1, 6];
+
+/** A signal about input or output names a descriptor, which the guest knows by another number. */
+export function translateInfo({ descriptors }: Thread, info: Struct): Uint8Array {
+  const code = info.i32(Info.code);
+  const hasOwnCodes = has(FAULTS | bitOf(Signal.CHLD) | bitOf(Signal.SYS), info.i32(Info.signal));
+  if (code === Origin.io || (!hasOwnCodes && code >= FIRST_POLL_CODE && code <= LAST_POLL_CODE)) {
+    info.set32(Info.descriptor, descriptors.toGuest(info.i32(Info.descriptor)));
+  }
+  return info.bytes;
+}
+
+/** Takes over what the host has caught for the current thread, and says whether there was any. */
+export function collect(thread: Thread): boolean {
+  const { scheduler, debugger: attached } = thread.process;
+  const caught = scheduler?.takeSignals();
+  if (!caught?.length) return false;
+  thread.signals.isHostMaskStale = true;
+  for (const bytes of caught) {
+    const info = new Struct(bytes);
+    if (!attached?.claims(info)) enqueue(thread, { signal: info.i32(Info.signal), info: translateInfo(thread, info) });
+  }
+  return true;
+}
+
+const rankOf = ({ signal }: Pending): number => (has(FAULTS, signal) ? 0 : signal);
+
+/** The signal of a set that the kernel would take first: a fault, or else the lowest. */
+export function firstPending({ signals }: Thread, set: bigint): Pending | undefined {
+  let first: Pending | undefined;
+  for (const one of signals.pending) if (has(set, one.signal) && (!first || rankOf(one) < rankOf(first))) first = one;
+  return first;
+}
+
+export function takePending(thread: Thread, set: bigint): Pending | undefined {
+  const { pending } = thread.signals;
+  const first = firstPending(thread, set);
+  if (first) pending.splice(pending.indexOf(first), 1);
+  return first;
+}
+
+export const unblocked = ({ signals }: Thread): bigint => ~(signals.waitMask ?? signals.mask);
+
+/**
+ * What a waiting call should return because of the signals that are here: 0 to wait on, or a negated errno. Calls such
+ * as `read` are restartable. Sleeps and polls are not.
+ */
+export function interruption(thread: Thread, isRestartable: boolean): number {
+  const pending = firstPending(thread, unblocked(thread));
+  if (!pending) return 0;
+  const action = actionOf(thread.process, pending.signal);
+  const restarts = !hasHandler(action) || (isRestartable && action.flags & ActionFlag.restart);
+  return restarts ? -Errno.ERESTARTSYS : -Errno.EINTR;
+}
