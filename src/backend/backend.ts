@@ -9,7 +9,7 @@ import type { MemoryModel } from "./memory-model.ts";
 import type { HostThreadOptions, HostThreads } from "./threads.ts";
 
 /**
- * Why generated code was left. From `interrupted` to `stopped`, the globals are exact, and `Header.pc` and
+ * Why generated code was left. From `interrupted` to `outdated`, the globals are exact, and `Header.pc` and
  * `Header.unfinished` come from the latest `insn_start`.
  */
 export enum Exit {
@@ -23,6 +23,8 @@ export enum Exit {
   fault,
   /** The memory model's slow path answered `SlowResult.stop`. */
   stopped,
+  /** The code of the instruction assumed something that does not hold. Drop it, and run the instruction again. */
+  outdated,
   /** A division by zero, or one that overflowed. */
   divisionError,
   /** IR helpers called each other too deeply. */

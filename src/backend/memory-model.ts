@@ -44,6 +44,20 @@ export interface TlbModel {
    * `Header.unfinished` are exact meanwhile. What it throws comes out of `Backend.run`.
    */
   access(cpu: Cpu, isWrite: boolean, memop: MemOp, memidx: number): SlowResult;
+  /** A quicker way to some of the pages of `memidx` 0, for a back end that cares to take it. */
+  readonly direct?: DirectWindow;
+}
+
+/**
+ * Guest pages that are at `base` plus their address in the heap. Each of two tables has a 32-bit limit for every page
+ * below 4 GiB: an access that starts in the page is good if it ends below the limit, which is at most the next page's end.
+ */
+export interface DirectWindow {
+  readonly base: number;
+  readonly readLimits: number;
+  readonly writeLimits: number;
+  /** Tries to make an access from one guest address to another, inclusive, pass its limit. Says whether it now does. */
+  admit(first: number, last: number, isWrite: boolean): boolean;
 }
 
 export type MemoryModel = FlatModel | TlbModel;

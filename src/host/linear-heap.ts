@@ -43,7 +43,7 @@ export class LinearHeap implements Heap {
   /** Free spans by rising address, no two of them adjacent. All that is free lies below `top`. */
   private readonly spans: Span[] = [];
   private top = LOWEST_ADDRESS;
-  /** Memory from here up was never handed out, so it is zero without our touching it. */
+  /** Free memory from here up was never handed out, so it is zero without our touching it. */
   private untouched = LOWEST_ADDRESS;
   private readonly chunks = new Set<LinearChunk>();
 
@@ -64,8 +64,13 @@ export class LinearHeap implements Heap {
     const alignment = size % PAGE_SIZE === 0 ? PAGE_SIZE : ALIGNMENT;
     const address = this.takeSpan(length, alignment) ?? this.takeTop(length, alignment);
     this.zero(address, Math.min(address + length, this.untouched));
-    this.untouched = Math.max(this.untouched, this.top);
+    this.untouched = Math.max(this.untouched, address + length);
     return address;
+  }
+
+  /** Takes whole pages for good, no lower than `floor`. What is left free below them stays untouched. */
+  reserveFar(size: number, floor: number): number {
+    return this.takeTop(size, floor);
   }
 
   free(address: number, size: number): void {

@@ -159,7 +159,8 @@ export class Translator {
       exits.hot++;
       this.promote(cpu);
     }
-    if (exit === Exit.hot || exit === Exit.interrupted) return this.codeFor(cpu);
+    if (exit === Exit.outdated) this.invalidate(cpu.pc, 1);
+    if (exit === Exit.hot || exit === Exit.interrupted || exit === Exit.outdated) return this.codeFor(cpu);
     if (exit === Exit.stopped) return ~Stop.stopped;
     if (exit !== Exit.fault) throw new Error(`the code of guest ${this.options.guest.name} failed: ${Exit[exit]}`);
     exits.fault++;

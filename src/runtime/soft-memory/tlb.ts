@@ -1,6 +1,14 @@
 /** The software TLB: fills the tables that generated code looks in, and makes the accesses that miss them. */
 import type { Cpu } from "../../backend/cpu.ts";
-import { Fault, SlowResult, TLB_ENTRIES, TlbEntry, type TlbModel, tlbOffset } from "../../backend/memory-model.ts";
+import {
+  type DirectWindow,
+  Fault,
+  SlowResult,
+  TLB_ENTRIES,
+  TlbEntry,
+  type TlbModel,
+  tlbOffset,
+} from "../../backend/memory-model.ts";
 import type { Heap } from "../../host/heap.ts";
 import { Header } from "../../ir/state.ts";
 import { accessBytes, MemOp } from "../../ir/types.ts";
@@ -24,6 +32,8 @@ export class SoftTlb implements TlbModel {
   readonly kind = "tlb";
   /** Sees a watched access once it is known not to fault. It may remap pages. Any answer but `done` cancels the access. */
   onWatched: ((cpu: Cpu, isWrite: boolean, memop: MemOp) => SlowResult) | undefined;
+
+  direct: DirectWindow | undefined;
 
   /** The CPUs that may have something cached. */
   private readonly cpus = new Set<Cpu>();
