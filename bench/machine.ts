@@ -1,0 +1,121 @@
+/**
+ * Machine beside Debian's libunicorn, driven from C. Both run the same guest code and must agree on its result.
+ * Alone: `npm run build && node --import tsx bench/machine.ts [BACKEND]`.
+ */
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { Machine } from "tcg-ts";
+import { compileGuest, compileHost } from "../test/support/compile.ts";
+
+type Mode = "plain" | "count" | "code" | "read" | "restore";
+
+/** `calls` calls of a function in machine/workloads.c. */
+interface Job {
+  readonly name: string;
+  readonly argument: number;
+  readonly calls: number;
+  readonly mode: Mode;
+}
+
+interface Timing {
+  readonly result: bigint;
+  readonly events: number;
+  readonly seconds: number;
+}
+
+// The same map as in machine/unicorn.c.
+const [STACK, STACK_SIZE, BUFFER_SIZE, RETURN] = [0x800000, 0x100000, 0x8000, 0x40f000n];
+const REPEATS = 3;
+const [LEAST_SPEED_UP, MOST_COUNT_COST] = [2, 1.3];
+
+const workloads = { collatz: 300_000, hash: 100_000_000, fibonacci: 30, fill: 30, copy: 30, sieve: 2, blend: 1000 };
+
+const costs: Record<string, Job> = {
+  "a short run": { name: "increment", argument: 1, calls: 100_000, mode: "plain" },
+  "a code hook": { name: "hash", argument: 300_000, calls: 1, mode: "code" },
+  "a read hook": { name: "copy", argument: 4, calls: 1, mode: "read" },
+  "a restore and a run that changes 4 pages": { name: "touch_pages", argument: 4, calls: 1000, mode: "restore" },
+};
+
+function onMachine(program: string, backend: string | undefined, { name, argument, calls, mode }: Job): Timing {
+  const machine = new Machine({ guest: "riscv64", backend });
+  const { memory, registers } = machine;
+  const { symbols } = machine.loadElf(readFileSync(program));
+  memory.map(STACK, STACK_SIZE, "rw");
+  for (const index of [1, 2, 3]) memory.map(index << 28, BUFFER_SIZE, "rw");
+  registers.sp = BigInt(STACK + STACK_SIZE);
+  let events = 0;
+  if (mode === "code" || mode === "read") machine.on(mode, () => void events++);
+  const saved = mode === "restore" ? machine.snapshot() : undefined;
+  const options = { from: symbols[name], until: RETURN, count: mode === "count" ? 2 ** 50 : undefined };
+
+  let result = 0n;
+  const start = process.cpuUsage();
+  for (let call = 0; call < calls; call++) {
+    if (saved) machine.restore(saved);
+    registers.a0 = BigInt(argument);
+    registers.ra = RETURN;
+    machine.run(options);
+    result = registers.a0;
+  }
+  const { user, system } = process.cpuUsage(start);
+  machine.dispose();
+  return { result, events, seconds: (user + system) / 1e6 };
+}
+
+function onUnicorn(program: string, { name, argument, calls, mode }: Job): Timing {
+  const driver = compileHost(new URL("machine/unicorn.c", import.meta.url), ["-O2", "-lunicorn"]);
+  const machine = new Machine({ guest: "riscv64" });
+  const entry = machine.loadElf(readFileSync(program)).symbols[name];
+  machine.dispose();
+  const output = execFileSync(driver, [program, entry, argument, calls, mode].map(String), { encoding: "utf8" });
+  const [result, events, seconds] = output.split(" ");
+  return { result: BigInt(result), events: Number(events), seconds: Number(seconds) };
+}
+
+/** The best time of each, taken in turns. */
+function race(name: string, ...contestants: (() => Timing)[]): Timing[] {
+  const rounds = Array.from({ length: REPEATS }, () => contestants.map((measure) => measure()));
+  const [[first]] = rounds;
+  if (rounds.flat().some(({ result, events }) => result !== first.result || events !== first.events)) {
+    throw new Error(`${name}: the results differ: ${rounds[0].map(({ result, events }) => `${result} (${events})`)}`);
+  }
+  return contestants.map((_, index) => ({ ...first, seconds: Math.min(...rounds.map((all) => all[index].seconds)) }));
+}
+
+/** Prints the figures, and returns whether every workload meets its ratios. */
+export function benchMachine(backend?: string): boolean {
+  const flags = ["-O2", "-static", "-nostdlib", "-ffreestanding", "-fno-pie", "-Wl,--no-relax,-e,0,-z,separate-code"];
+  const program = compileGuest(new URL("machine/workloads.c", import.meta.url), flags);
+  const row = (title: string, ...cells: string[]): void =>
+    console.log(title.padEnd(42) + cells.map((cell) => cell.padStart(13)).join(""));
+  let meetsRatios = true;
+
+  row("workload", "Unicorn", "Machine", "speed-up", "with a count");
+  for (const [name, argument] of Object.entries(workloads)) {
+    const job: Job = { name, argument, calls: 1, mode: "plain" };
+    const [theirs, ours, counted] = race(
+      name,
+      () => onUnicorn(program, job),
+      () => onMachine(program, backend, job),
+      () => onMachine(program, backend, { ...job, mode: "count" }),
+    ).map(({ seconds }) => seconds);
+    meetsRatios &&= theirs / ours >= LEAST_SPEED_UP && counted / ours <= MOST_COUNT_COST;
+    const times = [theirs, ours].map((seconds) => `${(seconds * 1000).toFixed(1)} ms`);
+    row(name, ...times, (theirs / ours).toFixed(2), (counted / ours).toFixed(2));
+  }
+
+  row("\nthe cost of", "Unicorn", "Machine");
+  for (const [title, job] of Object.entries(costs)) {
+    const timings = race(
+      title,
+      () => onUnicorn(program, job),
+      () => onMachine(program, backend, job),
+    );
+    row(title, ...timings.map(({ seconds, events }) => `${((seconds * 1e9) / (events || job.calls)).toFixed(0)} ns`));
+  }
+  return meetsRatios;
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) process.exitCode = benchMachine(process.argv[2]) ? 0 : 1;
