@@ -22,9 +22,9 @@ function translate(thread: Thread, loan: Loan, { kind, size = 0 }: Parameter, in
       return loan.buffer(kind, value, typeof size === "number" ? size : isNeeded ? size(thread) : 0);
     }
     case Kind.inputVector:
-      return loan.vector(Kind.input, value, thread.argument(index + 1));
+      return loan.vector(Kind.input, value, thread.argument(index + 1) | 0);
     case Kind.filledVector:
-      return loan.vector(Kind.filled, value, thread.argument(index + 1));
+      return loan.vector(Kind.filled, value, thread.argument(index + 1) | 0);
     default:
       return thread.exactArgument(index);
   }

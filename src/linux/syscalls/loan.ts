@@ -11,10 +11,10 @@ const MAX_IOVECS = 1024;
 /** Linux moves no more than this in one call. */
 const MAX_TRANSFER = 0x7ffff000;
 
-/** Where the host finds a guest address in flat memory. A wild one becomes an address in the guard zone. */
+/** Where the host finds a guest address in flat memory. A wild one becomes an address in the host's kernel. */
 export function hostPointer(base: number, limit: number, address: number): number {
   if (address === 0) return 0;
-  return base + (address > 0 && address < limit ? address : limit);
+  return address > 0 && address < limit ? base + address : -(2 ** 32);
 }
 
 export class Loan {

@@ -37,6 +37,7 @@ int main(void) {
 
   CALL(read, zero, p + 3 * PAGE, 8), CALL(uname, p + 3 * PAGE), CALL(fstat, zero, p + PAGE - 8);
   CALL(openat, AT_FDCWD, 0, 0), CALL(uname, 0), CALL(write, file, 0, 0), CALL(readv, zero, p, 2000), CALL(readv, zero, p, -1);
+  CALL(writev, file, ((struct iovec[]){{p, 1}, {(void *)-8, 1}}), 2);
   memset(p, 'x', PAGE);
   CALL(openat, AT_FDCWD, p + PAGE - 3, 0);
   p[PAGE - 1] = 0;
