@@ -61,6 +61,10 @@ export interface RegionLimits {
   readonly maxInstructions: number;
   /** A block is left out if it is reached less often than this, relative to the region's head. */
   readonly minChance: number;
+  /** When a block gets hot, those that have had this share of the threshold become regions too, to be made together. */
+  readonly warmShare?: number;
+  /** A region leaves after going round its loops this often, for a host that only swaps in better code at an entry. */
+  readonly maxRounds?: number;
 }
 
 export interface Backend {

@@ -11,6 +11,8 @@ export enum Block {
   /** Its own code, or that of the hot region that it heads. 0 once it is dropped. */
   code,
   isRegion,
+  /** The runs that it had before its counter was last started again. */
+  earlierRuns,
   instructions,
   /** How it ends: an `Ending`. */
   ending,

@@ -85,7 +85,7 @@ export class FunctionBuilder {
     ir.fn.isHot = true;
     exits.begin(true);
     this.spans.length = 0;
-    const region = new RegionEmitter(ir, exits, this.cache, nodes);
+    const region = new RegionEmitter(ir, exits, this.cache, nodes, this.backend.regionLimits?.maxRounds);
 
     nodes.forEach((node, index) => {
       region.begin(node, nodes[index + 1]);

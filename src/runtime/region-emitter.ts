@@ -1,7 +1,7 @@
 /** The control flow of a hot region: edges between its blocks become branches, and the others become exits. */
 import type { Builder } from "../ir/builder.ts";
 import { ENTRY_WEIGHT, Op } from "../ir/ops.ts";
-import { type I64, invertCond, type Label } from "../ir/types.ts";
+import { Cond, type I32, type I64, invertCond, type Label, Type } from "../ir/types.ts";
 import { Block, type BlockCache } from "./block-cache.ts";
 import type { BlockReader } from "./block-reader.ts";
 import type { Exits } from "./exits.ts";
@@ -12,12 +12,15 @@ export class RegionEmitter {
   private readonly sideExits: { label: Label; target: I64; frequency: number }[] = [];
   private node!: Node;
   private following: Node | undefined;
+  /** How many more times the loops may go round, if that is limited. */
+  private readonly rounds: I32 | undefined;
 
   constructor(
     private readonly ir: Builder,
     private readonly exits: Exits,
     private readonly cache: BlockCache,
     private readonly nodes: readonly Node[],
+    maxRounds: number | undefined,
   ) {
     // A node that is only fallen into needs no label, and then what is known of values carries into it.
     nodes.forEach((node, index) => {
@@ -27,6 +30,10 @@ export class RegionEmitter {
       }
     });
     this.weigh(1);
+    if (maxRounds !== undefined && nodes.some(({ isLoopHead }) => isLoopHead)) {
+      this.rounds = ir.local(Type.i32);
+      ir.movi(this.rounds, maxRounds);
+    }
   }
 
   begin(node: Node, following: Node | undefined): void {
@@ -35,6 +42,7 @@ export class RegionEmitter {
     const label = this.labels.get(node);
     if (label !== undefined) this.ir.setLabel(label);
     this.weigh(node.frequency);
+    if (node.isLoopHead && this.rounds !== undefined) this.countRound(this.rounds);
   }
 
   /** Jumps to a target, which the profile says is that node. */
@@ -68,6 +76,14 @@ export class RegionEmitter {
       this.weigh(frequency);
       this.leave(target);
     }
+  }
+
+  private countRound(rounds: I32): void {
+    const { ir, node } = this;
+    const { blocks } = this.cache;
+    const pc = ir.fn.newConstant(Type.i64, blocks.get(node.block, Block.pcLow), blocks.get(node.block, Block.pcHigh));
+    ir.assign(rounds, ir.subi(rounds, 1));
+    ir.brcondi(Cond.eq, rounds, 0, this.labelFor(pc as I64, undefined, 0));
   }
 
   /** The code is read afresh, so it could differ from what was profiled if a guest rewrote it without saying. */

@@ -50,6 +50,32 @@ export class RegionChooser {
     return layOut(ordered);
   }
 
+  /** The blocks to make regions of, now that one is hot. Each region must be `absorb`ed before the next is asked for. */
+  *heads(hot: number): Generator<number> {
+    const { backend } = this;
+    const { blocks } = this.cache;
+    const { warmShare } = this.limits;
+    const isDue = (block: number, remaining: number): boolean =>
+      backend.counters[runCounter(block)] <= remaining &&
+      blocks.get(block, Block.code) !== 0 &&
+      !blocks.get(block, Block.isRegion);
+    if (warmShare === undefined) {
+      if (isDue(hot, 0)) yield hot;
+      return;
+    }
+    // Blocks are numbered as they first ran, so a function's entry comes before its body, and takes that in.
+    const remaining = Math.floor(backend.hotThreshold * (1 - warmShare));
+    for (let block = NIL + 1; block < blocks.count; block++) if (isDue(block, remaining)) yield block;
+  }
+
+  /** The blocks of a region have to get hot anew, by other ways in, before they head one of their own. */
+  absorb(nodes: readonly Node[]): void {
+    for (const { block } of nodes) {
+      this.cache.blocks.set(block, Block.earlierRuns, this.runsOf(block));
+      this.backend.counters[runCounter(block)] = this.backend.hotThreshold;
+    }
+  }
+
   /** Takes in the likeliest block next, for as long as one is likely enough and there is room. */
   private grow(head: number): Map<number, Node> {
     const { blocks } = this.cache;
@@ -94,7 +120,8 @@ export class RegionChooser {
   }
 
   private runsOf(block: number): number {
-    return this.backend.hotThreshold - this.backend.counters[runCounter(block)];
+    const { hotThreshold, counters } = this.backend;
+    return this.cache.blocks.get(block, Block.earlierRuns) + hotThreshold - counters[runCounter(block)];
   }
 
   private chanceOfBranch(block: number): number {

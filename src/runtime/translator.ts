@@ -228,9 +228,13 @@ export class Translator {
 
   /** Replaces the block at the CPU's pc, which has become hot, with a region. */
   private promote(cpu: Cpu): void {
+    const hot = this.cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
+    if (hot === NIL) return;
+    for (const head of this.regions.heads(hot)) this.makeRegion(head);
+  }
+
+  private makeRegion(head: number): void {
     const { cache, stats } = this;
-    const head = cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
-    if (head === NIL || cache.blocks.get(head, Block.isRegion)) return;
     const started = this.options.timed ? performance.now() : 0;
     const nodes = this.regions.choose(head);
     this.builder.hot(nodes);
@@ -239,6 +243,7 @@ export class Translator {
       return;
     }
     cache.blocks.set(head, Block.isRegion, 1);
+    this.regions.absorb(nodes);
     for (const { pcLow, pcHigh, size } of this.builder.spans) cache.addExtent(head, pcLow, pcHigh, size);
     stats.regions++;
     for (const { block } of nodes) stats.regionInstructions += cache.blocks.get(block, Block.instructions);
