@@ -10,11 +10,9 @@ export function bytesOf(text: string): Uint8Array {
 }
 
 export function stringOf(bytes: Uint8Array): string {
-  let text = "";
-  for (let at = 0; at < bytes.length; at += 4096) {
-    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, at + 4096));
-  }
-  return text;
+  if (bytes.length <= 4096) return Reflect.apply(String.fromCharCode, undefined, bytes);
+  const middle = bytes.length >> 1;
+  return stringOf(bytes.subarray(0, middle)) + stringOf(bytes.subarray(middle));
 }
 
 const isAscii = (text: string): boolean => !/[\x80-\uffff]/.test(text);
@@ -27,26 +25,42 @@ export const decodeText = (text: string): string => (isAscii(text) ? text : new 
 
 export const hex = (value: number | bigint): string => `0x${value.toString(16)}`;
 
+// V8 keeps up to 64 bytes in its own heap. More takes a microsecond to allocate, so small arrays share a slab.
+const [LARGEST_CHEAP, LARGEST_SHARED, SLAB_SIZE] = [64, 2048, 1 << 15];
+let slab = new ArrayBuffer(0);
+let slabUsed = 0;
+
+function zeroed(size: number): Uint8Array {
+  if (size <= LARGEST_CHEAP || size > LARGEST_SHARED) return new Uint8Array(size);
+  if (slabUsed + size > slab.byteLength) [slab, slabUsed] = [new ArrayBuffer(SLAB_SIZE), 0];
+  const bytes = new Uint8Array(slab, slabUsed, size);
+  slabUsed += (size + 7) & -8;
+  return bytes;
+}
+
 /** A little-endian C structure. */
 export class Struct {
   readonly bytes: Uint8Array;
-  readonly view: DataView;
 
   constructor(from: number | Uint8Array) {
-    this.bytes = typeof from === "number" ? new Uint8Array(from) : from;
-    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
+    this.bytes = typeof from === "number" ? zeroed(from) : from;
+  }
+
+  /** For other types of field. It is slow to make. */
+  get view(): DataView {
+    return new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
   }
 
   u16(offset: number): number {
-    return this.view.getUint16(offset, true);
+    return this.bytes[offset] | (this.bytes[offset + 1] << 8);
   }
 
   i32(offset: number): number {
-    return this.view.getInt32(offset, true);
+    return this.u16(offset) | (this.u16(offset + 2) << 16);
   }
 
   u32(offset: number): number {
-    return this.view.getUint32(offset, true);
+    return this.i32(offset) >>> 0;
   }
 
   /** Exact up to 2^53. */
@@ -60,7 +74,7 @@ export class Struct {
   }
 
   set32(offset: number, value: number): this {
-    this.view.setInt32(offset, value, true);
+    for (let i = 0; i < 4; i++) this.bytes[offset + i] = value >> (8 * i);
     return this;
   }
 

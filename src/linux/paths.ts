@@ -1,9 +1,13 @@
 /** From the guest's paths to the host's. All are byte strings. */
 import { stringOf } from "./bytes.ts";
+import { Errno } from "./errno.ts";
 import { hostCall, type LinuxHost } from "./host.ts";
-import { At, exists, PATH_MAX } from "./host-files.ts";
+import { At } from "./host-files.ts";
 
 const MAX_LINKS = 40;
+/** A longer link is left for the host to follow. */
+const MAX_TARGET = 512;
+const linkTarget = new Uint8Array(MAX_TARGET);
 const DESCRIPTOR_PATH = /^\/+(?:dev\/fd|proc\/([^/]+)(?:\/task\/\d+)?\/fd(?:info)?)\/(\d+)(?=\/|$)/;
 
 export class Paths {
@@ -46,19 +50,12 @@ export class Paths {
     let candidate = this.root + path;
     // A root copied from a real system has absolute links, which the host would follow out of it.
     for (let links = 0; links < MAX_LINKS; links++) {
-      const target = this.linkTarget(candidate);
-      if (target === undefined) return exists(this.host, candidate) ? candidate : undefined;
-      if (!follow) return candidate;
-      const folder = target.startsWith("/") ? this.root : candidate.slice(0, candidate.lastIndexOf("/") + 1);
-      candidate = folder + target;
+      const length = this.host.call(hostCall("readlinkat", At.workingDirectory, candidate, linkTarget, MAX_TARGET));
+      if (length < 0) return length === -Errno.EINVAL ? candidate : undefined;
+      if (!follow || length === MAX_TARGET) return candidate;
+      const target = stringOf(linkTarget.subarray(0, length));
+      candidate = (target.startsWith("/") ? this.root : candidate.slice(0, candidate.lastIndexOf("/") + 1)) + target;
     }
     return candidate;
-  }
-
-  private readonly target = new Uint8Array(PATH_MAX);
-
-  private linkTarget(path: string): string | undefined {
-    const length = this.host.call(hostCall("readlinkat", At.workingDirectory, path, this.target, PATH_MAX));
-    return length < 0 ? undefined : stringOf(this.target.subarray(0, length));
   }
 }

@@ -45,7 +45,7 @@ export class GuestMemory {
     this.check(address, bytes.length, Access.write);
     for (let done = 0; done < bytes.length; ) {
       const part = this.pages.bytes(address + done, bytes.length - done, true);
-      part.set(bytes.subarray(done, done + part.length));
+      part.set(part.length === bytes.length ? bytes : bytes.subarray(done, done + part.length));
       done += part.length;
     }
   }

@@ -92,8 +92,9 @@ function writeStatus({ memory, process }: Thread, folder: number, name: string, 
   const from = new Struct(Statx.size);
   orFail(process.call("statx", folder, name, how | AT_NO_AUTOMOUNT, Statx.basic, from.bytes));
   const to = new Struct(128);
-  const copy = (target: number, source: number, size: number): void =>
-    to.bytes.set(from.bytes.subarray(source, source + size), target);
+  const copy = (target: number, source: number, size: number): void => {
+    for (let i = 0; i < size; i++) to.bytes[target + i] = from.bytes[source + i];
+  };
   to.set64(0, deviceNumber(from.u32(Statx.device), from.u32(Statx.device + 4)));
   copy(8, Statx.inode, 8);
   copy(16, Statx.mode, 2);
