@@ -7,7 +7,6 @@ import { PortableHost } from "../linux/portable/host.ts";
 import { softBackend } from "../linux/portable/pages.ts";
 import type { Ending, Thread } from "../linux/process.ts";
 import { Signal, signalName } from "../linux/signal-names.ts";
-import { complain } from "./output.ts";
 
 /** A heap holds at most 4 GiB, and some of that is not the guest's. */
 const MEMORY_LIMIT = 3.5 * 2 ** 30;
@@ -23,7 +22,6 @@ export class NodeHost extends PortableHost {
       group: process.getgid?.() ?? 0,
       // From here on the guest's mask is the only one.
       umask: process.umask(0),
-      warn: complain,
     });
   }
 

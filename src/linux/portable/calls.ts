@@ -3,6 +3,8 @@ import { Errno, fail } from "../errno.ts";
 import type { HostArgument } from "../host.ts";
 import type { PortableHost } from "./host.ts";
 
+export const NEVER = Number.POSITIVE_INFINITY;
+
 /** A call that cannot finish yet. */
 export interface Waiting {
   /** Gives the result, or undefined if the call has to go on waiting. */
@@ -13,6 +15,8 @@ export interface Waiting {
   readonly isForInput?: boolean;
   /** Whether `SA_RESTART` starts the call again after a signal's handler. */
   readonly restarts?: boolean;
+  /** Signals that end the wait even when they are blocked. */
+  readonly signals?: bigint;
 }
 
 /** A pointer, which the guest may have left null. */

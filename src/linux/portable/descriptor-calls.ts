@@ -3,11 +3,12 @@ import { Struct } from "../bytes.ts";
 import { Errno, fail } from "../errno.ts";
 import type { Linked } from "../host.ts";
 import { Open } from "../host-files.ts";
-import { type Buffer, type Calls, given, type Waiting } from "./calls.ts";
+import { type Buffer, type Calls, given, NEVER, type Waiting } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
 import { type OpenFile, PipeEnd, Poll, READ_WRITE, StoredFile } from "./open-file.ts";
-import { deadlineAfter, MAX_DESCRIPTORS } from "./system-calls.ts";
+import { MAX_DESCRIPTORS } from "./system-calls.ts";
 import { StreamFile } from "./terminal.ts";
+import { deadlineAfter } from "./time-calls.ts";
 
 const NOTHING = new Uint8Array(0);
 
@@ -139,8 +140,8 @@ function ioctl(host: PortableHost, descriptor: number, request: number, argument
 
 /** `count` says how many of the descriptors are ready. */
 function waitForAny(host: PortableHost, descriptors: number[], timeout: Buffer, count: () => number): number | Waiting {
-  const deadline = timeout ? deadlineAfter(timeout) : undefined;
-  const attempt = (): number | undefined => count() || (performance.now() >= (deadline ?? Number.NaN) ? 0 : undefined);
+  const deadline = timeout ? deadlineAfter(timeout) : NEVER;
+  const attempt = (): number | undefined => count() || (performance.now() >= deadline ? 0 : undefined);
   const isForInput = descriptors.some((descriptor) => host.table[descriptor]?.file instanceof StreamFile);
   return attempt() ?? { attempt, deadline, isForInput };
 }

@@ -1,37 +1,21 @@
 /** Runs a process on the portable host. Where a kernel would put it to sleep, this awaits. */
-import { Header } from "../../ir/state.ts";
-import { Stop } from "../../runtime/translator.ts";
-import { crashReport, signalOfFault, signalOfTrap } from "../crash.ts";
+import { crashReport } from "../crash.ts";
+import { life } from "../driver.ts";
 import { Errno } from "../errno.ts";
-import type { HostCall } from "../host.ts";
 import type { Ending, Thread } from "../process.ts";
+import { RUN } from "../scheduler.ts";
 import { Signal } from "../signal-names.ts";
-import { systemCall } from "../syscalls/dispatch.ts";
-import type { Waiting } from "./calls.ts";
+import { firstPending, interruption, sendSignal } from "../signals/pending.ts";
+import { NEVER, type Waiting } from "./calls.ts";
 import { errnoOf, type PortableHost } from "./host.ts";
 import { OutOfMemory } from "./pages.ts";
 import { startSlice } from "./time-slices.ts";
 
-const RUN = undefined;
-
-function* life(thread: Thread): Generator<HostCall | undefined, void, number> {
-  const { cpu, process } = thread;
-  while (!process.ending) {
-    const stop = yield RUN;
-    const action = stop === Stop.trap ? process.abi.traps[cpu.get32(Header.cause)] : undefined;
-    if (stop === Stop.fault || action?.kind === "signal") {
-      const { signal, cause } = action?.kind === "signal" ? signalOfTrap(thread, action) : signalOfFault(thread);
-      process.ending = { signal, report: crashReport(thread, signal, cause) };
-    } else if (action) {
-      cpu.setNumber(Header.pc, cpu.getNumber(Header.pc) + action.size);
-      if (action.kind === "flushCode") process.code.flush();
-      else cpu.setNumber(process.abi.syscallResult, yield* systemCall(thread));
-    }
-  }
-}
-
 export interface DriverOptions {
-  /** Whether the event loop has other work, and so must get a turn now and then. */
+  /**
+   * Whether the event loop has other work, and so must get a turn now and then. Such a process cannot be killed from
+   * outside, so it is also ended when it could only wait for ever.
+   */
   readonly sharesThread?: boolean;
   readonly signal?: AbortSignal;
 }
@@ -58,9 +42,8 @@ export class Driver {
     private readonly host: PortableHost,
     private readonly options: DriverOptions = {},
   ) {
-    host.onSignal = (signal) => {
-      thread.process.ending = { signal };
-    };
+    host.raise = (signal) => sendSignal(thread, signal);
+    host.lacks = (feature) => thread.process.lacks(feature);
   }
 
   async run(): Promise<Ending> {
@@ -68,10 +51,10 @@ export class Driver {
     const { cpu, memory, process } = thread;
     try {
       const steps = life(thread);
-      for (let step = steps.next(); !step.done && !process.ending; ) {
+      for (let step = steps.next(); !step.done; ) {
         if (step.value === RUN) {
           if (options.sharesThread && performance.now() > this.turnEnd) await this.giveTurn();
-          if (options.sharesThread) startSlice(cpu);
+          if (host.timers.fire() < NEVER || options.sharesThread) startSlice(cpu);
           step = steps.next(process.translator.run(cpu));
         } else {
           const result = host.start(step.value);
@@ -80,12 +63,16 @@ export class Driver {
       }
     } catch (error) {
       if (!(error instanceof OutOfMemory)) throw error;
-      process.ending = { signal: Signal.KILL, report: crashReport(thread, Signal.KILL, error.message) };
+      this.kill(error.message);
     } finally {
       memory.pages.unmap(0, memory.limit);
       host.closeAll();
     }
     return process.ending as Ending;
+  }
+
+  private kill(cause: string): void {
+    this.thread.process.ending = { signal: Signal.KILL, report: crashReport(this.thread, Signal.KILL, cause) };
   }
 
   private async giveTurn(): Promise<void> {
@@ -95,9 +82,11 @@ export class Driver {
     this.turnEnd = performance.now() + TURN_MS;
   }
 
-  private async finish({ attempt, deadline = Number.POSITIVE_INFINITY, isForInput }: Waiting): Promise<number> {
+  private async finish({ attempt, deadline = NEVER, isForInput, restarts = false, signals }: Waiting): Promise<number> {
     const { host, thread } = this;
     for (;;) {
+      // Input may arrive with no turn of the event loop.
+      if (this.options.sharesThread && performance.now() > this.turnEnd) await this.giveTurn();
       this.options.signal?.throwIfAborted();
       try {
         host.terminal?.listen();
@@ -106,12 +95,16 @@ export class Driver {
       } catch (error) {
         return errnoOf(error);
       }
-      if (deadline === Number.POSITIVE_INFINITY && !isForInput && !host.terminal) {
-        const cause = "it waits for something that only another thread or process could do";
-        thread.process.ending = { signal: Signal.KILL, report: crashReport(thread, Signal.KILL, cause) };
+
+      const wakeTime = Math.min(deadline, host.timers.fire());
+      const interrupted = signals && firstPending(thread, signals) ? -Errno.EINTR : interruption(thread, restarts);
+      if (interrupted) return interrupted;
+      const listens = Boolean(isForInput || host.terminal?.isListening);
+      if (wakeTime === NEVER && !listens && this.options.sharesThread) {
+        this.kill("it waits for something that only another thread or process could do");
+        return -Errno.EINTR;
       }
-      if (thread.process.ending) return -Errno.EINTR;
-      await this.sleep(deadline, Boolean(isForInput || host.terminal));
+      await this.sleep(wakeTime, listens);
     }
   }
 

@@ -15,6 +15,7 @@ import { Directory, type OpenFile } from "./open-file.ts";
 import { pathCalls } from "./path-calls.ts";
 import { MAX_DESCRIPTORS, systemCalls } from "./system-calls.ts";
 import { StreamFile, Terminal } from "./terminal.ts";
+import { Timers, timeCalls } from "./time-calls.ts";
 
 export interface PortableHostOptions {
   readonly files: FileSystem;
@@ -24,11 +25,23 @@ export interface PortableHostOptions {
   readonly user: number;
   readonly group: number;
   readonly umask: number;
-  /** Gets a line for the user. */
-  readonly warn: (message: string) => void;
 }
 
-const calls: Calls = { ...pathCalls, ...descriptorCalls, ...systemCalls };
+const calls: Calls = { ...pathCalls, ...descriptorCalls, ...systemCalls, ...timeCalls };
+
+/** Calls whose absence a program is unlikely to work around. Any other fails in silence, as on an old kernel. */
+const LACKING: Readonly<Record<string, string>> = {
+  socketpair: "sockets",
+  epoll_create1: "epoll descriptors",
+  eventfd2: "event descriptors",
+  timerfd_create: "timer descriptors",
+  signalfd4: "signal descriptors",
+  inotify_init1: "inotify descriptors",
+  mknodat: "named pipes or devices",
+  shmget: "shared memory segments",
+  semget: "semaphores",
+  msgget: "message queues",
+};
 
 /** The negated errno for what a call threw. Anything else is a fault of ours, or comes from the user's callback. */
 export function errnoOf(error: unknown): number {
@@ -45,12 +58,14 @@ export class PortableHost implements LinuxHost {
   readonly unnamedFiles = new MemoryFiles(2 ** 28);
   readonly terminal: Terminal | undefined;
   readonly table: ({ file: OpenFile; closeOnExec: boolean } | undefined)[] = [];
-  private readonly refused = new Set<string>();
+  readonly timers = new Timers((signal) => this.raise(signal));
   readonly startTime = performance.now();
   workingDirectory: string;
   umask: number;
-  /** Told of each signal that the terminal sends. */
-  onSignal: (signal: Signal) => void = () => {};
+  /** Sends a signal from the terminal or a timer. */
+  raise: (signal: Signal) => void = () => {};
+  /** Tells the user of something that the guest cannot have here. Gives the result for the call. */
+  lacks: (feature: string) => number = () => -Errno.ENOSYS;
   /** Told before a file's bytes are read or changed. */
   beforeUse: (file: OpenFile) => void = () => {};
 
@@ -59,7 +74,7 @@ export class PortableHost implements LinuxHost {
     [this.files, this.workingDirectory, this.umask] = [files, workingDirectory, umask];
     const onTerminal = streams.terminal?.descriptors ?? [];
     if (streams.terminal && onTerminal.length > 0) {
-      this.terminal = new Terminal(streams, streams.terminal, processId, (signal) => this.onSignal(signal));
+      this.terminal = new Terminal(streams, streams.terminal, processId, (signal) => this.raise(signal));
     }
     for (const number of [0, 1, 2]) {
       this.install((onTerminal.includes(number) && this.terminal) || new StreamFile(streams, number), 0);
@@ -69,7 +84,8 @@ export class PortableHost implements LinuxHost {
   /** Starts a call that may have to wait. */
   start({ name, args }: HostCall): number | Waiting {
     try {
-      return Object.hasOwn(calls, name) ? (calls[name](this, ...args) ?? 0) : -Errno.ENOSYS;
+      if (Object.hasOwn(calls, name)) return calls[name](this, ...args) ?? 0;
+      return Object.hasOwn(LACKING, name) ? this.lacks(LACKING[name]) : -Errno.ENOSYS;
     } catch (error) {
       return errnoOf(error);
     }
@@ -78,14 +94,6 @@ export class PortableHost implements LinuxHost {
   call(call: HostCall): number {
     const result = this.start(call);
     return typeof result === "number" ? result : -Errno.EAGAIN;
-  }
-
-  /** Fails a call, and tells the user once why. */
-  refuse(what: string, errno: Errno = Errno.ENOSYS): number {
-    if (!this.refused.has(what))
-      this.options.warn(`the program tried to ${what}, which only the x64 back end on Linux can do`);
-    this.refused.add(what);
-    return -errno;
   }
 
   pathOf(descriptor: number): string {

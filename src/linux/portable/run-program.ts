@@ -141,13 +141,12 @@ export async function runProgram(options: ProgramOptions): Promise<ProgramResult
     user: 0,
     group: 0,
     umask: 0o022,
-    warn: (message) => messages.push(message),
   });
 
   const abi = riscv64Linux;
   const parts = softBackend(options.backend, abi, host, memoryLimit);
   try {
-    const thread = new Thread(new Process({ abi, host, observer, ...parts }));
+    const thread = new Thread(new Process({ abi, host, observer, warn: (line) => messages.push(line), ...parts }));
     load(thread, options);
     options.onStart?.(thread);
     const ending = await new Driver(thread, host, { sharesThread: true, signal: options.signal }).run();

@@ -151,9 +151,13 @@ export class Terminal extends StreamFile {
     return 0;
   }
 
+  get isListening(): boolean {
+    return !this.streams.readWaits && !this.hasEnded && this.ready.size < READ_AHEAD;
+  }
+
   /** Takes what has been typed while the guest is not reading, so that it is echoed and Control-C acts. */
   listen(): void {
-    if (!this.streams.readWaits && !this.hasEnded && this.ready.size < READ_AHEAD) this.receive();
+    while (this.isListening && this.receive());
   }
 
   protected override receive(): boolean {
