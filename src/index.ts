@@ -1,2 +1,3 @@
-/** The public API. */
-export type { Builder } from "./ir/builder.ts";
+/** What `import ... from "tcg-ts"` gives. */
+export { type ProgramOptions, type ProgramResult, runProgram } from "./linux/portable/run-program.ts";
+export * from "./machine/index.ts";

@@ -1,6 +1,7 @@
 /** The back ends, by name. */
 import { whyNotNative } from "../host/native.ts";
 import type { Backend, BackendOptions } from "./backend.ts";
+import { InterpBackend } from "./interp/index.ts";
 import { X64Backend } from "./x64/index.ts";
 
 interface Registration {
@@ -12,6 +13,7 @@ interface Registration {
 /** Fastest first. */
 const registry: Readonly<Record<string, Registration>> = {
   x64: { create: (options) => new X64Backend(options), whyNot: whyNotNative },
+  interp: { create: (options) => new InterpBackend(options) },
 };
 
 export const backends: Readonly<Record<string, Registration["create"]>> = Object.fromEntries(

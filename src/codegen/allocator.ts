@@ -80,7 +80,7 @@ export class Allocator {
       const opcode = opOf(fn.words[op]);
       if (op === NOP || !(this.isReachable || opcode === Op.set_label)) continue;
       this.position = position;
-      if (opcode === Op.mov) this.move(op);
+      if (opcode === Op.mov && !this.target.selectsMoves) this.move(op);
       else if (opcode === Op.call) this.call(op);
       else this.instruction(op, opcode);
     }
@@ -223,12 +223,16 @@ export class Allocator {
           operand = this.placeInput(at, wanted, constraint, untouchable);
       } else if (mayUseMemory && wanted.allowsMemory && this.isBestLeftInMemory(at)) {
         mayUseMemory = false;
-      } else {
+      } else if (!(wanted.staysInMemory && this.livesInMemory(variable) && this.state.location[variable] === NONE)) {
         operand = this.placeInput(at, wanted, constraint, untouchable);
       }
       if (operand >= 0) this.locked |= 1 << operand;
       operands[outputs.length + index] = operand;
     }
+  }
+
+  private livesInMemory(variable: number): boolean {
+    return this.fn.kinds[variable] !== Kind.temporary && this.state.home[variable] === NONE;
   }
 
   private isBestLeftInMemory(at: number): boolean {
@@ -336,6 +340,10 @@ export class Allocator {
     for (let index = 0; index < outputs.length; index++) {
       if (aliased & (1 << index)) continue;
       const wanted = outputs[index];
+      if (wanted.staysInMemory && this.livesInMemory(words[op + 1 + index])) {
+        operands[index] = operandFor(words[op + 1 + index]);
+        continue;
+      }
       // A fault must find a resident's old value, so what is written early stays away from the homes.
       const off = taken | (wanted.isEarlyClobber ? inputRegisters | untouchable : 0);
       const allowed = this.allowedFor(wanted, constraint) & ~off;
@@ -361,6 +369,7 @@ export class Allocator {
     for (let index = 0; index < count; index++) {
       const variable = words[op + 1 + index];
       if (state.location[variable] !== NONE) state.release(state.location[variable]);
+      if (operands[index] < 0) continue;
       state.release(operands[index]);
       state.bind(variable, operands[index], true);
       state.nextUse[operands[index]] = this.uses.next[op + 1 + index];

@@ -8,6 +8,7 @@
  * | `&`      | the output is written before the inputs are read, so it shares no register with them |
  * | `i`      | any constant |
  * | `m`      | the variable's place in memory; at most one input of an instruction gets it |
+ * | `M`      | a global's or a local's place in memory, for any number of inputs and outputs |
  *
  * Outputs beyond the op's own are scratch registers.
  */
@@ -24,6 +25,7 @@ export interface OperandConstraint {
   readonly registers: number;
   readonly constant: ConstantTest | undefined;
   readonly allowsMemory: boolean;
+  readonly staysInMemory: boolean;
   readonly isEarlyClobber: boolean;
   /** For an input, the output that shares its register, or -1. */
   readonly alias: number;
@@ -59,7 +61,7 @@ function parseOperand(word: string, letters: Letters, outputs: readonly OperandC
   let registers = 0;
   let alias = -1;
   let constant: ConstantTest | undefined;
-  for (const letter of word.replace(/[&m]/g, "")) {
+  for (const letter of word.replace(/[&mM]/g, "")) {
     if (letter >= "0" && letter <= "9") {
       alias = Number(letter);
       registers = outputs[alias].registers;
@@ -72,5 +74,6 @@ function parseOperand(word: string, letters: Letters, outputs: readonly OperandC
       throw new Error(`unknown letter "${letter}" in the constraint "${word}"`);
     }
   }
-  return { registers, constant, alias, allowsMemory: word.includes("m"), isEarlyClobber: word.includes("&") };
+  const [allowsMemory, staysInMemory, isEarlyClobber] = ["m", "M", "&"].map((letter) => word.includes(letter));
+  return { registers, constant, alias, allowsMemory, staysInMemory, isEarlyClobber };
 }

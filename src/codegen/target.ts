@@ -36,6 +36,8 @@ export const variableOf = (operand: number): number => ~operand;
 
 export interface Target {
   readonly registers: RegisterFile;
+  /** Whether `mov` goes to `select` as other ops do, for a target that can move from memory to memory. */
+  readonly selectsMoves?: boolean;
 
   /** Chooses how to emit an op. Undefined means that it only copies the low bits of its input. A call's answer is unused. */
   select(op: number): Constraint | undefined;

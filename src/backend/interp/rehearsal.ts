@@ -1,0 +1,69 @@
+/**
+ * Runs every path of the loop once, on nonsense. V8 optimises only the paths that it has seen taken, and starts over
+ * at each new one. The loop is large, so a dozen such restarts would otherwise cost a program its first seconds.
+ */
+import type { LinearHeap } from "../../host/linear-heap.ts";
+import { StateLayout } from "../../ir/state.ts";
+import { TlbEntry } from "../memory-model.ts";
+import { Area, InterpCpu } from "./cpu.ts";
+import { Access, execute, How, Insn } from "./loop.ts";
+import { Program } from "./program.ts";
+
+/** The scratch words serve as any operand. As a position or as an instruction, their indexes stop the loop. */
+const OPERAND = Area.scratch;
+const START = 1;
+const PAGE = 4096;
+
+// biome-ignore format: a row for each set of operands
+const samples = [
+  [0, 0, 0, 0, 0, 0, 0, 0],
+  [-1, -1, -1, -1, -1, -1, -1, -1],
+  [1, 2, 3, 4, 5, 6, 7, 8],
+  [-1, -(2 ** 31), 2 ** 31 - 1, -3, 2 ** 31 - 2, -(2 ** 31), 2 ** 31 - 3, -2],
+  [-5, 2 ** 31 - 1, -(2 ** 31), 2 ** 31 - 4, -(2 ** 31), 33, -(2 ** 31), 2 ** 31 - 1],
+  [0, 0, 0, 1, 0, 0, 0, 0],
+];
+
+let hasRehearsed = false;
+
+export function rehearse(heap: LinearHeap): void {
+  if (hasRehearsed) return;
+  hasRehearsed = true;
+  const page = heap.chunk(PAGE);
+  const program = new Program(heap, { kind: "flat", base: page.address, size: PAGE }, 0);
+  const cpu = new InterpCpu(program, new StateLayout());
+  // The code is replaced as it grows, and V8 should not assume otherwise.
+  program.code = program.code.map((_, at) => at && OPERAND + ((at - START) & 7));
+  program.table.set(0, 0, 0, OPERAND);
+
+  const run = (insn: Insn, operands: readonly number[]): void => {
+    cpu.chunk.words.set(operands, OPERAND);
+    program.code[START] = insn;
+    execute(cpu, START);
+  };
+  // V8 takes no notes during a function's first few hundred steps.
+  for (let round = 0; round < 300; round++) run(Insn.mov, samples[0]);
+  for (let insn = 0; insn <= Insn.align; insn++) {
+    if (insn < Insn.hostAccess || insn > Insn.tlbAccess) for (const operands of samples) run(insn, operands);
+  }
+  run(Insn.lookUp, [0, 0, 0, 0, 1]);
+  run(Insn.lookUp, [0, 0, 1, 0, 1]);
+
+  const tlbEntry = [PAGE - 1, 0, 0, 0, 0, 0, 0, 0];
+  tlbEntry[TlbEntry.addend / 4] = page.address;
+  program.code[START + Access.tag] = OPERAND;
+  program.code[START + Access.addressHigh] = Area.zero;
+  for (let how = 0; how <= How.store64; how++) {
+    program.code[START + Access.how] = how;
+    program.code[START + Access.address] = OPERAND + TlbEntry.addend / 4;
+    program.code[START + Access.offset] = 0;
+    run(Insn.hostAccess, tlbEntry);
+    for (const base of [8, -8]) {
+      program.code[START + Access.address] = Area.zero + base;
+      program.code[START + Access.offset] = base < 0 ? 0 : -8;
+      run(Insn.flatAccess, tlbEntry);
+      run(Insn.tlbAccess, tlbEntry);
+    }
+  }
+  for (const chunk of [page, cpu.chunk, program.counters, program.table.chunk]) chunk.free();
+}

@@ -1,0 +1,192 @@
+/** The table of instructions, and the routines that do what the loop cannot: leaving, calling and slow accesses. */
+import { Header } from "../../ir/state.ts";
+import { Exit } from "../backend.ts";
+import { Fault, SlowResult, type TlbModel } from "../memory-model.ts";
+import { Area, type InterpCpu, NEAR_WORDS } from "./cpu.ts";
+import { Access, How, Insn } from "./loop.ts";
+
+/** Gets the position of its instruction, and returns that of the next to run, or `LEAVE`. */
+export type Routine = (cpu: InterpCpu, at: number) => number;
+
+export const LEAVE = 0;
+
+/** What `run` returns at a `lookup_and_return`, for a back end that keeps the guest's calls itself. */
+export const RETURNED = 100;
+
+export function leave(cpu: InterpCpu, exit: number): number {
+  cpu.exit = exit;
+  return LEAVE;
+}
+
+// Indexed by instruction.
+export const routines: Routine[] = [];
+export const names: string[] = [];
+/** A letter for each operand: `r` indexes the CPU's memory, `i` is a number, `t` a position and `_` not worth listing. */
+export const formats: string[] = [];
+
+/** Adds an instruction that the loop does not know, and returns its number. */
+export function define(name: string, format: string, routine: Routine): number {
+  routines.push(routine);
+  formats.push(format);
+  return names.push(name) - 1;
+}
+
+/** Above `How`, an access's `how` holds these. */
+export enum HowShift {
+  memop = 5,
+  memidx = 10,
+  remaining = 14,
+}
+
+function setPlace(cpu: InterpCpu, pcAt: number, remaining: number): void {
+  cpu.set32(Header.pc, cpu.program.code[pcAt]);
+  cpu.set32(Header.pc + 4, cpu.program.code[pcAt + 1]);
+  cpu.set32(Header.unfinished, remaining);
+}
+
+const leaveInMidBlock =
+  (exit: Exit): Routine =>
+  (cpu, at) => {
+    setPlace(cpu, at + 2, cpu.program.code[at + 4]);
+    return leave(cpu, exit);
+  };
+
+/** Puts an access's address and instruction in the header, and returns its `how`. */
+function describeAccess(cpu: InterpCpu, at: number): number {
+  const { code } = cpu.program;
+  const low = (cpu.read(at + Access.address) >>> 0) + code[at + Access.offset];
+  cpu.set32(Header.address, low);
+  cpu.set32(Header.address + 4, cpu.read(at + Access.addressHigh) + Math.floor(low / 2 ** 32));
+  setPlace(cpu, at + Access.pcLow, code[at + Access.how] >>> HowShift.remaining);
+  return code[at + Access.how];
+}
+
+function fault(cpu: InterpCpu, access: number, reason: number): number {
+  cpu.set32(Header.cause, (describeAccess(cpu, access) & How.store ? Fault.write : Fault.read) | reason);
+  return leave(cpu, Exit.fault);
+}
+
+function missTlb(cpu: InterpCpu, at: number): number {
+  const how = describeAccess(cpu, at);
+  const isWrite = (how & How.store) !== 0;
+  const isPair = (how & 3) === How.u64;
+  const [low, high] = isPair && how & How.bigEndian ? [Access.high, Access.low] : [Access.low, Access.high];
+  if (isWrite) {
+    cpu.set32(Header.value, cpu.read(at + low));
+    cpu.set32(Header.value + 4, cpu.read(at + high));
+  }
+  const memop = (how >> HowShift.memop) & 31;
+  const result = (cpu.program.memory as TlbModel).access(cpu, isWrite, memop, (how >> HowShift.memidx) & 15);
+  if (result !== SlowResult.done) return leave(cpu, result === SlowResult.fault ? Exit.fault : Exit.stopped);
+  if (!isWrite) cpu.write(at + low, cpu.get32(Header.value));
+  if (!isWrite && isPair) cpu.write(at + high, cpu.get32(Header.value + 4));
+  return at + Access.size;
+}
+
+function setPair(cpu: InterpCpu, offset: number, low: number, high: number): void {
+  cpu.set32(offset, low);
+  cpu.set32(offset + 4, high);
+}
+
+function missLookUp(cpu: InterpCpu, at: number): number {
+  setPair(cpu, Header.pc, cpu.read(at + 1), cpu.read(at + 2));
+  setPair(cpu, Header.result, 0, 0);
+  return leave(cpu, Exit.normal);
+}
+
+const neverLeavesLoop: Routine = (cpu, at) => {
+  throw new Error(`the interpreter stopped at ${names[cpu.program.code[at]]}, which has no routine`);
+};
+
+/** The loop's own instructions, as runs that end with the one named, and what to do if the loop stops at one. */
+const loopInstructions: readonly [last: Insn, format: string, routine?: Routine][] = [
+  [Insn.set, "ri"],
+  [Insn.mov, "rr"],
+  [Insn.rotl, "rrr"],
+  [Insn.select, "rrrr"],
+  [Insn.unbox, "rr"],
+  [Insn.setSet, "ri"],
+  [Insn.movSar, "rr"],
+  [Insn.xorXor, "rrr"],
+  [Insn.sub2, "rrrrrr"],
+  [Insn.mulu2, "rrrr"],
+  [Insn.sar2, "rrrrr"],
+  [Insn.disjoint2, "rrrrrii"],
+  [Insn.ifDisjoint, "rrtt"],
+  [Insn.ifDisjoint2, "rrrrtt"],
+  [Insn.jump, "t"],
+  [Insn.lookUp, "rr__", missLookUp],
+  [Insn.poll, "____", leaveInMidBlock(Exit.interrupted)],
+  [Insn.count, "i"],
+  [Insn.watch, "i___", leaveInMidBlock(Exit.hot)],
+  [Insn.hostAccess, "_rrri", (cpu) => leave(cpu, Exit.badPointer)],
+  [Insn.flatAccess, "_rrrir___", (cpu, at) => fault(cpu, at, 0)],
+  [Insn.tlbAccess, "_rrrir___", missTlb],
+  [Insn.align, "i", (cpu, at) => fault(cpu, at + 2, Fault.misaligned)],
+];
+for (const [last, format, routine = neverLeavesLoop] of loopInstructions) {
+  while (names.length <= last) define(Insn[names.length], format, routine);
+}
+
+export const exit: number = define("exit", "rr", (cpu, at) => {
+  setPair(cpu, Header.result, cpu.read(at + 1), cpu.read(at + 2));
+  return leave(cpu, Exit.normal);
+});
+
+export const exitWith: number = define("exitWith", "ii", (cpu, at) => {
+  setPair(cpu, Header.result, cpu.program.code[at + 1], cpu.program.code[at + 2]);
+  return leave(cpu, Exit.normal);
+});
+
+export const exitToCaller: number = define("exitToCaller", "rr", (cpu, at) => {
+  setPair(cpu, Header.pc, cpu.read(at + 1), cpu.read(at + 2));
+  return leave(cpu, RETURNED);
+});
+
+export const exitToForeign: number = define("exitToForeign", "i", (cpu, at) => leave(cpu, ~cpu.program.code[at + 1]));
+
+export const callHost: number = define("callHost", "i", (cpu, at) => {
+  const { code, helpers } = cpu.program;
+  helpers[code[at + 1]](cpu);
+  return at + 2;
+});
+
+/** Calls the IR helper whose entry is in a word of the heap. */
+export const call: number = define("call", "i", (cpu, at) => {
+  const { code, heap } = cpu.program;
+  if (!cpu.reserve(1)) return leave(cpu, Exit.stackOverflow);
+  cpu.stack[cpu.top - 1] = at + 2;
+  return heap.words[code[at + 1] >>> 2];
+});
+
+/** Opens a helper's frame: its slots take the place of its caller's. */
+export const enterHelper: number = define("enterHelper", "i", (cpu, at) => {
+  const words = cpu.program.code[at + 1];
+  const near = Math.min(words, NEAR_WORDS);
+  return cpu.save(Area.slots, near) && cpu.reserve(words - near) ? at + 2 : leave(cpu, Exit.stackOverflow);
+});
+
+export const leaveHelper: number = define("leaveHelper", "rri", (cpu, at) => {
+  setPair(cpu, Header.result, cpu.read(at + 1), cpu.read(at + 2));
+  const words = cpu.program.code[at + 3];
+  const near = Math.min(words, NEAR_WORDS);
+  cpu.top -= words - near;
+  cpu.restore(Area.slots, near);
+  return cpu.top === cpu.floor ? leave(cpu, Exit.normal) : cpu.stack[--cpu.top];
+});
+
+/** Makes room for the far slots of a function that is no helper. Nothing returns to the one before it. */
+export const enter: number = define("enter", "i", (cpu, at) => {
+  cpu.top = cpu.floor;
+  return cpu.reserve(cpu.program.code[at + 1] - NEAR_WORDS) ? at + 2 : leave(cpu, Exit.stackOverflow);
+});
+
+export const loadFar: number = define("loadFar", "ri", (cpu, at) => {
+  cpu.write(at + 1, cpu.stack[cpu.top - 1 - cpu.program.code[at + 2]]);
+  return at + 3;
+});
+
+export const storeFar: number = define("storeFar", "ri", (cpu, at) => {
+  cpu.stack[cpu.top - 1 - cpu.program.code[at + 2]] = cpu.read(at + 1);
+  return at + 3;
+});
