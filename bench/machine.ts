@@ -86,7 +86,7 @@ function race(name: string, ...contestants: (() => Timing)[]): Timing[] {
 
 /** Prints the figures, and returns whether every workload meets its ratios. */
 export function benchMachine(backend?: string): boolean {
-  const flags = ["-O2", "-static", "-nostdlib", "-ffreestanding", "-fno-pie", "-Wl,--no-relax,-e,0,-z,separate-code"];
+  const flags = ["-O2", "-static", "-nostdlib", "-ffreestanding", "-fno-pie", "-Wl,--no-relax,-e,0,-Tdata=0x20000"];
   const program = compileGuest(new URL("machine/workloads.c", import.meta.url), flags);
   const row = (title: string, ...cells: string[]): void =>
     console.log(title.padEnd(42) + cells.map((cell) => cell.padStart(13)).join(""));

@@ -1,6 +1,7 @@
 /** How generated code reaches guest memory. */
 import { Header } from "../ir/state.ts";
 import type { MemOp } from "../ir/types.ts";
+import { HASH_MULTIPLIER } from "./block-table.ts";
 import type { Cpu } from "./cpu.ts";
 
 /** Why a guest access failed, as left in `Header.cause`: one access, or-ed with any reason. */
@@ -46,6 +47,11 @@ export interface TlbModel {
   access(cpu: Cpu, isWrite: boolean, memop: MemOp, memidx: number): SlowResult;
   /** A quicker way to some of the pages of `memidx` 0, for a back end that cares to take it. */
   readonly direct?: DirectWindow;
+  /**
+   * The heap address of entries that were pushed out of the TLBs, for a back end that cares to try them after a miss.
+   * Without them, buffers that lie a multiple of 4 MiB apart push each other out at every access.
+   */
+  readonly victims?: number;
 }
 
 /**
@@ -80,6 +86,12 @@ export enum TlbEntry {
 
 /** The offset from `env` of a TLB. They lie just below the header. */
 export const tlbOffset = (memidx: number): number => Header.start - (memidx + 1) * TLB_ENTRIES * TlbEntry.size;
+
+export const VICTIM_BITS = 16;
+
+/** Where a page's entry is among the victims. Only the low 32 bits of its number count. */
+export const victimOffset = (memidx: number, page: number): number =>
+  ((memidx << VICTIM_BITS) + (Math.imul(page, HASH_MULTIPLIER) >>> (32 - VICTIM_BITS))) * TlbEntry.size;
 
 /** The lowest offset from `env` that a CPU uses under a model. A back end's own fields go below it. */
 export const lowestOffset = (memory: MemoryModel | undefined): number =>

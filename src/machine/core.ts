@@ -70,7 +70,7 @@ export class Core {
       ...tuning,
       memory: (heap) => {
         this.memory = new SoftMemory(heap);
-        return { kind: "tlb", tlbCount: 1, access: callouts.access };
+        return { kind: "tlb", tlbCount: 1, victims: this.memory.tlb.victims, access: callouts.access };
       },
     });
     const { backend, memory } = this;

@@ -7,6 +7,7 @@ import { type Contents, History, type Version } from "./history.ts";
 import { Access, addressOfPage, type Device, offsetOfAddress, PAGE_BYTES, pageAfter, pageOfAddress } from "./page.ts";
 import { type Region, type Regions, regionAt, regionsWithin, replaceRegions } from "./regions.ts";
 import { SoftTlb, type TlbPage } from "./tlb.ts";
+import { Victims } from "./victims.ts";
 
 /** Keeps track of some pages, such as those that hold code. */
 export interface Watcher {
@@ -22,7 +23,7 @@ export class MemoryLimitError extends RangeError {}
 const FEW_PAGES = 32;
 
 export class SoftMemory implements CodeSource {
-  /** The memory model to give the back end. Every `memidx` sees the same pages. */
+  /** The memory model to give the back end. */
   readonly tlb: SoftTlb;
   regions: Regions = [];
   watcher: Watcher | undefined;
@@ -30,15 +31,17 @@ export class SoftMemory implements CodeSource {
   limit = Infinity;
 
   private readonly frames: Frames;
+  private readonly victims: Victims;
   private readonly history = new History({
     copy: (page) => (this.frames.ofPage.has(page) ? this.frames.bytes(page).slice() : undefined),
     replace: (page, contents) => this.replace(page, contents),
     guard: (page) => this.tlb.flushPage(page),
   });
 
-  constructor(heap: Heap, tlbCount = 1) {
+  constructor(heap: Heap) {
+    this.victims = new Victims(heap, 1);
     this.frames = new Frames(heap);
-    this.tlb = new SoftTlb(heap, (page, isWrite) => this.fill(page, isWrite), tlbCount);
+    this.tlb = new SoftTlb(heap, (page, isWrite) => this.fill(page, isWrite), 1, this.victims);
   }
 
   /** The bytes that written pages take. */
@@ -127,6 +130,7 @@ export class SoftMemory implements CodeSource {
 
   dispose(): void {
     this.frames.dispose();
+    this.victims.dispose();
   }
 
   private fill(page: number, isWrite: boolean): TlbPage | undefined {

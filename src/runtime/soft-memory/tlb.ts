@@ -14,6 +14,7 @@ import { Header } from "../../ir/state.ts";
 import { accessBytes, MemOp } from "../../ir/types.ts";
 import { pageOf } from "../block-cache.ts";
 import { Access, type Device, highOfPage, lowOfPage, OFFSET_MASK, PAGE_BYTES, pageAfter } from "./page.ts";
+import type { Victims } from "./victims.ts";
 
 /** Where a guest page is. */
 export interface TlbPage {
@@ -42,7 +43,12 @@ export class SoftTlb implements TlbModel {
     private readonly heap: Heap,
     private readonly fill: Fill,
     readonly tlbCount = 1,
+    private readonly evicted?: Victims,
   ) {}
+
+  get victims(): number | undefined {
+    return this.evicted?.address;
+  }
 
   access(cpu: Cpu, isWrite: boolean, memop: MemOp, memidx: number, mayWatch = true): SlowResult {
     const low = cpu.get32(Header.address);
@@ -83,9 +89,10 @@ export class SoftTlb implements TlbModel {
 
   /** Forgets one page, in the TLB of one `memidx` or in all. */
   flushPage(page: number, memidx?: number): void {
-    for (const cpu of this.cpus) {
-      for (let index = memidx ?? 0; index <= (memidx ?? this.tlbCount - 1); index++) {
-        const entry = entryOf(index, page);
+    for (let index = memidx ?? 0; index <= (memidx ?? this.tlbCount - 1); index++) {
+      const entry = entryOf(index, page);
+      this.evicted?.flushPage(index, page);
+      for (const cpu of this.cpus) {
         cpu.set32(entry + TlbEntry.readTag, 0);
         cpu.set32(entry + TlbEntry.writeTag, 0);
       }
@@ -97,6 +104,7 @@ export class SoftTlb implements TlbModel {
     const bytes = TLB_ENTRIES * TlbEntry.size * (memidx === undefined ? this.tlbCount : 1);
     for (const cpu of this.cpus) cpu.bytes(tlbOffset(memidx ?? this.tlbCount - 1), bytes).fill(0);
     if (memidx === undefined) this.cpus.clear();
+    this.evicted?.flush();
   }
 
   /** Call it before a CPU is disposed of, if the TLB lives on. */
@@ -110,6 +118,7 @@ export class SoftTlb implements TlbModel {
     const entry = entryOf(memidx, page);
     const low = lowOfPage(page);
     const high = highOfPage(page);
+    this.evicted?.keep(cpu, entry, memidx, page);
     cpu.set32(entry + TlbEntry.readTag, cached & Access.read ? low | OFFSET_MASK : 0);
     cpu.set32(entry + TlbEntry.readTag + 4, high);
     cpu.set32(entry + TlbEntry.writeTag, cached & Access.write ? low | OFFSET_MASK : 0);

@@ -3,7 +3,17 @@ import { isRegister } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { accessBytes, accessSizeLog2, Barrier, isInteger, MemOp, Type } from "../../../ir/types.ts";
-import { type FlatModel, GUEST_PAGE_BITS, TLB_ENTRIES, TlbEntry, tlbOffset } from "../../memory-model.ts";
+import { HASH_MULTIPLIER } from "../../block-table.ts";
+import {
+  type FlatModel,
+  GUEST_PAGE_BITS,
+  TLB_ENTRIES,
+  TlbEntry,
+  type TlbModel,
+  tlbOffset,
+  VICTIM_BITS,
+  victimOffset,
+} from "../../memory-model.ts";
 import { Alu, Cc, Enc, NO_REGISTER, Opcode, Shift } from "../assembler.ts";
 import type { Generator } from "../generator.ts";
 import { loadValue, storeValue } from "../moves.ts";
@@ -96,24 +106,44 @@ function throughTlb(g: Generator, isWrite: boolean, data: number, address: numbe
   const memidx = g.constant(1);
   const offset = offsetOf(g);
   const field = (name: TlbEntry): number => asm.at(ENV_REGISTER, tlbOffset(memidx) + name, entry);
+  const tagField = isWrite ? TlbEntry.writeTag : TlbEntry.readTag;
+  const { victims } = g.memory as TlbModel;
 
-  asm.op(Opcode.lea, entry, asm.at(address, offset));
-  asm.op(Opcode.lea | wide, tag, asm.at(address, offset));
-  if (memop & MemOp.aligned) checkAlignment(g, isWrite, tag, 0);
-  if (accessBytes(memop) > 1) asm.aluImmediate(Alu.add, wide, tag, accessBytes(memop) - 1);
+  asm.op(Opcode.lea | wide, entry, asm.at(address, offset));
+  if (memop & MemOp.aligned) checkAlignment(g, isWrite, entry, 0);
+  asm.op(Opcode.lea | wide, tag, asm.at(entry, accessBytes(memop) - 1));
   asm.shift(Shift.shr, 0, entry, GUEST_PAGE_BITS - Math.log2(TlbEntry.size));
   asm.aluImmediate(Alu.or, wide, tag, (1 << GUEST_PAGE_BITS) - 1);
   asm.aluImmediate(Alu.and, 0, entry, (TLB_ENTRIES - 1) * TlbEntry.size);
-  asm.alu(Alu.cmp, wide, tag, field(isWrite ? TlbEntry.writeTag : TlbEntry.readTag));
+  asm.alu(Alu.cmp, wide, tag, field(tagField));
 
   const miss = g.outOfLine(Cc.ne, () => {
+    if (victims !== undefined) {
+      findVictim(g, entry, address, victims + victimOffset(memidx, 0));
+      asm.alu(Alu.cmp, wide, tag, asm.at(entry, tagField));
+      asm.mov(wide, entry, asm.at(entry, TlbEntry.addend));
+      asm.jump(Cc.e, hit);
+    }
     if (isWrite) store(g, MemOp.u64, data, g.field(Header.value));
     g.suspend(packSite(isWrite ? SiteKind.slowWrite : SiteKind.slowRead, address, memop, memidx), offset);
     if (!isWrite) load(g, MemOp.u64, data, g.field(Header.value));
   });
   asm.mov(wide, entry, field(TlbEntry.addend));
+  const hit = asm.position;
   accessInOrder(g, isWrite, data, tag, () => asm.at(address, offset, entry));
   miss.rejoin();
+}
+
+/** Points `entry` at the place that the access's page has in a table of victims. */
+function findVictim(g: Generator, entry: number, address: number, table: number): void {
+  const { asm } = g;
+  asm.op(Opcode.lea | wide, entry, asm.at(address, offsetOf(g)));
+  asm.shift(Shift.shr, wide, entry, GUEST_PAGE_BITS);
+  asm.op(Opcode.imulImmediate, entry, entry);
+  asm.int32(HASH_MULTIPLIER);
+  asm.shift(Shift.shr, 0, entry, 32 - VICTIM_BITS);
+  asm.shift(Shift.shl, 0, entry, Math.log2(TlbEntry.size));
+  g.pool.use([table | 0, Math.floor(table / 2 ** 32)], (constant) => asm.alu(Alu.add, wide, entry, constant));
 }
 
 /** Makes an access in the memop's byte order. A big-endian store needs a scratch register. */

@@ -1,0 +1,48 @@
+/** The entries that have been pushed out of a TLB. Every CPU sees the same pages, so they share one table. */
+import type { Cpu } from "../../backend/cpu.ts";
+import { TlbEntry, victimOffset } from "../../backend/memory-model.ts";
+import type { Heap } from "../../host/heap.ts";
+import { pageOf } from "../block-cache.ts";
+
+export class Victims {
+  readonly address: number;
+  private readonly size: number;
+  /** The offsets of the entries in use. The table is large and mostly empty, so no other is touched. */
+  private readonly used = new Set<number>();
+
+  constructor(
+    private readonly heap: Heap,
+    tlbCount: number,
+  ) {
+    this.size = victimOffset(tlbCount, 0);
+    this.address = heap.allocate(this.size);
+  }
+
+  /** Takes in a CPU's entry that is about to be given to another page. */
+  keep(cpu: Cpu, entry: number, memidx: number, newPage: number): void {
+    const low = cpu.get32(entry + TlbEntry.readTag) | cpu.get32(entry + TlbEntry.writeTag);
+    const page = pageOf(low, cpu.get32(entry + TlbEntry.readTag + 4));
+    if (low === 0 || page === newPage) return;
+    const offset = victimOffset(memidx, page);
+    this.entryAt(offset).set(cpu.bytes(entry, TlbEntry.size));
+    this.used.add(offset);
+  }
+
+  flushPage(memidx: number, page: number): void {
+    const offset = victimOffset(memidx, page);
+    if (this.used.delete(offset)) this.entryAt(offset).fill(0);
+  }
+
+  flush(): void {
+    for (const offset of this.used) this.entryAt(offset).fill(0);
+    this.used.clear();
+  }
+
+  dispose(): void {
+    this.heap.free(this.address, this.size);
+  }
+
+  private entryAt(offset: number): Uint8Array {
+    return this.heap.bytes(this.address + offset, TlbEntry.size);
+  }
+}
