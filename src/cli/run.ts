@@ -131,6 +131,12 @@ async function createProcess(settings: RunSettings, backendName: string, host: H
   return guest;
 }
 
+async function waitForGdb(thread: Thread, port: number, host: Host): Promise<void> {
+  if (!(host instanceof NativeHost)) throw new CommandError("-g needs the x64 back end");
+  const { attachGdb } = await import("../linux/gdb/stub.ts");
+  checked(() => attachGdb(thread, port, (descriptor) => host.hide(descriptor)));
+}
+
 const QUERIES = { help: runHelp, version: versionLine, logItems: logItemsHelp, models: modelHelp };
 
 /** Gives the exit status, if the process has not ended with the guest. */
@@ -147,6 +153,7 @@ export async function runCommand(args: string[]): Promise<number> {
   const thread = new Thread(await createProcess(settings, backendName, host));
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
   load(thread, settings, command);
+  if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
   const ending = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in ending && ending.report) complain(ending.report);
   printStats?.();
