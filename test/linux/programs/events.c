@@ -31,7 +31,7 @@ int main(void) {
   SHOW(select(64, &readers, 0, 0, 0)), SHOW(select(-1, 0, 0, 0, 0));
 
   int epoll = SHOW(epoll_create1(0));
-  struct epoll_event ready[4];
+  struct epoll_event ready[4] = {0};
   SHOW(epoll_ctl(epoll, EPOLL_CTL_ADD, event, &(struct epoll_event){EPOLLIN, {.u64 = 0x1122334455667788}}));
   SHOW(epoll_ctl(epoll, EPOLL_CTL_ADD, ends[1], &(struct epoll_event){EPOLLOUT | EPOLLET, {.u64 = -2}}));
   SHOW(epoll_ctl(epoll, EPOLL_CTL_ADD, event, ready));
