@@ -19,6 +19,7 @@ import { CodeBuffer } from "./code-buffer.ts";
 import { Field, JUMP_CACHE_BYTES, RETURN_STACK_BYTES, STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
 import { catchFaults } from "./fault-handler.ts";
 import { hostFeatures } from "./features.ts";
+import { tuneFloats } from "./float/index.ts";
 import { Generator } from "./generator.ts";
 import { linkSlot, Preamble } from "./jumps.ts";
 import { listCode } from "./listing.ts";
@@ -88,6 +89,7 @@ export class X64Backend implements Backend {
     endFunction(ir);
     if (!this.generator.features.avx2) splitVectors(ir);
     expandUnsupported(ir, this.supports);
+    if (ir.fn.isHot) tuneFloats(ir.fn);
     return this.generator.generate(ir.fn);
   }
 

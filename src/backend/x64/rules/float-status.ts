@@ -4,7 +4,7 @@
  */
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
-import { Rounding } from "../../../ir/types.ts";
+import { FloatFlag, Rounding } from "../../../ir/types.ts";
 import { Alu, Cc, Enc, LDMXCSR, Opcode, STMXCSR, Unary } from "../assembler.ts";
 import { Field } from "../cpu-fields.ts";
 import type { Generator } from "../generator.ts";
@@ -13,6 +13,7 @@ import { type Choice, type Emit, type Rules, rule } from "../rule.ts";
 import { ROUNDING_CONTROLS, roundingOf } from "./float-support.ts";
 
 const MXCSR_FLAGS = 0x3f;
+const MXCSR_INVALID = 1;
 const ROUNDING_SHIFT = 13;
 
 /** MXCSR can only be reached through memory. */
@@ -42,6 +43,17 @@ function setFlags(g: Generator, flags: number, hostFlags: number, scratch: numbe
     asm.aluImmediate(Alu.and, 0, mxcsrCopy(g), ~MXCSR_FLAGS);
     restoreMxcsr(g);
   }).rejoin();
+}
+
+/** Clears the invalid flag, unless it was among the `FloatFlag`s in a register. */
+export function takeBackInvalid(g: Generator, earlierFlags: number): void {
+  const { asm } = g;
+  asm.testImmediate(0, earlierFlags, FloatFlag.invalid);
+  const wasRaised = asm.skip(Cc.ne);
+  saveMxcsr(g);
+  asm.aluImmediate(Alu.and, 0, mxcsrCopy(g), ~MXCSR_INVALID);
+  restoreMxcsr(g);
+  asm.land(wasRaised);
 }
 
 /** Sets MXCSR to the `Rounding` in `mode`, and keeps its flags. Both registers are overwritten. */

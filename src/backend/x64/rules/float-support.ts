@@ -1,4 +1,7 @@
 /** What the float rules share: scalar SSE encodings, constants, and the repair of NaNs. */
+import { NEVER } from "../../../codegen/uses.ts";
+import { opOf } from "../../../ir/function.ts";
+import { Op } from "../../../ir/ops.ts";
 import { type Rounding, Type } from "../../../ir/types.ts";
 import { Cc, Enc } from "../assembler.ts";
 import type { Generator } from "../generator.ts";
@@ -31,10 +34,14 @@ export function useConstant(g: Generator, constant: FloatConstant, emit: (memory
   g.pool.use(constant[isSingle(g) ? 0 : 1], emit);
 }
 
-const CANONICAL_NAN: FloatConstant = [[0x7fc0_0000], [0, 0x7ff8_0000]];
+/** The single comes in a box, in case the op is one that keeps its result in one. */
+const CANONICAL_NAN: FloatConstant = [
+  [0x7fc0_0000, -1],
+  [0, 0x7ff8_0000],
+];
 
 export function loadCanonicalNan(g: Generator, d: number): void {
-  useConstant(g, CANONICAL_NAN, (nan) => loadValue(g.asm, g.type, d, nan));
+  useConstant(g, CANONICAL_NAN, (nan) => loadValue(g.asm, Type.f64, d, nan));
 }
 
 /** Sets the parity flag if the register holds a NaN. Only a signalling one raises a float flag. */
@@ -44,6 +51,26 @@ export function testNan(g: Generator, a: number): void {
 
 /** x86 passes on the sign and payload of a NaN, where the IR gives only the canonical one. */
 export function canonicalise(g: Generator, d: number): void {
+  if (!mayBeExamined(g)) return;
   testNan(g, d);
   g.outOfLine(Cc.p, () => loadCanonicalNan(g, d)).rejoin();
 }
+
+/** Whether anything could tell which NaN the op gave. Arithmetic, comparisons and conversions cannot. */
+function mayBeExamined({ fn, op, allocator }: Generator): boolean {
+  const { next, mustStore } = allocator.uses;
+  let at = op + 1;
+  if (mustStore[at]) return true;
+  while (next[at] !== NEVER) {
+    const reader = fn.order[next[at]];
+    if (!treatsNansAlike.has(opOf(fn.words[reader]))) return true;
+    at = fn.words.indexOf(fn.words[at], reader + 2);
+  }
+  return false;
+}
+
+// biome-ignore format: grouped by kind
+const treatsNansAlike: ReadonlySet<Op> = new Set([
+  Op.fadd, Op.fsub, Op.fmul, Op.fdiv, Op.fsqrt, Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd,
+  Op.fmin, Op.fmax, Op.feq, Op.flt, Op.fle, Op.fconvert, Op.ftoi32, Op.ftou32, Op.ftoi64, Op.ftou64,
+]);

@@ -1,5 +1,6 @@
-/** Rules for float ops. Only a float's own bits mean anything in its register, and the rest may be garbage. */
+/** Rules for float ops. The bits above a single may be garbage, but arithmetic passes on a box (see boxed-singles.ts). */
 import { isRegister, variableOf } from "../../../codegen/target.ts";
+import { inputCountOf } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Type } from "../../../ir/types.ts";
 import { Alu, Cc, Enc, Opcode } from "../assembler.ts";
@@ -8,7 +9,7 @@ import type { Generator } from "../generator.ts";
 import { loadValue, moveValue, storeValue } from "../moves.ts";
 import { type Choice, type Emit, MOVE, type Rule, type Rules, rule } from "../rule.ts";
 import { floatConversionRules } from "./float-convert.ts";
-import { floatStatusRules, restoreMxcsr, rounding, saveMxcsr } from "./float-status.ts";
+import { floatStatusRules, restoreMxcsr, rounding, saveMxcsr, takeBackInvalid } from "./float-status.ts";
 import {
   canonicalise,
   type FloatConstant,
@@ -32,7 +33,7 @@ const SIGN: FloatConstant = [
   [0, 1 << 31, 0, 0],
 ];
 const MAGNITUDE: FloatConstant = [
-  [0x7fff_ffff, 0, 0, 0],
+  [0x7fff_ffff, -1, 0, 0],
   [-1, 0x7fff_ffff, 0, 0],
 ];
 const BOX = [0, -1, 0, 0];
@@ -117,12 +118,20 @@ const extreme = (opcode: Scalar, joinSigns: Packed): Rule =>
   });
 
 /** It compares b with a, because a NaN then gives "below", which both conditions take as false. */
-const ordering = (cc: Cc): Rule =>
-  rule("r = xm, x", (g, d, a, b) => {
+function ordering(cc: Cc): Choice {
+  const compare = (g: Generator, d: number, a: number, b: number): void => {
     g.asm.alu(Alu.xor, 0, d, d);
     g.asm.sse(packed(g, Packed.compareSignalling), b, g.rm(a));
     g.asm.op(Opcode.setcc | cc, 0, d);
+  };
+  const signalling = rule("r = xm, x", compare);
+  // `fuseQuietCompares` adds the third input.
+  const quiet = rule("&r = xm, x, r", (g, d, a, b, earlierFlags) => {
+    compare(g, d, a, b);
+    g.outOfLine(Cc.p, () => takeBackInvalid(g, earlierFlags)).rejoin();
   });
+  return (g) => (inputCountOf(g.fn.words[g.op]) === 3 ? quiet : signalling);
+}
 
 const equality = rule("r = x, xm", (g, d, a, b) => {
   const { asm } = g;
@@ -145,7 +154,7 @@ const unbox = rule("x = xm", (g, d, a) => {
   } else {
     const { state } = g.allocator;
     asm.aluImmediate(Alu.cmp, 0, asm.at(state.baseOf(variableOf(a)), state.offsetOf(variableOf(a)) + 4), -1);
-    loadValue(asm, Type.f32, d, g.rm(a));
+    loadValue(asm, Type.f64, d, g.rm(a));
   }
   g.outOfLine(isRegister(a) ? Cc.ae : Cc.ne, () => loadCanonicalNan(g, d)).rejoin();
 });
