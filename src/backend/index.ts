@@ -2,6 +2,8 @@
 import { whyNotNative } from "../host/native.ts";
 import type { Backend, BackendOptions } from "./backend.ts";
 import { InterpBackend } from "./interp/index.ts";
+import { WasmBackend } from "./wasm/index.ts";
+import { whyNotWasm } from "./wasm/support.ts";
 import { X64Backend } from "./x64/index.ts";
 
 interface Registration {
@@ -13,6 +15,7 @@ interface Registration {
 /** Fastest first. */
 const registry: Readonly<Record<string, Registration>> = {
   x64: { create: (options) => new X64Backend(options), whyNot: whyNotNative },
+  wasm: { create: (options) => new WasmBackend(options), whyNot: whyNotWasm },
   interp: { create: (options) => new InterpBackend(options) },
 };
 
@@ -22,11 +25,13 @@ export const backends: Readonly<Record<string, Registration["create"]>> = Object
 
 export const backendNames: readonly string[] = Object.keys(registry);
 
-export const availableBackends = (): string[] => backendNames.filter((name) => !registry[name].whyNot?.());
+const isAvailable = (name: string): boolean => !registry[name].whyNot?.();
+
+export const availableBackends = (): string[] => backendNames.filter(isAvailable);
 
 /** Checks a back end's name. With no name, gives that of the fastest one that this host can run. */
 export function chooseBackend(name: string | undefined): string {
-  if (name === undefined) return availableBackends()[0];
+  if (name === undefined) return backendNames.find(isAvailable) as string;
   if (!backendNames.includes(name)) {
     throw new RangeError(`unknown backend "${name}"; choose one of ${backendNames.join(", ")}`);
   }

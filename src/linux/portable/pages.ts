@@ -3,11 +3,14 @@
  * is first touched. What is written to a shared file goes back when that file is next used, synced or unmapped.
  */
 import { createBackend } from "../../backend/index.ts";
+import { WasmBackend } from "../../backend/wasm/index.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import type { Heap } from "../../host/heap.ts";
+import type { LinearHeap } from "../../host/linear-heap.ts";
 import { Frames } from "../../runtime/soft-memory/frames.ts";
 import { Access as TlbAccess } from "../../runtime/soft-memory/page.ts";
 import { SoftTlb, type TlbPage } from "../../runtime/soft-memory/tlb.ts";
+import { Window } from "../../runtime/soft-memory/window.ts";
 import type { TranslatorOptions } from "../../runtime/translator.ts";
 import { Errno } from "../errno.ts";
 import { type MappedFile, type Mapping, Mappings } from "../memory/mappings.ts";
@@ -42,6 +45,7 @@ export class SoftPages implements Pages {
   private readonly sources = new Set<Source>();
   /** The pages of shared files that have been written. */
   private readonly dirty = new Set<number>();
+  private window: Window | undefined;
 
   /** `limit` bounds the bytes that are touched. */
   constructor(
@@ -52,6 +56,16 @@ export class SoftPages implements Pages {
     this.frames = new Frames(heap);
     this.tlb = new SoftTlb(heap, (page, isWrite) => this.fill(page, isWrite));
     host.beforeUse = (file) => this.settle(file);
+  }
+
+  /** Puts the pages below `fastLimit` at their own addresses, unless the host has too little address space. */
+  openWindow(heap: LinearHeap): void {
+    try {
+      this.window = new Window(heap, this.fastLimit, (page, isWrite) => this.fill(page, isWrite));
+      this.tlb.direct = this.window;
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+    }
   }
 
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number {
@@ -181,27 +195,42 @@ export class SoftPages implements Pages {
   private discard(start: number, length: number): void {
     this.sync(start, length);
     const pages = this.frames.within(start / PAGE, (start + length) / PAGE);
-    for (const page of pages) this.frames.release(page);
+    for (const page of pages) this.release(page);
     if (pages.length > 0) this.revoke(start, length);
   }
 
   /** A zeroed frame for a page that has none. */
   private frameFor(page: number): number {
-    return this.frames.commit(page);
+    if (!this.window?.holds(page)) return this.frames.commit(page);
+    const frame = this.window.commit(page);
+    this.frames.ofPage.set(page, frame);
+    return frame;
+  }
+
+  private release(page: number): void {
+    if (this.window?.holds(page)) this.frames.ofPage.delete(page);
+    else this.frames.release(page);
   }
 
   private move(from: number, to: number): void {
     const { ofPage } = this.frames;
-    ofPage.set(to, ofPage.get(from) as number);
-    ofPage.delete(from);
+    if (this.window) {
+      this.heap.bytes(this.frameFor(to), PAGE).set(this.frames.bytes(from));
+      this.release(from);
+    } else {
+      ofPage.set(to, ofPage.get(from) as number);
+      ofPage.delete(from);
+    }
   }
 
   /** Lets generated code reach a page by itself. */
-  private grant(_page: number, frame: number, isWritable: boolean): TlbPage {
+  private grant(page: number, frame: number, isWritable: boolean): TlbPage {
+    this.window?.allow(page, isWritable);
     return { host: frame, access: TlbAccess.read | (isWritable ? TlbAccess.write : 0) };
   }
 
   private revoke(start: number, length: number): void {
+    this.window?.revoke(start / PAGE, length / PAGE);
     if (length > FEW_PAGES * PAGE) this.tlb.flush();
     else for (let at = start; at < start + length; at += PAGE) this.tlb.flushPage(at / PAGE);
   }
@@ -220,5 +249,6 @@ export function softBackend(
     return pages.tlb;
   };
   const backend = createBackend(name, { layout: abi.guest.layout, memory });
+  if (backend instanceof WasmBackend) pages?.openWindow(backend.heap);
   return { backend, pages: pages as SoftPages, instrument: instrumentSlices, keepsGlobals: true };
 }

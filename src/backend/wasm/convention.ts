@@ -1,0 +1,97 @@
+/**
+ * What generated functions, the stubs and JavaScript agree on.
+ *
+ * Every function is `(frame: i64, link: i64) -> status: i32`, and is reached through one table. The frame holds the
+ * guest address that the Wasm caller expects a return to, above a count of how many more calls may nest. The second
+ * parameter is only read by the two stubs that stand in the table for all that is not Wasm.
+ */
+import { Header, RUNNING } from "../../ir/state.ts";
+import type { Exit } from "../backend.ts";
+
+export enum Local {
+  frame,
+  link,
+  /** The address of `Header.start`, since Wasm has no negative offsets. */
+  state,
+  firstFree,
+}
+
+/** The offset from `Local.state` of what is at this offset from `env`. */
+export const inState = (offset: number): number => offset - Header.start;
+
+export const DEPTH_BITS = 16;
+/** Frames of unoptimised Wasm take up to a few kilobytes, and the whole stack is about a megabyte. */
+export const MAX_DEPTH = 200;
+
+/** The fields of `Header.backend` that we use. */
+export enum Field {
+  /** Float results below this, in the sense of rules/float.ts, need no more work. It is 0 when all of them do. */
+  floatLimit = Header.backend,
+  /** With `Status.tooDeep`, the link of the call. If that is 0, its target is at `Header.pc`. */
+  pendingLink = Header.backend + 4,
+}
+
+/** The functions that every module begins with: first the imports, then the stubs. */
+export enum Builtin {
+  /** `(id)` runs a JS helper. */
+  helper,
+  /** `(site)` makes an access that missed the TLB. It throws if the access fails. */
+  access,
+  /** `(low, high, returnLow, returnHigh)` goes on at an address. It gives a table slot, or `~status`. */
+  resumeAt,
+  /** The same for a link. */
+  resumeAlong,
+
+  missed,
+  notWasm,
+  /** The jumps that rarely run call these, to stay small. */
+  jumpTo,
+  jumpAlong,
+  enter,
+  count,
+}
+
+export const FIRST_STUB = Builtin.missed;
+
+export enum TableSlot {
+  /** It is 0, so that a zeroed entry of the jump cache misses. */
+  missed,
+  notWasm,
+  firstFunction,
+}
+
+/** What a `goto_tb` or `call_tb` slot is linked to. */
+export enum Link {
+  slot = 0,
+  /** The interpreter's `Code`, or 0 if it is not linked. */
+  code = 4,
+  /** 64 bits: what to exit with while it is not linked. */
+  value = 8,
+  size = 16,
+}
+
+export enum JumpEntry {
+  pc = 0,
+  slot = 8,
+  size = 16,
+}
+
+/** Entries are chosen by `pc & Header.running`, which is even. The first stays empty, for interrupts to miss at. */
+export const JUMP_CACHE_BYTES = (RUNNING / 2 + 1) * JumpEntry.size;
+
+/** The `Code` of an IR helper is this plus its table slot. */
+export const HELPER_CODE = 1 << 30;
+
+/** A status is a kind. Above an exit is the number of its site, if it has one. */
+export enum Status {
+  /** The guest returned to where the frame says, or an IR helper finished. */
+  returned,
+  /** Calls nest too deeply. The Wasm stack is to be dropped before going on. */
+  tooDeep,
+  firstExit,
+  kindBits = 4,
+}
+
+export const statusOf = (exit: Exit, site = 0): number => (site << Status.kindBits) | (Status.firstExit + exit);
+export const exitOf = (status: number): Exit => (status & ((1 << Status.kindBits) - 1)) - Status.firstExit;
+export const siteOf = (status: number): number => status >> Status.kindBits;

@@ -1,0 +1,203 @@
+/**
+ * Gives any control flow the shape that Wasm wants: a sequence of blocks in which loops nest, and every jump goes
+ * forward or to the head of a loop that it is in.
+ */
+import { type IrFunction, NOP, opOf } from "../../ir/function.ts";
+import { Effect, ENTRY_WEIGHT, Op, opEffects } from "../../ir/ops.ts";
+
+export class Block {
+  /** Its ops are `fn.order[start]` up to `end`. */
+  end = 0;
+  /** Where control goes when it ends, and where its `brcond` goes. */
+  next: Block | undefined = undefined;
+  taken: Block | undefined = undefined;
+  /** The blocks that lead here, without those that close a loop. */
+  readonly predecessors: Block[] = [];
+  /** The innermost loop that it is in. */
+  loop: Loop | undefined = undefined;
+  /** Its place in reverse postorder, and later in the final order. */
+  index = -1;
+  /** Whether a jump into the middle of a loop ends at it or passes by it. Nothing is known of values then. */
+  isTangled = false;
+
+  constructor(
+    readonly start: number,
+    /** The latest `insn_start` before it. */
+    readonly instruction: number,
+    public weight: number,
+  ) {}
+}
+
+export class Loop {
+  parent: Loop | undefined = undefined;
+  /** Its blocks are those from its head up to this index. */
+  end = 0;
+  /** How many levels of loops it holds. */
+  height = 0;
+  /** Blocks other than the head that are jumped to from outside. Such a jump goes to the head, which passes it on. */
+  readonly sideEntries = new Set<Block>();
+
+  constructor(readonly head: Block) {}
+
+  contains(block: Block): boolean {
+    return block.index >= this.head.index && block.index < this.end;
+  }
+}
+
+export const loopAt = (block: Block): Loop | undefined => (block.loop?.head === block ? block.loop : undefined);
+
+/** Where a jump goes first: to its target, or to the head of the outermost loop that it enters. */
+export function firstHop(from: Block, to: Block): Block {
+  let hop = to;
+  for (let loop = to.loop; loop && !loop.contains(from); loop = loop.parent) hop = loop.head;
+  return hop;
+}
+
+/** The reachable blocks, in the order to emit them. */
+export function orderBlocks(fn: IrFunction): Block[] {
+  const blocks = reversePostorder(splitBlocks(fn));
+  if (!findLoops(blocks)) return blocks;
+  const ordered = gatherLoops(blocks);
+  for (const block of ordered) {
+    if (block.next) route(block, block.next);
+    if (block.taken) route(block, block.taken);
+  }
+  return ordered;
+}
+
+/** Gives the entry. */
+function splitBlocks(fn: IrFunction): Block {
+  const { words, order, opCount } = fn;
+  const blocks = [new Block(0, NOP, ENTRY_WEIGHT)];
+  const labelled: Block[] = new Array(fn.labelCount);
+  let block = blocks[0];
+  let instruction = NOP;
+  for (let index = 0; index < opCount; index++) {
+    const op = order[index];
+    const opcode = opOf(words[op]);
+    if (opcode === Op.insn_start) instruction = op;
+    else if (opcode === Op.frequency) block.weight = words[op + 1];
+    const splits =
+      opcode === Op.set_label ? block.start < index : opcode === Op.brcond || opEffects[opcode] & Effect.ends;
+    if (splits) {
+      block.end = opcode === Op.set_label ? index : index + 1;
+      const following = new Block(block.end, instruction, block.weight);
+      if (!(opEffects[opcode] & Effect.ends)) block.next = following;
+      blocks.push(following);
+      block = following;
+    }
+    if (opcode === Op.set_label) labelled[words[op + 1]] = block;
+  }
+  block.end = opCount;
+
+  for (const block of blocks) {
+    const last = order[block.end - 1];
+    if (block.start === block.end) continue;
+    if (opOf(words[last]) === Op.br) block.next = labelled[fn.constant(last, 0)];
+    else if (opOf(words[last]) === Op.brcond) block.taken = labelled[fn.constant(last, 1)];
+  }
+  return blocks[0];
+}
+
+/** What a block falls into is visited last, so that it comes straight after. */
+function reversePostorder(entry: Block): Block[] {
+  const order: Block[] = [];
+  const path = [entry];
+  entry.index = 0;
+  while (path.length > 0) {
+    const { taken, next } = path[path.length - 1];
+    const unseen = taken && taken.index < 0 ? taken : next && next.index < 0 ? next : undefined;
+    if (unseen) {
+      unseen.index = 0;
+      path.push(unseen);
+    } else {
+      order.push(path.pop() as Block);
+    }
+  }
+  order.reverse();
+  for (let index = 0; index < order.length; index++) order[index].index = index;
+  return order;
+}
+
+/**
+ * A loop is all that comes after its head and leads to a jump back to it. Inner loops are found first, and each then
+ * stands for its blocks. Gives whether there are any.
+ */
+function findLoops(blocks: readonly Block[]): boolean {
+  const latches: Block[][] = [];
+  for (const block of blocks) {
+    for (let side = 0; side < 2; side++) {
+      const successor = side === 0 ? block.next : block.taken;
+      if (!successor) continue;
+      if (successor.index > block.index) successor.predecessors.push(block);
+      else if (latches[successor.index]) latches[successor.index].push(block);
+      else latches[successor.index] = [block];
+    }
+  }
+  if (latches.length === 0) return false;
+
+  const standsFor = [...blocks];
+  const comeFrom = blocks.map((block) => block.predecessors);
+  const outermost = (block: Block): Block => {
+    let root = block;
+    while (standsFor[root.index] !== root) {
+      standsFor[root.index] = standsFor[standsFor[root.index].index];
+      root = standsFor[root.index];
+    }
+    return root;
+  };
+  for (let index = latches.length - 1; index >= 0; index--) {
+    const work = latches[index];
+    if (!work) continue;
+    const head = blocks[index];
+    const loop = new Loop(head);
+    const outside = new Set(head.predecessors);
+    head.loop = loop;
+    while (work.length > 0) {
+      const member = outermost(work.pop() as Block);
+      if (member.index < index) outside.add(member);
+      if (member.index <= index) continue;
+      standsFor[member.index] = head;
+      if (member.loop) {
+        member.loop.parent = loop;
+        loop.height = Math.max(loop.height, member.loop.height + 1);
+      } else {
+        member.loop = loop;
+      }
+      for (const predecessor of comeFrom[member.index]) work.push(predecessor);
+    }
+    comeFrom[index] = [...outside];
+  }
+  return true;
+}
+
+/** Moves the blocks of each loop together, and otherwise keeps their order. */
+function gatherLoops(blocks: readonly Block[]): Block[] {
+  // First `end` counts a loop's blocks, and then it is the next free place in the loop.
+  for (let index = blocks.length - 1; index >= 0; index--) {
+    const { loop } = blocks[index];
+    if (!loop) continue;
+    loop.end++;
+    if (loop.head === blocks[index] && loop.parent) loop.parent.end += loop.end;
+  }
+  const ordered: Block[] = new Array(blocks.length);
+  const top = { end: 0 };
+  for (const block of blocks) {
+    const own = loopAt(block);
+    const around = (own ? own.parent : block.loop) ?? top;
+    block.index = around.end;
+    around.end += own ? own.end : 1;
+    if (own) own.end = block.index + 1;
+    ordered[block.index] = block;
+  }
+  return ordered;
+}
+
+/** Tells each loop that a jump enters from the side to pass it on. */
+function route(from: Block, to: Block): void {
+  for (let loop = to.loop; loop && !loop.contains(from); loop = loop.parent) {
+    if (loop.head === to) continue;
+    loop.sideEntries.add(to);
+    loop.head.isTangled = to.isTangled = true;
+  }
+}

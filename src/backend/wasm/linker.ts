@@ -1,0 +1,115 @@
+/**
+ * Gathers functions into modules, and keeps the table through which they all reach each other.
+ *
+ * An engine keeps a copy of the table for each instance, and keeps each instance for as long as the table lives. So
+ * when there are too many, the small modules are joined and all are instantiated again over a new table.
+ */
+import type { LinearHeap } from "../../host/linear-heap.ts";
+import { Header } from "../../ir/state.ts";
+import type { Cpu } from "../cpu.ts";
+import { TableSlot } from "./convention.ts";
+import { assembleModule, type Body, type StateAddress } from "./module.ts";
+
+export const MAX_MODULES = 64;
+const WASM_PAGE_BYTES = 65536;
+
+interface Batch {
+  readonly firstSlot: number;
+  readonly bodies: readonly Body[];
+  readonly bytes: number;
+  /** It holds the engine's code, optimised or not, whatever becomes of its instances. */
+  module?: WebAssembly.Module;
+}
+
+const batchOf = (firstSlot: number, bodies: readonly Body[]): Batch => ({
+  firstSlot,
+  bodies,
+  bytes: bodies.reduce((sum, { code }) => sum + code.length, 0),
+});
+
+export class Linker {
+  /** Runs the function in a slot, and gives its status. It is valid after `settle`. */
+  enter!: (slot: number) => number;
+  nextSlot: number = TableSlot.firstFunction;
+
+  private pending: Body[] = [];
+  private batches: Batch[] = [];
+  private base: Batch = batchOf(0, []);
+  private table: WebAssembly.Table | undefined;
+  private state: StateAddress | undefined;
+
+  constructor(
+    private readonly heap: LinearHeap,
+    private readonly stubs: readonly Body[],
+    private readonly services: WebAssembly.ModuleImports,
+  ) {}
+
+  get moduleCount(): number {
+    return this.batches.length;
+  }
+
+  /** The function waits for the next `settle`, so that those made together share a module. */
+  add(body: Body): void {
+    this.pending.push(body);
+    this.nextSlot++;
+  }
+
+  /** Code is made for the first CPU's address. If another comes, all of it is made again, to look the address up. */
+  select({ env }: Cpu): void {
+    const address = env + Header.start;
+    this.state ??= { address, isIndirect: false };
+    if (!this.state.isIndirect && this.state.address !== address) {
+      this.state = { address: this.heap.allocate(4), isIndirect: true };
+      for (const batch of [this.base, ...this.batches]) batch.module = undefined;
+      this.dropTable();
+    }
+    if (this.state.isIndirect) this.heap.words[this.state.address >>> 2] = address;
+  }
+
+  /** Puts every function in the table. While some are running, their table has to stay. */
+  settle(isRunning: boolean): void {
+    if (this.pending.length > 0) {
+      const batch = batchOf(this.nextSlot - this.pending.length, this.pending);
+      this.pending = [];
+      this.batches.push(batch);
+      if (this.batches.length > MAX_MODULES && !isRunning) this.join();
+      else if (this.table) this.instantiate(batch, this.table);
+    }
+    if (this.table) return;
+    this.table = new WebAssembly.Table({ element: "anyfunc", initial: this.nextSlot });
+    this.enter = this.instantiate(this.base, this.table).exports.enter as typeof this.enter;
+    for (const batch of this.batches) this.instantiate(batch, this.table);
+  }
+
+  clear(): void {
+    this.pending = [];
+    this.batches = [];
+    this.nextSlot = TableSlot.firstFunction;
+    this.dropTable();
+  }
+
+  private dropTable(): void {
+    this.table = undefined;
+  }
+
+  /** Halves the number of modules. Joined code is compiled again, so the smallest neighbours go first. */
+  private join(): void {
+    const { batches } = this;
+    const pairSize = (index: number): number => batches[index].bytes + batches[index + 1].bytes;
+    while (batches.length > MAX_MODULES / 2) {
+      let best = 0;
+      for (let index = 1; index < batches.length - 1; index++) if (pairSize(index) <= pairSize(best)) best = index;
+      batches.splice(best, 2, batchOf(batches[best].firstSlot, batches[best].bodies.concat(batches[best + 1].bodies)));
+    }
+    this.dropTable();
+  }
+
+  private instantiate(batch: Batch, table: WebAssembly.Table): WebAssembly.Instance {
+    const memory = this.heap.memory as WebAssembly.Memory;
+    if (table.length < this.nextSlot) table.grow(Math.ceil(1.5 * this.nextSlot) - table.length);
+    const pages = memory.buffer.byteLength / WASM_PAGE_BYTES;
+    const state = this.state as StateAddress;
+    batch.module ??= new WebAssembly.Module(assembleModule({ ...batch, stubs: this.stubs, state, pages }));
+    return new WebAssembly.Instance(batch.module, { tcg: { ...this.services, table, memory } });
+  }
+}

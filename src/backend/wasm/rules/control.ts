@@ -1,0 +1,166 @@
+/** Ways out of a function, and calls to helpers. */
+import { type IrFunction, NOP, opOf } from "../../../ir/function.ts";
+import { type Helper, HelperFlags } from "../../../ir/helper.ts";
+import { ENTRY_WEIGHT, Op } from "../../../ir/ops.ts";
+import { Header } from "../../../ir/state.ts";
+import { Type } from "../../../ir/types.ts";
+import { Exit } from "../../backend.ts";
+import { Builtin, DEPTH_BITS, Field, HELPER_CODE, Link, Local, Status, statusOf } from "../convention.ts";
+import type { Generator } from "../generator.ts";
+import { W } from "../opcodes.ts";
+import { slotForAddress, throughTable } from "../stubs.ts";
+import type { Rules } from "./rule.ts";
+
+const DEPTH_MASK = (1 << DEPTH_BITS) - 1;
+
+/** An indirect call is a lot for an engine to compile, so jumps that run less than this share one in a stub. */
+const isRare = (g: Generator): boolean => g.block.weight * 16 < ENTRY_WEIGHT;
+
+function newLink(g: Generator, slot: number, value: number | undefined): number {
+  const { fn } = g;
+  g.links[slot] = value === undefined ? g.tables.newLink(0, 0) : g.tables.newLink(fn.lows[value], fn.highs[value]);
+  return g.links[slot];
+}
+
+/** Pushes the second argument and the table slot for going along a link. */
+function along({ out }: Generator, link: number): void {
+  out.i64(link, 0).i32(link).memory(W.i32_load, Link.slot);
+}
+
+/** Pushes the same for going to the address in an input. */
+function toward(g: Generator, op: number, input: number): void {
+  const target = g.variables.scratch(Type.i64);
+  g.input(op, input).tee(target);
+  slotForAddress(g.out, target, g.variables.scratch(Type.i32), g.tables.jumpCache);
+}
+
+/** Pops a status, and passes it on unless the callee just returned. */
+function passOnStatus(g: Generator): void {
+  const status = g.variables.scratch(Type.i32);
+  g.out.tee(status);
+  g.ifRare().get(status).op(W.return).end();
+}
+
+/** A guest call is a Wasm call, so that the host predicts the return and the caller goes on in the same function. */
+function guestCall(g: Generator, op: number, link: number): void {
+  const { fn, out } = g;
+  const returnAddress = fn.input(op, 0);
+  const low = fn.lows[returnAddress];
+  const high = fn.highs[returnAddress];
+  const depth = g.variables.scratch(Type.i64, 1);
+  g.variables.save();
+  out.get(Local.frame).i64(DEPTH_MASK).op(W.i64_and).tee(depth).op(W.i64_eqz);
+  g.ifRare();
+  g.setField(Type.i32, Field.pendingLink, () => out.i32(link));
+  if (link === 0) g.setField(Type.i64, Header.pc, () => g.input(op, 1));
+  out.i32(Status.tooDeep).op(W.return).end();
+
+  out.i64(low << DEPTH_BITS, (high << DEPTH_BITS) | (low >>> (32 - DEPTH_BITS)));
+  out.get(depth).op(W.i64_add).i64(1).op(W.i64_sub);
+  if (link === 0) toward(g, op, 1);
+  else along(g, link);
+  throughTable(out, W.call_indirect);
+  passOnStatus(g);
+}
+
+/** Calls a helper, with its arguments in place. */
+export function callHelper(g: Generator, helper: Helper): void {
+  const { fn, out, instruction } = g;
+  const { target } = helper;
+  if (target.kind === "native") throw new Error(`the wasm backend cannot call the native helper ${helper.name}`);
+  if (target.kind === "js") return void out.i32(g.tables.idOf(helper)).indexed(W.call, Builtin.helper);
+  // A fault in the helper belongs to the caller's instruction.
+  if (instruction !== NOP) {
+    g.setField(Type.i64, Header.pc, () => out.i64(fn.words[instruction + 1], fn.words[instruction + 2]));
+    g.setField(Type.i32, Header.unfinished, () => out.i32(fn.words[instruction + 4]));
+  }
+  out.i64(0).i64(0).i32(target.entryCell).memory(W.i32_load, 0).i32(HELPER_CODE).op(W.i32_sub);
+  throughTable(out, W.call_indirect);
+  passOnStatus(g);
+}
+
+export const controlRules: Rules = {
+  [Op.call](g, op) {
+    const { fn, out } = g;
+    const helper = fn.helperOf(op);
+    helper.parameters.forEach((type, index) => {
+      g.setField(Type.i64, Header.arguments + 8 * index, () => {
+        g.input(op, index);
+        if (type !== "i64") out.op(W.i64_extend_i32_u);
+      });
+    });
+    if (!(helper.flags & HelperFlags.noReadGlobals)) g.variables.save();
+    callHelper(g, helper);
+    if (helper.result) g.field(helper.result === "i64" ? Type.i64 : Type.i32, Header.result);
+  },
+
+  [Op.exit_tb](g, op) {
+    g.setField(Type.i64, Header.result, () => g.input(op, 0));
+    g.out.i32(g.fn.isHelper ? Status.returned : statusOf(Exit.normal)).op(W.return);
+  },
+
+  [Op.goto_tb](g, op) {
+    const { fn, out } = g;
+    // The usual pair is one jump, since a link knows what to exit with while it leads nowhere.
+    const following = g.index + 1 < g.block.end ? fn.order[g.index + 1] : NOP;
+    const isPair = opOf(fn.words[following]) === Op.exit_tb && fn.isConstant(fn.input(following, 0));
+    const link = newLink(g, fn.constant(op, 0), isPair ? fn.input(following, 0) : undefined);
+    g.variables.save();
+    if (isPair) g.index++;
+    else out.i32(link).memory(W.i32_load, Link.code).open(W.if);
+    out.get(Local.frame);
+    if (isRare(g)) {
+      out.i64(link, 0).indexed(W.return_call, Builtin.jumpAlong);
+    } else {
+      along(g, link);
+      throughTable(out, W.return_call_indirect);
+    }
+    if (!isPair) out.end();
+  },
+
+  [Op.lookup_and_goto_ptr](g, op) {
+    g.out.get(Local.frame);
+    if (isRare(g)) return g.input(op, 0).indexed(W.return_call, Builtin.jumpTo);
+    toward(g, op, 0);
+    return throughTable(g.out, W.return_call_indirect);
+  },
+
+  [Op.call_tb]: (g, op) => guestCall(g, op, newLink(g, g.fn.constant(op, 0), g.fn.input(op, 1))),
+  [Op.lookup_and_call]: (g, op) => guestCall(g, op, 0),
+
+  [Op.lookup_and_return](g, op) {
+    const jumpIf = (): void => {
+      g.ifRare().get(Local.frame);
+      g.input(op, 0).indexed(W.return_call, Builtin.jumpTo).end();
+    };
+    g.input(op, 0).get(Local.frame).i64(DEPTH_BITS).op(W.i64_shr_s).op(W.i64_ne);
+    jumpIf();
+    // The look-up notices an interrupt, which recursion with no loop in it would otherwise never do.
+    g.field(Type.i32, Header.running).op(W.i32_eqz);
+    jumpIf();
+    g.out.i32(Status.returned).op(W.return);
+  },
+
+  [Op.poll](g) {
+    g.field(Type.i32, Header.running).op(W.i32_eqz);
+    g.exitIf(Exit.interrupted);
+  },
+
+  [Op.count](g, op) {
+    const { fn, out } = g;
+    const counter = g.setting.counters + 4 * fn.constant(op, 0);
+    out.i32(counter).i32(counter).memory(W.i32_load, 0).i32(1).op(W.i32_sub).memory(W.i32_store, 0);
+    if (!fn.constant(op, 1)) return;
+    out.i32(counter).memory(W.i32_load, 0).i32(0).op(W.i32_le_s);
+    g.exitIf(Exit.hot);
+  },
+};
+
+/** A call whose return address does not fit in a frame becomes a plain jump. */
+export function hasControl(fn: IrFunction, op: number): boolean {
+  const opcode = opOf(fn.words[op]);
+  if (opcode !== Op.call_tb && opcode !== Op.lookup_and_call) return true;
+  const high = fn.highs[fn.input(op, 0)];
+  const fits = fn.isConstant(fn.input(op, 0)) && (high << DEPTH_BITS) >> DEPTH_BITS === high;
+  return fits && (opcode === Op.lookup_and_call || fn.isConstant(fn.input(op, 1)));
+}

@@ -1,0 +1,27 @@
+/** The table from op to code. An op that it lacks goes to its expander. */
+import { type IrFunction, opOf } from "../../../ir/function.ts";
+import { OP_COUNT, Op } from "../../../ir/ops.ts";
+import { controlRules, hasControl } from "./control.ts";
+import { floatRules, hasFloat } from "./float.ts";
+import { integerRules } from "./integer.ts";
+import { memoryRules } from "./memory.ts";
+import type { Rule, Rules } from "./rule.ts";
+import { hasVector, vectorRules } from "./vector.ts";
+
+const nothing: Rule = () => {};
+
+/** The generator itself deals with these, or one thread has no need of them. */
+const implicit = [Op.nop, Op.discard, Op.set_label, Op.br, Op.brcond, Op.insn_start, Op.frequency, Op.mb];
+
+const all: Rules = { ...integerRules, ...memoryRules, ...controlRules, ...floatRules, ...vectorRules };
+
+export const rules: readonly (Rule | undefined)[] = Array.from({ length: OP_COUNT }, (_, op: Op) =>
+  implicit.includes(op) ? nothing : all[op],
+);
+
+export function hasRule(fn: IrFunction, op: number): boolean {
+  const opcode = opOf(fn.words[op]);
+  if (!rules[opcode]) return false;
+  if (opcode >= Op.dup_vec) return hasVector(fn, op);
+  return opcode >= Op.fadd ? hasFloat(fn, op) : hasControl(fn, op);
+}

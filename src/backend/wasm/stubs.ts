@@ -1,0 +1,74 @@
+/** The small functions that every module has. */
+import { Header } from "../../ir/state.ts";
+import { Type } from "../../ir/types.ts";
+import { Builtin, DEPTH_BITS, inState, JumpEntry, Link, Local, MAX_DEPTH, TableSlot } from "./convention.ts";
+import type { Body } from "./module.ts";
+import { valueTypes, W } from "./opcodes.ts";
+import { Writer } from "./writer.ts";
+
+/** The return address of the outermost frame. A guest that does return there only takes longer about it. */
+export const NO_CALLER = -1;
+
+/** Calls the function whose slot is on top of the stack. There is one table, and all in it have the first type. */
+export const throughTable = (out: Writer, call: W): Writer => out.op(call).byte(0).byte(0);
+
+/** Pushes what the jump cache has for the guest address in a local. `entry` is a local to spare. */
+export function slotForAddress(out: Writer, target: number, entry: number, jumpCache: number): void {
+  out.get(target).op(W.i32_wrap_i64).get(Local.state).memory(W.i32_load, inState(Header.running)).op(W.i32_and);
+  out
+    .i32(Math.log2(JumpEntry.size / 2))
+    .op(W.i32_shl)
+    .tee(entry);
+  out.memory(W.i32_load, jumpCache + JumpEntry.slot).i32(TableSlot.missed);
+  out
+    .get(entry)
+    .memory(W.i64_load, jumpCache + JumpEntry.pc)
+    .get(target)
+    .op(W.i64_eq)
+    .op(W.select);
+}
+
+/** In the order of `Builtin`. */
+export function makeStubs(jumpCache: number): Body[] {
+  const out = new Writer();
+  const spare = Local.firstFree;
+  const finish = (): Body => ({ locals: [valueTypes[Type.i32]], code: out.take(), hints: [] });
+  const part = (local: number, shift: number): Writer => out.get(local).i64(shift).op(W.i64_shr_s).op(W.i32_wrap_i64);
+
+  // JavaScript interprets for as long as it must. The jump is made from here, so that its frames do not pile up.
+  const resume = (builtin: Builtin): Body => {
+    part(Local.link, 0);
+    part(Local.link, 32);
+    part(Local.frame, DEPTH_BITS);
+    part(Local.frame, DEPTH_BITS + 32);
+    out.indexed(W.call, builtin).tee(spare).i32(0).op(W.i32_lt_s);
+    out.open(W.if).get(spare).i32(-1).op(W.i32_xor).op(W.return).end();
+    throughTable(out.get(Local.frame).get(Local.link).get(spare), W.return_call_indirect);
+    return finish();
+  };
+  const jump = (pushSlot: () => void): Body => {
+    out.get(Local.frame).get(Local.link);
+    pushSlot();
+    throughTable(out, W.return_call_indirect);
+    return finish();
+  };
+  // Its one parameter is the slot. Its type differs, so it gets no prologue and its locals are numbered otherwise.
+  const enter = (): Body => {
+    throughTable(
+      out
+        .i64((NO_CALLER << DEPTH_BITS) | MAX_DEPTH)
+        .i64(0)
+        .get(0),
+      W.call_indirect,
+    );
+    return finish();
+  };
+
+  return [
+    resume(Builtin.resumeAt),
+    resume(Builtin.resumeAlong),
+    jump(() => slotForAddress(out, Local.link, spare, jumpCache)),
+    jump(() => part(Local.link, 0).memory(W.i32_load, Link.slot)),
+    enter(),
+  ];
+}

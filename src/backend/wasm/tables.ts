@@ -1,0 +1,116 @@
+/** What generated code refers to by number or by address. It all lasts until the next flush. */
+import type { LinearHeap } from "../../host/linear-heap.ts";
+import type { Helper } from "../../ir/helper.ts";
+import { Header, RUNNING } from "../../ir/state.ts";
+import type { MemOp } from "../../ir/types.ts";
+import type { Cpu } from "../cpu.ts";
+import { JUMP_CACHE_BYTES, JumpEntry, Link, TableSlot } from "./convention.ts";
+
+/** A place where generated code may be left in mid-block. */
+export interface Site {
+  /** The operands of the latest `insn_start`. `remaining` is -1 if there was none. */
+  readonly pcLow: number;
+  readonly pcHigh: number;
+  readonly remaining: number;
+  readonly access?: { readonly isWrite: boolean; readonly memop: MemOp; readonly memidx: number };
+  /** The bytes, from `Header.address`, that a check of the direct window covers. */
+  readonly range?: { readonly isWrite: boolean; readonly first: number; readonly last: number };
+}
+
+export function reportSite(cpu: Cpu, { pcLow, pcHigh, remaining }: Site): void {
+  if (remaining < 0) return;
+  cpu.set32(Header.pc, pcLow);
+  cpu.set32(Header.pc + 4, pcHigh);
+  cpu.set32(Header.unfinished, remaining);
+}
+
+const LINK_PAGE_BYTES = 4096;
+/** A failed check makes us wary of this many bytes of guest code, as a power of two. */
+const WARY_BITS = 7;
+
+export class Tables {
+  readonly sites: Site[] = [{ pcLow: 0, pcHigh: 0, remaining: -1 }];
+  readonly helpers: Helper[] = [];
+  /** It maps guest addresses to the slots of Wasm functions, for one mode at a time. */
+  readonly jumpCache: number;
+
+  private readonly helperIds = new Map<Helper, number>();
+  private readonly linkPages: number[] = [];
+  private linkCount = 0;
+  private readonly filledEntries = new Set<number>();
+  private cachedMode = 0;
+  private readonly wary = new Set<number>();
+
+  constructor(private readonly heap: LinearHeap) {
+    this.jumpCache = heap.allocate(JUMP_CACHE_BYTES);
+  }
+
+  idOf(helper: Helper): number {
+    const id = this.helperIds.get(helper) ?? this.helpers.push(helper) - 1;
+    this.helperIds.set(helper, id);
+    return id;
+  }
+
+  /** Gives its address. */
+  newLink(valueLow: number, valueHigh: number): number {
+    const at = this.linkCount++ * Link.size;
+    const page = Math.floor(at / LINK_PAGE_BYTES);
+    this.linkPages[page] ??= this.heap.allocate(LINK_PAGE_BYTES);
+    const link = this.linkPages[page] + (at % LINK_PAGE_BYTES);
+    this.setLink(link, TableSlot.notWasm, 0);
+    this.heap.words[(link + Link.value) >>> 2] = valueLow;
+    this.heap.words[(link + Link.value + 4) >>> 2] = valueHigh;
+    return link;
+  }
+
+  setLink(link: number, slot: number, code: number): void {
+    this.heap.words[(link + Link.slot) >>> 2] = slot;
+    this.heap.words[(link + Link.code) >>> 2] = code;
+  }
+
+  cacheJump(pcLow: number, pcHigh: number, slot: number): void {
+    if ((pcLow & RUNNING) === 0) return;
+    const { words } = this.heap;
+    const entry = this.entryOf(pcLow);
+    if (words[(entry + JumpEntry.slot) >>> 2] === TableSlot.missed) this.filledEntries.add(entry);
+    words[(entry + JumpEntry.pc) >>> 2] = pcLow;
+    words[(entry + JumpEntry.pc + 4) >>> 2] = pcHigh;
+    words[(entry + JumpEntry.slot) >>> 2] = slot;
+  }
+
+  evictJump(pcLow: number): void {
+    this.heap.words[(this.entryOf(pcLow) + JumpEntry.slot) >>> 2] = TableSlot.missed;
+  }
+
+  selectMode(mode: number): void {
+    if (mode !== this.cachedMode) this.clearJumpCache();
+    this.cachedMode = mode;
+  }
+
+  /** Whether an instruction's accesses should take the TLB, since a check of the direct window failed near it. */
+  isWary(pcLow: number): boolean {
+    return this.wary.has(pcLow >>> WARY_BITS);
+  }
+
+  beWary(pcLow: number): void {
+    this.wary.add(pcLow >>> WARY_BITS);
+  }
+
+  clear(): void {
+    this.sites.length = 1;
+    this.helpers.length = this.linkCount = 0;
+    this.helperIds.clear();
+    this.wary.clear();
+    this.clearJumpCache();
+  }
+
+  private clearJumpCache(): void {
+    if (this.filledEntries.size === 0) return;
+    for (const entry of this.filledEntries) this.heap.words[(entry + JumpEntry.slot) >>> 2] = TableSlot.missed;
+    this.filledEntries.clear();
+  }
+
+  private entryOf(pcLow: number): number {
+    return this.jumpCache + (pcLow & RUNNING) * (JumpEntry.size / 2);
+  }
+}
