@@ -1,6 +1,9 @@
 // Builds dist/: the `tcg` program and the library. `--types` adds the declarations.
-import { execFileSync } from "node:child_process";
-import { chmodSync } from "node:fs";
+import { execFileSync, spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
@@ -10,16 +13,40 @@ const common = { bundle: true, platform: "node", target: "node20", packages: "ex
 
 await build({ ...common, entryPoints: ["src/index.ts"], format: "esm", outfile: "dist/index.js" });
 
-// CommonJS, because Node starts it sooner.
+// CommonJS, because Node starts it sooner. It is one function expression, which the launcher calls.
 await build({
   ...common,
   entryPoints: ["src/cli/main.ts"],
   format: "cjs",
-  outfile: "dist/tcg.cjs",
-  banner: { js: "#!/usr/bin/env node" },
+  outfile: "dist/cli.cjs",
+  minifySyntax: true,
+  minifyWhitespace: true,
+  lineLimit: 200,
+  supported: { "dynamic-import": false },
+  banner: { js: "(function (require, __filename, launcher) {" },
+  footer: { js: "})" },
   define: { "import.meta.url": "__filename" },
 });
+const buildId = createHash("sha256").update(readFileSync("dist/cli.cjs")).digest("hex").slice(0, 16);
+
+await build({
+  ...common,
+  entryPoints: ["src/cli/launch.ts"],
+  format: "cjs",
+  outfile: "dist/tcg.cjs",
+  banner: { js: "#!/usr/bin/env node" },
+  define: { BUILD_ID: JSON.stringify(buildId) },
+});
 chmodSync("dist/tcg.cjs", 0o755);
+
+// One run leaves V8's bytecode beside the program. A host that cannot run it natively just starts more slowly.
+for (const name of readdirSync("dist")) if (name.endsWith(".v8")) rmSync(`dist/${name}`);
+const scratch = mkdtempSync(join(tmpdir(), "tcg-build-"));
+const example = join(scratch, "example");
+execFileSync(process.execPath, ["--import", "tsx", "scripts/assemble.ts", "examples/mandelbrot.S", example]);
+const env = { TCG_BUILDING: "1", XDG_CACHE_HOME: scratch };
+spawnSync(process.execPath, ["dist/tcg.cjs", "run", example], { env, stdio: "ignore" });
+rmSync(scratch, { recursive: true });
 
 if (process.argv.includes("--types")) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--emitDeclarationOnly"], { stdio: "inherit" });

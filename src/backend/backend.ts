@@ -5,6 +5,7 @@ import type { StateLayout } from "../ir/state.ts";
 import type { Type } from "../ir/types.ts";
 import type { BlockTable } from "./block-table.ts";
 import type { Cpu } from "./cpu.ts";
+import type { Imaging } from "./image.ts";
 import type { MemoryModel } from "./memory-model.ts";
 import type { HostThreadOptions, HostThreads } from "./threads.ts";
 
@@ -82,6 +83,8 @@ export interface Backend {
   readonly hotThreshold: number;
   /** How large a hot region should be, if not the runtime's default. */
   readonly regionLimits?: RegionLimits;
+  /** Present if its code can outlast the process. */
+  readonly imaging?: Imaging;
   /** Whether CPUs run at the same time, so that code compiled from now on needs fences and safe patching. */
   parallel: boolean;
 

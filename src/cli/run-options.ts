@@ -23,6 +23,7 @@ export interface RunSettings {
   oneInstructionPerBlock?: boolean;
   stats?: boolean;
   perfMap?: boolean;
+  noCache?: boolean;
   /** Something to print in place of running a program. */
   query?: "help" | "version" | "logItems" | "models";
 }
@@ -149,6 +150,7 @@ export const OPTIONS: readonly Option[] = [
   option("-singlestep", "QEMU_SINGLESTEP", "the older name of -one-insn-per-tb", sets("oneInstructionPerBlock", yes)),
   option("-perfmap", "QEMU_PERFMAP", "write /tmp/perf-PID.map, so that perf names guest functions", sets("perfMap", yes)),
   option("--backend NAME", "", "x64, wasm or interp; the default is the fastest that can run here", sets("backend")),
+  option("--no-cache", "", "neither use nor leave translations on disk; so does TCG_NO_CACHE=1", sets("noCache", yes)),
   option("--stats", "", "print what the translator did, at exit", sets("stats", yes)),
   option("-h, --help", "", "print this", sets("query", () => "help")),
   option("--version", "", "print the version", sets("query", () => "version")),

@@ -13,6 +13,7 @@ export function statsReport(backend: string, stats: Statistics): string {
     "back end": backend,
     blocks: work(stats.blocks, stats.instructions, stats.translationMilliseconds),
     regions: work(stats.regions, stats.regionInstructions, stats.regionMilliseconds),
+    "blocks from disk": stats.savedBlocks,
     "translation time": `${(stats.translationMilliseconds + stats.regionMilliseconds).toFixed(1)} ms`,
     "host code": `${stats.codeBytes} bytes`,
     invalidated: stats.invalidated,

@@ -17,6 +17,7 @@ import { NativeScheduler } from "../linux/native/scheduler.ts";
 import { Process, type ProcessOptions, Thread } from "../linux/process.ts";
 import { seededRandom } from "../linux/random.ts";
 import { CommandError, complain, print } from "./output.ts";
+import { openCaches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import type { NodeHost } from "./run-portable.ts";
 import { versionLine } from "./version.ts";
@@ -153,10 +154,12 @@ export async function runCommand(args: string[]): Promise<number> {
   const thread = new Thread(await createProcess(settings, backendName, host));
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
   load(thread, settings, command);
+  const saveCaches = openCaches(thread.process, settings, command[0]);
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
   const ending = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in ending && ending.report) complain(ending.report);
   printStats?.();
+  saveCaches();
   // Node's own options, such as --cpu-prof, do their work as it exits.
   if ("status" in ending && process.execArgv.length > 0) return ending.status;
   return host.end(ending);

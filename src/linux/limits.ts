@@ -4,6 +4,7 @@ import { Errno, fail, orFail } from "./errno.ts";
 import { hostCall, type LinuxHost } from "./host.ts";
 
 export enum Resource {
+  fileSize = 1,
   data = 2,
   stack = 3,
   core = 4,

@@ -74,7 +74,10 @@ export class Process {
       ...options,
       guest: abi.guest,
       backend,
-      source: { codePage: (low, high) => (this.debugger ?? this.code).codePage(low, high) },
+      source: {
+        codePage: (low, high) => (this.debugger ?? this.code).codePage(low, high),
+        lastingPage: (low, high) => this.code.lastingPage(low, high),
+      },
       beforeFlush: () => this.scheduler?.stopOthers(),
     });
     this.paths = new Paths(host, (options.root ?? "").replace(/\/+$/, ""));

@@ -28,10 +28,13 @@ export enum Block {
 export enum Link {
   pcLow,
   pcHigh,
+  /** The block whose code it is in, and that code. */
+  owner,
   from,
   slot,
   nextIncoming,
-  isChained,
+  /** A block, or `NIL`. */
+  chainedTo,
   words,
 }
 
@@ -84,7 +87,7 @@ export class BlockCache {
     backend.evict(blocks.get(block, Block.pcLow), blocks.get(block, Block.pcHigh));
     for (let link = blocks.get(block, Block.incoming); link !== NIL; link = links.get(link, Link.nextIncoming)) {
       backend.link(links.get(link, Link.from), links.get(link, Link.slot), code || undefined);
-      if (code === 0) links.set(link, Link.isChained, 0);
+      if (code === 0) links.set(link, Link.chainedTo, NIL);
     }
   }
 
@@ -104,8 +107,8 @@ export class BlockCache {
 
   chain(link: number, block: number): void {
     const { blocks, links } = this;
-    if (links.get(link, Link.isChained)) return;
-    links.set(link, Link.isChained, 1);
+    if (links.get(link, Link.chainedTo) !== NIL) return;
+    links.set(link, Link.chainedTo, block);
     links.set(link, Link.nextIncoming, blocks.get(block, Block.incoming));
     blocks.set(block, Block.incoming, link);
     this.backend.link(links.get(link, Link.from), links.get(link, Link.slot), blocks.get(block, Block.code));

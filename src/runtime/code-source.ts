@@ -5,4 +5,6 @@ export interface CodeSource {
    * it translates one function.
    */
   codePage(addressLow: number, addressHigh: number): Uint8Array | undefined;
+  /** The same, but only for a page that is likely to be there in another run and that the guest cannot write. */
+  lastingPage?(addressLow: number, addressHigh: number): Uint8Array | undefined;
 }

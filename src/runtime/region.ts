@@ -68,6 +68,13 @@ export class RegionChooser {
     for (let block = NIL + 1; block < blocks.count; block++) if (isDue(block, remaining)) yield block;
   }
 
+  resetProfile(block: number): void {
+    const { counters, hotThreshold } = this.backend;
+    counters[runCounter(block)] = hotThreshold;
+    counters[straightCounter(block)] = 0;
+    this.cache.blocks.set(block, Block.earlierRuns, 0);
+  }
+
   /** The blocks of a region have to get hot anew, by other ways in, before they head one of their own. */
   absorb(nodes: readonly Node[]): void {
     for (const { block } of nodes) {

@@ -6,6 +6,8 @@ export class Statistics {
   /** Hot regions compiled, and the guest instructions in them. */
   regions = 0;
   regionInstructions = 0;
+  /** Blocks that an earlier run had translated. */
+  savedBlocks = 0;
   codeBytes = 0;
   /** Only measured when the translator is asked to be `timed`. */
   translationMilliseconds = 0;

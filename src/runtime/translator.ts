@@ -6,18 +6,20 @@
  */
 import { type Backend, type Code, Exit, type ListingLine } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
+import type { Imaging } from "../backend/image.ts";
 import { Fault } from "../backend/memory-model.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Builder } from "../ir/builder.ts";
 import { IrFunction } from "../ir/function.ts";
 import { Header } from "../ir/state.ts";
 import { optimise } from "../opt/index.ts";
-import { Block, BlockCache, Link } from "./block-cache.ts";
+import { Block, BlockCache, Link, pageOf } from "./block-cache.ts";
 import { BlockReader, ExitValue } from "./block-reader.ts";
 import type { CodeSource } from "./code-source.ts";
 import { FunctionBuilder } from "./function-builder.ts";
 import { NIL } from "./records.ts";
-import { RegionChooser, runCounter, straightCounter } from "./region.ts";
+import { RegionChooser } from "./region.ts";
+import { SavedCode } from "./saved-code.ts";
 import { Statistics } from "./statistics.ts";
 
 /** Why a CPU stopped. `Header.pc` is the instruction that would run next, or that trapped or faulted. */
@@ -90,6 +92,7 @@ export class Translator {
   private readonly reader: BlockReader;
   private readonly builder: FunctionBuilder;
   private readonly regions: RegionChooser;
+  private saved: SavedCode | undefined;
 
   constructor(private readonly options: TranslatorOptions) {
     const { guest, backend, source } = options;
@@ -130,8 +133,7 @@ export class Translator {
       return ~Stop.interrupted;
     }
     const { flushes } = this.stats;
-    const block =
-      this.cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode)) || this.translate(cpu);
+    const block = this.blockAt(cpu) || this.wake(cpu) || this.translate(cpu);
     if (block === NIL) return ~Stop.fault;
     if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
@@ -180,6 +182,24 @@ export class Translator {
     this.stats.flushes++;
     this.backend.flush();
     this.cache.clear();
+    this.saved?.clear();
+  }
+
+  /** Starts keeping what it takes to save the code. Call it before any is translated. */
+  keepCode(imaging: Imaging, digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
+    const resetProfile = (block: number): void => this.regions.resetProfile(block);
+    this.saved = new SavedCode(this.cache, imaging, this.options.source, digest, resetProfile);
+    return this.saved;
+  }
+
+  private blockAt(cpu: Cpu): number {
+    return this.cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
+  }
+
+  private wake(cpu: Cpu): number {
+    const woken = this.saved?.wake(pageOf(cpu.get32(Header.pc), cpu.get32(Header.pc + 4))) ?? 0;
+    this.stats.savedBlocks += woken;
+    return woken > 0 ? this.blockAt(cpu) : NIL;
   }
 
   private follow(cpu: Cpu, link: number): Code {
@@ -217,8 +237,7 @@ export class Translator {
       this.flush();
       return this.translate(cpu, false);
     }
-    backend.counters[runCounter(block)] = backend.hotThreshold;
-    backend.counters[straightCounter(block)] = 0;
+    this.regions.resetProfile(block);
     cache.addExtent(block, pcLow, pcHigh, reader.size);
     stats.blocks++;
     stats.instructions += reader.instructions;
@@ -228,7 +247,7 @@ export class Translator {
 
   /** Replaces the block at the CPU's pc, which has become hot, with a region. */
   private promote(cpu: Cpu): void {
-    const hot = this.cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
+    const hot = this.blockAt(cpu);
     if (hot === NIL) return;
     for (const head of this.regions.heads(hot)) this.makeRegion(head);
   }
@@ -264,6 +283,7 @@ export class Translator {
     this.stats.codeBytes += backend.sizeOf(code);
     cache.install(block, code);
     for (let link = this.builder.exits.firstLink; link < links.count; link++) {
+      links.set(link, Link.owner, block);
       links.set(link, Link.from, code);
       const target = cache.targetOf(link, mode);
       if (target !== NIL) cache.chain(link, target);

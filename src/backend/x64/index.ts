@@ -12,6 +12,7 @@ import { Type } from "../../ir/types.ts";
 import { type Backend, type BackendOptions, type Code, DEFAULT_CODE_SIZE, Exit, type ListingLine } from "../backend.ts";
 import { BlockTable, tableSizeFor } from "../block-table.ts";
 import { Cpu } from "../cpu.ts";
+import type { Imaging } from "../image.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
 import type { HostThreadOptions, HostThreads } from "../threads.ts";
@@ -21,6 +22,7 @@ import { catchFaults } from "./fault-handler.ts";
 import { hostFeatures } from "./features.ts";
 import { tuneFloats } from "./float/index.ts";
 import { Generator } from "./generator.ts";
+import { X64Imaging } from "./imaging.ts";
 import { linkSlot, Preamble } from "./jumps.ts";
 import { listCode } from "./listing.ts";
 import { Recovery } from "./recovery.ts";
@@ -49,6 +51,7 @@ export class X64Backend implements Backend {
   readonly counters: Int32Array;
   readonly buffer: CodeBuffer;
   readonly generator: Generator;
+  readonly imaging: Imaging | undefined;
 
   private readonly layout: StateLayout;
   private readonly cpus = new Set<X64Cpu>();
@@ -58,7 +61,7 @@ export class X64Backend implements Backend {
   private readonly firstFunction: number;
   private readonly stopCatchingFaults: () => void;
 
-  constructor({ layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 2000, disable = [] }: BackendOptions) {
+  constructor({ layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 10_000, disable = [] }: BackendOptions) {
     const features = hostFeatures(disable);
     this.layout = layout;
     this.hotThreshold = hotThreshold;
@@ -73,6 +76,8 @@ export class X64Backend implements Backend {
     const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
     this.supports = (fn, op) => !skipped?.has(opOf(fn.words[op])) && generator.ruleFor(fn, op) !== undefined;
     this.firstFunction = buffer.asm.position;
+    const isUnchecked = this.memory?.kind === "flat" && this.memory.unchecked;
+    this.imaging = isUnchecked ? new X64Imaging(generator, this.firstFunction) : undefined;
     this.enter = nativeFunction(buffer.address + generator.stubs.enter, 2);
     this.stopCatchingFaults = catchFaults(buffer.address, buffer.size, buffer.address + generator.stubs.suspend);
   }

@@ -21,6 +21,12 @@ export function softHelper(op: Op, type: FloatType, rounding: Rounding): SoftHel
   return helper;
 }
 
+/** A number that stands for a soft helper in any process. Other helpers have none. */
+export const softHelperKey = (helper: Helper): number | undefined =>
+  [...softHelpers].find(([, other]) => other === helper)?.[0];
+
+export const softHelperOf = (key: number): Helper => softHelper(key >> 8, (key >> 4) & 15, key & 15);
+
 function makeSoftHelper(op: Op, type: FloatType, rounding: Rounding): SoftHelper {
   const compute = softFloat[op];
   if (!compute) throw new RangeError(`${Op[op]} is not float arithmetic`);

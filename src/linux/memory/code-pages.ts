@@ -10,8 +10,11 @@ import { Access, PAGE } from "./pages.ts";
 
 const wordsOf = (page: Uint8Array): Int32Array => new Int32Array(page.buffer, page.byteOffset, PAGE / 4);
 
+const pageAt = (low: number, high: number): number => (high >>> 0) * 2 ** 32 + ((low & -PAGE) >>> 0);
+
 export class CodePages implements CodeSource {
   private readonly copies = new Map<number, Int32Array>();
+  private readonly views = new Map<number, Uint8Array>();
   /** Ranges that were seen to change since the last flush. */
   private stale: [start: number, end: number][] = [];
 
@@ -21,20 +24,28 @@ export class CodePages implements CodeSource {
   ) {
     memory.onCodeChange = (start, end) => {
       for (const page of this.copies.keys()) if (page >= start && page < end) this.copies.delete(page);
+      this.views.clear();
       invalidate(start, end);
     };
   }
 
   codePage(addressLow: number, addressHigh: number): Uint8Array | undefined {
-    const page = (addressHigh >>> 0) * 2 ** 32 + ((addressLow & -PAGE) >>> 0);
-    const bytes = this.executable(page);
+    const page = pageAt(addressLow, addressHigh);
     const mapping = this.memory.mappings.find(page);
-    if (bytes && mapping && this.memory.mayChange(mapping)) {
+    if (!mapping || !(mapping.access & Access.execute)) return undefined;
+    if (!this.memory.mayChange(mapping)) return this.unchanging(page);
+    const bytes = this.executable(page);
+    if (bytes) {
       const copy = this.copies.get(page);
       if (copy) this.compare(page, wordsOf(bytes), copy);
       else this.copies.set(page, wordsOf(bytes).slice());
     }
     return bytes;
+  }
+
+  lastingPage(addressLow: number, addressHigh: number): Uint8Array | undefined {
+    const mapping = this.memory.mappings.find(pageAt(addressLow, addressHigh));
+    return mapping?.file && !this.memory.mayChange(mapping) ? this.codePage(addressLow, addressHigh) : undefined;
   }
 
   /** A page that seems unable to change may still show a write to its file. Those in the range are dropped too. */
@@ -50,6 +61,15 @@ export class CodePages implements CodeSource {
     }
     for (const range of this.stale) this.invalidate(...range);
     this.stale = [];
+  }
+
+  /** A view is empty once the heap that it was of has grown. */
+  private unchanging(page: number): Uint8Array | undefined {
+    const known = this.views.get(page);
+    if (known?.length) return known;
+    const bytes = this.executable(page);
+    if (bytes) this.views.set(page, bytes);
+    return bytes;
   }
 
   private executable(page: number): Uint8Array | undefined {

@@ -1,0 +1,55 @@
+/**
+ * Saves and restores the code buffer. Under unchecked flat memory a function holds no host address: it reaches the
+ * stubs and counters from rip, and guest memory through its segment. So it runs unchanged at the same offset.
+ */
+import { REGISTER_COUNT } from "../../codegen/residents.ts";
+import { softHelperKey, softHelperOf } from "../../ir/expand/float.ts";
+import { bytesOf, type Imaging, type Parts, takeWords } from "../image.ts";
+import { featureNames } from "./features.ts";
+import type { Generator } from "./generator.ts";
+
+export class X64Imaging implements Imaging {
+  readonly key: string;
+
+  constructor(
+    private readonly g: Generator,
+    private readonly firstFunction: number,
+  ) {
+    this.key = [firstFunction, g.buffer.size, ...featureNames.filter((name) => g.features[name])].join();
+  }
+
+  save(): Parts | undefined {
+    const { asm, sites, residentSets, helpers, parallel } = this.g;
+    const helperKeys = helpers.map(softHelperKey);
+    if (helperKeys.includes(undefined)) return undefined;
+    const residents = new Int32Array(residentSets.length * REGISTER_COUNT);
+    for (const [index, set] of residentSets.entries()) residents.set(set, index * REGISTER_COUNT);
+    return [
+      asm.bytes.subarray(this.firstFunction, asm.position),
+      bytesOf(sites.words.subarray(0, sites.length)),
+      bytesOf(residents),
+      bytesOf(Int32Array.of(Number(parallel), ...(helperKeys as number[]))),
+    ];
+  }
+
+  restore(parts: Parts): boolean {
+    const { g, firstFunction } = this;
+    const { asm, sites, residentSets } = g;
+    const code = parts.shift() as Uint8Array;
+    while (firstFunction + code.length > asm.bytes.length) if (!g.buffer.widenView()) return false;
+    asm.bytes.set(code, firstFunction);
+    asm.position = firstFunction + code.length;
+
+    const siteWords = takeWords(parts);
+    if (siteWords.length > 0) sites.words = siteWords;
+    sites.length = siteWords.length;
+    const residents = takeWords(parts);
+    for (let at = REGISTER_COUNT; at < residents.length; at += REGISTER_COUNT) {
+      residentSets.push(residents.subarray(at, at + REGISTER_COUNT));
+    }
+    const [parallel, ...helperKeys] = takeWords(parts);
+    g.parallel = parallel !== 0;
+    g.helpers.push(...helperKeys.map(softHelperOf));
+    return true;
+  }
+}

@@ -1,0 +1,36 @@
+/**
+ * The `tcg` program. It only starts the real one, cli.cjs, with V8's bytecode for it if there is any: parsing would
+ * take longer than a short guest program runs. The build leaves bytecode in dist/, and a Node that cannot use that
+ * keeps its own in the user's cache.
+ */
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { Script } from "node:vm";
+import { DiskCache } from "../host/disk-cache.ts";
+
+/** Set by the build, from the contents of cli.cjs. */
+declare const BUILD_ID: string;
+
+const name = `cli-${BUILD_ID}-${process.version}.v8`;
+const filename = `${__dirname}/cli.cjs`;
+
+/** V8 does not notice damaged bytecode, so the cache holds it twice: comparing is quicker than any checksum here. */
+function fromUserCache(): Buffer | undefined {
+  return DiskCache.open()?.read(name, (read, size) => {
+    const both = Buffer.allocUnsafeSlow(size);
+    read(both);
+    return both.subarray(0, size / 2).equals(both.subarray(size / 2)) ? both.subarray(0, size / 2) : undefined;
+  });
+}
+
+const cachedData = existsSync(`${__dirname}/${name}`) ? readFileSync(`${__dirname}/${name}`) : fromUserCache();
+const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData });
+
+/** Functions are compiled as they are first called, so this is only worth doing after a guest has run. */
+function saveBytecode(): void {
+  if (cachedData) return;
+  const bytecode = script.createCachedData();
+  if (process.env.TCG_BUILDING) writeFileSync(`${__dirname}/${name}`, bytecode);
+  else DiskCache.open()?.write(name, [bytecode, bytecode]);
+}
+
+script.runInThisContext()(require, __filename, { buildId: BUILD_ID, saveBytecode });

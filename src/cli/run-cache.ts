@@ -1,0 +1,87 @@
+/** Keeps a program's translations on disk between runs. */
+
+import { resolve } from "node:path";
+import { bytesOf, type Parts } from "../backend/image.ts";
+import { type Digests, nativeDigests } from "../host/digests.ts";
+import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
+import { Struct } from "../linux/bytes.ts";
+import { Resource } from "../linux/limits.ts";
+import type { Process } from "../linux/process.ts";
+import type { Translator } from "../runtime/translator.ts";
+import type { RunSettings } from "./run-options.ts";
+
+/** What launch.ts hands to the program. */
+declare const launcher: { readonly buildId: string; saveBytecode(): void };
+
+const MAX_IMAGE_BYTES = MAX_CACHE_BYTES / 3;
+/** Writing an image pays once a run has translated this share of what it found ready. */
+const WORTH_SAVING = 1 / 200;
+
+const padded = (length: number): number => (length + 7) & -8;
+
+/** A file is a checksum of the rest, the number of parts and their lengths, and then the parts. All are padded. */
+function pack(parts: Parts, { checksum }: Digests): Uint8Array[] {
+  const header = Int32Array.of(0, parts.length, ...parts.map((part) => part.length));
+  const pieces = [bytesOf(header), ...parts].flatMap((part) => [
+    part,
+    new Uint8Array(padded(part.length) - part.length),
+  ]);
+  header[0] = pieces.reduce((sum, piece, index) => checksum(index === 0 ? piece.subarray(4) : piece, sum), 0);
+  return pieces;
+}
+
+function unpack(file: Uint8Array, { checksum }: Digests): Parts | undefined {
+  const header = new Int32Array(file.buffer, 0, file.length >> 2);
+  if (file.length < 8 || checksum(file.subarray(4), 0) !== header[0]) return undefined;
+  let end = 8 + 4 * header[1];
+  return Array.from(header.subarray(2, 2 + header[1]), (length) => {
+    end = padded(end) + length;
+    return file.subarray(end - length, end);
+  });
+}
+
+/**
+ * Takes up the image that an earlier run left, and returns the function that leaves one for the next. `identity` is
+ * all that the translations depend on, besides the back end and the guest's bytes, which are checked as they are used.
+ */
+function keepTranslations(translator: Translator, identity: readonly unknown[]): () => void {
+  const { imaging, hotThreshold } = translator.backend;
+  const disk = DiskCache.open();
+  const digests = imaging && disk && nativeDigests();
+  if (!digests) return () => {};
+
+  const key = Buffer.from(JSON.stringify([launcher.buildId, imaging.key, hotThreshold, identity]));
+  const name = `${Buffer.from(digests.digest(key)).toString("hex", 0, 16)}.code`;
+  const saved = translator.keepCode(imaging, digests.digest);
+  const parts = disk.read(name, (read, size) => {
+    const file = Buffer.allocUnsafeSlow(Math.min(size, MAX_IMAGE_BYTES));
+    read(file);
+    return unpack(file, digests);
+  });
+  if (parts) saved.restore(parts);
+
+  return () => {
+    const { blocks, regions, savedBlocks } = translator.stats;
+    if (regions === 0 && blocks <= savedBlocks * WORTH_SAVING) return;
+    const image = saved.save();
+    const fits = image && image.reduce((size, part) => size + part.length + 12, 16) <= MAX_IMAGE_BYTES;
+    if (fits) disk.write(name, pack(image, digests));
+    else disk.remove(name);
+  };
+}
+
+/** Returns the function to call when the guest has ended. */
+export function openCaches(guest: Process, settings: RunSettings, program: string): () => void {
+  if (settings.noCache || !guest.translator.backend.imaging) return () => {};
+  const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
+  const identity = [resolve(program), guest.paths.root, settings.extensions];
+  const saveTranslations = isPlain ? keepTranslations(guest.translator, identity) : undefined;
+  return () => {
+    // Under a limit on the size of files, writing one could kill us.
+    const limit = new Struct(16);
+    guest.call("prlimit64", 0, Resource.fileSize, 0, limit.bytes);
+    if (limit.u64(0) < MAX_CACHE_BYTES) return;
+    saveTranslations?.();
+    launcher.saveBytecode();
+  };
+}
