@@ -1,5 +1,5 @@
 /** The parts of a machine, and what keeps its generated code true to its memory, hooks and registers. */
-import type { Backend, BackendOptions } from "../backend/backend.ts";
+import type { Backend, BackendOptions, Code } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { createBackend } from "../backend/index.ts";
 import type { Guest } from "../guest/guest.ts";
@@ -10,7 +10,7 @@ import { BlockReader } from "../runtime/block-reader.ts";
 import type { Version } from "../runtime/soft-memory/history.ts";
 import { SoftMemory } from "../runtime/soft-memory/memory.ts";
 import { Access } from "../runtime/soft-memory/page.ts";
-import { Translator } from "../runtime/translator.ts";
+import { Stop, Translator, type TranslatorOptions } from "../runtime/translator.ts";
 import { Callouts } from "./callouts.ts";
 import type { Hook, HookKind } from "./events.ts";
 import { Hooks } from "./hooks.ts";
@@ -34,6 +34,22 @@ export interface Saved {
   readonly rounding: number;
 }
 
+/** Does not look for code where the run ends. That is often a made-up return address, and failing to fetch is slow. */
+class StoppingTranslator extends Translator {
+  constructor(
+    private readonly core: Core,
+    options: TranslatorOptions,
+  ) {
+    super(options);
+  }
+
+  override codeFor(cpu: Cpu, link?: number): Code {
+    if (!this.core.run?.isAtUntil()) return super.codeFor(cpu, link);
+    cpu.set32(Header.unfinished, 0);
+    return ~Stop.stopped;
+  }
+}
+
 export class Core {
   readonly hooks = new Hooks();
   readonly callouts = new Callouts(this);
@@ -47,18 +63,18 @@ export class Core {
 
   /** It is replaced when the host sends the machine elsewhere. */
   progress = new Progress(0);
+  /** The run that is going on at this moment. */
   run: Run | undefined;
   /** Whether the generated code that called out is no longer fit to go on. */
   mustLeave = false;
   wroteRegisters = false;
-  isDisposed = false;
 
   private reader: BlockReader | undefined;
 
   constructor(
     readonly guest: Guest,
-    backendName: string | undefined,
-    tuning: Tuning | undefined,
+    backendName: string,
+    readonly tuning: Tuning | undefined,
   ) {
     const { hooks, callouts } = this;
     this.instrumenter = new Instrumenter(guest.layout, hooks, callouts.block, callouts.code);
@@ -75,7 +91,7 @@ export class Core {
     });
     const { backend, memory } = this;
     this.cpu = backend.createCpu();
-    this.translator = new Translator({
+    this.translator = new StoppingTranslator(this, {
       guest: { ...guest, layout, translate: (t) => guest.translate(t) },
       backend,
       source: memory,
@@ -95,12 +111,6 @@ export class Core {
     };
   }
 
-  /** Itself, unless it has been disposed of. Its memory is then gone, and touching that would end the process. */
-  get live(): this {
-    if (this.isDisposed) throw new Error("the machine has been disposed of");
-    return this;
-  }
-
   invalidate(address: bigint, length: number): void {
     if (this.translator.invalidate(address, length)) this.mustLeave = true;
   }
@@ -115,7 +125,7 @@ export class Core {
     };
     refresh();
     return () => {
-      if (added.isRemoved || this.isDisposed) return;
+      if (added.isRemoved) return;
       this.hooks.remove(kind, added);
       refresh();
     };
@@ -166,8 +176,18 @@ export class Core {
     this.jump(saved.pc, saved.progress.copy());
   }
 
+  /** Makes it as good as new. Its code goes with the memory that it was made from. */
+  reset(): void {
+    const { cpu } = this;
+    this.hooks.clear();
+    this.memory.clear();
+    cpu.bytes(Header.end, this.guest.layout.end - Header.end).fill(0);
+    for (const field of [Header.mode, Header.floatFlags, Header.rounding]) cpu.set32(field, 0);
+    this.jump(0n);
+  }
+
   dispose(): void {
-    this.isDisposed = true;
+    this.hooks.clear();
     this.memory.dispose();
     this.backend.dispose();
   }

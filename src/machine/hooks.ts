@@ -35,6 +35,13 @@ export class Hooks {
     this.set(kind, list.toSpliced(list.indexOf(removed), 1));
   }
 
+  clear(): void {
+    for (const kind of hookKinds) {
+      for (const registration of this.of[kind]) registration.isRemoved = true;
+      this.of[kind] = [];
+    }
+  }
+
   covers(kind: HookKind, address: bigint): boolean {
     return this.of[kind].some(({ start, end }) => start <= address && address < end);
   }

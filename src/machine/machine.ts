@@ -15,10 +15,11 @@ import {
   wrongType,
   wrongValue,
 } from "./arguments.ts";
-import { Core, type Saved, type Tuning } from "./core.ts";
+import type { Saved, Tuning } from "./core.ts";
 import type { Hook, HookKind, Stop } from "./events.ts";
 import { toGuest } from "./guests.ts";
 import { hookKinds } from "./hooks.ts";
+import { Lease } from "./lease.ts";
 import { type LoadedElf, loadElf } from "./load-elf.ts";
 import { Memory } from "./memory.ts";
 import { createRegisters, type Registers } from "./registers.ts";
@@ -73,9 +74,9 @@ export class Machine {
   /** The name of the back end. */
   readonly backend: string;
 
-  readonly #core: Core;
+  readonly #lease: Lease;
   readonly #snapshots = new WeakMap<Snapshot, Saved>();
-  #isBetweenTurns = false;
+  #run: Run | undefined;
 
   constructor(options: MachineOptions);
   /** @internal */
@@ -84,12 +85,12 @@ export class Machine {
     checkOptions("options", options, ["guest", "backend", "memoryLimit"]);
     const { guest, backend, memoryLimit = DEFAULT_MEMORY_LIMIT } = options;
     const limit = toAmount("memoryLimit", memoryLimit);
-    const core = new Core(toGuest(guest), backend, tuning);
-    core.memory.limit = limit;
-    this.#core = core;
-    this.memory = new Memory(core);
-    this.registers = createRegisters(core);
-    this.backend = core.backend.name;
+    const lease = new Lease(toGuest(guest), backend, tuning);
+    this.#lease = lease;
+    this.memory = new Memory(lease);
+    this.memory.limit = limit;
+    this.registers = createRegisters(lease);
+    this.backend = lease.core.backend.name;
   }
 
   /** Maps and fills the segments of a 64-bit ELF file, moved up by `base`, and sets pc to its entry. */
@@ -97,8 +98,8 @@ export class Machine {
     checkOptions("options", options, ["base"]);
     const base = toAddress("base", options.base ?? 0n);
     if (offsetOfAddress(base) !== 0) throw wrongValue("base", `a multiple of ${PAGE_BYTES}`, base);
-    const loaded = loadElf(this.#core.live, toBytes("file", file), base);
-    this.#core.jump(loaded.entry);
+    const loaded = loadElf(this.#lease.core, toBytes("file", file), base);
+    this.#lease.core.jump(loaded.entry);
     return loaded;
   }
 
@@ -109,7 +110,7 @@ export class Machine {
     checkOptions("range", range, ["start", "end"]);
     const start = toAddress("range.start", range.start ?? 0n);
     const end = toInteger("range.end", range.end ?? ADDRESS_LIMIT, start + 1n, ADDRESS_LIMIT);
-    return this.#core.live.addHook(kind, hook, start, end);
+    return this.#lease.core.addHook(kind, hook, start, end);
   }
 
   run(options: RunOptions = {}): Stop {
@@ -117,9 +118,9 @@ export class Machine {
     const deadline = deadlineOf(options);
     const run = this.#begin(options);
     try {
-      return run.go(deadline);
+      return this.#go(run, deadline);
     } finally {
-      this.#core.run = undefined;
+      this.#run = undefined;
     }
   }
 
@@ -137,26 +138,24 @@ export class Machine {
     signal?.addEventListener("abort", abort);
     try {
       for (;;) {
-        const stop = run.go(Math.min(deadline, performance.now() + TURN_MILLISECONDS));
+        const stop = this.#go(run, Math.min(deadline, performance.now() + TURN_MILLISECONDS));
         if (stop.reason !== "timeout" || performance.now() >= deadline) return stop;
-        this.#isBetweenTurns = true;
         await nextTurn();
-        this.#isBetweenTurns = false;
       }
     } finally {
       signal?.removeEventListener("abort", abort);
-      this.#core.run = undefined;
+      this.#run = undefined;
     }
   }
 
   /** Ends the run, if there is one, before the guest does anything more. */
   stop(): void {
-    this.#core.run?.stop();
+    this.#run?.stop();
   }
 
   snapshot(): Snapshot {
     const snapshot = Object.freeze({}) as Snapshot;
-    this.#snapshots.set(snapshot, this.#core.live.save());
+    this.#snapshots.set(snapshot, this.#lease.core.save());
     return snapshot;
   }
 
@@ -164,26 +163,35 @@ export class Machine {
   restore(snapshot: Snapshot): void {
     const saved = this.#snapshots.get(snapshot);
     if (!saved) throw wrongType("snapshot", "one that this machine took", snapshot);
-    this.#core.live.restore(saved);
+    this.#lease.core.restore(saved);
   }
 
   /** Gives the machine's memory back at once. It cannot be used afterwards. */
   dispose(): void {
-    const core = this.#core;
-    if (core.run && !this.#isBetweenTurns) throw new Error("dispose cannot be called from a hook: call stop");
-    if (!core.isDisposed) core.dispose();
+    if (this.#run?.isGoing) throw new Error("dispose cannot be called from a hook: call stop");
+    this.#lease.end();
   }
 
   #begin({ from, until, count = Infinity }: RunOptions): Run {
-    const core = this.#core.live;
-    if (core.run) throw new Error("run cannot be called while the machine is running");
+    const { core } = this.#lease;
+    if (this.#run) throw new Error("run cannot be called while the machine is running");
     const start = from === undefined ? undefined : toAddress("from", from);
     const end = until === undefined ? undefined : toAddress("until", until);
     const limit = toAmount("count", count);
     if (limit > Number.MAX_SAFE_INTEGER && limit < Infinity) throw wrongValue("count", "below 2^53", count);
     if (start !== undefined) core.jump(start);
-    core.run = new Run(core, end, limit);
-    return core.run;
+    this.#run = new Run(core, end, limit);
+    return this.#run;
+  }
+
+  #go(run: Run, deadline: number): Stop {
+    const { core } = this.#lease;
+    core.run = run;
+    try {
+      return run.go(deadline);
+    } finally {
+      core.run = undefined;
+    }
   }
 }
 

@@ -20,7 +20,7 @@ import {
   wrongType,
   wrongValue,
 } from "./arguments.ts";
-import type { Core } from "./core.ts";
+import type { Lease } from "./lease.ts";
 
 export interface Mapping {
   readonly address: bigint;
@@ -58,34 +58,34 @@ function toPages(address: unknown, size: unknown): [first: number, end: number] 
 }
 
 export class Memory {
-  readonly #core: Core;
+  readonly #lease: Lease;
 
   /** @internal */
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(lease: Lease) {
+    this.#lease = lease;
   }
 
   /** The most bytes that written pages may take. A page that has never been written takes none. */
   get limit(): number {
-    return this.#core.live.memory.limit;
+    return this.#lease.core.memory.limit;
   }
 
   set limit(bytes: number) {
-    this.#core.live.memory.limit = toAmount("limit", bytes);
+    this.#lease.core.memory.limit = toAmount("limit", bytes);
   }
 
   /** The bytes that count toward the limit. */
   get used(): number {
-    return this.#core.live.memory.used;
+    return this.#lease.core.memory.used;
   }
 
   /** Maps zeroed pages where there are none. */
   map(address: Integer, size: Integer, permissions = "rwx"): void {
-    this.#core.live.memory.map(...this.#freePages(address, size), toAccess(permissions));
+    this.#lease.core.memory.map(...this.#freePages(address, size), toAccess(permissions));
   }
 
   mapIo(address: Integer, size: Integer, handlers: IoHandlers): void {
-    const { memory, callouts } = this.#core.live;
+    const { memory, callouts } = this.#lease.core;
     const [first, end] = this.#freePages(address, size);
     if ((end - first) * PAGE_BYTES > Number.MAX_SAFE_INTEGER) throw wrongValue("size", "below 2^53", size);
     if (!handlers?.read && !handlers?.write) throw wrongType("handlers", "an object with read or write", handlers);
@@ -110,19 +110,19 @@ export class Memory {
   unmap(address: Integer, size: Integer): void {
     const [first, end] = toPages(address, size);
     this.#checkMapped(addressOfPage(first), first, end, true);
-    this.#core.memory.unmap(first, end);
+    this.#lease.core.memory.unmap(first, end);
   }
 
   /** A device's permissions follow from its handlers, and cannot be changed. */
   protect(address: Integer, size: Integer, permissions: string): void {
     const [first, end] = toPages(address, size);
     this.#checkMapped(addressOfPage(first), first, end, false);
-    this.#core.memory.protect(first, end, toAccess(permissions));
+    this.#lease.core.memory.protect(first, end, toAccess(permissions));
   }
 
   /** In order of address. Neighbours with the same permissions are one mapping. */
   list(): Mapping[] {
-    return this.#core.live.memory.regions.map(({ first, end, access, device }) => ({
+    return this.#lease.core.memory.regions.map(({ first, end, access, device }) => ({
       address: addressOfPage(first),
       size: (end - first) * PAGE_BYTES,
       permissions: permissionsOf(access),
@@ -135,7 +135,7 @@ export class Memory {
     const start = toAddress("address", address);
     const size = Number(toInteger("length", length, 0n, LONGEST_READ));
     this.#checkBytes(start, size);
-    return this.#core.memory.read(start, size);
+    return this.#lease.core.memory.read(start, size);
   }
 
   /** Writes all of the bytes, or throws and writes none. */
@@ -143,12 +143,12 @@ export class Memory {
     const start = toAddress("address", address);
     const data = toBytes("bytes", bytes);
     this.#checkBytes(start, data.length);
-    this.#core.memory.write(start, data);
+    this.#lease.core.memory.write(start, data);
   }
 
   #freePages(address: unknown, size: unknown): [first: number, end: number] {
     const [first, end] = toPages(address, size);
-    const [taken] = this.#core.live.memory.within(first, end);
+    const [taken] = this.#lease.core.memory.within(first, end);
     if (!taken) return [first, end];
     const range = `address ${hex(addressOfPage(first))} with size ${hex(addressOfPage(end - first))}`;
     throw new RangeError(`${range} overlaps what is mapped at ${hex(addressOfPage(taken.first))}`);
@@ -161,7 +161,7 @@ export class Memory {
   }
 
   #checkMapped(start: bigint, first: number, end: number, allowsIo: boolean): void {
-    const { memory } = this.#core.live;
+    const { memory } = this.#lease.core;
     for (let page = first; page < end; ) {
       const region = memory.regionAt(page);
       if (region && (allowsIo || !region.device)) {

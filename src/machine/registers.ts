@@ -3,6 +3,7 @@ import type { Guest, Register } from "../guest/guest.ts";
 import { isInteger, typeBytes } from "../ir/types.ts";
 import { toAddress, toInteger, wrongType } from "./arguments.ts";
 import type { Core } from "./core.ts";
+import type { Lease } from "./lease.ts";
 
 /** A register reads as unsigned, and a floating-point one as its bits. */
 export interface Registers {
@@ -10,23 +11,14 @@ export interface Registers {
   [name: string]: bigint;
 }
 
-const CORE = Symbol("core");
-
-interface Owner {
-  readonly [CORE]: Core;
-}
-
 interface Accessor {
-  get(this: Owner): bigint;
-  set(this: Owner, value: unknown): void;
+  get(core: Core): bigint;
+  set(core: Core, value: unknown): void;
 }
 
 const pc: Accessor = {
-  get() {
-    return this[CORE].live.cpu.pc;
-  },
-  set(value) {
-    const core = this[CORE].live;
+  get: (core) => core.cpu.pc,
+  set(core, value) {
     const address = toAddress("pc", value);
     if (address !== core.cpu.pc) core.jump(address);
   },
@@ -41,11 +33,8 @@ function checker(name: string, bits: number): (value: unknown) => bigint {
 function computed(name: string, register: Exclude<Register, number>): Accessor {
   const check = checker(name, 64);
   return {
-    get() {
-      return register.get(this[CORE].live.cpu);
-    },
-    set(value) {
-      const core = this[CORE].live;
+    get: (core) => register.get(core.cpu),
+    set(core, value) {
       register.set(core.cpu, BigInt.asUintN(64, check(value)));
       // It may be part of the mode that the running code was translated for.
       core.mustLeave = true;
@@ -58,15 +47,13 @@ function stored(name: string, { layout }: Guest, global: number): Accessor {
   const size = typeBytes[type];
   const check = checker(name, 8 * size);
   return {
-    get() {
-      const { cpu } = this[CORE].live;
+    get({ cpu }) {
       if (size === 4) return BigInt(cpu.get32(offset) >>> 0);
       let value = cpu.get64(offset + size - 8);
       for (let at = size - 16; at >= 0; at -= 8) value = (value << 64n) | cpu.get64(offset + at);
       return value;
     },
-    set(value) {
-      const core = this[CORE].live;
+    set(core, value) {
       if (!isInteger(type) && typeof value !== "bigint") throw wrongType(name, "its bits as a bigint", value);
       const bits = check(value);
       if (size === 4) core.cpu.set32(offset, Number(bits));
@@ -77,40 +64,55 @@ function stored(name: string, { layout }: Guest, global: number): Accessor {
   };
 }
 
+type Accessors = ReadonlyMap<string | symbol, Accessor>;
+
+const accessorsByGuest = new WeakMap<Guest, Accessors>();
+
+function accessorsOf(guest: Guest): Accessors {
+  const known = accessorsByGuest.get(guest);
+  if (known) return known;
+  const accessors = new Map([["pc", pc]]);
+  for (const [name, register] of Object.entries(guest.registers)) {
+    accessors.set(name, typeof register === "number" ? stored(name, guest, register) : computed(name, register));
+  }
+  accessorsByGuest.set(guest, accessors);
+  return accessors;
+}
+
 /** What promises, serialisers and test frameworks ask of any object. */
 const PROBES = /^(then|toJSON|asymmetricMatch|nodeType|tagName|href|length|size|[$_@].*)$/;
 
-/** As a prototype it is reached only by names that are no register's, so it slows down none that are. */
-function refuseUnknownNames(guest: Guest): object {
+/** Node prints a proxy's target, unless that says otherwise. */
+const printable = {
+  [Symbol.for("nodejs.util.inspect.custom")](): object {
+    return { ...this };
+  },
+};
+
+/** It is a proxy so that a misspelt name is an error, and so that a machine need not define each name anew. */
+export function createRegisters(lease: Lease): Registers {
+  const { guest } = lease.core;
+  const accessors = accessorsOf(guest);
   const unknown = (name: string | symbol): RangeError =>
     new RangeError(`${guest.name} has no register "${String(name)}"`);
-  return new Proxy(
-    {},
-    {
-      get(target, name, receiver): unknown {
-        if (typeof name === "symbol" || name in target || PROBES.test(name)) return Reflect.get(target, name, receiver);
-        throw unknown(name);
-      },
-      set(_target, name): never {
-        throw unknown(name);
-      },
+  return new Proxy(Object.create(printable), {
+    get(target, name) {
+      const accessor = accessors.get(name);
+      if (accessor) return accessor.get(lease.core);
+      if (typeof name === "symbol" || name in target || PROBES.test(name)) return target[name];
+      throw unknown(name);
     },
-  );
-}
-
-const shapes = new WeakMap<Guest, { prototype: object; properties: PropertyDescriptorMap }>();
-
-export function createRegisters(core: Core): Registers {
-  const { guest } = core;
-  let shape = shapes.get(guest);
-  if (!shape) {
-    const properties: PropertyDescriptorMap = { pc: { ...pc, enumerable: true } };
-    for (const [name, register] of Object.entries(guest.registers)) {
-      const accessor = typeof register === "number" ? stored(name, guest, register) : computed(name, register);
-      properties[name] = { ...accessor, enumerable: true };
-    }
-    shape = { prototype: refuseUnknownNames(guest), properties };
-    shapes.set(guest, shape);
-  }
-  return Object.create(shape.prototype, { [CORE]: { value: core }, ...shape.properties });
+    set(_target, name, value) {
+      const accessor = accessors.get(name);
+      if (!accessor) throw unknown(name);
+      accessor.set(lease.core, value);
+      return true;
+    },
+    has: (_target, name) => accessors.has(name),
+    ownKeys: () => [...accessors.keys()],
+    getOwnPropertyDescriptor(_target, name) {
+      const value = accessors.get(name)?.get(lease.core);
+      return value === undefined ? undefined : { value, writable: true, enumerable: true, configurable: true };
+    },
+  });
 }

@@ -47,7 +47,7 @@ export class Run {
 
   /** It may be called again after a timeout. However near the deadline is, the machine gets a little further. */
   go(deadline: number): Stop {
-    const core = this.core.live;
+    const { core } = this;
     this.deadline = deadline;
     this.variant = this.count < Infinity || deadline < Infinity ? COUNTED : 0;
     for (let isFirst = true; ; isFirst = false) {
@@ -68,8 +68,14 @@ export class Run {
     }
   }
 
+  /** False between the turns of an asynchronous run. */
+  get isGoing(): boolean {
+    return this.core.run === this;
+  }
+
   stop(): void {
-    this.isStopped = this.core.mustLeave = true;
+    this.isStopped = true;
+    if (this.isGoing) this.core.mustLeave = true;
   }
 
   /** What a hook throws waits until generated code has been left in good order. */
@@ -168,8 +174,8 @@ export class Run {
     const { progress } = core;
     const fault = this.describeFault();
     const { address, access } = fault;
-    // Generated code fetches ahead of the checks that it would have begun with.
-    if (access === "fetch" && (this.left === 0 || this.isAtUntil())) return undefined;
+    // A block is fetched before its code can find that the count has run out.
+    if (this.left === 0) return undefined;
 
     const isRepeat =
       retried?.progress === progress && retried.fault.address === address && retried.fault.cause === fault.cause;
@@ -201,7 +207,7 @@ export class Run {
     return region !== undefined && (region.access & neededFor[access]) !== 0;
   }
 
-  private isAtUntil(): boolean {
+  isAtUntil(): boolean {
     return this.until !== undefined && this.core.cpu.pc === this.until;
   }
 

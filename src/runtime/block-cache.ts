@@ -50,7 +50,7 @@ export enum Extent {
 const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
 
 export const pageOf = (low: number, high: number): number =>
-  (high >>> 0) * 2 ** (32 - GUEST_PAGE_BITS) + (low >>> GUEST_PAGE_BITS);
+  (high >>> 0) * (1 << (32 - GUEST_PAGE_BITS)) + (low >>> GUEST_PAGE_BITS);
 
 export class BlockCache {
   readonly blocks = new Records<Block>(Block.words);

@@ -1,5 +1,5 @@
 /** What JavaScript does when generated code stops at a site: make the CPU state exact, and deal with the cause. */
-import { NONE } from "../../codegen/residents.ts";
+import { NONE, type Residents } from "../../codegen/residents.ts";
 import { Header, type StateLayout } from "../../ir/state.ts";
 import { typeBytes } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
@@ -23,6 +23,7 @@ const faults: Partial<Record<SiteKind, Fault>> = {
 
 export class Recovery {
   private readonly saved = new StackWindow(SAVED_BYTES + 8);
+  private readonly copies = new WeakMap<Residents, Int32Array>();
 
   constructor(
     private readonly g: Generator,
@@ -69,16 +70,27 @@ export class Recovery {
     return Exit.fault;
   }
 
+  /** Every miss in the TLB comes through here, so what to copy is worked out once for each set of residents. */
   private storeResidents(cpu: Cpu, residentSet: number): void {
     const residents = this.g.residentSets[residentSet];
+    let copies = this.copies.get(residents);
+    if (!copies) {
+      copies = this.copiesFor(residents);
+      this.copies.set(residents, copies);
+    }
+    this.saved.copyTo(cpu.chunk.words, cpu.origin >> 2, copies);
+  }
+
+  private copiesFor(residents: Residents): Int32Array {
     const { globals } = this.layout;
-    for (let register = 0; register < residents.length; register++) {
-      const variable = residents[register];
-      if (variable === NONE || variable >= globals.length) continue;
+    const copies: number[] = [];
+    residents.forEach((variable, register) => {
+      if (variable === NONE || variable >= globals.length) return;
       const { type, offset } = globals[variable];
       const from = register < Reg.xmm0 ? 8 * register : SAVED_VECTORS + 32 * (register - Reg.xmm0);
-      for (let byte = 0; byte < typeBytes[type]; byte += 4) cpu.set32(offset + byte, this.saved.get32(from + byte));
-    }
+      for (let byte = 0; byte < typeBytes[type]; byte += 4) copies.push((from + byte) >> 2, (offset + byte) >> 2);
+    });
+    return Int32Array.from(copies);
   }
 
   private storeAddress(cpu: Cpu, base: number, displacement: number): void {

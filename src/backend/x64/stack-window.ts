@@ -20,6 +20,12 @@ export class StackWindow {
     this.index = (address - start) >> 2;
   }
 
+  /** Copies words. Each pair is the index of one here, and of its place after `origin` in the target. */
+  copyTo(target: Int32Array, origin: number, pairs: Int32Array): void {
+    const { words, index } = this;
+    for (let at = 0; at < pairs.length; at += 2) target[origin + pairs[at + 1]] = words[index + pairs[at]];
+  }
+
   get32(offset: number): number {
     return this.words[this.index + (offset >> 2)];
   }

@@ -22,6 +22,10 @@ export class Frames {
     this.zeros = this.take();
   }
 
+  get reserved(): number {
+    return this.slabs.reduce((total, { size }) => total + size, 0);
+  }
+
   /** A view of a page, valid until the heap next allocates. */
   bytes(page: number): Uint8Array {
     return this.heap.bytes(this.ofPage.get(page) ?? this.zeros, PAGE_BYTES);

@@ -50,6 +50,11 @@ export class History {
     if (!base.pages.has(page)) base.pages.set(page, this.present.copy(page));
   }
 
+  clear(): void {
+    this.base = undefined;
+    this.dirty.clear();
+  }
+
   take(regions: Regions): Version {
     const { base, dirty } = this;
     const version = new Version(regions);

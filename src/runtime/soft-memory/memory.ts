@@ -4,7 +4,16 @@ import { pageOf } from "../block-cache.ts";
 import type { CodeSource } from "../code-source.ts";
 import { Frames } from "./frames.ts";
 import { type Contents, History, type Version } from "./history.ts";
-import { Access, addressOfPage, type Device, offsetOfAddress, PAGE_BYTES, pageAfter, pageOfAddress } from "./page.ts";
+import {
+  Access,
+  addressOfPage,
+  type Device,
+  offsetOfAddress,
+  PAGE_BYTES,
+  PAGE_COUNT,
+  pageAfter,
+  pageOfAddress,
+} from "./page.ts";
 import { type Region, type Regions, regionAt, regionsWithin, replaceRegions } from "./regions.ts";
 import { SoftTlb, type TlbPage } from "./tlb.ts";
 import { Victims } from "./victims.ts";
@@ -47,6 +56,11 @@ export class SoftMemory implements CodeSource {
   /** The bytes that written pages take. */
   get used(): number {
     return this.frames.ofPage.size * PAGE_BYTES;
+  }
+
+  /** The bytes that it has taken from the heap for pages. It keeps those of unmapped pages for others. */
+  get reserved(): number {
+    return this.frames.reserved;
   }
 
   regionAt(page: number): Region | undefined {
@@ -126,6 +140,12 @@ export class SoftMemory implements CodeSource {
       const now = regionAt(version.regions, first);
       if (!isExecutable(now) || now.end < end) this.watcher?.changed(addressOfPage(first), (end - first) * PAGE_BYTES);
     }
+  }
+
+  /** Unmaps everything. No earlier snapshot may be restored afterwards. */
+  clear(): void {
+    this.history.clear();
+    this.unmap(0, PAGE_COUNT);
   }
 
   dispose(): void {
