@@ -56,6 +56,9 @@ export function operandTypeOf(operand: OperandType, own: Type, pointerType: Type
   }
 }
 
+/** How many of an op's first inputs must be constants. */
+const constantInputs: Partial<Record<Op, number>> = { [Op.dupi_vec]: 1, [Op.call_tb]: 2, [Op.lookup_and_call]: 1 };
+
 const DISCARDED = -1;
 
 class Verifier {
@@ -106,7 +109,9 @@ class Verifier {
     const expected = this.operandTypes(op);
     expected.forEach((type, position) => void this.checkType(op, position, type));
     for (let position = outputCount; position < expected.length; position++) this.checkRead(op, position);
-    if (opcode === Op.dupi_vec && !fn.isConstant(fn.input(op, 0))) this.fail("dupi_vec takes a constant", 1);
+    for (let index = 0; index < (constantInputs[opcode] ?? 0); index++) {
+      if (!fn.isConstant(fn.input(op, index))) this.fail(`${Op[opcode]} takes a constant here`, outputCount + index);
+    }
     this.checkConstants(op, expected.length);
     for (let position = 0; position < outputCount; position++) this.checkWrite(op, position);
 

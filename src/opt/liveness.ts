@@ -74,7 +74,7 @@ class Liveness {
         // A back end sees for itself where a temporary dies.
         return fn.kinds[output] !== Kind.temporary;
       }
-      if (demand === 0 && !(effects & Effect.kept)) return false;
+      if (demand === 0 && !(effects & Effect.kept) && !this.mayFail(op)) return false;
       if (demand < ALL && demand > 0 && demand <= lowBitsKept(fn, op)) {
         words[op] = makeHeader(Op.mov, typeOf(words[op]), 1, 1);
         if (fn.kinds[output] === Kind.temporary && fn.kinds[words[op + 2]] !== Kind.temporary) this.leftCopy = true;
@@ -89,6 +89,17 @@ class Liveness {
     if (effects > Effect.kept) this.applyEffects(opOf(words[op]), effects);
     this.readInputs(op, demand);
     return true;
+  }
+
+  /** A division that is an error stays one, even if nothing reads its result. */
+  private mayFail(op: number): boolean {
+    const { fn } = this;
+    const opcode = opOf(fn.words[op]);
+    if (opcode < Op.div || opcode > Op.remu) return false;
+    const divisor = fn.input(op, 1);
+    return (
+      !fn.isConstant(divisor) || (fn.isSmallConstant(divisor) && (fn.lows[divisor] === 0 || fn.lows[divisor] === -1))
+    );
   }
 
   private visitPair(op: number, effects: Effect): boolean {

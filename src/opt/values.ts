@@ -123,7 +123,8 @@ export class Values {
     this.held[variable] = value;
     this.since[variable] = this.now;
     this.unreadWriter[variable] = op;
-    this.addHolder(value, variable);
+    if (value.best === NONE) value.best = variable;
+    else this.addHolder(value, variable);
   }
 
   read(variable: number): void {
@@ -161,13 +162,15 @@ export class Values {
 
   /** The variable to read in place of this one: a constant, a cheaper or older copy, or itself. */
   replacementFor(variable: number): number {
+    // Some ops take only a constant.
+    if (this.fn.isConstant(variable)) return variable;
     const value = this.of(variable);
     const type = this.fn.types[variable];
-    if (value.isConstant && isInteger(type) && !this.fn.isConstant(variable)) {
+    if (value.isConstant && isInteger(type)) {
       const isCheaper = value.isSmallConstant || this.rank(variable) < Rank.largeConstant;
       return isCheaper ? this.newConstant(type, value.oneLow, value.oneHigh) : variable;
     }
-    this.addHolder(value, variable);
+    if (value.best !== variable) this.addHolder(value, variable);
     return value.best;
   }
 

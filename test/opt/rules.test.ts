@@ -1,10 +1,14 @@
 /** What the optimiser makes of small texts. Names that start with t are temporaries, and the rest are globals. */
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
+import { Builder } from "../../src/ir/builder.ts";
+import { IrFunction } from "../../src/ir/function.ts";
+import { Op } from "../../src/ir/ops.ts";
+import { StateLayout } from "../../src/ir/state.ts";
 import { printFunction } from "../../src/ir/text/print.ts";
 import { printProgram } from "../../src/ir/text/program.ts";
 import { readProgram } from "../../src/ir/text/read.ts";
-import type { Variable } from "../../src/ir/types.ts";
+import { Type, type Variable } from "../../src/ir/types.ts";
 import { optimise } from "../../src/opt/index.ts";
 
 /** Ops are separated by semicolons. */
@@ -36,6 +40,7 @@ cases("constants and copies", [
   ["constants fold", "mov_i64 t, $6; mul_i64 t, t, $7; shl_i64 a, t, $33", "mov_i64 a, $0x5400000000"],
   ["two results fold", "mulu2_i32 a, b, $-1, $-1", "mov_i32 b, $-2; mov_i32 a, $1"],
   ["a division by zero does not", "div_i32 a, $-1, $0; remu_i32 b, $0, $0; rem_i32 c, $0x80000000, $-1"],
+  ["nor does it go when unused", "divu_i64 t, a, b; divu_i64 u, a, $3", "divu_i64 t, a, b"],
   ["a shift counts modulo the width", "shl_i32 a, $1, $33; and_i64 t, n, $63; shr_i64 b, b, t", "mov_i32 a, $2; shr_i64 b, b, n"],
   ["copies are read through", "mov_i64 t, a; mov_i64 u, t; add_i64 b, u, t", "add_i64 b, a, a"],
   ["not once the original changed", "mov_i64 t, a; not_i64 a, a; sub_i64 b, t, a"],
@@ -98,4 +103,16 @@ test("a pinned global is not replaced by one in memory, or by a long constant", 
   assert.equal(optimised("mov_i64 m, p; not_i64 a, m", ["p"]), "mov_i64 m, p; not_i64 a, p");
   const long = "mov_i64 p, $0x123456789; add_i64 a, a, p";
   assert.equal(optimised(long, ["p"]), long);
+});
+
+test("a constant stays one when a pinned global holds it too, as some ops take nothing else", () => {
+  const layout = new StateLayout();
+  const link = layout.global(Type.i64, "link");
+  layout.pin(link);
+  const ir = new Builder(new IrFunction(layout));
+  const address = ir.i64(0x1_2345_6789);
+  ir.mov(link, address);
+  ir.fn.emitAny(Op.lookup_and_call, Type.i64, [], [address, link]);
+  optimise(ir.fn);
+  assert.equal(printFunction(ir.fn), "mov_i64 link, $0x123456789\nlookup_and_call $0x123456789, link\n");
 });
