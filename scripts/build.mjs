@@ -13,6 +13,16 @@ const common = { bundle: true, platform: "node", target: "node20", packages: "ex
 
 await build({ ...common, entryPoints: ["src/index.ts"], format: "esm", outfile: "dist/index.js" });
 
+// For bundlers. It fails to build if anything that the library imports needs Node.
+await build({
+  ...common,
+  entryPoints: ["src/index.ts"],
+  platform: "browser",
+  packages: "bundle",
+  format: "esm",
+  outfile: "dist/browser.js",
+});
+
 // CommonJS, because Node starts it sooner. It is one function expression, which the launcher calls.
 await build({
   ...common,

@@ -1,9 +1,6 @@
 /** The bridge to native code: koffi, loaded on first use. */
-import { existsSync } from "node:fs";
-import { createRequire } from "node:module";
-import { dirname } from "node:path";
-import { fileURLToPath } from "node:url";
 import type * as Koffi from "koffi";
+import { loadKoffi } from "./load-koffi.ts";
 
 /** A native function of up to six integer arguments. Results past 2^53 come back as bigint. */
 export type NativeFunction = (...values: (number | bigint | Uint8Array)[]) => number;
@@ -11,29 +8,13 @@ export type NativeFunction = (...values: (number | bigint | Uint8Array)[]) => nu
 let loaded: typeof Koffi | undefined;
 
 export function koffi(): typeof Koffi {
-  loaded ??= prebuilt() ?? (createRequire(import.meta.url)("koffi") as typeof Koffi);
+  loaded ??= loadKoffi();
   return loaded;
-}
-
-/** Finding the addon takes koffi's own loader several times longer than opening it, so we try the usual places first. */
-function prebuilt(): typeof Koffi | undefined {
-  const folder = dirname(import.meta.url.startsWith("file:") ? fileURLToPath(import.meta.url) : import.meta.url);
-  for (const modules of [`${folder}/../node_modules`, `${folder}/../..`]) {
-    const path = `${modules}/@koromix/koffi-${process.platform}-${process.arch}/linux_x64/koffi.node`;
-    if (!existsSync(path) || !existsSync(`${modules}/koffi`)) continue;
-    try {
-      const addon = { exports: {} as typeof Koffi };
-      process.dlopen(addon, path);
-      return addon.exports.version.startsWith("3.") ? addon.exports : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-  return undefined;
 }
 
 /** Why native code cannot run here, or undefined if it can. */
 export function whyNotNative(): string | undefined {
+  if (typeof process === "undefined") return "this is not Node";
   if (process.platform !== "linux" || process.arch !== "x64") return "this host is not x86-64 Linux";
   try {
     koffi();

@@ -73,13 +73,19 @@ function listIr(fn: IrFunction): ListingLine[] {
   const lines: ListingLine[] = [];
   let starts = 0;
   let instruction = -1;
+  let firstLine = 0;
   for (const op of fn.order.subarray(0, fn.opCount)) {
     const opcode = opOf(fn.words[op]);
-    if (opcode === Op.insn_start) instruction = isInstruction(fn, op) ? starts : -1;
-    if (opcode === Op.insn_start) starts++;
     if (opcode === Op.set_label) instruction = -1;
-    const isCode = opcode !== Op.insn_start && opcode !== Op.frequency && opcode !== Op.nop;
-    if (isCode) lines.push({ text: printOp(fn, op), instruction });
+    if (opcode === Op.insn_start) {
+      instruction = isInstruction(fn, op) ? starts : -1;
+      starts++;
+      firstLine = lines.length;
+    } else if (opcode === Op.poll) {
+      // What precedes it in its instruction counts down the time slice, and is no work of the guest's.
+      lines.length = firstLine;
+      lines.push({ text: "poll  # ends a time slice", instruction: -1 });
+    } else if (opcode !== Op.frequency && opcode !== Op.nop) lines.push({ text: printOp(fn, op), instruction });
   }
   return lines;
 }

@@ -48,7 +48,7 @@ export class IrView {
   private run(): void {
     if (this.isBusy) this.stop();
     if (!this.worker) {
-      const worker = new Worker(new URL("./ir-worker.ts", import.meta.url), { type: "module" });
+      const worker = new Worker("ir-worker.js", { type: "module" });
       worker.onmessage = ({ data }) => this.worker === worker && this.receive(data);
       this.worker = worker;
     }

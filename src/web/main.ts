@@ -3,8 +3,7 @@ import { byId } from "./dom.ts";
 import { IrView } from "./ir-view.ts";
 import { ProgramView } from "./program-view.ts";
 
-let irView: IrView | undefined;
-let programView: ProgramView | undefined;
+const views: { ir?: IrView; program?: ProgramView } = {};
 
 function show(): void {
   const isIr = location.hash === "#ir";
@@ -13,10 +12,10 @@ function show(): void {
   for (const link of document.querySelectorAll("nav a")) {
     link.setAttribute("aria-current", (link.getAttribute("href") === "#ir") === isIr ? "page" : "false");
   }
-  if (isIr) irView ??= new IrView();
-  else if (!programView) {
-    programView = new ProgramView();
-    programView.run();
+  if (isIr) views.ir ??= new IrView();
+  else if (!views.program) {
+    views.program = new ProgramView();
+    views.program.run();
   }
 }
 
@@ -35,6 +34,6 @@ addEventListener("drop", (event) => {
   document.body.classList.remove("dropping");
   location.hash = "#program";
   show();
-  programView?.open([...(event.dataTransfer?.files ?? [])]);
+  views.program?.open([...(event.dataTransfer?.files ?? [])]);
 });
 show();

@@ -34,7 +34,7 @@ const isElf = async (file: File): Promise<boolean> => (await file.slice(0, 4).te
 export class ProgramView {
   private readonly terminal = new Terminal({
     fontFamily: getComputedStyle(document.body).getPropertyValue("--mono"),
-    fontSize: 12,
+    fontSize: 11.5,
     cursorBlink: true,
     theme: { background: "#151a23", foreground: "#d8dee9" },
   });
@@ -94,7 +94,7 @@ export class ProgramView {
     this.terminal.focus();
     this.blocks.clear();
     this.stopButton.disabled = false;
-    const worker = new Worker(new URL("./program-worker.ts", import.meta.url), { type: "module" });
+    const worker = new Worker("program-worker.js", { type: "module" });
     this.worker = worker;
     const fail = (message: string): void => {
       if (this.worker === worker)
