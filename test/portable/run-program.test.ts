@@ -134,6 +134,14 @@ describe("runProgram", needs(CROSS_GCC), () => {
     await ends("beyond", null, /^(.*(threads|sockets|processes).*x64 back end\n?){3}$/, "-2 -1 1\n");
   });
 
+  test("calls with careless arguments fail by an errno, and never by an exception", async () => {
+    for (let seed = 1; seed <= Number(process.env.PROPERTY_RUNS ?? 2); seed++) {
+      const terminal = seed % 2 ? undefined : { columns: 80, rows: 24 };
+      const { status, messages } = await scene(["careless", `${seed}`], { terminal, memoryLimit: 64 << 20 });
+      assert.equal(status, 42, `seed ${seed}: ${messages.at(-1)}`);
+    }
+  });
+
   test("what a callback or the input throws rejects the promise", async () => {
     const error = Object.assign(new Error("mine"), { code: "EPIPE", syscall: "write" });
     const fails = () => {

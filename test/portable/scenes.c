@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -59,6 +60,28 @@ int main(int count, char **args) {
     printf("%s\n", read(0, line, 1) < 0 ? strerrorname_np(errno) : "read");
     for (caught = 0, puts("spinning"); !caught;) {}
     printf("caught %d\n", caught);
+  }
+  SCENE("careless") {
+    // Calls made with arguments at random. A timer ends any wait, and what would end the program is left out.
+    static const long spared[] = {SYS_exit, SYS_exit_group, SYS_kill, SYS_tkill, SYS_tgkill, SYS_rt_sigreturn,
+                                  SYS_rt_sigaction, SYS_rt_sigprocmask, SYS_rt_sigqueueinfo, SYS_rt_tgsigqueueinfo,
+                                  SYS_rt_sigsuspend, SYS_setitimer, SYS_brk, SYS_mmap, SYS_munmap, SYS_mremap, SYS_mprotect, SYS_madvise};
+    static char zeros[1 << 16];
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = note}, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    ualarm(1000, 1000);
+    srand(atoi(args[2]));
+    for (int round = 0; round < 6000; round++) {
+      long values[] = {0, 0, 0, 1, 2, 3, 4, 5, 8, 0x42, 0x5401, 4096, -1, -100, 1L << 31, 1L << 62, 1L << 63, rand() % 40,
+                       (long)line, (long)line, (long)zeros, (long)"a", (long)"b", (long)"a/b", (long)"/dev/tty"};
+      long number = rand() % 460, chosen[6];
+      for (int i = 0; i < sizeof spared / sizeof *spared; i++) number = number == spared[i] ? SYS_openat : number;
+      for (int i = 0; i < 6; i++) chosen[i] = values[rand() % (sizeof values / sizeof *values)];
+      for (int i = 0; i < 8; i++) ((long *)line)[i] = values[rand() % (sizeof values / sizeof *values)];
+      memset(zeros, 0, 64);
+      syscall(number, chosen[0], chosen[1], chosen[2], chosen[3], chosen[4], chosen[5]);
+    }
+    _exit(42);
   }
   SCENE("alarm") {
     signal(SIGALRM, note);

@@ -27,7 +27,7 @@ function transfer(file: OpenFile, attempt: () => number | undefined): number | W
 function at(file: OpenFile, position: number | undefined, act: () => number | undefined): number | undefined {
   if (position === undefined) return act();
   const old = file.seek(0, 1);
-  file.seek(Number(position), 0);
+  file.seek(position, 0);
   try {
     return act();
   } finally {
@@ -65,7 +65,7 @@ function write(host: PortableHost, descriptor: number, buffers: Uint8Array[], po
 
 const single = (buffer: Buffer, size: number): Uint8Array[] => {
   if (size < 0) fail(Errno.EFAULT);
-  return [size === 0 ? NOTHING : given(buffer).subarray(0, Number(size))];
+  return [size === 0 ? NOTHING : given(buffer).subarray(0, size)];
 };
 
 const several = ({ bytes, links }: Linked): Uint8Array[] =>
@@ -199,12 +199,11 @@ export const descriptorCalls: Calls = {
     read(host, descriptor, several(to), position),
   pwritev: (host, descriptor: number, from: Linked, _count: number, position: number) =>
     write(host, descriptor, several(from), position),
-  lseek: (host, descriptor: number, offset: number, whence: number) =>
-    host.file(descriptor).seek(Number(offset), whence),
+  lseek: (host, descriptor: number, offset: number, whence: number) => host.file(descriptor).seek(offset, whence),
   ftruncate: (host, descriptor: number, size: number) =>
     size < 0 || !host.file(descriptor).isWritable
       ? -Errno.EINVAL
-      : stored(usable(host, descriptor, "isWritable")).handle.truncate(Number(size)),
+      : stored(usable(host, descriptor, "isWritable")).handle.truncate(size),
   fallocate: () => -Errno.EOPNOTSUPP,
   fsync: sync,
   fdatasync: sync,

@@ -5,7 +5,7 @@
 import type { FileSystem, Streams } from "../../host/file-system.ts";
 import { Descriptors } from "../descriptors.ts";
 import { Errno, fail, SyscallFailure } from "../errno.ts";
-import type { HostCall, LinuxHost } from "../host.ts";
+import type { HostArgument, HostCall, LinuxHost } from "../host.ts";
 import { At, Open } from "../host-files.ts";
 import type { Signal } from "../signal-names.ts";
 import type { Calls, Waiting } from "./calls.ts";
@@ -46,10 +46,15 @@ const LACKING: Readonly<Record<string, string>> = {
 /** The negated errno for what a call threw. Anything else is a fault of ours, or comes from the user's callback. */
 export function errnoOf(error: unknown): number {
   if (error instanceof SyscallFailure) return -error.errno;
-  const { code, syscall } = (error ?? {}) as { code?: keyof typeof Errno; syscall?: string };
+  const { code, syscall } = (error ?? {}) as { code?: string; syscall?: string };
+  // Node checks offsets and sizes itself.
+  if (code === "ERR_OUT_OF_RANGE") return -Errno.EINVAL;
   if (code === undefined || syscall === undefined) throw error;
-  return -(Errno[code] ?? Errno.EIO);
+  return -(Errno[code as keyof typeof Errno] ?? Errno.EIO);
 }
+
+/** No call here tells one vast number from another. */
+const rounded = (value: HostArgument): HostArgument => (typeof value === "bigint" ? Number(value) : value);
 
 export class PortableHost implements LinuxHost {
   readonly descriptors = new Descriptors();
@@ -84,7 +89,7 @@ export class PortableHost implements LinuxHost {
   /** Starts a call that may have to wait. */
   start({ name, args }: HostCall): number | Waiting {
     try {
-      if (Object.hasOwn(calls, name)) return calls[name](this, ...args) ?? 0;
+      if (Object.hasOwn(calls, name)) return calls[name](this, ...args.map(rounded)) ?? 0;
       return Object.hasOwn(LACKING, name) ? this.lacks(LACKING[name]) : -Errno.ENOSYS;
     } catch (error) {
       return errnoOf(error);

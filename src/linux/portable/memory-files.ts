@@ -80,10 +80,11 @@ export class MemoryFiles implements FileSystem {
   }
 
   /** Every regular file, by its path. */
-  *contents(directory = this.root, path = ""): Generator<[string, Uint8Array]> {
-    for (const [name, inode] of entriesOf(directory)) {
-      if (inode.entries) yield* this.contents(inode, `${path}/${name}`);
-      else if (inode.target === undefined) yield [`${path}/${name}`, inode.data.subarray(0, inode.size)];
+  *contents(): Generator<[string, Uint8Array]> {
+    const queue: [string, Inode][] = [["", this.root]];
+    for (const [path, { entries, target, data, size }] of queue) {
+      for (const [name, inode] of entries ?? []) queue.push([`${path}/${name}`, inode]);
+      if (!entries && target === undefined) yield [path, data.subarray(0, size)];
     }
   }
 

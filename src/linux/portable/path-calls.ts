@@ -204,7 +204,7 @@ export const pathCalls: Calls = {
     if (size < 0) fail(Errno.EINVAL);
     const file = open(host, host.absolute(At.workingDirectory, name), Open.write, 0).retain() as StoredFile;
     try {
-      file.handle.truncate(Number(size));
+      file.handle.truncate(size);
     } finally {
       file.release();
     }
