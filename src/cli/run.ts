@@ -84,11 +84,17 @@ async function statsPrinter({ translator }: Process, host: Host): Promise<() => 
   return () => write(statsReport(translator.backend.name, translator.stats));
 }
 
-/** Aids for testing the x64 back end: host features to leave unused, and how soon code counts as hot. */
-function testingOptions(): Pick<BackendOptions, "disable" | "hotThreshold"> {
-  const { TCG_DISABLE: disable, TCG_HOT_THRESHOLD: threshold } = process.env;
+/** Aids for testing the x64 back end: host features to leave unused, how soon code is hot, and how soon it is flushed. */
+function testingOptions(): Pick<BackendOptions, "disable" | "hotThreshold" | "codeSize"> {
+  const { TCG_DISABLE: disable, TCG_HOT_THRESHOLD: threshold, TCG_CODE_SIZE: size } = process.env;
+  if (size && !/^[1-9]\d{4,8}$/.test(size))
+    throw new CommandError("TCG_CODE_SIZE must be from 10000 to 999999999 bytes");
   if (threshold && !/^\d{1,9}$/.test(threshold)) throw new CommandError("TCG_HOT_THRESHOLD must be a count of runs");
-  return { disable: disable?.split(","), hotThreshold: threshold ? Number(threshold) : undefined };
+  return {
+    disable: disable?.split(","),
+    hotThreshold: threshold ? Number(threshold) : undefined,
+    codeSize: size ? Number(size) : undefined,
+  };
 }
 
 function nativeBackend(name: string, abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {

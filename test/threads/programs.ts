@@ -1,0 +1,37 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import { once } from "node:events";
+import { CROSS_GCC, cli, compileGuest, compileHost, needs } from "../support/index.ts";
+
+export const native = needs("native", CROSS_GCC, "gcc");
+
+export const source = (name: string): URL => new URL(`programs/${name}`, import.meta.url);
+export const forGuest = (name: string): string => compileGuest(source(name), ["-w", "-static", "-lm"]);
+export const forHost = (name: string): string => compileHost(source(name), ["-w", "-lm"]);
+
+/** A program that runs while a test talks to it. */
+export class Running {
+  readonly child: ChildProcessWithoutNullStreams;
+  /** Its standard output and error together. */
+  output = "";
+  readonly ended: Promise<{ status: number | null; signal: string | null; output: string }>;
+
+  constructor(program: string, args: string[]) {
+    this.child = spawn(program, args, { timeout: 120_000, killSignal: "SIGKILL" });
+    for (const stream of [this.child.stdout, this.child.stderr]) stream.on("data", (data) => (this.output += data));
+    this.ended = once(this.child, "close").then(([status, signal]) => ({ status, signal, output: this.output }));
+  }
+
+  static guest = (args: string[]): Running => new Running(process.execPath, [cli(), "run", ...args]);
+
+  async until(isSo: () => boolean): Promise<void> {
+    while (!isSo()) {
+      const { exitCode, signalCode } = this.child;
+      await new Promise((resolve) => setTimeout(resolve, 5));
+      if ((exitCode ?? signalCode) !== null && !isSo()) throw new Error(`it ended early: ${this.output}`);
+    }
+  }
+
+  printed(text: string): Promise<void> {
+    return this.until(() => this.output.includes(text));
+  }
+}
