@@ -91,7 +91,13 @@ export class Generator {
       for (let ended = block.loop; ended?.end === block.index + 1; ended = ended.parent) this.close();
     }
     // No path gets here, but validation does not know that.
-    return { locals: this.variables.localTypes, code: out.i32(0).take(), hints: this.hints };
+    return { locals: this.variables.localTypes, code: out.i32(0).take(), hints: this.hints, name: this.name() };
+  }
+
+  /** A function is named for the low half of its first guest address. */
+  private name(): string {
+    const first = this.marks.find((mark, index) => index % 2 === 1 && mark !== NOP);
+    return first === undefined ? "ir" : `guest_${(this.fn.words[first + 1] >>> 0).toString(16)}`;
   }
 
   /** Pushes an input of an op. */

@@ -9,6 +9,8 @@ export interface Body {
   /** The value types of the locals from `Local.firstFree` on. */
   readonly locals: readonly number[];
   readonly code: Uint8Array;
+  /** What profilers call it. */
+  readonly name?: string;
   /** Pairs of the offset of a branch, and 1 if it is likely or 0 if it is not. */
   readonly hints: readonly number[];
 }
@@ -48,6 +50,7 @@ enum External {
 const MAGIC_AND_VERSION = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const FUNCTION_TYPE = 0x60;
 const FUNCTION_REFERENCE = 0x70;
+const FUNCTION_NAMES = 1;
 
 const { i32, i64 } = Type;
 const signatures = {
@@ -116,6 +119,11 @@ export function assembleModule({ stubs, bodies, firstSlot, state, pages }: Modul
         .raw(code)
         .end();
     }),
+  );
+  section(Section.custom, () =>
+    out.name("name").byte(FUNCTION_NAMES).measured(() =>
+      out.list(functions, ({ name }, index) => out.unsigned(FIRST_STUB + index).name(name ?? Builtin[FIRST_STUB + index] ?? "")),
+    ),
   );
   return out.take();
 }
