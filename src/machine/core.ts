@@ -3,16 +3,15 @@ import type { Backend, BackendOptions, Code } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { createBackend } from "../backend/index.ts";
 import type { Guest } from "../guest/guest.ts";
-import { Builder } from "../ir/builder.ts";
-import { IrFunction } from "../ir/function.ts";
 import { Header } from "../ir/state.ts";
-import { BlockReader } from "../runtime/block-reader.ts";
 import type { Version } from "../runtime/soft-memory/history.ts";
 import { SoftMemory } from "../runtime/soft-memory/memory.ts";
 import { Access } from "../runtime/soft-memory/page.ts";
 import { Stop, Translator, type TranslatorOptions } from "../runtime/translator.ts";
+import { BlockInspector } from "./block-inspector.ts";
 import { Callouts } from "./callouts.ts";
 import type { Hook, HookKind } from "./events.ts";
+import { adapt, checkTranslation } from "./guests.ts";
 import { Hooks } from "./hooks.ts";
 import { Instrumenter } from "./instrumenter.ts";
 import { Progress } from "./progress.ts";
@@ -69,7 +68,7 @@ export class Core {
   mustLeave = false;
   wroteRegisters = false;
 
-  private reader: BlockReader | undefined;
+  private madeInspector: BlockInspector | undefined;
 
   constructor(
     readonly guest: Guest,
@@ -92,10 +91,11 @@ export class Core {
     const { backend, memory } = this;
     this.cpu = backend.createCpu();
     this.translator = new StoppingTranslator(this, {
-      guest: { ...guest, layout, translate: (t) => guest.translate(t) },
+      guest: adapt(guest, layout),
       backend,
       source: memory,
       instrument: (ir, mode) => {
+        checkTranslation(guest, ir.fn);
         this.instrumenter.instrument(ir, mode);
         if (this.run?.isOverdue()) this.cpu.interrupt();
       },
@@ -138,19 +138,18 @@ export class Core {
     this.mustLeave = true;
   }
 
-  /** Translates the instruction at pc only to learn its size, and whether it ends a block. */
-  measure(): Pick<BlockReader, "size" | "ending"> {
-    const { cpu, guest, backend } = this;
-    this.reader ??= new BlockReader(guest, this.memory, new Builder(new IrFunction(guest.layout, backend.pointerType)));
-    this.reader.ir.reset();
-    this.reader.read(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode), 1);
-    this.reader.emitSideExits();
-    return this.reader;
+  get inspector(): BlockInspector {
+    this.madeInspector ??= new BlockInspector(this.guest, this.memory);
+    return this.madeInspector;
+  }
+
+  get guestMode(): number {
+    return this.cpu.get32(Header.mode) & GUEST_MODE;
   }
 
   /** Sets the half of `Header.mode` that chooses how code is instrumented. */
   setVariant(variant: number): void {
-    this.cpu.set32(Header.mode, (this.cpu.get32(Header.mode) & GUEST_MODE) | variant);
+    this.cpu.set32(Header.mode, this.guestMode | variant);
   }
 
   save(): Saved {
@@ -160,7 +159,7 @@ export class Core {
       progress: this.progress.copy(),
       state: cpu.bytes(Header.end, this.guest.layout.end - Header.end).slice(),
       pc: cpu.pc,
-      mode: cpu.get32(Header.mode) & GUEST_MODE,
+      mode: this.guestMode,
       floatFlags: cpu.get32(Header.floatFlags),
       rounding: cpu.get32(Header.rounding),
     };

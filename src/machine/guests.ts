@@ -1,8 +1,14 @@
 /** Finds the guest that a machine is asked for, and checks one that the user wrote. */
-import type { Guest } from "../guest/guest.ts";
+import type { Guest, Translation } from "../guest/guest.ts";
 import { guests } from "../guest/index.ts";
+import { type IrFunction, opOf } from "../ir/function.ts";
+import { Op } from "../ir/ops.ts";
 import { StateLayout } from "../ir/state.ts";
-import { checkFunction, wrongType, wrongValue } from "./arguments.ts";
+import { VerifyError, verify } from "../ir/verify.ts";
+import { checkFunction, hex, wrongType, wrongValue } from "./arguments.ts";
+import { addressOf } from "./instrumenter.ts";
+
+const MAX_INSTRUCTION_BYTES = 4096;
 
 const byName = new Map<string, Guest>(Object.entries(guests));
 
@@ -12,6 +18,29 @@ export function toGuest(value: unknown): Guest {
   if (guest) return guest;
   const expected = `${[...byName.keys()].map((name) => `"${name}"`).join(", ")} or a Guest`;
   throw (typeof value === "string" ? wrongValue : wrongType)("guest", expected, value);
+}
+
+/** A mistake in a user's `translate` would otherwise show as wrong machine code. */
+export function checkTranslation(guest: Guest, fn: IrFunction): void {
+  if (byName.get(guest.name) === guest) return;
+  try {
+    verify(fn, { relaxed: true });
+  } catch (error) {
+    if (!(error instanceof VerifyError)) throw error;
+    const start = fn.order.subarray(0, error.opIndex + 1).findLast((op) => opOf(fn.words[op]) === Op.insn_start);
+    const where = start === undefined ? "" : ` for the instruction at ${hex(addressOf(fn, start))}`;
+    throw new TypeError(`guest.translate made bad IR${where}: ${error.message}`);
+  }
+}
+
+/** The guest as the translator gets it: with the machine's layout, and with a check of each size that it returns. */
+export function adapt(guest: Guest, layout: StateLayout): Guest {
+  const translate = (t: Translation): number => {
+    const size = guest.translate(t);
+    if (Number.isInteger(size) && size >= 1 && size <= MAX_INSTRUCTION_BYTES) return size;
+    throw wrongValue("the result of guest.translate", `a size from 1 to ${MAX_INSTRUCTION_BYTES}`, size);
+  };
+  return { name: guest.name, registers: guest.registers, traps: guest.traps, layout, translate };
 }
 
 function checked(guest: Guest): Guest {

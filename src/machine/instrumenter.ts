@@ -118,8 +118,7 @@ export class Instrumenter {
     const { hooks, budget } = this;
     const isStep = (mode & Variant.step) !== 0;
     const remaining = fn.constant(start, Start.remaining);
-    const address =
-      (BigInt(fn.constant(start, Start.pcHigh) >>> 0) << 32n) | BigInt(fn.constant(start, Start.pcLow) >>> 0);
+    const address = addressOf(fn, start);
     const callOut = (helper: CalloutHelper, size: number): void => {
       const leaves = ir.call(helper, pcOf(fn, start), ir.i32(size), ir.i32(remaining));
       ir.brcondi(Cond.ne, leaves, 0, exits.asItIs());
@@ -148,6 +147,10 @@ enum Start {
   size,
   remaining,
 }
+
+/** The address of the instruction that an `insn_start` begins. */
+export const addressOf = (fn: IrFunction, start: number): bigint =>
+  (BigInt(fn.constant(start, Start.pcHigh) >>> 0) << 32n) | BigInt(fn.constant(start, Start.pcLow) >>> 0);
 
 const pcOf = (fn: IrFunction, start: number): I64 =>
   fn.newConstant(Type.i64, fn.constant(start, Start.pcLow), fn.constant(start, Start.pcHigh)) as I64;

@@ -166,6 +166,15 @@ export class Machine {
     this.#lease.core.restore(saved);
   }
 
+  /** The IR that the guest makes of the block at an address, as text. Only hot code is really optimised. */
+  listIr(address: Integer, options: { readonly optimised?: boolean } = {}): string {
+    checkOptions("options", options, ["optimised"]);
+    const { inspector, guestMode } = this.#lease.core;
+    const text = inspector.list(toAddress("address", address), guestMode, options.optimised ?? true);
+    if (text === undefined) throw wrongValue("address", "that of an instruction in executable memory", address);
+    return text;
+  }
+
   /** Gives the machine's memory back at once. It cannot be used afterwards. */
   dispose(): void {
     if (this.#run?.isGoing) throw new Error("dispose cannot be called from a hook: call stop");

@@ -1,7 +1,6 @@
 /** One run of a machine: enters generated code again and again, until there is a reason to end. */
 import { Fault } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
-import { Ending } from "../runtime/block-reader.ts";
 import { Access, pageOfAddress } from "../runtime/soft-memory/page.ts";
 import { Stop as Exit, stopOf, Variant } from "../runtime/translator.ts";
 import type { Core } from "./core.ts";
@@ -128,7 +127,8 @@ export class Run {
     const { core } = this;
     const { cpu, translator, progress } = core;
     // The block may have been rewritten since it was begun, which only its hooks can tell.
-    const endsBlock = progress.rest > 1 && core.hooks.of.block.length > 0 && core.measure().ending !== Ending.next;
+    const endsBlock =
+      progress.rest > 1 && core.hooks.of.block.length > 0 && core.inspector.measure(cpu.pc, core.guestMode).endsBlock;
     core.callouts.beginTry();
     core.setVariant(Variant.step);
     let code = translator.codeFor(cpu);
@@ -155,10 +155,11 @@ export class Run {
     // Code is never stale here, so a fence has nothing left to do.
     if (cause === guest.codeFence) return this.skip(pc + detail);
 
-    const event: TrapEvent = { pc, trap: guest.traps[cause] ?? `trap ${cause}`, detail, size: core.measure().size };
+    const { size } = core.inspector.measure(pc, core.guestMode);
+    const event: TrapEvent = { pc, trap: guest.traps[cause] ?? `trap ${cause}`, detail, size };
     const isHandled = core.callouts.tell("trap", event, pc, pc);
     if (core.progress !== progress) this.left--;
-    else if (isHandled) this.skip(pc + BigInt(event.size));
+    else if (isHandled) this.skip(pc + BigInt(size));
     else return { ...this.ended("trap"), ...event };
     return undefined;
   }
