@@ -35,7 +35,7 @@ function describe(g: Generator, at: number): string {
     if (letter === "_") return [];
     return letter === "r" ? nameOfWord(g, value) : letter === "t" ? position(value) : hex(value);
   });
-  if (insn < Insn.hostAccess || insn > Insn.tlbAccess) return `${names[insn]} ${operands.join(", ")}`.trimEnd();
+  if (insn !== Insn.hostAccess && insn !== Insn.guestAccess) return `${names[insn]} ${operands.join(", ")}`.trimEnd();
 
   const how = code[at + Access.how];
   const [first, second, base, offset, baseHigh] = operands;

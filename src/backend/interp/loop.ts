@@ -4,12 +4,12 @@
  * An instruction is its number and then a word for each operand. Most operands index `r`, the CPU's own memory,
  * which holds the registers, the globals and the small constants alike (cpu.ts).
  *
- * The loop calls no function, so V8 can keep its arrays in machine registers. It returns at any instruction that
- * it cannot finish, which a routine (routines.ts) then does.
+ * The loop holds only what is frequent, to stay quick for V8 to compile. It returns at any instruction that it cannot
+ * finish, which a routine (routines.ts) then does.
  */
 import { LOWEST_ADDRESS } from "../../host/linear-heap.ts";
 import { EMPTY, HASH_MULTIPLIER, Slot } from "../block-table.ts";
-import { GUEST_PAGE_BITS, TLB_ENTRIES, TlbEntry } from "../memory-model.ts";
+import type { GUEST_PAGE_BITS, TLB_ENTRIES, TlbEntry } from "../memory-model.ts";
 import type { InterpCpu } from "./cpu.ts";
 
 /** A name that ends in 2 works on pairs. `movMov` and its kind are two neighbouring instructions in one dispatch. */
@@ -21,7 +21,7 @@ export enum Insn {
   equal2, less2, below2, disjoint2,
   ifEqual, ifLess, ifBelow, ifDisjoint, ifEqual2, ifLess2, ifBelow2, ifDisjoint2,
   jump, lookUp, poll, count, watch,
-  hostAccess, flatAccess, tlbAccess, align,
+  hostAccess, guestAccess, align,
 }
 
 /** What an access does: a `MemOp`'s size and sign, or a size and `store`. */
@@ -41,7 +41,7 @@ export enum Access {
   address,
   offset,
   addressHigh,
-  /** The index in `r` of the right tag of the TLB's first entry. */
+  /** The index in `r` of the right tag of the TLB's first entry, or 0 for flat memory. */
   tag,
   /** The latest `insn_start`. The rest of it is in the upper bits of `how`. */
   pcLow,
@@ -49,17 +49,24 @@ export enum Access {
   size,
 }
 
+/** The TLB's shape again, as an enum, since only those are inlined. */
+enum Tlb {
+  pageBits = 12,
+  entries = 1024,
+  entryWordsLog2 = 3,
+  addend = 4,
+}
+[12, 1024, 32, 16] satisfies [typeof GUEST_PAGE_BITS, typeof TLB_ENTRIES, TlbEntry.size, TlbEntry.addend];
+
 /** Runs from a position in the code, and returns that of the instruction that needs a routine. */
 export function execute(cpu: InterpCpu, start: number): number {
   const { program } = cpu;
-  const { code } = program;
-  const { view } = program.heap;
+  const { code, heap } = program;
   const r = cpu.chunk.words;
-  let at = start;
-  // Touching both arrays here lets V8 check and unpack them once, outside the loop.
-  if (code[0] !== 0 || r[0] === 0) return at;
+  let at = start | 0;
 
   for (;;) {
+    let how: How;
     let address: number;
     let next: number;
 
@@ -316,31 +323,28 @@ export function execute(cpu: InterpCpu, start: number): number {
         at += 2;
         continue;
       case Insn.hostAccess:
+        how = code[at + Access.how];
         address = (r[code[at + Access.address]] + code[at + Access.offset]) >>> 0;
-        if (address < LOWEST_ADDRESS || address + (1 << (code[at + Access.how] & 3)) > view.byteLength) return at;
+        if (address < LOWEST_ADDRESS || address + (1 << (how & 3)) > heap.view.byteLength) return at;
         next = at + Access.addressHigh;
         break;
-      case Insn.flatAccess: {
+      case Insn.guestAccess: {
+        how = code[at + Access.how];
         const base = r[code[at + Access.address]];
         const offset = code[at + Access.offset];
         const low = (base + offset) | 0;
-        const carry = ((base & offset) | ((base | offset) & ~low)) >>> 31;
-        if (((r[code[at + Access.addressHigh]] + (offset >> 31) + carry) | 0) !== 0) return at;
-        if ((low >>> 0) + (1 << (code[at + Access.how] & 3)) > program.flatSize) return at;
-        address = (low + program.flatBase) >>> 0;
-        next = at + Access.size;
-        break;
-      }
-      case Insn.tlbAccess: {
-        const base = r[code[at + Access.address]];
-        const offset = code[at + Access.offset];
-        const low = (base + offset) | 0;
-        const carry = ((base & offset) | ((base | offset) & ~low)) >>> 31;
-        const high = (r[code[at + Access.addressHigh]] + (offset >> 31) + carry) | 0;
-        const last = low + (1 << (code[at + Access.how] & 3)) - 1;
-        const tag = code[at + Access.tag] + ((low >>> GUEST_PAGE_BITS) & (TLB_ENTRIES - 1)) * (TlbEntry.size >> 2);
-        if (r[tag] !== (last | ((1 << GUEST_PAGE_BITS) - 1)) || r[tag + 1] !== high) return at;
-        address = (low + r[(tag & -(TlbEntry.size >> 2)) + (TlbEntry.addend >> 2)]) >>> 0;
+        let high = r[code[at + Access.addressHigh]];
+        if ((base ^ low) < 0) high = (high + (offset >> 31) - (base >> 31)) | 0;
+        const tags = code[at + Access.tag];
+        if (tags === 0) {
+          if (high !== 0 || (low >>> 0) + (1 << (how & 3)) > program.flatSize) return at;
+          address = (low + program.flatBase) >>> 0;
+        } else {
+          const tag = tags + (((low >>> Tlb.pageBits) & (Tlb.entries - 1)) << Tlb.entryWordsLog2);
+          const last = (low + (1 << (how & 3)) - 1) | ((1 << Tlb.pageBits) - 1);
+          if (r[tag] !== last || r[tag + 1] !== high) return at;
+          address = (low + r[(tag & (-1 << Tlb.entryWordsLog2)) + Tlb.addend]) >>> 0;
+        }
         next = at + Access.size;
         break;
       }
@@ -349,9 +353,9 @@ export function execute(cpu: InterpCpu, start: number): number {
     }
 
     // The halves of a big-endian pair come exchanged.
-    const how = code[at + Access.how];
-    const isLittle = (how & How.bigEndian) === 0;
+    const { view } = heap;
     const data = code[at + Access.low];
+    const isLittle = (how & How.bigEndian) === 0;
     switch (how & How.mask) {
       case How.u8:
         r[data] = view.getUint8(address);

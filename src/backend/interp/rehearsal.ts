@@ -33,7 +33,7 @@ export function rehearse(heap: LinearHeap): void {
   const program = new Program(heap, { kind: "flat", base: page.address, size: PAGE }, 0);
   const cpu = new InterpCpu(program, new StateLayout());
   // The code is replaced as it grows, and V8 should not assume otherwise.
-  program.code = program.code.map((_, at) => at && OPERAND + ((at - START) & 7));
+  program.code = program.code.map((_, at) => OPERAND + ((at - START) & 7));
   program.table.set(0, 0, 0, OPERAND);
 
   const run = (insn: Insn, operands: readonly number[]): void => {
@@ -44,25 +44,25 @@ export function rehearse(heap: LinearHeap): void {
   // V8 takes no notes during a function's first few hundred steps.
   for (let round = 0; round < 300; round++) run(Insn.mov, samples[0]);
   for (let insn = 0; insn <= Insn.align; insn++) {
-    if (insn < Insn.hostAccess || insn > Insn.tlbAccess) for (const operands of samples) run(insn, operands);
+    if (insn !== Insn.hostAccess && insn !== Insn.guestAccess) for (const operands of samples) run(insn, operands);
   }
   run(Insn.lookUp, [0, 0, 0, 0, 1]);
   run(Insn.lookUp, [0, 0, 1, 0, 1]);
 
   const tlbEntry = [PAGE - 1, 0, 0, 0, 0, 0, 0, 0];
   tlbEntry[TlbEntry.addend / 4] = page.address;
-  program.code[START + Access.tag] = OPERAND;
-  program.code[START + Access.addressHigh] = Area.zero;
+  program.code[START + Access.addressHigh] = Area.zero - 1;
   for (let how = 0; how <= How.store64; how++) {
     program.code[START + Access.how] = how;
     program.code[START + Access.address] = OPERAND + TlbEntry.addend / 4;
     program.code[START + Access.offset] = 0;
     run(Insn.hostAccess, tlbEntry);
-    for (const base of [8, -8]) {
-      program.code[START + Access.address] = Area.zero + base;
-      program.code[START + Access.offset] = base < 0 ? 0 : -8;
-      run(Insn.flatAccess, tlbEntry);
-      run(Insn.tlbAccess, tlbEntry);
+    // The sum carries into the high half, to give address 0.
+    program.code[START + Access.address] = Area.zero - 8;
+    program.code[START + Access.offset] = 8;
+    for (const tag of [0, OPERAND]) {
+      program.code[START + Access.tag] = tag;
+      run(Insn.guestAccess, tlbEntry);
     }
   }
   for (const chunk of [page, cpu.chunk, program.counters, program.table.chunk]) chunk.free();

@@ -120,8 +120,11 @@ const loopInstructions: readonly [last: Insn, format: string, routine?: Routine]
   [Insn.count, "i"],
   [Insn.watch, "i___", leaveInMidBlock(Exit.hot)],
   [Insn.hostAccess, "_rrri", (cpu) => leave(cpu, Exit.badPointer)],
-  [Insn.flatAccess, "_rrrir___", (cpu, at) => fault(cpu, at, 0)],
-  [Insn.tlbAccess, "_rrrir___", missTlb],
+  [
+    Insn.guestAccess,
+    "_rrrir___",
+    (cpu, at) => (cpu.program.memory?.kind === "tlb" ? missTlb(cpu, at) : fault(cpu, at, 0)),
+  ],
   [Insn.align, "i", (cpu, at) => fault(cpu, at + 2, Fault.misaligned)],
 ];
 for (const [last, format, routine = neverLeavesLoop] of loopInstructions) {

@@ -40,9 +40,9 @@ function guestAccess(g: Generator, isStore: boolean, low: number, high: number, 
   const action = isStore ? How.store | size : size < MemOp.u32 ? memop & 7 : size;
   const details = (memop << HowShift.memop) | (memidx << HowShift.memidx) | (g.place(3) << HowShift.remaining);
   const how = action | (isBig ? How.bigEndian : 0) | details;
-  const insn = program.memory?.kind === "tlb" ? Insn.tlbAccess : Insn.flatAccess;
-  program.emit(insn, 6, how, isBig ? high : low, isBig ? low : high, aLow, g.constant(2), aHigh);
-  program.word(g.field(tlbOffset(memidx) + (isStore ? TlbEntry.writeTag : TlbEntry.readTag)));
+  program.emit(Insn.guestAccess, 6, how, isBig ? high : low, isBig ? low : high, aLow, g.constant(2), aHigh);
+  const tag = tlbOffset(memidx) + (isStore ? TlbEntry.writeTag : TlbEntry.readTag);
+  program.word(program.memory?.kind === "tlb" ? g.field(tag) : 0);
   program.word(g.place(0));
   program.word(g.place(1));
 }
