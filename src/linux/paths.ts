@@ -5,9 +5,10 @@ import { hostCall, type LinuxHost } from "./host.ts";
 import { At } from "./host-files.ts";
 
 const MAX_LINKS = 40;
-/** A longer link is left for the host to follow. */
-const MAX_TARGET = 512;
-const linkTarget = new Uint8Array(MAX_TARGET);
+/** Room for a path from the host. A longer link is left for the host to follow. */
+const ANSWER_SIZE = 512;
+const answer = new Uint8Array(ANSWER_SIZE);
+const PROC_ENTRY = /^(\.\/)?((self|fd|\d+)(\/|$)|(exe|cpuinfo|auxv|cmdline|environ|mem|s?maps|stat(m|us)?)$)/;
 const DESCRIPTOR_PATH = /^\/+(?:dev\/fd|proc\/([^/]+)(?:\/task\/\d+)?\/fd(?:info)?)\/(\d+)(?=\/|$)/;
 
 export class Paths {
@@ -27,10 +28,24 @@ export class Paths {
     return this.underRoot(path, follow) ?? path;
   }
 
+  /** Makes a path absolute if it starts from a folder of /proc and may name what we change. The folder is the guest's. */
+  anchored(folder: number, path: string): string {
+    if (!PROC_ENTRY.test(path)) return path;
+    const { host } = this;
+    const parent =
+      folder === At.workingDirectory ? this.workingDirectory() : host.pathOf(host.descriptors.toHost(folder));
+    return /^\/proc(\/|$)/.test(parent) ? `${parent}/${path.replace(/^\.\//, "")}` : path;
+  }
+
   /** What follows /proc/self/ in a path, however the path names this process. */
   ownProcEntry(path: string): string | undefined {
     const match = /^\/+proc\/+([^/]+)\/+(?:task\/\d+\/)?(.*)$/.exec(path);
     return match && this.isOwn(match[1]) ? match[2] : undefined;
+  }
+
+  private workingDirectory(): string {
+    const size = this.host.call(hostCall("getcwd", answer, ANSWER_SIZE));
+    return size > 0 ? stringOf(answer.subarray(0, size - 1)) : "";
   }
 
   private isOwn(process: string): boolean {
@@ -50,10 +65,10 @@ export class Paths {
     let candidate = this.root + path;
     // A root copied from a real system has absolute links, which the host would follow out of it.
     for (let links = 0; links < MAX_LINKS; links++) {
-      const length = this.host.call(hostCall("readlinkat", At.workingDirectory, candidate, linkTarget, MAX_TARGET));
+      const length = this.host.call(hostCall("readlinkat", At.workingDirectory, candidate, answer, ANSWER_SIZE));
       if (length < 0) return length === -Errno.EINVAL ? candidate : undefined;
-      if (!follow || length === MAX_TARGET) return candidate;
-      const target = stringOf(linkTarget.subarray(0, length));
+      if (!follow || length === ANSWER_SIZE) return candidate;
+      const target = stringOf(answer.subarray(0, length));
       candidate = (target.startsWith("/") ? this.root : candidate.slice(0, candidate.lastIndexOf("/") + 1)) + target;
     }
     return candidate;

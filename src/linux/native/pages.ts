@@ -31,7 +31,13 @@ export class NativePages implements Pages {
   private probe = 0;
 
   constructor(size: number) {
-    this.base = mapMemory(size + 2 * GUARD, Protection.none) + GUARD;
+    const reserved = syscall(Call.mmap, 0, size + 2 * GUARD, Protection.none, RESERVED & ~MapFlag.fixed, -1, 0);
+    if (reserved < 0) {
+      throw new RangeError(
+        `cannot reserve ${size / 2 ** 30} GiB of address space; lift ulimit -v, or use --backend interp`,
+      );
+    }
+    this.base = reserved + GUARD;
     this.model = { kind: "flat", base: this.base, size, unchecked: true };
   }
 

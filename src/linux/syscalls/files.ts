@@ -55,16 +55,9 @@ function openContents(process: Process, contents: Uint8Array, closeOnExec: numbe
   return descriptor;
 }
 
-/** A name in an open folder of /proc, as an absolute path. Other names stay as they are. */
-function withProcFolder({ process, descriptors }: Thread, folder: number, name: string): string {
-  const mayBeSpecial = /^(self\/|\d+(\/|$)|(exe|cpuinfo|auxv|cmdline|environ|s?maps|stat(m|us)?)$)/.test(name);
-  const parent = folder >= 0 && mayBeSpecial ? process.host.pathOf(descriptors.toHost(folder)) : "";
-  return /^\/proc(\/|$)/.test(parent) ? `${parent}/${name}` : name;
-}
-
 function* openat(thread: Thread, folder: number, nameAt: number, how: number, permissions: number): Steps {
   const { process, descriptors } = thread;
-  const name = withProcFolder(thread, folder, thread.memory.string(nameAt));
+  const name = thread.process.paths.anchored(folder, thread.memory.string(nameAt));
   const isPlainRead = (how & (Open.accessMask | Open.directory | O_PATH)) === 0;
   const contents = isPlainRead && name.includes("proc/") ? procFile(process, name) : undefined;
   if (contents) return descriptors.toGuest(openContents(process, contents, how & Open.closeOnExec));
@@ -113,7 +106,8 @@ function writeStatus({ memory, process }: Thread, folder: number, name: string, 
 }
 
 function fstatat(thread: Thread, folder: number, nameAt: number, status: number, how: number): number {
-  const name = nameAt === 0 && how & At.emptyPath ? "" : withProcFolder(thread, folder, thread.memory.string(nameAt));
+  const name =
+    nameAt === 0 && how & At.emptyPath ? "" : thread.process.paths.anchored(folder, thread.memory.string(nameAt));
   const hostPath = thread.process.paths.toHost(name, !(how & At.noFollow));
   return writeStatus(thread, thread.descriptors.toHost(folder), hostPath, how, status);
 }
@@ -126,7 +120,7 @@ const READLINK = [fd, linkPath, filled(countIn(3)), int];
 function readlinkat(thread: Thread, folder: number, nameAt: number, buffer: number, size: number): number | Steps {
   if (size <= 0) return -Errno.EINVAL;
   const { memory, process } = thread;
-  const name = withProcFolder(thread, folder, memory.string(nameAt));
+  const name = thread.process.paths.anchored(folder, memory.string(nameAt));
   if (process.paths.ownProcEntry(name) !== "exe") {
     return forward(thread, "readlinkat", READLINK, { 1: process.paths.toHost(name, false) });
   }

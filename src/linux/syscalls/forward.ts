@@ -1,18 +1,24 @@
 /** Passes a system call to the host, with each argument translated as its kind says. */
 import type { HostArgument } from "../host.ts";
+import { At } from "../host-files.ts";
 import type { Thread } from "../process.ts";
 import { Loan } from "./loan.ts";
 import { Kind, type Parameter, type Steps } from "./syscall.ts";
 
-function translate(thread: Thread, loan: Loan, { kind, size = 0 }: Parameter, index: number): HostArgument {
+function translate(thread: Thread, loan: Loan, parameters: readonly Parameter[], index: number): HostArgument {
+  const { kind, size = 0 } = parameters[index];
   const { memory } = thread;
   const value = thread.argument(index);
   switch (kind) {
     case Kind.descriptor:
       return thread.descriptors.toHost(value | 0);
     case Kind.path:
-    case Kind.linkPath:
-      return value && thread.process.paths.toHost(memory.string(value), kind === Kind.path);
+    case Kind.linkPath: {
+      const { paths } = thread.process;
+      const folder =
+        parameters[index - 1]?.kind === Kind.descriptor ? thread.argument(index - 1) | 0 : At.workingDirectory;
+      return value && paths.toHost(paths.anchored(folder, memory.string(value)), kind === Kind.path);
+    }
     case Kind.text:
       return value && memory.string(value);
     case Kind.input:
@@ -38,6 +44,6 @@ export function* forward(
   replaced?: Readonly<Record<number, HostArgument>>,
 ): Steps {
   const loan = new Loan(thread.memory);
-  const args = parameters.map((parameter, index) => replaced?.[index] ?? translate(thread, loan, parameter, index));
+  const args = parameters.map((_, index) => replaced?.[index] ?? translate(thread, loan, parameters, index));
   return loan.settle(yield { name, args });
 }

@@ -26,6 +26,10 @@ int main(void) {
   SHOW(readlink("/proc/self/fd/15", text, sizeof text)), TEXT(text);
   SHOW(readlink("/proc/self/fd/16", text, sizeof text));
   SHOW(readlinkat(open("/proc/self/fd", O_DIRECTORY), "15", text, sizeof text));
+  int here = open(".", O_DIRECTORY);
+  chdir("/proc/self");
+  SHOW(access("fd/15", F_OK)), SHOW(access("fd/16", F_OK)), SHOW(strstr(contents("maps"), "descriptors") != 0);
+  fchdir(here), close(here);
   struct pollfd closed = {.fd = 14, .events = POLLIN};
   SHOW(poll(&closed, 1, 0)), SHOW(closed.revents);
   SHOW(close_range(5, 12, 0)), SHOW(close_range(13, ~0U, CLOSE_RANGE_CLOEXEC)), SHOW(close_range(2, 1, 0));
