@@ -8,7 +8,7 @@ import { modelHelp } from "../guest/riscv/models.ts";
 import { decodeText, encodeText } from "../linux/bytes.ts";
 import { runProcess } from "../linux/driver.ts";
 import { hostCall } from "../linux/host.ts";
-import { exists, Statx, statusOf } from "../linux/host-files.ts";
+import { exists, Statx, statusOf, workingDirectory } from "../linux/host-files.ts";
 import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
 import { NativeHost } from "../linux/native/host.ts";
@@ -124,7 +124,7 @@ async function createProcess(settings: RunSettings, backendName: string, host: H
     ...checked(() =>
       host instanceof NativeHost ? nativeBackend(backendName, abi) : host.createBackend(backendName, abi),
     ),
-    root: !root || root.startsWith("/") ? root : `${encodeText(process.cwd())}/${root}`,
+    root: !root || root.startsWith("/") ? root : `${workingDirectory(host)}/${root}`,
     stackSize,
     release,
     random: seed === undefined ? undefined : seededRandom(BigInt(seed)),
@@ -156,7 +156,8 @@ export async function runCommand(args: string[]): Promise<number> {
   if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
   const backendName = checked(() => chooseBackend(settings.backend && decodeText(settings.backend)));
 
-  const host = backendName === "x64" ? new NativeHost() : new (await import("./run-portable.ts")).NodeHost();
+  const host =
+    backendName === "x64" ? checked(() => new NativeHost()) : new (await import("./run-portable.ts")).NodeHost();
   const thread = new Thread(await createProcess(settings, backendName, host));
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
   load(thread, settings, command);

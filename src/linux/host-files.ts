@@ -1,5 +1,5 @@
 /** The emulator's own use of the host's files. These descriptors are the host's. */
-import { Struct } from "./bytes.ts";
+import { Struct, stringOf } from "./bytes.ts";
 import { orFail } from "./errno.ts";
 import { hostCall, type LinuxHost } from "./host.ts";
 
@@ -81,6 +81,13 @@ export function readSmallFile(host: LinuxHost, path: string): Uint8Array | undef
   const bytes = readAt(host, descriptor, 0, 1 << 16);
   host.call(hostCall("close", descriptor));
   return bytes;
+}
+
+/** It is "." if the host cannot name it. */
+export function workingDirectory(host: LinuxHost): string {
+  const path = new Uint8Array(PATH_MAX);
+  const size = host.call(hostCall("getcwd", path, PATH_MAX));
+  return size > 0 ? stringOf(path.subarray(0, size - 1)) : ".";
 }
 
 export const exists = (host: LinuxHost, path: string): boolean =>

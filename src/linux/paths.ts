@@ -2,12 +2,12 @@
 import { stringOf } from "./bytes.ts";
 import { Errno } from "./errno.ts";
 import { hostCall, type LinuxHost } from "./host.ts";
-import { At } from "./host-files.ts";
+import { At, workingDirectory } from "./host-files.ts";
 
 const MAX_LINKS = 40;
-/** Room for a path from the host. A longer link is left for the host to follow. */
-const ANSWER_SIZE = 512;
-const answer = new Uint8Array(ANSWER_SIZE);
+/** A longer link is left for the host to follow. */
+const MAX_TARGET = 512;
+const linkTarget = new Uint8Array(MAX_TARGET);
 const PROC_ENTRY = /^(\.\/)?((self|fd|\d+)(\/|$)|(exe|cpuinfo|auxv|cmdline|environ|mem|s?maps|stat(m|us)?)$)/;
 const DESCRIPTOR_PATH = /^\/+(?:dev\/fd|proc\/([^/]+)(?:\/task\/\d+)?\/fd(?:info)?)\/(\d+)(?=\/|$)/;
 
@@ -33,7 +33,7 @@ export class Paths {
     if (!PROC_ENTRY.test(path)) return path;
     const { host } = this;
     const parent =
-      folder === At.workingDirectory ? this.workingDirectory() : host.pathOf(host.descriptors.toHost(folder));
+      folder === At.workingDirectory ? workingDirectory(host) : host.pathOf(host.descriptors.toHost(folder));
     return /^\/proc(\/|$)/.test(parent) ? `${parent}/${path.replace(/^\.\//, "")}` : path;
   }
 
@@ -41,11 +41,6 @@ export class Paths {
   ownProcEntry(path: string): string | undefined {
     const match = /^\/+proc\/+([^/]+)\/+(?:task\/\d+\/)?(.*)$/.exec(path);
     return match && this.isOwn(match[1]) ? match[2] : undefined;
-  }
-
-  private workingDirectory(): string {
-    const size = this.host.call(hostCall("getcwd", answer, ANSWER_SIZE));
-    return size > 0 ? stringOf(answer.subarray(0, size - 1)) : "";
   }
 
   private isOwn(process: string): boolean {
@@ -65,10 +60,10 @@ export class Paths {
     let candidate = this.root + path;
     // A root copied from a real system has absolute links, which the host would follow out of it.
     for (let links = 0; links < MAX_LINKS; links++) {
-      const length = this.host.call(hostCall("readlinkat", At.workingDirectory, candidate, answer, ANSWER_SIZE));
+      const length = this.host.call(hostCall("readlinkat", At.workingDirectory, candidate, linkTarget, MAX_TARGET));
       if (length < 0) return length === -Errno.EINVAL ? candidate : undefined;
-      if (!follow || length === ANSWER_SIZE) return candidate;
-      const target = stringOf(answer.subarray(0, length));
+      if (!follow || length === MAX_TARGET) return candidate;
+      const target = stringOf(linkTarget.subarray(0, length));
       candidate = (target.startsWith("/") ? this.root : candidate.slice(0, candidate.lastIndexOf("/") + 1)) + target;
     }
     return candidate;

@@ -15,7 +15,7 @@ const DESCRIPTORS = "/proc/self/fd";
 /** In rising order. */
 export function openDescriptors(): number[] {
   const open = numberedEntries(DESCRIPTORS);
-  if (open.length === 0) throw new Error("/proc is not mounted");
+  if (open.length === 0) throw new RangeError("the x64 back end needs /proc; mount it, or use --backend wasm");
   return open;
 }
 
@@ -37,9 +37,9 @@ export function numberedEntries(path: string): number[] {
 }
 
 /**
- * Node marks inherited descriptors close-on-exec, as its own are, so only their pattern tells them apart. Each of its
- * event loops opens an epoll, perhaps an io_uring, both ends of a non-blocking pipe, and last an eventfd. The first
- * loop also opens a blocking pipe, just before the other.
+ * Node marks inherited descriptors close-on-exec, as its own are, up to the first gap past 15. There only their pattern
+ * tells them apart. Each of its event loops opens an epoll, perhaps an io_uring, both ends of a non-blocking pipe, and
+ * last an eventfd. The first loop also opens a blocking pipe, just before the other.
  */
 export function findNodeDescriptors(open: readonly number[]): number[] {
   const candidates = open.filter((fd) => fd > 2 && nativeCall("fcntl", fd, Fcntl.getDescriptorFlags) === 1);
@@ -71,5 +71,6 @@ export function findNodeDescriptors(open: readonly number[]): number[] {
     own.add(start).add(end);
     previousEnd = end;
   }
-  return candidates.filter((_, index) => own.has(index));
+  const firstGap = candidates.find((descriptor, index) => own.has(index) && descriptor > 15) ?? Infinity;
+  return candidates.filter((descriptor, index) => own.has(index) || descriptor > firstGap);
 }

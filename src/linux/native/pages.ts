@@ -34,7 +34,7 @@ export class NativePages implements Pages {
     const reserved = syscall(Call.mmap, 0, size + 2 * GUARD, Protection.none, RESERVED & ~MapFlag.fixed, -1, 0);
     if (reserved < 0) {
       throw new RangeError(
-        `cannot reserve ${size / 2 ** 30} GiB of address space; lift ulimit -v, or use --backend interp`,
+        `cannot reserve ${size / 2 ** 30} GiB of address space; lift ulimit -v, or use --backend wasm`,
       );
     }
     this.base = reserved + GUARD;
