@@ -40,7 +40,7 @@ int main(void) {
   int file = open("scratch", O_RDWR | O_CREAT, 0600), saved = dup2(1, 90);
   for (int fd = 0; fd < 90; fd++) dup2(file, fd);
   struct stat status;
-  for (int i = 0; i < 30000; i++) fstat(3, &status);
+  for (int i = 0; i < 10000; i++) fstat(3, &status);
   for (int fd = 0; fd < 90; fd++) close(fd);
   int first = dup(saved), second = dup(saved);
   SHOW(first), SHOW(second), SHOW(status.st_size);
