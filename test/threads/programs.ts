@@ -5,7 +5,7 @@ import { CROSS_GCC, cli, compileGuest, compileHost, needs } from "../support/ind
 export const native = needs("native", CROSS_GCC, "gcc");
 
 export const source = (name: string): URL => new URL(`programs/${name}`, import.meta.url);
-export const forGuest = (name: string): string => compileGuest(source(name), ["-w", "-static", "-lm"]);
+export const forGuest = (name: string): string => compileGuest(source(name), ["-w", "-static", "-pthread", "-lm"]);
 export const forHost = (name: string): string => compileHost(source(name), ["-w", "-lm"]);
 
 /** A program that runs while a test talks to it. */
