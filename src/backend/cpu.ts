@@ -35,12 +35,12 @@ export class Cpu implements State {
 
   /** A signed 64-bit field without a bigint. It is exact up to 2^53. */
   getNumber(offset: number): number {
-    return this.get32(offset + 4) * 2 ** 32 + (this.get32(offset) >>> 0);
+    return this.get32(offset + 4) * 0x1_0000_0000 + (this.get32(offset) >>> 0);
   }
 
   setNumber(offset: number, value: number): void {
     this.set32(offset, value);
-    this.set32(offset + 4, Math.floor(value / 2 ** 32));
+    this.set32(offset + 4, Math.floor(value / 0x1_0000_0000));
   }
 
   /** A view of the state, valid until the heap next allocates. */

@@ -38,6 +38,7 @@ export interface Constraint {
   readonly inputOrder: readonly number[];
   /** The registers that some operand insists on, which the others keep clear of if they can. */
   readonly insisted: number;
+  readonly hasAlias: boolean;
 }
 
 const isSingle = (registers: number): boolean => registers !== 0 && (registers & (registers - 1)) === 0;
@@ -54,7 +55,7 @@ export function parseConstraint(text: string, letters: Letters): Constraint {
   const inputOrder = inputs.map((_, index) => index).sort((a, b) => rank(inputs[a]) - rank(inputs[b]));
   let insisted = 0;
   for (const { registers } of [...outputs, ...inputs]) if (isSingle(registers)) insisted |= registers;
-  return { outputs, inputs, inputOrder, insisted };
+  return { outputs, inputs, inputOrder, insisted, hasAlias: inputs.some(({ alias }) => alias >= 0) };
 }
 
 function parseOperand(word: string, letters: Letters, outputs: readonly OperandConstraint[]): OperandConstraint {

@@ -43,6 +43,8 @@ export interface Target {
   select(op: number): Constraint | undefined;
   /** Emits the op just selected. The operands are the constraint's outputs, then its inputs. */
   emit(op: number, operands: Int32Array): void;
+  /** Stands in for both on an `insn_start`, which a third of all ops are. */
+  beginInstruction?(op: number): void;
   conventionOf(helper: Helper): CallingConvention;
 
   move(type: Type, to: number, from: number): void;

@@ -30,6 +30,7 @@ export class Uses {
     for (let position = fn.opCount - 1; position >= 0; position--) {
       const op = order[position];
       const header = words[op];
+      if (header === Op.insn_start) continue;
       const effects = fn.effectsOf(op);
       const firstInput = op + 1 + outputCountOf(header);
       const end = firstInput + inputCountOf(header);

@@ -43,12 +43,21 @@ interface Node<Meaning> {
   readonly rows: readonly Row<Meaning>[];
 }
 
+interface Decoded<Meaning> {
+  word: number;
+  meaning: Meaning;
+  readonly operands: Record<string, number>;
+}
+
+const RECENT_BITS = 13;
 const WIDEST_SWITCH = 0x7f;
 const LONGEST_LEAF = 4;
 
 export class Decoder<Meaning, Field extends string = string> {
-  /** The operands of the latest word that matched. Those that its format lacks are left as they were. */
-  readonly operands: Readonly<Record<Field, number>>;
+  /** The operands of the latest word that matched. Read it after each `decode`. Those that its format lacks are junk. */
+  operands: Readonly<Record<Field, number>>;
+  /** Programs repeat the same few thousand words, and storing operands by name is slow, so results are kept. */
+  private readonly recent = new Array<Decoded<Meaning> | undefined>(1 << RECENT_BITS);
   private readonly root: Node<Meaning>;
 
   /** Throws if a pattern or a format is malformed, or if two rows conflict. Patterns are equally long, up to 32 bits. */
@@ -75,16 +84,29 @@ export class Decoder<Meaning, Field extends string = string> {
 
   /** The meaning of the first row that matches, if any does. It also fills in `operands`. */
   decode(word: number): Meaning | undefined {
+    const slot = Math.imul(word, 0x9e3779b1) >>> (32 - RECENT_BITS);
+    let decoded = this.recent[slot];
+    if (decoded === undefined || decoded.word !== (word | 0)) {
+      const row = this.match(word);
+      if (row === undefined) return undefined;
+      decoded ??= { word: 0, meaning: row.meaning, operands: { ...this.operands } };
+      decoded.word = word | 0;
+      decoded.meaning = row.meaning;
+      extract(word, row.operands, decoded.operands);
+      this.recent[slot] = decoded;
+    }
+    this.operands = decoded.operands as Record<Field, number>;
+    return decoded.meaning;
+  }
+
+  private match(word: number): Row<Meaning> | undefined {
     let node: Node<Meaning> | undefined = this.root;
     while (node.mask !== 0) {
       node = node.children[(word >>> node.shift) & node.mask];
       if (node === undefined) return undefined;
     }
     for (let index = 0; index < node.rows.length; index++) {
-      const row = node.rows[index];
-      if ((word & row.mask) !== row.bits) continue;
-      extract(word, row.operands, this.operands);
-      return row.meaning;
+      if ((word & node.rows[index].mask) === node.rows[index].bits) return node.rows[index];
     }
     return undefined;
   }

@@ -10,7 +10,8 @@ export enum Block {
   mode,
   /** Its own code, or that of the hot region that it heads. 0 once it is dropped. */
   code,
-  isRegion,
+  /** The size of that region, or 0 if it heads none. */
+  regionInstructions,
   /** The runs that it had before its counter was last started again. */
   earlierRuns,
   instructions,

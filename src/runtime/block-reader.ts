@@ -34,7 +34,8 @@ const GUEST_MODE_MASK = 0xffff;
 const FETCH_FAILED = new Error("the guest's code cannot be fetched");
 
 /** The carry out of adding a signed offset to the low word of an address. */
-const carryOf = (low: number, offset: number): number => Math.floor(((low >>> 0) + offset) / 2 ** 32);
+const carryOf = (low: number, offset: number): number =>
+  (((low & offset) | ((low | offset) & ~(low + offset))) >>> 31) + (offset >> 31);
 
 export class BlockReader implements Translation {
   mode = 0;
@@ -94,8 +95,9 @@ export class BlockReader implements Translation {
       fn.words[start + 3] = size;
       starts[this.instructions++] = start;
       this.size += size;
-      this.pcHigh = (this.pcHigh + carryOf(this.pcLow, size)) | 0;
-      this.pcLow = (this.pcLow + size) | 0;
+      const nextLow = (this.pcLow + size) | 0;
+      if (this.pcLow < 0 && nextLow >= 0) this.pcHigh = (this.pcHigh + 1) | 0;
+      this.pcLow = nextLow;
     }
     if (this.ending === Ending.none) this.ending = Ending.next;
     for (let index = 0; index < this.instructions; index++) fn.words[starts[index] + 4] = this.instructions - index;
@@ -119,19 +121,19 @@ export class BlockReader implements Translation {
   }
 
   fetch(offset: number, bytes: number): number {
-    let value = 0;
-    for (let index = 0; index < bytes; index++) {
-      const low = (this.pcLow + offset + index) | 0;
-      if ((low & -PAGE_BYTES) !== this.pageLow || !this.page) this.turnPage(offset + index);
-      value |= (this.page as Uint8Array)[low & (PAGE_BYTES - 1)] << (8 * index);
-    }
-    return value >>> 0;
+    const low = (this.pcLow + offset) | 0;
+    const at = low & (PAGE_BYTES - 1);
+    const page = this.page !== undefined && low - at === this.pageLow ? this.page : this.turnPage(offset);
+    if (bytes === 1) return page[at];
+    if (bytes === 2 && at + 1 < PAGE_BYTES) return page[at] | (page[at + 1] << 8);
+    const half = bytes >> 1;
+    return (this.fetch(offset, half) | (this.fetch(offset + half, bytes - half) << (8 * half))) >>> 0;
   }
 
-  private turnPage(offset: number): void {
+  private turnPage(offset: number): Uint8Array {
     this.pageLow = (this.pcLow + offset) & -PAGE_BYTES;
     this.page = this.source.codePage(this.pageLow, (this.pcHigh + carryOf(this.pcLow, offset)) | 0);
-    if (this.page) return;
+    if (this.page) return this.page;
     this.failedOffset = offset;
     throw FETCH_FAILED;
   }

@@ -21,6 +21,7 @@ export interface Node {
 }
 
 const DEFAULT_LIMITS: RegionLimits = { maxInstructions: 600, minChance: 0.01 };
+const TINY_REGION = 24;
 /** Passes of frequency propagation. It also caps how many times a loop is taken to repeat. */
 const PROPAGATION_PASSES = 24;
 
@@ -58,7 +59,7 @@ export class RegionChooser {
     const isDue = (block: number, remaining: number): boolean =>
       backend.counters[runCounter(block)] <= remaining &&
       blocks.get(block, Block.code) !== 0 &&
-      !blocks.get(block, Block.isRegion);
+      blocks.get(block, Block.regionInstructions) === 0;
     if (warmShare === undefined) {
       if (isDue(hot, 0)) yield hot;
       return;
@@ -111,12 +112,11 @@ export class RegionChooser {
     return nodes;
   }
 
-  /** Another region's head is left to that region, so that code is not compiled over and over. */
   private mayJoin(block: number): boolean {
-    return (
-      !this.cache.blocks.get(block, Block.isRegion) &&
-      this.runsOf(block) * MIN_RUNS_DIVISOR >= this.backend.hotThreshold
-    );
+    // Another region's head is left to that region, so that code is not compiled over and over, unless the region
+    // is tiny. An interpreter's dispatch is, and copying it gives each handler a jump of its own to predict.
+    const size = this.cache.blocks.get(block, Block.regionInstructions);
+    return size <= TINY_REGION && this.runsOf(block) * MIN_RUNS_DIVISOR >= this.backend.hotThreshold;
   }
 
   private successor(block: number, field: Block): number {

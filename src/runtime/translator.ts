@@ -261,11 +261,12 @@ export class Translator {
       this.flush();
       return;
     }
-    cache.blocks.set(head, Block.isRegion, 1);
+    const instructions = nodes.reduce((sum, { block }) => sum + cache.blocks.get(block, Block.instructions), 0);
+    cache.blocks.set(head, Block.regionInstructions, instructions);
     this.regions.absorb(nodes);
     for (const { pcLow, pcHigh, size } of this.builder.spans) cache.addExtent(head, pcLow, pcHigh, size);
     stats.regions++;
-    for (const { block } of nodes) stats.regionInstructions += cache.blocks.get(block, Block.instructions);
+    stats.regionInstructions += instructions;
     if (started) stats.regionMilliseconds += performance.now() - started;
   }
 

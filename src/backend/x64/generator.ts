@@ -241,6 +241,11 @@ export class Generator implements Target {
     this.rule.emit(this, operands[0], operands[1], operands[2], operands[3], operands[4], operands[5]);
   }
 
+  beginInstruction(op: number): void {
+    this.instruction = op;
+    this.onInstruction?.(op);
+  }
+
   conventionOf({ target }: Helper): CallingConvention {
     return conventions[target.kind === "native" ? target.convention : target.kind];
   }

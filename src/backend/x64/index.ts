@@ -26,6 +26,8 @@ import { X64Imaging } from "./imaging.ts";
 import { linkSlot, Preamble } from "./jumps.ts";
 import { listCode } from "./listing.ts";
 import { Recovery } from "./recovery.ts";
+import { Rule } from "./rule.ts";
+import { rules } from "./rules/index.ts";
 import { RESUME, Status } from "./stubs.ts";
 import { X64Threads } from "./threads.ts";
 
@@ -74,7 +76,10 @@ export class X64Backend implements Backend {
 
     const { generator, buffer } = this;
     const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
-    this.supports = (fn, op) => !skipped?.has(opOf(fn.words[op])) && generator.ruleFor(fn, op) !== undefined;
+    this.supports = (fn, op) => {
+      const opcode = opOf(fn.words[op]);
+      return !skipped?.has(opcode) && (rules[opcode] instanceof Rule || generator.ruleFor(fn, op) !== undefined);
+    };
     this.firstFunction = buffer.asm.position;
     const isUnchecked = this.memory?.kind === "flat" && this.memory.unchecked;
     this.imaging = isUnchecked ? new X64Imaging(generator, this.firstFunction) : undefined;

@@ -32,6 +32,9 @@ export function registerFile(needsExtraScratch: boolean): RegisterFile {
   };
 }
 
+/** An access with a larger offset keeps even a constant address in a register. */
+export const MAX_FOLDED_OFFSET = 4096;
+
 export const letters: Letters = {
   registers: { r: GENERAL, x: XMM, a: 1 << rax, c: 1 << rcx, d: 1 << rdx },
   constants: {
@@ -39,8 +42,8 @@ export const letters: Letters = {
     e: (low, high) => high === low >> 31,
     /** Fits a zero-extended one. */
     Z: (_low, high) => high === 0,
-    /** Between 0 and 2^30, so that it stays a displacement when an offset is added. */
-    D: (low, high) => high === 0 && low >>> 30 === 0,
+    /** A guest address that can be a displacement. See `unchecked`. */
+    D: (low, high) => high === 0 && low >= 0 && low < 2 ** 31 - MAX_FOLDED_OFFSET,
   },
 };
 

@@ -35,11 +35,11 @@ export interface Stubs {
   readonly pause: number;
   /** Call it from a site. Every register but the flags is intact on resuming. */
   readonly suspend: number;
-  /** Jumps to the guest address in rcx. */
+  /** Jumps to the guest address in rax. */
   readonly lookUp: number;
   /** The same, once the jump cache has missed. */
   readonly missed: number;
-  /** Leaves with 0 and pc set to rcx. */
+  /** Leaves with 0 and pc set to rax. */
   readonly notFound: number;
   /** Data: the MXCSR for each `Rounding`, four bytes each, with no flag set. */
   readonly mxcsrOfRounding: number;
@@ -74,15 +74,15 @@ export function emitStubs(context: StubContext): Stubs {
   const suspend = emitSuspend(asm, pause);
 
   const notFound = asm.position;
-  asm.store(wide, asm.at(env, Header.pc), rcx);
+  asm.store(wide, asm.at(env, Header.pc), rax);
   asm.movImmediate(rax, 0);
   asm.jump(Cc.always, exit);
   const missed = emitTableSearch(context, notFound);
 
   // The bottom of the return stack holds this address. It puts itself back, so the stack cannot run dry.
   const underflow = asm.position;
-  asm.op(Opcode.lea | wide, rax, asm.relative(underflow));
-  asm.push(rax);
+  asm.op(Opcode.lea | wide, rcx, asm.relative(underflow));
+  asm.push(rcx);
   const lookUp = asm.position;
   emitCacheProbe(asm, context.jumpCache);
   asm.jump(Cc.ne, missed);
@@ -92,14 +92,14 @@ export function emitStubs(context: StubContext): Stubs {
   return { ...tables, enter, exit, abandon, pause, suspend, lookUp, missed, notFound };
 }
 
-/** Compares rcx with its jump cache entry. If they are equal, `cachedCode` is where to go. */
+/** Compares rax with its jump cache entry. If they are equal, `cachedCode` is where to go. */
 export function emitCacheProbe(asm: Assembler, jumpCache: number): void {
-  asm.mov(0, rax, asm.at(env, Header.running));
-  asm.alu(Alu.and, 0, rax, rcx);
-  asm.alu(Alu.cmp, wide, rcx, asm.at(env, jumpCache, rax, 3));
+  asm.mov(0, rcx, asm.at(env, Header.running));
+  asm.alu(Alu.and, 0, rcx, rax);
+  asm.alu(Alu.cmp, wide, rax, asm.at(env, jumpCache, rcx, 3));
 }
 
-export const cachedCode = (asm: Assembler, jumpCache: number): number => asm.at(env, jumpCache + 8, rax, 3);
+export const cachedCode = (asm: Assembler, jumpCache: number): number => asm.at(env, jumpCache + 8, rcx, 3);
 
 function transfer({ asm, layout }: StubContext, residents: Residents, move: typeof loadValue): void {
   residents.forEach((variable, register) => {
@@ -194,18 +194,18 @@ function emitSuspend(asm: Assembler, pause: number): number {
   return suspend;
 }
 
-/** Searches the block table for rcx, and remembers the answer in the jump cache. */
+/** Searches the block table for rax, and remembers the answer in the jump cache. */
 function emitTableSearch({ asm, table, jumpCache }: StubContext, notFound: number): number {
-  const slot = (word: Slot): number => asm.at(rdx, 4 * word, rax);
+  const slot = (word: Slot): number => asm.at(rdx, 4 * word, rcx);
   const search = asm.position;
   asm.store(wide, asm.at(env, Field.scratch), rsi);
   asm.movAddress(rdx, table.chunk.address);
-  asm.mov(0, rax, rcx);
-  asm.shift(Shift.shr, 0, rax, 1);
-  asm.op(Opcode.imulImmediate, rax, rax);
+  asm.mov(0, rcx, rax);
+  asm.shift(Shift.shr, 0, rcx, 1);
+  asm.op(Opcode.imulImmediate, rcx, rcx);
   asm.int32(HASH_MULTIPLIER);
-  asm.shift(Shift.shr, 0, rax, table.shift);
-  asm.shift(Shift.shl, 0, rax, 4);
+  asm.shift(Shift.shr, 0, rcx, table.shift);
+  asm.shift(Shift.shl, 0, rcx, 4);
   const first = asm.skip(Cc.always);
 
   const failed = asm.position;
@@ -213,12 +213,12 @@ function emitTableSearch({ asm, table, jumpCache }: StubContext, notFound: numbe
   asm.jump(Cc.always, notFound);
 
   const next = asm.position;
-  asm.aluImmediate(Alu.add, 0, rax, 16);
-  asm.aluImmediate(Alu.and, 0, rax, table.capacity * 16 - 1);
+  asm.aluImmediate(Alu.add, 0, rcx, 16);
+  asm.aluImmediate(Alu.and, 0, rcx, table.capacity * 16 - 1);
   asm.land(first);
   asm.aluImmediate(Alu.cmp, 0, slot(Slot.entry), 0);
   asm.jump(Cc.e, failed);
-  asm.alu(Alu.cmp, wide, rcx, slot(Slot.pcLow));
+  asm.alu(Alu.cmp, wide, rax, slot(Slot.pcLow));
   asm.jump(Cc.ne, next);
   asm.mov(0, rsi, asm.at(env, Header.mode));
   asm.alu(Alu.cmp, 0, rsi, slot(Slot.mode));
@@ -227,24 +227,24 @@ function emitTableSearch({ asm, table, jumpCache }: StubContext, notFound: numbe
   // The key goes into the cache before the entry is read, with a fence between. So if another thread removes the
   // entry and then evicts the key, either this sees the removal or the eviction sees the key.
   asm.op(Opcode.lea | wide, rdx, slot(Slot.entry));
-  asm.mov(0, rax, rcx);
-  asm.alu(Alu.and, 0, rax, asm.at(env, Header.running));
-  asm.mov(wide, rsi, rcx);
-  asm.op(Opcode.xchg | wide, rsi, asm.at(env, jumpCache, rax, 3));
+  asm.mov(0, rcx, rax);
+  asm.alu(Alu.and, 0, rcx, asm.at(env, Header.running));
+  asm.mov(wide, rsi, rax);
+  asm.op(Opcode.xchg | wide, rsi, asm.at(env, jumpCache, rcx, 3));
   asm.op(Opcode.movsx32, rdx, asm.at(rdx, 0));
   asm.op(Opcode.test, rdx, rdx);
   const removed = asm.skip(Cc.s);
   asm.aluImmediate(Alu.cmp, 0, asm.at(env, Header.running), RUNNING);
   const goesOn = asm.skip(Cc.e);
   asm.land(removed);
-  asm.storeImmediate(wide, asm.at(env, jumpCache, rax, 3), 0);
+  asm.storeImmediate(wide, asm.at(env, jumpCache, rcx, 3), 0);
   asm.jump(Cc.always, failed);
 
   asm.land(goesOn);
   asm.op(Opcode.lea | wide, rsi, asm.relative(0));
   asm.alu(Alu.add, wide, rdx, rsi);
   asm.mov(wide, rsi, asm.at(env, Field.scratch));
-  asm.op(Opcode.test, rax, rax);
+  asm.op(Opcode.test, rcx, rcx);
   const isEntryZero = asm.skip(Cc.e);
   asm.store(wide, cachedCode(asm, jumpCache), rdx);
   asm.land(isEntryZero);

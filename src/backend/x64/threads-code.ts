@@ -152,9 +152,9 @@ function emitArrival(asm: Assembler): number {
 function emitRun(context: ThreadContext, guard: Guard, arrive: number): number {
   const { asm, convention } = context;
   const goOnAtPc = asm.position;
-  asm.mov(wide, rcx, asm.at(rbp, Header.pc));
-  asm.movAddress(rax, context.lookUp);
-  asm.op(Opcode.indirect, Indirect.jmp, rax);
+  asm.mov(wide, rax, asm.at(rbp, Header.pc));
+  asm.movAddress(rcx, context.lookUp);
+  asm.op(Opcode.indirect, Indirect.jmp, rcx);
 
   const left = asm.position;
   asm.storeImmediate(0, asm.at(rbx, Mailbox.place), Place.left);

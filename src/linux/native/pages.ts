@@ -5,6 +5,7 @@ import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../host/native
 import { Struct } from "../bytes.ts";
 import { Errno } from "../errno.ts";
 import { Access, MapFlag, type Pages } from "../memory/pages.ts";
+import { HugePages } from "./huge-pages.ts";
 
 enum Call {
   mmap = 9,
@@ -20,6 +21,10 @@ enum Call {
 /** On each side, so that a pointer that is slightly negative or just too large still faults. */
 const GUARD = 2 ** 32;
 const RESERVED = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve | MapFlag.fixed;
+const MAP_STACK = 0x20000;
+/** Memory that is mapped like this is likely to be used densely. */
+const DATA = MapFlag.private | MapFlag.anonymous;
+const DATA_FLAGS = DATA | MapFlag.shared | MapFlag.noReserve | MapFlag.growsDown | MAP_STACK;
 const [MOVE_TO, KEEP_OLD] = [3, 4];
 
 /** The host never runs guest code as it is. */
@@ -29,6 +34,7 @@ export class NativePages implements Pages {
   readonly base: number;
   readonly model: FlatModel;
   private probe = 0;
+  private readonly hugePages = new HugePages();
 
   constructor(size: number) {
     const reserved = syscall(Call.mmap, 0, size + 2 * GUARD, Protection.none, RESERVED & ~MapFlag.fixed, -1, 0);
@@ -44,6 +50,7 @@ export class NativePages implements Pages {
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number {
     const hostFlags = (flags & ~(MapFlag.fixedNoReplace | MapFlag.growsDown)) | MapFlag.fixed;
     const result = syscall(Call.mmap, this.base + start, length, hostAccess(access), hostFlags, descriptor, offset);
+    if (result >= 0 && access & Access.write && (flags & DATA_FLAGS) === DATA) this.hugePages.mapped(result, length);
     if (result >= 0) return 0;
     // A failure may leave a hole, into which the host would put its own memory.
     syscall(Call.mmap, this.base + start, length, 0, (RESERVED & ~MapFlag.fixed) | MapFlag.fixedNoReplace, -1, 0);
@@ -51,6 +58,7 @@ export class NativePages implements Pages {
   }
 
   unmap(start: number, length: number): void {
+    this.hugePages.unmapped(this.base + start);
     if (length > 0) syscall(Call.mmap, this.base + start, length, Protection.none, RESERVED, -1, 0);
   }
 

@@ -2,7 +2,7 @@
 import { isRegister } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Exit } from "../../backend.ts";
-import { Alu, Cc, fitsByte, Opcode, Unary } from "../assembler.ts";
+import { Alu, Cc, fitsByte, NO_REGISTER, Opcode, Unary } from "../assembler.ts";
 import type { Generator } from "../generator.ts";
 import { Reg } from "../registers.ts";
 import { type Rule, type Rules, rule } from "../rule.ts";
@@ -91,7 +91,11 @@ export const arithmeticRules: Rules = {
   [Op.add]: add,
   [Op.sub]: sub,
   [Op.neg]: unary(Unary.neg),
-  [Op.shladd]: rule("r = r, r", (g, d, a, b) => g.asm.op(Opcode.lea | g.width, d, g.asm.at(b, 0, a, g.constant(0)))),
+  [Op.shladd]: rule("r = r, re", (g, d, a, b) => {
+    const scale = g.constant(0);
+    const sum = isRegister(b) ? g.asm.at(b, 0, a, scale) : g.asm.at(NO_REGISTER, g.immediate(b), a, scale);
+    g.asm.op(Opcode.lea | g.width, d, sum);
+  }),
   [Op.mul]: (g) => (g.fn.isSmallConstant(g.fn.input(g.op, 1)) ? multiplyByConstant : multiply),
   [Op.div]: division("a, &d = 0, r", true),
   [Op.divu]: division("a, &d = 0, r", false),

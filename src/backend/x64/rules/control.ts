@@ -15,6 +15,8 @@ import { cachedCode, emitCacheProbe, Status } from "../stubs.ts";
 const { rax, rcx, rdx, rsp } = Reg;
 const { wide } = Enc;
 
+const NOTHING = rule("", () => {});
+
 const WIN64_SHADOW_BYTES = 32;
 
 function callNative(g: Generator, { address, convention }: HelperTarget & { kind: "native" }, count: number): void {
@@ -76,21 +78,21 @@ const gotoTb = rule("", (g) => {
 /** Sets the zero flag if a call must leave generated code instead. See `RETURN_STACK_BYTES`. */
 const testReturnStack = (g: Generator): void => g.asm.op(Opcode.test, rsp, g.field(Header.running));
 
-/** A guest return is a bare `ret` with its target in rcx. It is the caller that checks whether it was meant. */
+/** A guest return is a bare `ret` with its target in rax. It is the caller that checks whether it was meant. */
 function checkReturn(g: Generator, returnAddress: number): void {
   const { asm } = g;
   if (g.fn.isSmallConstant(variableOf(returnAddress))) {
-    asm.aluImmediate(Alu.cmp, wide, rcx, g.immediate(returnAddress));
+    asm.aluImmediate(Alu.cmp, wide, rax, g.immediate(returnAddress));
   } else {
-    asm.movImmediate(rax, g.immediate(returnAddress), g.immediateHigh(returnAddress));
-    asm.alu(Alu.cmp, wide, rcx, rax);
+    asm.movImmediate(rcx, g.immediate(returnAddress), g.immediateHigh(returnAddress));
+    asm.alu(Alu.cmp, wide, rax, rcx);
   }
   asm.jump(Cc.ne, g.stubs.lookUp);
 }
 
 export const controlRules: Rules = {
-  [Op.nop]: rule("", () => {}),
-  [Op.discard]: MOVE,
+  [Op.nop]: NOTHING,
+  [Op.discard]: NOTHING,
   [Op.mov]: MOVE,
   [Op.call]: call,
   [Op.set_label]: rule("", (g) => g.jumps.bind(g.constant(0))),
@@ -99,7 +101,7 @@ export const controlRules: Rules = {
   [Op.goto_tb]: gotoTb,
 
   // Each indirect jump has its own copy of the probe, so that the processor predicts it on its own.
-  [Op.lookup_and_goto_ptr]: rule("c", (g) => {
+  [Op.lookup_and_goto_ptr]: rule("a", (g) => {
     emitCacheProbe(g.asm, g.jumpCache);
     g.asm.jump(Cc.ne, g.stubs.missed);
     g.asm.op(Opcode.indirect, Indirect.jmp, cachedCode(g.asm, g.jumpCache));
@@ -109,7 +111,7 @@ export const controlRules: Rules = {
     g.jumps.callSlot(g.constant(0), Cc.e, g.immediate(value), g.immediateHigh(value));
     checkReturn(g, returnAddress);
   }),
-  [Op.lookup_and_call]: rule("i, c", (g, returnAddress) => {
+  [Op.lookup_and_call]: rule("i, a", (g, returnAddress) => {
     const { asm } = g;
     testReturnStack(g);
     asm.jump(Cc.e, g.stubs.notFound);
@@ -119,13 +121,10 @@ export const controlRules: Rules = {
     asm.op(Opcode.indirect, Indirect.call, rdx);
     checkReturn(g, returnAddress);
   }),
-  [Op.lookup_and_return]: rule("c", (g) => g.asm.ret()),
+  [Op.lookup_and_return]: rule("a", (g) => g.asm.ret()),
 
-  [Op.insn_start]: rule("", (g) => {
-    g.instruction = g.op;
-    g.onInstruction?.(g.op);
-  }),
-  [Op.frequency]: rule("", () => {}),
+  [Op.insn_start]: NOTHING,
+  [Op.frequency]: NOTHING,
   [Op.poll]: rule("", (g) => {
     g.asm.aluImmediate(Alu.cmp, 0, g.field(Header.running), 0);
     g.jumps.toSite(Cc.e, SiteKind.poll);

@@ -17,7 +17,7 @@ import {
 import { Alu, Cc, Enc, NO_REGISTER, Opcode, Shift } from "../assembler.ts";
 import type { Generator } from "../generator.ts";
 import { loadValue, storeValue } from "../moves.ts";
-import { ENV_REGISTER, Reg } from "../registers.ts";
+import { ENV_REGISTER, MAX_FOLDED_OFFSET, Reg } from "../registers.ts";
 import { type Choice, type Emit, type Rule, type Rules, rule } from "../rule.ts";
 import { packSite, SiteKind } from "../sites.ts";
 
@@ -192,7 +192,7 @@ const guestStores: GuestRules = {
   ),
 };
 
-/** Unchecked accesses that are big-endian or must be aligned. The address is copied to `scratch` to test it. */
+/** Unchecked accesses that are big-endian, must be aligned, or have a large offset. The address is copied to `scratch` to test it. */
 function unusualUnchecked(g: Generator, isWrite: boolean, data: number, address: number, scratch: number): void {
   if (memopOf(g) & MemOp.aligned) {
     g.asm.op(Opcode.lea | wide, scratch, g.asm.at(address, offsetOf(g)));
@@ -218,7 +218,8 @@ const guestAccess =
       return rules.tlb(g);
     }
     if (!memory.unchecked) return rules.checked(g);
-    return memopOf(g) & (MemOp.bigEndian | MemOp.aligned) ? unusual(g) : rules.unchecked(g);
+    const isUsual = !(memopOf(g) & (MemOp.bigEndian | MemOp.aligned)) && Math.abs(offsetOf(g)) <= MAX_FOLDED_OFFSET;
+    return isUsual ? rules.unchecked(g) : unusual(g);
   };
 
 /** x86 keeps every order but that of a store before a load. A locked instruction is a cheaper fence than mfence. */
