@@ -7,7 +7,7 @@ import { rewriteQemuLog } from "../ir/text/qemu-log.ts";
 import { readProgram } from "../ir/text/read.ts";
 import { decodeText, TextError } from "../ir/text/source.ts";
 import { optimise } from "../opt/index.ts";
-import { listProgram, RunError, readSettings, runProgram } from "../runtime/text-program.ts";
+import { listText, RunError, readSettings, runText } from "../runtime/text-program.ts";
 import { print } from "./output.ts";
 
 const MAX_FILE_MIB = 400;
@@ -53,7 +53,7 @@ const commands: Readonly<Record<string, Command>> = {
     run(text, options) {
       const create = backends[chooseBackend(options.backend)];
       const program = readToRun(text, options);
-      const { exit, globals } = runProgram(program, create, readSettings(program, options.set ?? []));
+      const { exit, globals } = runText(program, create, readSettings(program, options.set ?? []));
       const values = [...globals].map(([name, value]) => [name, hex(value)]);
       if (options.json) return [`${JSON.stringify({ exit: hex(exit), globals: Object.fromEntries(values) })}\n`];
       return [...values.map(([name, value]) => `${name} = ${value}\n`), `exit_tb ${hex(exit)}\n`];
@@ -72,7 +72,7 @@ const commands: Readonly<Record<string, Command>> = {
     options: ["backend", "no-opt"],
     run(text, options) {
       const create = backends[chooseBackend(options.backend)];
-      return listProgram(readToRun(text, options), create).map((line) => `${line.text}\n`);
+      return listText(readToRun(text, options), create).map((line) => `${line.text}\n`);
     },
   },
 };

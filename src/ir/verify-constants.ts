@@ -14,7 +14,7 @@ import {
   typeBytes,
 } from "./types.ts";
 
-export const MAX_MEMIDX = 15;
+const MAX_MEMIDX = 15;
 
 interface Context {
   readonly opcode: Op;

@@ -9,7 +9,7 @@ import { checkConstant } from "./verify-constants.ts";
 
 export const MAX_OPS = 1_000_000;
 /** Locals, temporaries and constants together. */
-export const MAX_VARIABLES = 4_000_000;
+const MAX_VARIABLES = 4_000_000;
 
 export interface VerifyOptions {
   /** For the runtime's own functions: any slot number, and temporaries that survive a branch that is not taken. */

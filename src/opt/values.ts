@@ -95,13 +95,6 @@ export class Values {
     return variable;
   }
 
-  newTemporary(type: Type): number {
-    const variable = this.fn.newVariable(type, Kind.temporary);
-    this.reserve();
-    this.since[variable] = 0;
-    return variable;
-  }
-
   /** The value in a variable. If nothing is known of it, it gets a new one. */
   of(variable: number): Value {
     const known = this.known(variable);

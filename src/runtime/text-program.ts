@@ -51,7 +51,7 @@ export function readSettings(program: Program, settings: readonly string[]): Map
   return values;
 }
 
-export function runProgram(program: Program, create: CreateBackend, initial: ReadonlyMap<string, bigint>): RunResult {
+export function runText(program: Program, create: CreateBackend, initial: ReadonlyMap<string, bigint>): RunResult {
   return withBackend(program, create, (backend, ir) => {
     const code = backend.compile(ir) ?? tooLarge();
     const cpu = backend.createCpu();
@@ -65,7 +65,7 @@ export function runProgram(program: Program, create: CreateBackend, initial: Rea
   });
 }
 
-export const listProgram = (program: Program, create: CreateBackend): ListingLine[] =>
+export const listText = (program: Program, create: CreateBackend): ListingLine[] =>
   withBackend(program, create, (backend, ir) => (backend.list(ir) ?? tooLarge()).lines);
 
 function withBackend<T>({ fn }: Program, create: CreateBackend, use: (backend: Backend, ir: Builder) => T): T {

@@ -47,8 +47,8 @@ export class HotBlockRecorder implements Observer {
       instruction: known.has(instruction) ? instruction : -1,
     }));
     const { file, symbol, offset = 0 } = this.symbols.find(Number(pc)) ?? {};
-    const title = `${symbol ?? file ?? ""}+0x${offset.toString(16)}`;
-    this.report({ title: file ? title : `0x${pc.toString(16)}`, ...this.stages, host });
+    const title = file ? `${symbol ?? file}+0x${offset.toString(16)}` : `0x${pc.toString(16)}`;
+    this.report({ title, ...this.stages, host });
   }
 
   private listGuest(fn: IrFunction): ListingLine[] {

@@ -4,7 +4,7 @@ import { printProgram } from "../ir/text/program.ts";
 import { readProgram } from "../ir/text/read.ts";
 import { TextError } from "../ir/text/source.ts";
 import { optimise } from "../opt/index.ts";
-import { listProgram, readSettings, runProgram } from "../runtime/text-program.ts";
+import { listText, readSettings, runText } from "../runtime/text-program.ts";
 import type { FromIr, ToIr } from "./messages.ts";
 
 const send = (message: FromIr): void => postMessage(message);
@@ -15,9 +15,9 @@ addEventListener("message", ({ data: { text, settings } }: MessageEvent<ToIr>) =
     const program = readProgram(text, { toRun: true });
     const opsBefore = program.fn.opCount;
     optimise(program.fn);
-    const [optimised, host] = [printProgram(program), listProgram(program, create)];
+    const [optimised, host] = [printProgram(program), listText(program, create)];
     send({ kind: "compiled", optimised, host, opsBefore, opsAfter: program.fn.opCount });
-    const { exit, globals } = runProgram(program, create, readSettings(program, settings));
+    const { exit, globals } = runText(program, create, readSettings(program, settings));
     send({ kind: "result", exit, globals: [...globals] });
   } catch (error) {
     if (!(error instanceof TextError)) send({ kind: "fault", message: (error as Error).message });

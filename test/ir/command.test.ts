@@ -7,7 +7,7 @@ import { availableBackends, backends } from "../../src/backend/index.ts";
 import { printProgram } from "../../src/ir/text/program.ts";
 import { readProgram } from "../../src/ir/text/read.ts";
 import { optimise } from "../../src/opt/index.ts";
-import { readSettings, runProgram } from "../../src/runtime/text-program.ts";
+import { readSettings, runText } from "../../src/runtime/text-program.ts";
 import { PROJECT, run, scratchFolder, tcg } from "../support/index.ts";
 
 const folder = scratchFolder();
@@ -62,7 +62,7 @@ for (const backend of availableBackends()) {
       optimise(optimised.fn);
       const [plain, better] = [text, printProgram(optimised)].map((each) => {
         const program = readProgram(each);
-        return Object.fromEntries(runProgram(program, backends[backend], readSettings(program, settings)).globals);
+        return Object.fromEntries(runText(program, backends[backend], readSettings(program, settings)).globals);
       });
       assert.deepEqual(better, plain);
       return plain;

@@ -30,9 +30,9 @@ const folds: Partial<Record<Op, Fold>> = {
   [Op.ctpop]: ([a], width) => BigInt(digits(a, width).replaceAll("0", "").length),
 };
 
-export const toBigInt = ({ oneLow, oneHigh }: Bits): bigint => pair(BigInt(oneLow), BigInt(oneHigh), 32);
+const toBigInt = ({ oneLow, oneHigh }: Bits): bigint => pair(BigInt(oneLow), BigInt(oneHigh), 32);
 
-export const bigImmediate = (site: Site, value: bigint): number =>
+const bigImmediate = (site: Site, value: bigint): number =>
   site.immediate(Number(BigInt.asIntN(32, value)), Number(BigInt.asIntN(32, value >> 32n)));
 
 export function foldConstants(site: Site): boolean {
