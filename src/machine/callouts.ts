@@ -34,6 +34,14 @@ export class Callouts {
     this.answered = 0;
   }
 
+  /** An instruction that loops will not make the accesses of this round again. */
+  endRound(): void {
+    const { told, answers } = this.core.progress;
+    told.fill(0, Slot.firstAccess);
+    answers.length = 0;
+    this.beginTry();
+  }
+
   /** It comes before the block is taken from the budget. */
   readonly block: Callout = (pc, size, instructions) => {
     const { core } = this;

@@ -76,7 +76,7 @@ export class Core {
     readonly tuning: Tuning | undefined,
   ) {
     const { hooks, callouts } = this;
-    this.instrumenter = new Instrumenter(guest.layout, hooks, callouts.block, callouts.code);
+    this.instrumenter = new Instrumenter(guest.layout, hooks, callouts);
     const { layout } = this.instrumenter;
     this.budgetField = layout.offsetOf(this.instrumenter.budget);
     this.backend = createBackend(backendName, {

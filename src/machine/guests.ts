@@ -5,7 +5,7 @@ import { type IrFunction, opOf } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { StateLayout } from "../ir/state.ts";
 import { VerifyError, verify } from "../ir/verify.ts";
-import { checkFunction, hex, wrongType, wrongValue } from "./arguments.ts";
+import { checkFunction, hex, wrongType, wrongValue } from "../runtime/arguments.ts";
 import { addressOf } from "./instrumenter.ts";
 
 const MAX_INSTRUCTION_BYTES = 4096;

@@ -44,12 +44,12 @@ export class Instrumenter {
   private lastMark = 0;
   private readonly blockHelper: CalloutHelper;
   private readonly codeHelper: CalloutHelper;
+  private readonly roundHelper: Helper & { readonly parameters: readonly []; readonly result?: undefined };
 
   constructor(
     guest: StateLayout,
     private readonly hooks: Hooks,
-    onBlock: Callout,
-    onCode: Callout,
+    callouts: Record<"block" | "code", Callout> & { endRound(): void },
   ) {
     const { layout } = this;
     layout.globals.push(...guest.globals.slice(1));
@@ -57,8 +57,10 @@ export class Instrumenter {
     layout.end = guest.end;
     this.budget = layout.global(Type.i32, "budget");
     this.untilField = layout.reserve(4, 4);
-    this.blockHelper = helperFor("block_hook", onBlock);
-    this.codeHelper = helperFor("code_hook", onCode);
+    this.blockHelper = helperFor("block_hook", callouts.block);
+    this.codeHelper = helperFor("code_hook", callouts.code);
+    const target = { kind: "js", run: () => callouts.endRound() } as const;
+    this.roundHelper = { name: "end_round", parameters: [], flags: HelperFlags.noReadGlobals, target };
   }
 
   markAt(address: bigint): number | undefined {
@@ -76,7 +78,7 @@ export class Instrumenter {
 
   instrument(ir: Builder, mode: number): void {
     const { fn } = ir;
-    makeRestartable(ir);
+    const loopEnds = makeRestartable(ir);
     const blockSizes = measureBlocks(fn);
     const exits = new SideExits(ir);
     let start = 0;
@@ -98,7 +100,8 @@ export class Instrumenter {
         accesses = 0;
       }
       accesses += accessesOf(opcode);
-      if (accesses > 1) this.multipleAccesses.add(fn.constant(start, Start.pcLow));
+      if (accesses > 1 || loopEnds.has(op)) this.multipleAccesses.add(fn.constant(start, Start.pcLow));
+      if (mode & Variant.step && loopEnds.has(op)) ir.call(this.roundHelper);
       // The guest's own helper may look at the pc, or throw.
       if (opcode === Op.call && fn.helperOf(op).flags !== HelperFlags.pure) ir.st(pcOf(fn, start), ir.env, Header.pc);
       fn.append(op);

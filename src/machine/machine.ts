@@ -2,7 +2,6 @@
 import type { Guest } from "../guest/guest.ts";
 import type { GuestName } from "../guest/index.ts";
 import { nextTurn } from "../host/event-loop.ts";
-import { offsetOfAddress, PAGE_BYTES } from "../runtime/soft-memory/page.ts";
 import {
   ADDRESS_LIMIT,
   checkFunction,
@@ -14,7 +13,8 @@ import {
   toInteger,
   wrongType,
   wrongValue,
-} from "./arguments.ts";
+} from "../runtime/arguments.ts";
+import { offsetOfAddress, PAGE_BYTES } from "../runtime/soft-memory/page.ts";
 import type { Saved, Tuning } from "./core.ts";
 import type { Hook, HookKind, Stop } from "./events.ts";
 import { toGuest } from "./guests.ts";

@@ -1,12 +1,5 @@
 /** A machine's memory, as its user sees it. */
-import {
-  Access,
-  addressOfPage,
-  type Device,
-  offsetOfAddress,
-  PAGE_BYTES,
-  pageOfAddress,
-} from "../runtime/soft-memory/page.ts";
+
 import {
   ADDRESS_LIMIT,
   checkFunction,
@@ -19,7 +12,15 @@ import {
   toInteger,
   wrongType,
   wrongValue,
-} from "./arguments.ts";
+} from "../runtime/arguments.ts";
+import {
+  Access,
+  addressOfPage,
+  type Device,
+  offsetOfAddress,
+  PAGE_BYTES,
+  pageOfAddress,
+} from "../runtime/soft-memory/page.ts";
 import type { Lease } from "./lease.ts";
 
 export interface Mapping {

@@ -1,7 +1,7 @@
 /** A machine's registers, as the properties of an object. */
 import type { Guest, Register } from "../guest/guest.ts";
 import { isInteger, typeBytes } from "../ir/types.ts";
-import { toAddress, toInteger, wrongType } from "./arguments.ts";
+import { toAddress, toInteger, wrongType } from "../runtime/arguments.ts";
 import type { Core } from "./core.ts";
 import type { Lease } from "./lease.ts";
 

@@ -15,10 +15,11 @@ export function accessesOf(opcode: Op): number {
   return opcode >= Op.qemu_ld && opcode <= Op.qemu_st8 ? 1 : 0;
 }
 
-export function makeRestartable(ir: Builder): void {
+/** Returns the branches with which instructions loop over their accesses. */
+export function makeRestartable(ir: Builder): Set<number> {
   const { fn } = ir;
-  const early = findEarlyWrites(fn);
-  if (early.size === 0) return;
+  const { early, loopEnds } = survey(fn);
+  if (early.size === 0) return loopEnds;
   const keep = (global: Variable): [global: Variable, copy: Variable] => {
     const copy = fn.newVariable(fn.types[global], Kind.local);
     ir.mov(copy, global);
@@ -40,28 +41,42 @@ export function makeRestartable(ir: Builder): void {
     fn.append(op);
     for (const [global, copy] of now) ir.mov(global, copy);
   });
+  return loopEnds;
 }
 
-/** The globals that each `insn_start` is followed by writes to, before the last of its accesses. */
-function findEarlyWrites(fn: IrFunction): Map<number, Variable[]> {
+/** `early` has the globals that each instruction writes before the last of its accesses, by its `insn_start`. */
+function survey(fn: IrFunction): { early: Map<number, Variable[]>; loopEnds: Set<number> } {
   const early = new Map<number, Variable[]>();
+  const loopEnds = new Set<number>();
   let start = 0;
   let written: Variable[] = [];
+  /** The instruction's labels, and how many of them come before an access. */
   let labels: number[] = [];
+  let labelsBeforeAccess = 0;
   for (let index = 0; index < fn.opCount; index++) {
     const op = fn.order[index];
     const opcode = opOf(fn.words[op]);
-    if (opcode === Op.insn_start) [start, written, labels] = [op, [], []];
-    if (accessesOf(opcode) > 0 && written.length > 0) early.set(start, [...new Set(written)]);
-
-    // An instruction that loops over its accesses keeps its progress in registers, and goes on from there.
-    if (opcode === Op.set_label && !early.has(start)) labels.push(fn.constant(op, 0));
-    if (opcode === Op.br && labels.includes(fn.constant(op, 0))) early.delete(start);
-    if (opcode === Op.brcond && labels.includes(fn.constant(op, 1))) early.delete(start);
-
-    for (let output = opcode === Op.discard ? -1 : outputCountOf(fn.words[op]) - 1; output >= 0; output--) {
+    if (opcode === Op.insn_start) {
+      start = op;
+      written = [];
+      labels = [];
+      labelsBeforeAccess = 0;
+    } else if (opcode === Op.set_label) {
+      labels.push(fn.constant(op, 0));
+    } else if (accessesOf(opcode) > 0) {
+      labelsBeforeAccess = labels.length;
+      if (written.length > 0) early.set(start, [...new Set(written)]);
+    } else if (opcode === Op.br || opcode === Op.brcond) {
+      const target = labels.indexOf(fn.constant(op, opcode === Op.br ? 0 : 1));
+      if (target < 0 || target >= labelsBeforeAccess) continue;
+      // An instruction that loops keeps its progress in registers, and goes on from there.
+      early.delete(start);
+      loopEnds.add(op);
+    }
+    const outputs = opcode === Op.discard ? 0 : outputCountOf(fn.words[op]);
+    for (let output = 0; output < outputs; output++) {
       if (fn.kinds[fn.output(op, output)] === Kind.global) written.push(fn.output(op, output));
     }
   }
-  return early;
+  return { early, loopEnds };
 }

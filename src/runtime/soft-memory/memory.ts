@@ -114,8 +114,10 @@ export class SoftMemory implements CodeSource {
       if (!this.frames.ofPage.has(page)) needed += PAGE_BYTES;
     });
     if (needed > 0 && this.used + needed > this.limit) throw this.overLimit();
-    forEachPart(address, bytes.length, (page, offset, done, size) => {
+    forEachPart(address, bytes.length, (page) => {
       if (this.open(page) === undefined) throw this.overLimit();
+    });
+    forEachPart(address, bytes.length, (page, offset, done, size) => {
       this.overwrite(page, offset, bytes.subarray(done, done + size));
     });
   }
