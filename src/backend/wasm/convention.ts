@@ -31,7 +31,7 @@ export enum Field {
   pendingLink = Header.backend + 4,
 }
 
-/** The functions that every module begins with: first the imports, then the stubs. */
+/** The functions that every module imports: first those in JavaScript, then the stubs. */
 export enum Builtin {
   /** `(id)` runs a JS helper. */
   helper,
@@ -44,7 +44,7 @@ export enum Builtin {
 
   missed,
   notWasm,
-  /** The jumps that rarely run call these, to stay small. */
+  /** Jumps through the table, for code that would rather be small. */
   jumpTo,
   jumpAlong,
   enter,

@@ -8,7 +8,7 @@ import { type Check, CheckPlanner } from "./checks.ts";
 import { inState, Local, statusOf } from "./convention.ts";
 import { type Block, firstHop, type Loop, loopAt, orderBlocks } from "./flow.ts";
 import { type LoopSummary, summarise } from "./loop-summary.ts";
-import type { Body } from "./module.ts";
+import type { Body, Shortcut } from "./module.ts";
 import { W } from "./opcodes.ts";
 import { rules } from "./rules/index.ts";
 import { compare } from "./rules/integer.ts";
@@ -36,6 +36,7 @@ export class Generator {
   readonly variables: Variables;
   /** The address of the link of each slot. */
   readonly links: number[] = [];
+  readonly shortcuts: Shortcut[] = [];
   /** Where each `insn_start` is in the code, as pairs of an offset and the op. */
   readonly marks: number[] = [];
   readonly checks: ReadonlyMap<number, Check> | undefined;
@@ -91,7 +92,8 @@ export class Generator {
       for (let ended = block.loop; ended?.end === block.index + 1; ended = ended.parent) this.close();
     }
     // No path gets here, but validation does not know that.
-    return { locals: this.variables.localTypes, code: out.i32(0).take(), hints: this.hints, name: this.name() };
+    const code = out.i32(0).take();
+    return { name: this.name(), locals: this.variables.localTypes, code, hints: this.hints, shortcuts: this.shortcuts };
   }
 
   /** A function is named for the low half of its first guest address. */

@@ -7,7 +7,7 @@
 import type { LinearHeap } from "../../host/linear-heap.ts";
 import { Header } from "../../ir/state.ts";
 import type { Cpu } from "../cpu.ts";
-import { TableSlot } from "./convention.ts";
+import { Link, TableSlot } from "./convention.ts";
 import { assembleModule, type Body, type StateAddress } from "./module.ts";
 
 export const MAX_MODULES = 64;
@@ -18,7 +18,7 @@ interface Batch {
   readonly bodies: readonly Body[];
   readonly bytes: number;
   /** It holds the engine's code, optimised or not, whatever becomes of its instances. */
-  module?: WebAssembly.Module;
+  compiled?: { readonly module: WebAssembly.Module; readonly callees: readonly number[] };
 }
 
 const batchOf = (firstSlot: number, bodies: readonly Body[]): Batch => ({
@@ -34,15 +34,19 @@ export class Linker {
 
   private pending: Body[] = [];
   private batches: Batch[] = [];
-  private base: Batch = batchOf(0, []);
+  private readonly stubs: Batch;
+  private builtins: WebAssembly.ModuleImports;
   private table: WebAssembly.Table | undefined;
   private state: StateAddress | undefined;
 
   constructor(
     private readonly heap: LinearHeap,
-    private readonly stubs: readonly Body[],
-    private readonly services: WebAssembly.ModuleImports,
-  ) {}
+    stubs: readonly Body[],
+    services: WebAssembly.ModuleImports,
+  ) {
+    this.stubs = batchOf(0, stubs);
+    this.builtins = services;
+  }
 
   get moduleCount(): number {
     return this.batches.length;
@@ -60,7 +64,7 @@ export class Linker {
     this.state ??= { address, isIndirect: false };
     if (!this.state.isIndirect && this.state.address !== address) {
       this.state = { address: this.heap.allocate(4), isIndirect: true };
-      for (const batch of [this.base, ...this.batches]) batch.module = undefined;
+      for (const batch of [this.stubs, ...this.batches]) batch.compiled = undefined;
       this.dropTable();
     }
     if (this.state.isIndirect) this.heap.words[this.state.address >>> 2] = address;
@@ -77,7 +81,8 @@ export class Linker {
     }
     if (this.table) return;
     this.table = new WebAssembly.Table({ element: "anyfunc", initial: this.nextSlot });
-    this.enter = this.instantiate(this.base, this.table).exports.enter as typeof this.enter;
+    this.builtins = { ...this.builtins, ...this.instantiate(this.stubs, this.table).exports };
+    this.enter = this.builtins.enter as typeof this.enter;
     for (const batch of this.batches) this.instantiate(batch, this.table);
   }
 
@@ -107,9 +112,16 @@ export class Linker {
   private instantiate(batch: Batch, table: WebAssembly.Table): WebAssembly.Instance {
     const memory = this.heap.memory as WebAssembly.Memory;
     if (table.length < this.nextSlot) table.grow(Math.ceil(1.5 * this.nextSlot) - table.length);
-    const pages = memory.buffer.byteLength / WASM_PAGE_BYTES;
-    const state = this.state as StateAddress;
-    batch.module ??= new WebAssembly.Module(assembleModule({ ...batch, stubs: this.stubs, state, pages }));
-    return new WebAssembly.Instance(batch.module, { tcg: { ...this.services, table, memory } });
+    if (!batch.compiled) {
+      const { bytes, callees } = assembleModule({
+        ...batch,
+        state: this.state as StateAddress,
+        pages: memory.buffer.byteLength / WASM_PAGE_BYTES,
+        slotOf: (link) => this.heap.words[(link + Link.slot) >>> 2],
+      });
+      batch.compiled = { module: new WebAssembly.Module(bytes), callees };
+    }
+    const callees = Object.fromEntries(batch.compiled.callees.map((slot) => [slot, table.get(slot)]));
+    return new WebAssembly.Instance(batch.compiled.module, { tcg: { ...this.builtins, ...callees, table, memory } });
   }
 }

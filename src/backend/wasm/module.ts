@@ -1,18 +1,26 @@
 /** Puts function bodies together as the bytes of a module. */
 import { Type } from "../../ir/types.ts";
-import { Builtin, FIRST_STUB, Local } from "./convention.ts";
+import { Builtin, FIRST_STUB, Local, TableSlot } from "./convention.ts";
 import { valueTypes, W } from "./opcodes.ts";
 import { Writer } from "./writer.ts";
 
 /** A body names no function but the builtins, so it can go in any module. */
 export interface Body {
+  /** What profilers call it. */
+  readonly name: string;
   /** The value types of the locals from `Local.firstFree` on. */
   readonly locals: readonly number[];
   readonly code: Uint8Array;
-  /** What profilers call it. */
-  readonly name?: string;
   /** Pairs of the offset of a branch, and 1 if it is likely or 0 if it is not. */
   readonly hints: readonly number[];
+  readonly shortcuts: readonly Shortcut[];
+}
+
+/** A direct call, to take while a link leads where it did when the module was made. The offsets are of `padded` numbers. */
+export interface Shortcut {
+  readonly link: number;
+  readonly slotAt: number;
+  readonly functionAt: number;
 }
 
 /** Where the running CPU's `Header.start` is: at this address, or at the one that is stored there. */
@@ -22,13 +30,20 @@ export interface StateAddress {
 }
 
 export interface ModulePlan {
-  readonly stubs: readonly Body[];
-  readonly bodies: readonly Body[];
-  /** Instantiating the module puts its functions in the table, from this slot and this function on. */
+  /** Instantiating the module puts its functions in the table, from this slot on. From 0, they are the stubs. */
   readonly firstSlot: number;
+  readonly bodies: readonly Body[];
   readonly state: StateAddress;
   /** The pages that the heap has already. An engine need not check constant addresses below that. */
   readonly pages: number;
+  /** The slot that a link leads to now. */
+  slotOf(link: number): number;
+}
+
+export interface Assembled {
+  readonly bytes: Uint8Array<ArrayBuffer>;
+  /** The slots of the earlier functions that it imports. Each is named by its number. */
+  readonly callees: readonly number[];
 }
 
 enum Section {
@@ -47,85 +62,96 @@ enum External {
   memory,
 }
 
+enum Signature {
+  generated,
+  service,
+  resume,
+  enter,
+}
+
+const { i32, i64 } = Type;
+// biome-ignore format: parameters and results, in the order of `Signature`
+const signatures = [
+  [[i64, i64], [i32]],
+  [[i32], []],
+  [[i32, i32, i32, i32], [i32]],
+  [[i32], [i32]],
+];
+
+function signatureOf(index: number): Signature {
+  if (index >= FIRST_STUB) return index === Builtin.enter ? Signature.enter : Signature.generated;
+  return index < Builtin.resumeAt ? Signature.service : Signature.resume;
+}
+
 const MAGIC_AND_VERSION = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const FUNCTION_TYPE = 0x60;
 const FUNCTION_REFERENCE = 0x70;
 const FUNCTION_NAMES = 1;
 
-const { i32, i64 } = Type;
-const signatures = {
-  generated: [[i64, i64], [i32]],
-  service: [[i32], []],
-  resume: [[i32, i32, i32, i32], [i32]],
-  enter: [[i32], [i32]],
-};
-const typeIndex = (name: keyof typeof signatures): number => Object.keys(signatures).indexOf(name);
-
-/** In the order of `Builtin`. */
-const importedFunctions = { helper: "service", access: "service", resumeAt: "resume", resumeAlong: "resume" } as const;
-
 const out = new Writer();
+const section = (id: Section, write: () => void): Writer => out.byte(id).measured(write);
 
-/** A module with no bodies is the one that puts the stubs in the table. */
-export function assembleModule({ stubs, bodies, firstSlot, state, pages }: ModulePlan): Uint8Array<ArrayBuffer> {
-  const functions = [...stubs, ...bodies];
-  const isEnter = (index: number): boolean => FIRST_STUB + index === Builtin.enter;
-  const section = (id: Section, write: () => void): Writer => out.byte(id).measured(write);
-  const headers = functions.map((body, index) => headerOf(body, isEnter(index) ? undefined : state));
-  const placed =
-    bodies.length > 0 ? bodies.map((_, index) => Builtin.count + index) : [Builtin.missed, Builtin.notWasm];
+export function assembleModule(plan: ModulePlan): Assembled {
+  const { bodies, firstSlot, state } = plan;
+  const isStubs = firstSlot === 0;
+  const targets = bodies.flatMap(({ shortcuts }) => shortcuts.map(({ link }) => plan.slotOf(link)));
+  const callees = [...new Set(targets)].filter((slot) => slot >= TableSlot.firstFunction && slot < firstSlot);
+  const builtins = Array.from({ length: isStubs ? FIRST_STUB : Builtin.count }, (_, index) => Builtin[index]);
+  const imports = [...builtins, ...callees.map(String)];
+  const indexes = bodies.map((_, index) => imports.length + index);
+  const functionInSlot = new Map([
+    ...callees.map((slot, index) => [slot, builtins.length + index] as const),
+    ...indexes.map((own, index) => [firstSlot + index, own] as const),
+  ]);
+  const headers = bodies.map((body, index) => headerOf(body, indexes[index] === Builtin.enter ? undefined : state));
 
   out.raw(MAGIC_AND_VERSION);
   section(Section.type, () =>
-    out.list(Object.values(signatures), (lists) => {
+    out.list(signatures, (lists) => {
       out.byte(FUNCTION_TYPE);
       for (const types of lists) out.list(types, (type) => out.byte(valueTypes[type]));
     }),
   );
   section(Section.import, () => {
     const named = (name: string, kind: External): Writer => out.name("tcg").name(name).byte(kind);
-    out.unsigned(FIRST_STUB + 2);
-    for (const [name, type] of Object.entries(importedFunctions)) named(name, External.function).byte(typeIndex(type));
+    out.unsigned(imports.length + 2);
+    imports.forEach((name, index) => void named(name, External.function).byte(signatureOf(index)));
     named("table", External.table).byte(FUNCTION_REFERENCE).byte(0).unsigned(0);
-    named("memory", External.memory).byte(0).unsigned(pages);
+    named("memory", External.memory).byte(0).unsigned(plan.pages);
   });
-  section(Section.function, () =>
-    out.list(functions, (_, index) => out.byte(typeIndex(isEnter(index) ? "enter" : "generated"))),
+  section(Section.function, () => out.list(indexes, (index) => out.byte(signatureOf(index))));
+  section(Section.export, () =>
+    out.list(isStubs ? indexes : [], (index) => out.name(Builtin[index]).byte(External.function).unsigned(index)),
   );
-  if (bodies.length === 0) {
-    section(Section.export, () => out.byte(1).name("enter").byte(External.function).unsigned(Builtin.enter));
-  }
   section(Section.element, () => {
     out.byte(1).byte(0).i32(firstSlot).end();
-    out.list(placed, (index) => out.unsigned(index));
+    out.list(isStubs ? [Builtin.missed, Builtin.notWasm] : indexes, (index) => out.unsigned(index));
   });
   // An engine that does not know this section skips it.
   section(Section.custom, () =>
-    out.name("metadata.code.branch_hint").list(functions, ({ hints }, index) => {
-      out.unsigned(FIRST_STUB + index).unsigned(hints.length / 2);
+    out.name("metadata.code.branch_hint").list(bodies, ({ hints }, index) => {
+      out.unsigned(indexes[index]).unsigned(hints.length / 2);
       for (let at = 0; at < hints.length; at += 2) {
-        out
-          .unsigned(headers[index].length + hints[at])
-          .byte(1)
-          .byte(hints[at + 1]);
+        out.unsigned(headers[index].length + hints[at]);
+        out.byte(1).byte(hints[at + 1]);
       }
     }),
   );
   section(Section.code, () =>
-    out.list(functions, ({ code }, index) => {
-      out
-        .unsigned(headers[index].length + code.length + 1)
-        .raw(headers[index])
-        .raw(code)
-        .end();
+    out.list(bodies, ({ code, shortcuts }, index) => {
+      const start = out.unsigned(headers[index].length + code.length + 1).raw(headers[index]).length;
+      out.raw(code).end();
+      for (const { link, slotAt, functionAt } of shortcuts) {
+        const callee = functionInSlot.get(plan.slotOf(link));
+        if (callee !== undefined) out.patch(start + slotAt, plan.slotOf(link)).patch(start + functionAt, callee);
+      }
     }),
   );
-  section(Section.custom, () =>
-    out.name("name").byte(FUNCTION_NAMES).measured(() =>
-      out.list(functions, ({ name }, index) => out.unsigned(FIRST_STUB + index).name(name ?? Builtin[FIRST_STUB + index] ?? "")),
-    ),
-  );
-  return out.take();
+  section(Section.custom, () => {
+    out.name("name").byte(FUNCTION_NAMES);
+    out.measured(() => out.list(bodies, ({ name }, index) => out.unsigned(indexes[index]).name(name)));
+  });
+  return { bytes: out.take(), callees };
 }
 
 /** The locals, and the prologue that sets `Local.state`. */

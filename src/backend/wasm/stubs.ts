@@ -1,7 +1,17 @@
-/** The small functions that every module has. */
+/** The small functions that all generated code shares. */
 import { Header } from "../../ir/state.ts";
 import { Type } from "../../ir/types.ts";
-import { Builtin, DEPTH_BITS, inState, JumpEntry, Link, Local, MAX_DEPTH, TableSlot } from "./convention.ts";
+import {
+  Builtin,
+  DEPTH_BITS,
+  FIRST_STUB,
+  inState,
+  JumpEntry,
+  Link,
+  Local,
+  MAX_DEPTH,
+  TableSlot,
+} from "./convention.ts";
 import type { Body } from "./module.ts";
 import { valueTypes, W } from "./opcodes.ts";
 import { Writer } from "./writer.ts";
@@ -32,11 +42,15 @@ export function slotForAddress(out: Writer, target: number, entry: number, jumpC
 export function makeStubs(jumpCache: number): Body[] {
   const out = new Writer();
   const spare = Local.firstFree;
-  const finish = (): Body => ({ locals: [valueTypes[Type.i32]], code: out.take(), hints: [] });
+  const bodies: Body[] = [];
+  const finish = (): void => {
+    const name = Builtin[FIRST_STUB + bodies.length];
+    bodies.push({ name, locals: [valueTypes[Type.i32]], code: out.take(), hints: [], shortcuts: [] });
+  };
   const part = (local: number, shift: number): Writer => out.get(local).i64(shift).op(W.i64_shr_s).op(W.i32_wrap_i64);
 
   // JavaScript interprets for as long as it must. The jump is made from here, so that its frames do not pile up.
-  const resume = (builtin: Builtin): Body => {
+  const resume = (builtin: Builtin): void => {
     part(Local.link, 0);
     part(Local.link, 32);
     part(Local.frame, DEPTH_BITS);
@@ -44,31 +58,22 @@ export function makeStubs(jumpCache: number): Body[] {
     out.indexed(W.call, builtin).tee(spare).i32(0).op(W.i32_lt_s);
     out.open(W.if).get(spare).i32(-1).op(W.i32_xor).op(W.return).end();
     throughTable(out.get(Local.frame).get(Local.link).get(spare), W.return_call_indirect);
-    return finish();
+    finish();
   };
-  const jump = (pushSlot: () => void): Body => {
+  const jump = (pushSlot: () => void): void => {
     out.get(Local.frame).get(Local.link);
     pushSlot();
     throughTable(out, W.return_call_indirect);
-    return finish();
-  };
-  // Its one parameter is the slot. Its type differs, so it gets no prologue and its locals are numbered otherwise.
-  const enter = (): Body => {
-    throughTable(
-      out
-        .i64((NO_CALLER << DEPTH_BITS) | MAX_DEPTH)
-        .i64(0)
-        .get(0),
-      W.call_indirect,
-    );
-    return finish();
+    finish();
   };
 
-  return [
-    resume(Builtin.resumeAt),
-    resume(Builtin.resumeAlong),
-    jump(() => slotForAddress(out, Local.link, spare, jumpCache)),
-    jump(() => part(Local.link, 0).memory(W.i32_load, Link.slot)),
-    enter(),
-  ];
+  resume(Builtin.resumeAt);
+  resume(Builtin.resumeAlong);
+  jump(() => slotForAddress(out, Local.link, spare, jumpCache));
+  jump(() => part(Local.link, 0).memory(W.i32_load, Link.slot));
+  // The one parameter of `enter` is the slot.
+  out.i64((NO_CALLER << DEPTH_BITS) | MAX_DEPTH).i64(0);
+  throughTable(out.get(0), W.call_indirect);
+  finish();
+  return bodies;
 }

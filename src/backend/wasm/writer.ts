@@ -47,12 +47,22 @@ export class Writer {
     return this;
   }
 
-  /** Writes something after its size, which takes a fixed five bytes so that it can be filled in afterwards. */
-  measured(write: () => void): this {
-    const start = this.raw([0x80, 0x80, 0x80, 0x80, 0]).length;
-    write();
-    for (let index = 0; index < 4; index++) this.bytes[start - 5 + index] |= (this.length - start) >> (7 * index);
+  /** A number below 2^27 in a fixed four bytes, so that `patch` can change it. It reads the same signed or unsigned. */
+  padded(value: number): this {
+    return this.word(0).patch(this.length - 4, value);
+  }
+
+  patch(at: number, value: number): this {
+    for (let index = 0; index < 4; index++)
+      this.bytes[at + index] = ((value >> (7 * index)) & 0x7f) | (index < 3 ? 0x80 : 0);
     return this;
+  }
+
+  /** Writes something after its size. */
+  measured(write: () => void): this {
+    const start = this.padded(0).length;
+    write();
+    return this.patch(start - 4, this.length - start);
   }
 
   /** A copy of what was written, which is then forgotten. */

@@ -5,9 +5,9 @@ import { ENTRY_WEIGHT, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
-import { Builtin, DEPTH_BITS, Field, HELPER_CODE, Link, Local, Status, statusOf } from "../convention.ts";
+import { Builtin, DEPTH_BITS, Field, HELPER_CODE, Link, Local, Status, statusOf, TableSlot } from "../convention.ts";
 import type { Generator } from "../generator.ts";
-import { W } from "../opcodes.ts";
+import { valueTypes, W } from "../opcodes.ts";
 import { slotForAddress, throughTable } from "../stubs.ts";
 import type { Rules } from "./rule.ts";
 
@@ -22,12 +22,21 @@ function newLink(g: Generator, slot: number, value: number | undefined): number 
   return g.links[slot];
 }
 
-/** Pushes the second argument and the table slot for going along a link. */
-function along({ out }: Generator, link: number): void {
-  out.i64(link, 0).i32(link).memory(W.i32_load, Link.slot);
+/**
+ * Calls or jumps to where a link leads, with the frame in a local. A call through the table takes an engine a dozen
+ * instructions, so there is a direct one too, which the module fills in. No link ever leads to `TableSlot.missed`.
+ */
+function along(g: Generator, link: number, frame: number, call: W.call | W.return_call): void {
+  const { out } = g;
+  const slotAt = out.i32(link).memory(W.i32_load, Link.slot).op(W.i32_const).length;
+  out.padded(TableSlot.missed).op(W.i32_ne);
+  g.ifRare(valueTypes[Type.i32]).get(frame).i64(link, 0).indexed(call, Builtin.jumpAlong);
+  const functionAt = out.op(W.else).get(frame).i64(0).op(call).length;
+  out.padded(Builtin.jumpAlong).end();
+  g.shortcuts.push({ link, slotAt, functionAt });
 }
 
-/** Pushes the same for going to the address in an input. */
+/** Pushes the second argument and the table slot for going to the address in an input. */
 function toward(g: Generator, op: number, input: number): void {
   const target = g.variables.scratch(Type.i64);
   g.input(op, input).tee(target);
@@ -57,9 +66,13 @@ function guestCall(g: Generator, op: number, link: number): void {
 
   out.i64(low << DEPTH_BITS, (high << DEPTH_BITS) | (low >>> (32 - DEPTH_BITS)));
   out.get(depth).op(W.i64_add).i64(1).op(W.i64_sub);
-  if (link === 0) toward(g, op, 1);
-  else along(g, link);
-  throughTable(out, W.call_indirect);
+  if (link === 0) {
+    toward(g, op, 1);
+    throughTable(out, W.call_indirect);
+  } else {
+    out.set(depth);
+    along(g, link, depth, W.call);
+  }
   passOnStatus(g);
 }
 
@@ -108,12 +121,11 @@ export const controlRules: Rules = {
     g.variables.save();
     if (isPair) g.index++;
     else out.i32(link).memory(W.i32_load, Link.code).open(W.if);
-    out.get(Local.frame);
-    if (isRare(g)) {
-      out.i64(link, 0).indexed(W.return_call, Builtin.jumpAlong);
+    if (g.block.weight === 0) {
+      out.get(Local.frame).i64(link, 0).indexed(W.return_call, Builtin.jumpAlong);
     } else {
-      along(g, link);
-      throughTable(out, W.return_call_indirect);
+      along(g, link, Local.frame, W.return_call);
+      out.op(W.return);
     }
     if (!isPair) out.end();
   },
