@@ -2,11 +2,10 @@
 import type { State } from "../../ir/helper.ts";
 import { Header } from "../../ir/state.ts";
 import type { HandlerCall, SignalFrame } from "../linux-abi.ts";
-import { f, fcsr, layout, reservation, x, xNames } from "./state.ts";
+import { f, fcsr, layout, reservation, x } from "./state.ts";
 
 /** Offsets. The pc stands where x0 would, and the room for floats is sized for the Q extension. */
 enum Context {
-  integers = 0,
   floats = 256,
   fcsr = floats + 256,
   /** A reserved word and the header that ends the list of extensions. All must be zero. */
@@ -14,11 +13,16 @@ enum Context {
   size = floats + 528,
 }
 
-/** Each register's offset from `env`, in the frame's order. */
-const saved = (): number[] => [Header.pc, ...[...x.slice(1), ...f].map((global) => layout.offsetOf(global))];
+const [RA, SP, A0] = [1, 2, 10];
 
-const setX = (state: State, name: string, value: number): void =>
-  state.set64(layout.offsetOf(x[xNames.indexOf(name)]), BigInt(value));
+/** The offset from `env` of the 32 bits at an offset in the context. */
+function homeOf(at: number): number {
+  const index = at >> 3;
+  return (index === 0 ? Header.pc : layout.offsetOf(index < 32 ? x[index] : f[index - 32])) + (at & 4);
+}
+
+const setX = (state: State, index: number, value: number): void =>
+  state.set64(layout.offsetOf(x[index]), BigInt(value));
 
 export const signalFrame: SignalFrame = {
   contextSize: Context.size,
@@ -26,12 +30,12 @@ export const signalFrame: SignalFrame = {
   returnCode: Uint8Array.of(0x93, 0x08, 0xb0, 0x08, 0x73, 0x00, 0x00, 0x00),
 
   save(state: State, context: DataView): void {
-    for (const [index, offset] of saved().entries()) context.setBigUint64(8 * index, state.get64(offset), true);
+    for (let at = 0; at < Context.fcsr; at += 4) context.setInt32(at, state.get32(homeOf(at)), true);
     context.setUint32(Context.fcsr, Number(fcsr.get(state)), true);
   },
 
   restore(state: State, context: DataView): boolean {
-    for (const [index, offset] of saved().entries()) state.set64(offset, context.getBigUint64(8 * index, true));
+    for (let at = 0; at < Context.fcsr; at += 4) state.set32(homeOf(at), context.getInt32(at, true));
     state.set32(Header.pc, state.get32(Header.pc) & ~1);
     fcsr.set(state, BigInt(context.getUint32(Context.fcsr, true)));
     state.set64(layout.offsetOf(reservation), 0n);
@@ -40,9 +44,9 @@ export const signalFrame: SignalFrame = {
 
   enter(state: State, { handler, stack, returnAddress, args }: HandlerCall): void {
     state.set64(Header.pc, BigInt(handler) & ~1n);
-    setX(state, "sp", stack);
-    setX(state, "ra", returnAddress);
-    for (const [index, value] of args.entries()) setX(state, `a${index}`, value);
+    setX(state, SP, stack);
+    setX(state, RA, returnAddress);
+    for (const [index, value] of args.entries()) setX(state, A0 + index, value);
     state.set64(layout.offsetOf(reservation), 0n);
   },
 };

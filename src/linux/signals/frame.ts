@@ -4,7 +4,17 @@ import { Errno } from "../errno.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process.ts";
 import { setMask } from "./pending.ts";
-import { type Action, ActionFlag, type AlternateStack, Info, NO_STACK, type Pending, StackFlag } from "./state.ts";
+import {
+  type Action,
+  ActionFlag,
+  type AlternateStack,
+  Info,
+  NO_STACK,
+  type Pending,
+  readSet,
+  StackFlag,
+  writeSet,
+} from "./state.ts";
 
 /** Offsets. A `siginfo_t` comes first, and then a `ucontext_t`, which ends with the registers. */
 enum Frame {
@@ -63,7 +73,7 @@ function returnAddress({ memory, process }: Thread): number {
   return page;
 }
 
-const registersIn = ({ bytes }: Struct): DataView => new Struct(bytes.subarray(Frame.registers)).view;
+const registersIn = ({ bytes }: Struct): DataView => new DataView(bytes.buffer, bytes.byteOffset + Frame.registers);
 
 /** Sets the thread to run a handler. Gives false if its stack has no room. */
 export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, flags }: Action): boolean {
@@ -83,7 +93,8 @@ export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, 
   if (memory.extent(at, size, Access.write) < size) return false;
 
   frame.bytes.set(info);
-  writeStack(frame, stack, Frame.stack).view.setBigUint64(Frame.mask, signals.mask, true);
+  writeStack(frame, stack, Frame.stack);
+  writeSet(frame, signals.mask, Frame.mask);
   signalFrame.save(cpu, registersIn(frame));
   memory.write(at, frame.bytes);
   const args = [signal, at, at + Frame.context];
@@ -99,7 +110,7 @@ export function popFrame(thread: Thread): boolean {
   const [at, size] = [stackPointerOf(thread), Frame.registers + signalFrame.contextSize];
   if (memory.extent(at, size, Access.read) < size) return false;
   const frame = memory.struct(at, size);
-  setMask(thread, frame.view.getBigUint64(Frame.mask, true));
+  setMask(thread, readSet(frame, Frame.mask));
   if (!signalFrame.restore(cpu, registersIn(frame))) return false;
   setStack(thread, readStack(frame, Frame.stack));
   return true;

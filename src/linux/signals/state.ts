@@ -15,6 +15,10 @@ export const bitOf = (signal: number): bigint => 1n << BigInt(signal - 1);
 const setOf = (...signals: Signal[]): bigint => signals.reduce((set, signal) => set | bitOf(signal), 0n);
 export const has = (set: bigint, signal: number): boolean => (set & bitOf(signal)) !== 0n;
 
+export const readSet = (from: Struct, at = 0): bigint => (BigInt(from.u32(at + 4)) << 32n) | BigInt(from.u32(at));
+export const writeSet = (to: Struct, set: bigint, at = 0): Struct =>
+  to.set32(at, Number(set & 0xffff_ffffn)).set32(at + 4, Number(set >> 32n));
+
 export const ALL_SIGNALS = 2n ** 64n - 1n;
 export const UNBLOCKABLE = setOf(Signal.KILL, Signal.STOP);
 /** The host must not block these, since generated code depends on them. */

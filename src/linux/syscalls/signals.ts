@@ -25,8 +25,10 @@ import {
   Info,
   LAST_SIGNAL,
   Origin,
+  readSet,
   SIGSET_SIZE,
   UNBLOCKABLE,
+  writeSet,
 } from "../signals/state.ts";
 import { forward } from "./forward.ts";
 import {
@@ -51,12 +53,12 @@ const SIGEVENT_SIZE = 64;
 
 const isSignal = (signal: number): boolean => signal >= 1 && signal <= LAST_SIGNAL;
 
-function readSet({ memory }: Thread, at: number, size: number): bigint {
+function fetchSet({ memory }: Thread, at: number, size: number): bigint {
   if (size !== SIGSET_SIZE) fail(Errno.EINVAL);
-  return memory.struct(at, SIGSET_SIZE).view.getBigUint64(0, true) & ~UNBLOCKABLE;
+  return readSet(memory.struct(at, SIGSET_SIZE)) & ~UNBLOCKABLE;
 }
 
-const bytesOfSet = (set: bigint): Uint8Array => new Uint8Array(BigUint64Array.of(set).buffer);
+const bytesOfSet = (set: bigint): Uint8Array => writeSet(new Struct(SIGSET_SIZE), set).bytes;
 
 function sigaction(thread: Thread, signal: number, newAt: number, oldAt: number, setSize: number): number {
   const { memory, process } = thread;
@@ -66,13 +68,12 @@ function sigaction(thread: Thread, signal: number, newAt: number, oldAt: number,
   const old = actionOf(process, signal);
   if (wanted) {
     process.startScheduler();
-    const mask = readSet(thread, newAt + 16, setSize);
+    const mask = readSet(wanted, 16) & ~UNBLOCKABLE;
     setAction(process, signal, { handler: wanted.i64(0), flags: wanted.i32(8) & ActionFlag.all, mask });
   }
   if (oldAt) {
     const reported = new Struct(ACTION_SIZE).set64(0, old.handler).set32(8, old.flags);
-    reported.bytes.set(bytesOfSet(old.mask), 16);
-    memory.write(oldAt, reported.bytes);
+    memory.write(oldAt, writeSet(reported, old.mask, 16).bytes);
   }
   return 0;
 }
@@ -81,7 +82,7 @@ function sigprocmask(thread: Thread, how: number, newAt: number, oldAt: number, 
   const old = thread.signals.mask;
   if (setSize !== SIGSET_SIZE) return -Errno.EINVAL;
   if (newAt) {
-    const set = readSet(thread, newAt, setSize);
+    const set = fetchSet(thread, newAt, setSize);
     // SIG_BLOCK, SIG_UNBLOCK and SIG_SETMASK.
     setMask(thread, [old | set, old & ~set, set][how] ?? fail(Errno.EINVAL));
   }
@@ -93,7 +94,7 @@ function sigpending({ memory, process, signals }: Thread, at: number, size: numb
   if (size < 0 || size > SIGSET_SIZE) return -Errno.EINVAL;
   const host = new Struct(SIGSET_SIZE);
   if (process.scheduler) process.call("rt_sigpending", host.bytes, SIGSET_SIZE);
-  const all = signals.pending.reduce((set, { signal }) => set | bitOf(signal), host.view.getBigUint64(0, true));
+  const all = signals.pending.reduce((set, { signal }) => set | bitOf(signal), readSet(host));
   memory.write(at, bytesOfSet(all & signals.mask).subarray(0, size));
   return 0;
 }
@@ -114,7 +115,7 @@ function sigreturn(thread: Thread): number {
 export function* waitMasked(thread: Thread, at: number, size: number, call: (mask: HostArgument) => HostCall): Steps {
   if (at === 0) return yield call(0);
   const { process, signals } = thread;
-  const mask = readSet(thread, at, size);
+  const mask = fetchSet(thread, at, size);
   process.startScheduler();
   signals.waitMask = mask;
   const early = interruption(thread, false);
@@ -129,12 +130,13 @@ const sigsuspend = (thread: Thread, at: number, size: number): Steps =>
   waitMasked(thread, at || fail(Errno.EFAULT), size, (mask) => hostCall("rt_sigsuspend", mask, SIGSET_SIZE));
 
 function* sigtimedwait(thread: Thread, setAt: number, infoAt: number, timeoutAt: number, size: number): Steps {
-  const set = readSet(thread, setAt, size);
+  const set = fetchSet(thread, setAt, size);
   const timeout = timeoutAt && thread.memory.read(timeoutAt, TIME_SIZE);
   let pending = takePending(thread, set);
   if (!pending) {
     const info = new Struct(Info.size);
     const result = yield hostCall("rt_sigtimedwait", bytesOfSet(set), info.bytes, timeout, SIGSET_SIZE);
+    if (result > 0 && thread.process.debugger?.claims(info)) return -Errno.ERESTARTSYS;
     pending = result > 0 ? { signal: result, info: translateInfo(thread, info) } : takePending(thread, set);
     if (!pending) return result;
   }
@@ -143,13 +145,13 @@ function* sigtimedwait(thread: Thread, setAt: number, infoAt: number, timeoutAt:
 }
 
 /**
- * Sends a signal to a process, or to one of its threads. A `pid` of 0 stands for whichever process has that thread.
+ * Sends a signal to a process, or to one of its threads. With a thread, a `pid` of 0 stands for whichever process has it.
  * `send` leaves it to the host, and `infoAt` is the address of details that the sender made up.
  */
 function route(thread: Thread, pid: number, id: number, signal: number, send: () => number, infoAt?: number): number {
   const { process } = thread;
   const info = infoAt === undefined ? undefined : thread.memory.struct(infoAt, Info.size).set32(Info.signal, signal);
-  const isOwnThread = process.threadIds().includes(id) || id === process.id;
+  const isOwnThread = id === thread.id || id === process.id || process.threadIds().includes(id);
   if (pid === process.id && id > 0 && !isOwnThread) return -Errno.ESRCH;
   const isToSelf = id === 0 ? pid === process.id : id === thread.id && (pid === 0 || pid === process.id);
   if (!isToSelf) return send();
@@ -164,9 +166,10 @@ function route(thread: Thread, pid: number, id: number, signal: number, send: ()
 }
 
 function kill(thread: Thread, pid: number, signal: number): number {
-  return route(thread, pid || (thread.process.options.scheduler ? 0 : thread.process.id), 0, signal, () =>
-    thread.process.call("kill", pid, signal),
-  );
+  const { process } = thread;
+  // On a host with no signals of its own, the process is alone in its group.
+  const target = pid === 0 && !process.options.scheduler ? process.id : pid;
+  return route(thread, target, 0, signal, () => process.call("kill", pid, signal));
 }
 
 function tkill(thread: Thread, id: number, signal: number): number {
