@@ -54,7 +54,7 @@ export class Driver {
       for (let step = steps.next(); !step.done; ) {
         if (step.value === RUN) {
           if (options.sharesThread && performance.now() > this.turnEnd) await this.giveTurn();
-          if (host.timers.fire() < NEVER || options.sharesThread) startSlice(cpu);
+          startSlice(cpu, host.timers.fire() < NEVER || options.sharesThread === true);
           step = steps.next(process.translator.run(cpu));
         } else {
           const result = host.start(step.value);

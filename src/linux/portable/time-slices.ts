@@ -28,8 +28,8 @@ export function instrumentSlices(ir: Builder, mode: number): void {
   });
 }
 
-/** From now on the CPU runs in slices. Call it again after each. */
-export function startSlice(cpu: Cpu): void {
-  cpu.set32(Header.mode, cpu.get32(Header.mode) | SLICED);
+/** Readies a CPU to run for one slice, or else for as long as it likes. */
+export function startSlice(cpu: Cpu, isBounded: boolean): void {
+  cpu.set32(Header.mode, (cpu.get32(Header.mode) & ~SLICED) | (isBounded ? SLICED : 0));
   cpu.set32(Header.budget, TICKS_PER_SLICE);
 }
