@@ -1,0 +1,62 @@
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { test } from "node:test";
+import { PROJECT } from "../support/index.ts";
+
+/** Files directly in backend/ and guest/ are the interfaces, apart from the two that register implementations. */
+function layerOf(path) {
+  const [folder, second, third] = path.split("/");
+  if (second === undefined) return "entry";
+  if (folder !== "backend" && folder !== "guest") return folder;
+  return third !== undefined || second === "index.ts" ? `${folder}s` : `${folder} interface`;
+}
+
+const INTERFACES = ["ir", "host", "backend interface", "guest interface"];
+
+/** As docs/architecture.md has them. The command line, the playground and the entry point may import anything. */
+const MAY_IMPORT = {
+  host: [],
+  ir: [],
+  opt: ["ir"],
+  codegen: ["ir"],
+  "backend interface": ["ir", "host"],
+  "guest interface": ["ir"],
+  backends: ["ir", "codegen", "host", "backend interface"],
+  guests: ["ir", "guest interface"],
+  runtime: [...INTERFACES, "opt"],
+  linux: [...INTERFACES, "runtime"],
+  library: [...INTERFACES, "runtime", "opt"],
+  machine: [...INTERFACES, "runtime"],
+};
+/** The public front doors choose a back end and a guest by name. */
+const REGISTRIES = ["backend/index.ts", "guest/index.ts"];
+
+const imports = readdirSync(join(PROJECT, "src"), { recursive: true })
+  .filter((path) => path.endsWith(".ts"))
+  .flatMap((path) => {
+    const found = readFileSync(join(PROJECT, "src", path), "utf8").matchAll(/(?:from |import\()"([^"]+)"/g);
+    return [...found].map(([, name]) => ({ path, name, layer: layerOf(path) }));
+  });
+
+test("each layer imports only those below it", () => {
+  const wrong = imports.filter(({ path, name, layer }) => {
+    if (!name.startsWith(".") || !(layer in MAY_IMPORT)) return false;
+    const target = join(dirname(path), name);
+    if (["library", "machine", "linux"].includes(layer) && REGISTRIES.includes(target)) return false;
+    return ![layer, ...MAY_IMPORT[layer]].includes(layerOf(target));
+  });
+  assert.ok(imports.length > 100);
+  assert.deepEqual(
+    wrong.map(({ path, name }) => `${path}: ${name}`),
+    [],
+  );
+});
+
+test("only the host layer and the command line touch Node and koffi", () => {
+  const wrong = imports.filter(({ name, layer }) => /^node:|^koffi$/.test(name) && layer !== "host" && layer !== "cli");
+  assert.deepEqual(
+    wrong.map(({ path, name }) => `${path}: ${name}`),
+    [],
+  );
+});
