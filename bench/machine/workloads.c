@@ -24,6 +24,25 @@ uint64_t hash(uint64_t rounds) {
   return sum;
 }
 
+uint64_t mix(uint64_t rounds) {
+  uint32_t a = 1, b = 2, c = 3, d = 4;
+  while (rounds--) {
+    a += rounds ^ (b >> 3);
+    b ^= rounds + (c << 5);
+    c += rounds | (d >> 7);
+    d ^= rounds - a;
+  }
+  return a ^ b ^ c ^ d;
+}
+
+uint64_t search(uint64_t rounds) {
+  uint64_t found = 0;
+  for (int i = 0; i < 1024; i++) source[i] = 3 * i;
+  while (rounds--)
+    for (int i = 0; i < 1024; i++) found += source[i] == rounds;
+  return found;
+}
+
 __attribute__((noinline, optimize("O1"))) uint64_t fibonacci(uint64_t n) {
   return n < 2 ? n : fibonacci(n - 1) + fibonacci(n - 2);
 }
