@@ -5,9 +5,9 @@ import { IrFunction } from "../ir/function.ts";
 import { Header } from "../ir/state.ts";
 import { printFunction } from "../ir/text/print.ts";
 import { optimise } from "../opt/index.ts";
-import { BlockReader, Ending, ExitValue } from "../runtime/block-reader.ts";
-import type { CodeSource } from "../runtime/code-source.ts";
-import { MAX_BLOCK_INSTRUCTIONS } from "../runtime/function-builder.ts";
+import { BlockReader, Ending, ExitValue } from "./block-reader.ts";
+import type { CodeSource } from "./code-source.ts";
+import { MAX_BLOCK_INSTRUCTIONS } from "./function-builder.ts";
 
 export class BlockInspector {
   private readonly ir: Builder;
