@@ -85,6 +85,8 @@ export interface Backend {
   readonly regionLimits?: RegionLimits;
   /** Present if its code can outlast the process. */
   readonly imaging?: Imaging;
+  /** Whether its code gains from `TlbModel.direct`, which takes a lot of address space. */
+  readonly usesDirectWindow?: boolean;
   /** Whether CPUs run at the same time, so that code compiled from now on needs fences and safe patching. */
   parallel: boolean;
 

@@ -122,7 +122,9 @@ async function createProcess(settings: RunSettings, backendName: string, host: H
     abi,
     host,
     ...checked(() =>
-      host instanceof NativeHost ? nativeBackend(backendName, abi) : host.createBackend(backendName, abi),
+      host instanceof NativeHost
+        ? nativeBackend(backendName, abi)
+        : host.createBackend(backendName, abi, testingOptions()),
     ),
     root: !root || root.startsWith("/") ? root : `${workingDirectory(host)}/${root}`,
     stackSize,

@@ -42,6 +42,7 @@ export class WasmBackend implements Backend {
   readonly name = "wasm";
   readonly pointerType = Type.i32;
   readonly resumesCalls = true;
+  readonly usesDirectWindow = true;
   readonly hotThreshold: number;
   readonly regionLimits: RegionLimits = { maxInstructions: 600, minChance: 0.01, warmShare: 0.25, maxRounds: 100_000 };
   readonly heap: LinearHeap;

@@ -2,11 +2,11 @@
  * Guest memory in a back end's heap, behind the software TLB. A page gets a frame, and is read from its file, when it
  * is first touched. What is written to a shared file goes back when that file is next used, synced or unmapped.
  */
+import type { BackendOptions } from "../../backend/backend.ts";
 import { createBackend } from "../../backend/index.ts";
-import { WasmBackend } from "../../backend/wasm/index.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import type { Heap } from "../../host/heap.ts";
-import type { LinearHeap } from "../../host/linear-heap.ts";
+import { LinearHeap } from "../../host/linear-heap.ts";
 import { Frames } from "../../runtime/soft-memory/frames.ts";
 import { Access as TlbAccess } from "../../runtime/soft-memory/page.ts";
 import { SoftTlb, type TlbPage } from "../../runtime/soft-memory/tlb.ts";
@@ -242,13 +242,14 @@ export function softBackend(
   abi: LinuxAbi,
   host: PortableHost,
   limit: number,
+  tuning?: Omit<BackendOptions, "layout" | "memory">,
 ): Pick<TranslatorOptions, "backend" | "instrument" | "keepsGlobals"> & { pages: SoftPages } {
   let pages: SoftPages | undefined;
   const memory = (heap: Heap): SoftTlb => {
     pages = new SoftPages(heap, host, limit);
     return pages.tlb;
   };
-  const backend = createBackend(name, { layout: abi.guest.layout, memory });
-  if (backend instanceof WasmBackend) pages?.openWindow(backend.heap);
+  const backend = createBackend(name, { layout: abi.guest.layout, memory, ...tuning });
+  if (backend.usesDirectWindow && backend.heap instanceof LinearHeap) pages?.openWindow(backend.heap);
   return { backend, pages: pages as SoftPages, instrument: instrumentSlices, keepsGlobals: true };
 }
