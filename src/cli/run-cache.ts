@@ -74,7 +74,7 @@ function keepTranslations(translator: Translator, identity: readonly unknown[]):
 export function openCaches(guest: Process, settings: RunSettings, program: string): () => void {
   if (settings.noCache || !guest.translator.backend.imaging) return () => {};
   const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
-  const identity = [resolve(program), guest.paths.root, settings.extensions];
+  const identity = [resolve(program), guest.paths.root, settings.model];
   const saveTranslations = isPlain ? keepTranslations(guest.translator, identity) : undefined;
   return () => {
     // Under a limit on the size of files, writing one could kill us.

@@ -1,5 +1,4 @@
 /** The options of `tcg run`. One table drives parsing, the QEMU_* variables and `--help`. */
-import { ALL_EXTENSIONS, type Extension, extensionsOf } from "../guest/riscv/models.ts";
 import { decodeText } from "../linux/bytes.ts";
 import { MAX_STACK } from "../linux/load/program.ts";
 import { CommandError } from "./output.ts";
@@ -12,7 +11,7 @@ export interface RunSettings {
   argv0?: string;
   stackSize?: number;
   release?: string;
-  extensions: readonly Extension[];
+  model?: string;
   seed?: string;
   gdbPort?: number;
   strace?: boolean;
@@ -98,7 +97,7 @@ function setLogItems(settings: RunSettings, list: string): void {
 
 function setModel(settings: RunSettings, model: string): void {
   if (model === "help" || model === "?") settings.query = "models";
-  else settings.extensions = extensionsOf(model);
+  else settings.model = model;
 }
 
 const parsePort = (text: string): number =>
@@ -181,7 +180,7 @@ function apply(option: Option, settings: RunSettings, spelling: string, value: s
 
 /** Gives the settings, and the program with its arguments. Options override variables. */
 export function parseRunOptions(args: readonly string[], environment: string[]): [RunSettings, string[]] {
-  const settings: RunSettings = { environment, extensions: ALL_EXTENSIONS, logItems: [] };
+  const settings: RunSettings = { environment, logItems: [] };
   const given = environment.filter((entry) => entry.startsWith("QEMU_"));
   const lookUp = (variable?: string): string | undefined =>
     variable ? given.find((entry) => entry.startsWith(`${variable}=`))?.slice(variable.length + 1) : undefined;

@@ -2,18 +2,19 @@
 import { openSync, readFileSync } from "node:fs";
 import type { BackendOptions } from "../backend/backend.ts";
 import { chooseBackend, createBackend } from "../backend/index.ts";
+import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
-import { linuxWith } from "../guest/riscv/linux.ts";
-import { modelHelp } from "../guest/riscv/models.ts";
 import { decodeText, encodeText } from "../linux/bytes.ts";
 import { runProcess } from "../linux/driver.ts";
 import { hostCall } from "../linux/host.ts";
 import { exists, Statx, statusOf, workingDirectory } from "../linux/host-files.ts";
+import { chooseAbi } from "../linux/load/choose-abi.ts";
 import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
 import { NativeHost } from "../linux/native/host.ts";
 import { NativePages } from "../linux/native/pages.ts";
 import { NativeScheduler } from "../linux/native/scheduler.ts";
+import { Paths } from "../linux/paths.ts";
 import { Process, type ProcessOptions, Thread } from "../linux/process.ts";
 import { seededRandom } from "../linux/random.ts";
 import { CommandError, complain, print } from "./output.ts";
@@ -51,9 +52,22 @@ function checked<T>(work: () => T): T {
   }
 }
 
-function load(thread: Thread, settings: RunSettings, [path, ...args]: string[]): void {
+/** Where the program is on the host, and what it runs on. */
+interface Target {
+  readonly file: string;
+  readonly root: string;
+  readonly abi: LinuxAbi;
+}
+
+function findTarget(host: Host, { root: given = "", model }: RunSettings, path: string): Target {
+  const root = given === "" || given.startsWith("/") ? given : `${workingDirectory(host)}/${given}`;
+  const file = exists(host, path) ? path : new Paths(host, root).toHost(path);
+  const abi = chooseAbi(host, file);
+  return { file, root, abi: model === undefined ? abi : checked(() => abi.withModel(decodeText(model))) };
+}
+
+function load(thread: Thread, settings: RunSettings, file: string, [path, ...args]: string[]): void {
   const guest = thread.process;
-  const file = exists(guest.host, path) ? path : guest.paths.toHost(path);
   try {
     const command = { path, args: [settings.argv0 ?? path, ...args], environment: settings.environment };
     const program = openProgram(guest, file, command);
@@ -105,8 +119,13 @@ function nativeBackend(name: string, abi: LinuxAbi): Pick<ProcessOptions, "backe
   };
 }
 
-async function createProcess(settings: RunSettings, backendName: string, host: Host): Promise<Process> {
-  const { root, stackSize, release, seed, logItems, logFile } = settings;
+async function createProcess(
+  settings: RunSettings,
+  backendName: string,
+  host: Host,
+  { root, abi }: Target,
+): Promise<Process> {
+  const { stackSize, release, seed, logItems, logFile } = settings;
   const isTracing = settings.strace || logItems.includes("strace");
   const isLoggingCode = logItems.some((item) => item !== "strace" && item !== "nochain");
   const log =
@@ -117,7 +136,6 @@ async function createProcess(settings: RunSettings, backendName: string, host: H
     observer = withPerfMap(observer, () => guest, openLog(host, `/tmp/perf-${process.pid}.map`));
   }
 
-  const abi = linuxWith(settings.extensions);
   const guest: Process = new Process({
     abi,
     host,
@@ -126,7 +144,7 @@ async function createProcess(settings: RunSettings, backendName: string, host: H
         ? nativeBackend(backendName, abi)
         : host.createBackend(backendName, abi, testingOptions()),
     ),
-    root: !root || root.startsWith("/") ? root : `${workingDirectory(host)}/${root}`,
+    root,
     stackSize,
     release,
     random: seed === undefined ? undefined : seededRandom(BigInt(seed)),
@@ -146,6 +164,7 @@ async function waitForGdb(thread: Thread, port: number, host: Host): Promise<voi
   checked(() => attachGdb(thread, port, (descriptor) => host.hide(descriptor)));
 }
 
+const modelHelp = (): string => linuxAbis.map((abi) => abi.modelHelp()).join("");
 const QUERIES = { help: runHelp, version: versionLine, logItems: logItemsHelp, models: modelHelp };
 
 /** Gives the exit status, if the process has not ended with the guest. */
@@ -160,9 +179,10 @@ export async function runCommand(args: string[]): Promise<number> {
 
   const host =
     backendName === "x64" ? checked(() => new NativeHost()) : new (await import("./run-portable.ts")).NodeHost();
-  const thread = new Thread(await createProcess(settings, backendName, host));
+  const target = findTarget(host, settings, command[0]);
+  const thread = new Thread(await createProcess(settings, backendName, host, target));
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
-  load(thread, settings, command);
+  load(thread, settings, target.file, command);
   const saveCaches = openCaches(thread.process, settings, command[0]);
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
   const ending = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);

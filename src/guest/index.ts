@@ -1,7 +1,12 @@
 /** The guests that can be asked for by name. */
 import type { Guest } from "./guest.ts";
+import type { LinuxAbi } from "./linux-abi.ts";
 import { riscv64 } from "./riscv/index.ts";
+import { riscv64Linux } from "./riscv/linux.ts";
 
 export const guests = { riscv64 } as const satisfies Record<string, Guest>;
+
+/** The guests whose Linux programs can be run. A program's ELF header chooses among them. */
+export const linuxAbis: readonly LinuxAbi[] = [riscv64Linux];
 
 export type GuestName = keyof typeof guests;

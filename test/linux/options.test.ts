@@ -3,6 +3,7 @@ import { mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "node:test";
 import { parseRunOptions } from "../../src/cli/run-options.ts";
+import { extensionsOf } from "../../src/guest/riscv/models.ts";
 import { CROSS_ROOT, compileGuest, scratchFolder, tcg } from "../support/index.ts";
 import { native, source } from "./programs.ts";
 
@@ -20,7 +21,7 @@ describe("parsing", () => {
       "QEMU_ARGV0=a": "-0 a",
       "QEMU_STACK_SIZE=0x200000": "-s 2M",
       "QEMU_UNAME=4.1": "--r 4.1",
-      "QEMU_CPU=sifive-u54": "-cpu rv64,zba=false,zbb=off,zbs=false,zicond=false,v=false",
+      "QEMU_CPU=sifive-u54": "-cpu sifive-u54",
       "QEMU_RAND_SEED=7": "-seed=7",
       "QEMU_GDB=1234": "-g 1234",
       "QEMU_STRACE=": "-strace",
@@ -50,8 +51,6 @@ describe("parsing", () => {
       "-frobnicate prog": /unknown option -frobnicate/,
       "-L": /-L needs a value/,
       "-d in_asm,mmu prog": /log item mmu is not supported/,
-      "-cpu rv32 prog": /model rv32 is not supported/,
-      "-cpu rv64,v=true prog": /property v=true is not supported/,
       "-s 1T prog": /bad value "1T" for -s/,
       "-s 99G prog": /at most 32G/,
       "-g 65536 prog": /for -g: expected a port/,
@@ -63,6 +62,14 @@ describe("parsing", () => {
     assert.throws(() => parse("prog", ["QEMU_PLUGIN=x"]), /QEMU_PLUGIN .* is not supported/);
     assert.throws(() => parse("prog", ["QEMU_STACK_SIZE=big"]), /"big" for QEMU_STACK_SIZE/);
   });
+});
+
+test("CPU models choose extensions, and refuse by name those that we lack", () => {
+  assert.deepEqual(extensionsOf("rv64,zba=false,zbb=off,v=false,c=true"), ["zicond", "zbs"]);
+  assert.deepEqual(extensionsOf("sifive-u54,zbb"), ["zbb"]);
+  assert.throws(() => extensionsOf("rv64,v=true"), /property v=true is not supported/);
+  assert.throws(() => extensionsOf("rv64,c=false"), /property c=false is not supported/);
+  assert.match(tcg(["run", "-cpu", "rv32", "prog"]).stderr, /^tcg: the CPU model rv32 is not supported.*\n$/);
 });
 
 test("help and mistakes on the command line", () => {

@@ -1,6 +1,6 @@
 /** A fresh copy of the project starts by itself, and installs elsewhere. These tests use the npm registry. */
 import assert from "node:assert/strict";
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { describe, test } from "node:test";
 import { pathToFileURL } from "node:url";
@@ -37,7 +37,8 @@ describe("a fresh clone", needs("git", "npm", "qemu-riscv64", CROSS_GCC), () => 
     assert.equal(succeed(folder, join(folder, "node_modules/.bin/tcg"), "run", example), picture());
     const script = 'console.log(typeof (await import("tcg-ts")).Machine)';
     assert.equal(succeed(folder, process.execPath, "--input-type=module", "--eval", script), "function\n");
-    assert.match(readFileSync(join(folder, "node_modules/tcg-ts/dist/types/index.d.ts"), "utf8"), /Machine/);
+    writeFileSync(join(folder, "use.mts"), 'import { Machine } from "tcg-ts"; new Machine({ guest: "riscv64" });');
+    succeed(folder, join(PROJECT, "node_modules/.bin/tsc"), "--noEmit", "--strict", "--module", "nodenext", "use.mts");
   }
 
   test("npm start runs the example, or the user's program", () => {

@@ -59,7 +59,7 @@ function makeLinksRelative(root: string): void {
   }
 }
 
-/** A root that holds at least these packages. All callers share one root for each architecture. */
+/** A root that holds at least these packages. All callers share one for each architecture, so ask for none that conflict. */
 export function debianRoot(packages: string[], architecture = "riscv64"): string {
   const home = cacheFolder(`debian-${architecture}`);
   const root = join(home, "root");

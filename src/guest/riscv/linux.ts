@@ -1,7 +1,7 @@
 /** RISC-V as Linux sees it. */
 import type { KernelServices, LinuxAbi, TrapAction } from "../linux-abi.ts";
 import { describeForDebugger } from "./debug.ts";
-import { ALL_EXTENSIONS, type Extension, guestWith } from "./models.ts";
+import { ALL_EXTENSIONS, type Extension, extensionsOf, guestWith, modelHelp } from "./models.ts";
 import { signalFrame } from "./signal-frame.ts";
 import { layout, Trap, x, xNames } from "./state.ts";
 
@@ -72,9 +72,11 @@ function flushInstructionCache(kernel: KernelServices, start: number, end: numbe
 const isaOf = (extensions: readonly Extension[]): string =>
   ["rv64imafdc_zicntr_zicsr_zifencei", ...extensions].join("_");
 
-export const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
+const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
   guest: guestWith(extensions),
   machine: "riscv64",
+  withModel: (model) => linuxWith(extensionsOf(model)),
+  modelHelp,
   addressLimit: ADDRESS_LIMIT,
   defaultRoots: ["/etc/qemu-binfmt/riscv64", "/usr/riscv64-linux-gnu"],
   capabilities: [..."imafdc"].reduce((bits, letter) => bits | (1 << (letter.charCodeAt(0) - 97)), 0),

@@ -1,8 +1,9 @@
 /** Runs a Linux program with nothing but the files and the input that it is given. */
-import { riscv64Linux } from "../../guest/riscv/linux.ts";
+
 import type { Observer } from "../../runtime/translator.ts";
 import { decodeText, encodeText } from "../bytes.ts";
 import { Errno, SyscallFailure } from "../errno.ts";
+import { chooseAbi } from "../load/choose-abi.ts";
 import { LoadError } from "../load/image.ts";
 import { loadProgram, openProgram } from "../load/program.ts";
 import { Process, Thread } from "../process.ts";
@@ -110,8 +111,11 @@ function fileSystemOf({ program, files = {}, cwd = "/" }: ProgramOptions, capaci
   return system;
 }
 
-function load(thread: Thread, { program, args = [], argv0, env = {} }: ProgramOptions): void {
-  const path = typeof program === "string" ? program : PROGRAM_PATH;
+const pathOf = ({ program }: ProgramOptions): string => (typeof program === "string" ? program : PROGRAM_PATH);
+
+function load(thread: Thread, options: ProgramOptions): void {
+  const { args = [], argv0, env = {} } = options;
+  const path = pathOf(options);
   const command = {
     path: encodeText(path),
     args: [argv0 ?? path, ...args].map(encodeText),
@@ -143,7 +147,7 @@ export async function runProgram(options: ProgramOptions): Promise<ProgramResult
     umask: 0o022,
   });
 
-  const abi = riscv64Linux;
+  const abi = chooseAbi(host, encodeText(pathOf(options)));
   const parts = softBackend(options.backend, abi, host, memoryLimit);
   try {
     const thread = new Thread(new Process({ abi, host, observer, warn: (line) => messages.push(line), ...parts }));

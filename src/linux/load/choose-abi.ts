@@ -1,0 +1,17 @@
+import { linuxAbis } from "../../guest/index.ts";
+import type { LinuxAbi } from "../../guest/linux-abi.ts";
+import { Struct } from "../bytes.ts";
+import { hostCall, type LinuxHost } from "../host.ts";
+import { openToRead, readAt } from "../host-files.ts";
+
+/** Where `e_machine` is in an ELF file. */
+const MACHINE_OFFSET = 18;
+
+/** The architecture that a file is built for. Any other file gets the first, whose loader then says what is wrong. */
+export function chooseAbi(host: LinuxHost, path: string): LinuxAbi {
+  const descriptor = openToRead(host, path);
+  if (descriptor < 0) return linuxAbis[0];
+  const machine = new Struct(readAt(host, descriptor, MACHINE_OFFSET, 2)).u16(0);
+  host.call(hostCall("close", descriptor));
+  return linuxAbis.find(({ guest }) => guest.elfMachine === machine) ?? linuxAbis[0];
+}
