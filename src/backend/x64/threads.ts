@@ -25,7 +25,6 @@ import {
 
 const CLONE_CHILD_CLEARTID = 0x20_0000;
 const SIG_SETMASK = 2;
-const EAGAIN = 11;
 /** How many ended threads keep their CPU for a new one, which then starts with a warm jump cache. */
 const MAX_SPARES = 16;
 /** A thread that is on a core leaves generated code within this many looks. For any other, the core is better freed. */
@@ -146,8 +145,7 @@ export class X64Threads implements HostThreads {
   }
 
   spawn(cloneFlags: number): { id: number; cpu: Cpu } | number {
-    const thread = this.takeSpare() ?? this.create();
-    if (!thread) return -EAGAIN;
+    const thread = this.takeSpare() ?? this.add(this.backend.createCpu());
     thread.hasSignalStack = false;
     thread.set32(Mailbox.isCall, 0);
     thread.set32(Mailbox.isAlive, 1);
@@ -256,16 +254,6 @@ export class X64Threads implements HostThreads {
       this.remove(thread);
     }
     return undefined;
-  }
-
-  /** Gives undefined if the host has no more memory to map. */
-  private create(): X64Thread | undefined {
-    try {
-      return this.add(this.backend.createCpu());
-    } catch (error) {
-      if (error instanceof RangeError) return undefined;
-      throw error;
-    }
   }
 
   private add(cpu: X64Cpu): X64Thread {

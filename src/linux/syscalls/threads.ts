@@ -50,6 +50,8 @@ export interface CloneRequest {
   readonly childIdAt: number;
 }
 
+/** Each takes up to six of the 65,530 mappings that Linux allows by default, and V8 dies if none is left for it. */
+const MAX_THREADS = 8192;
 /** What the host does for the guest. */
 const HOST_FLAGS = Clone.memory | Clone.fileSystem | Clone.files | Clone.handlers | Clone.thread | Clone.semaphores;
 
@@ -65,6 +67,7 @@ function startThread(parent: Thread, { flags, stack, tls, parentIdAt, childIdAt 
   if (flags & (Clone.vfork | Clone.pidDescriptor)) return -Errno.EINVAL;
   const scheduler = process.startScheduler();
   if (!scheduler) return process.lacks("threads");
+  if (process.threads.size === MAX_THREADS) return -Errno.EAGAIN;
   process.makeParallel();
   const child = scheduler.spawn(flags & HOST_FLAGS);
   const { cpu, signals } = child;
