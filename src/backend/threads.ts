@@ -32,10 +32,13 @@ export interface SyscallConvention {
   readonly result: number;
 }
 
+/** A system call: its number, and then its arguments. */
+export type RawCall = readonly number[];
+
 export interface HostThreadOptions {
   /** The CPU of the calling thread. */
   readonly cpu: Cpu;
-  /** The process's other threads, which are made to block all signals. */
+  /** The process's other threads, which are made to block the guest's signals. */
   readonly bystanders: readonly number[];
   readonly convention: SyscallConvention;
   readonly directCalls: readonly DirectCall[];
@@ -75,6 +78,11 @@ export interface HostThreads {
    * anything else caused goes to `settle`, and its thread will see `Exit.interrupted` in its place.
    */
   stopOthers(settle: (cpu: Cpu, exit: Exit) => void): void;
+
+  /** Forks, with JavaScript and all. The child has only the current CPU, whose thread must have blocked all signals. */
+  fork(cloneFlags: number, descriptorAt: number): number;
+  /** Makes calls with no JavaScript in between, and with the bystanders held still. Gives their results. */
+  callUndisturbed(calls: readonly RawCall[]): number[];
 
   /** `flags` are those of `sigaction` that the kernel acts on itself. */
   setDisposition(signal: number, disposition: Disposition, flags: number): void;

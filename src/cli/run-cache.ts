@@ -1,6 +1,5 @@
 /** Keeps a program's translations on disk between runs. */
 
-import { resolve } from "node:path";
 import { bytesOf, type Parts } from "../backend/image.ts";
 import { type Digests, nativeDigests } from "../host/digests.ts";
 import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
@@ -60,9 +59,10 @@ function keepTranslations(translator: Translator, identity: readonly unknown[]):
   });
   if (parts) saved.restore(parts);
 
+  const before = { ...translator.stats };
   return () => {
-    const { blocks, regions, savedBlocks } = translator.stats;
-    if (regions === 0 && blocks <= savedBlocks * WORTH_SAVING) return;
+    const since = (count: "blocks" | "regions" | "savedBlocks"): number => translator.stats[count] - before[count];
+    if (since("regions") === 0 && since("blocks") <= since("savedBlocks") * WORTH_SAVING) return;
     const image = saved.save();
     const fits = image && image.reduce((size, part) => size + part.length + 12, 16) <= MAX_IMAGE_BYTES;
     if (fits) disk.write(name, pack(image, digests));
@@ -70,18 +70,35 @@ function keepTranslations(translator: Translator, identity: readonly unknown[]):
   };
 }
 
-/** Returns the function to call when the guest has ended. */
-export function openCaches(guest: Process, settings: RunSettings, program: string): () => void {
-  if (settings.noCache || !guest.translator.backend.imaging) return () => {};
-  const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
-  const identity = [resolve(program), guest.paths.root, settings.model];
-  const saveTranslations = isPlain ? keepTranslations(guest.translator, identity) : undefined;
-  return () => {
-    // Under a limit on the size of files, writing one could kill us.
-    const limit = new Struct(16);
-    guest.call("prlimit64", 0, Resource.fileSize, 0, limit.bytes);
-    if (limit.u64(0) < MAX_CACHE_BYTES) return;
-    saveTranslations?.();
-    launcher.saveBytecode();
-  };
+/** The caches of whichever program the guest is running. */
+export class Caches {
+  private saveCurrent: (() => void) | undefined;
+
+  constructor(private readonly settings: RunSettings) {}
+
+  /** Call it when a program has been loaded, and nothing is translated. */
+  open(guest: Process): void {
+    const { settings } = this;
+    if (settings.noCache || !guest.translator.backend.imaging) return;
+    const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
+    const identity = [guest.paths.executable, guest.paths.root, settings.model];
+    const saveTranslations = isPlain ? keepTranslations(guest.translator, identity) : undefined;
+    const { id } = guest;
+    this.saveCurrent = () => {
+      // The copies that a fork makes leave it to the original.
+      if (guest.id !== id) return;
+      // Under a limit on the size of files, writing one could kill us.
+      const limit = new Struct(16);
+      guest.call("prlimit64", 0, Resource.fileSize, 0, limit.bytes);
+      if (limit.u64(0) < MAX_CACHE_BYTES) return;
+      saveTranslations?.();
+      launcher.saveBytecode();
+    };
+  }
+
+  /** Call it when the program is about to end. It saves once, even if an exec then fails. */
+  save(): void {
+    this.saveCurrent?.();
+    this.saveCurrent = undefined;
+  }
 }

@@ -18,7 +18,7 @@ import { Paths } from "../linux/paths.ts";
 import { Process, type ProcessOptions, Thread } from "../linux/process.ts";
 import { seededRandom } from "../linux/random.ts";
 import { CommandError, complain, print } from "./output.ts";
-import { openCaches } from "./run-cache.ts";
+import { Caches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import type { NodeHost } from "./run-portable.ts";
 import { versionLine } from "./version.ts";
@@ -124,6 +124,7 @@ async function createProcess(
   backendName: string,
   host: Host,
   { root, abi }: Target,
+  caches: Caches,
 ): Promise<Process> {
   const { stackSize, release, seed, logItems, logFile } = settings;
   const isTracing = settings.strace || logItems.includes("strace");
@@ -150,6 +151,8 @@ async function createProcess(
     random: seed === undefined ? undefined : seededRandom(BigInt(seed)),
     trace: isTracing ? (line) => log(`${line}\n`) : undefined,
     warn: complain,
+    beforeExec: () => caches.save(),
+    afterExec: () => caches.open(guest),
     scheduler: host instanceof NativeHost ? (process, first) => new NativeScheduler(process, first) : undefined,
     observer,
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
@@ -180,16 +183,19 @@ export async function runCommand(args: string[]): Promise<number> {
   const host =
     backendName === "x64" ? checked(() => new NativeHost()) : new (await import("./run-portable.ts")).NodeHost();
   const target = findTarget(host, settings, command[0]);
-  const thread = new Thread(await createProcess(settings, backendName, host, target));
+  const caches = new Caches(settings);
+  const thread = new Thread(await createProcess(settings, backendName, host, target, caches));
+  const firstId = thread.id;
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
   load(thread, settings, target.file, command);
-  const saveCaches = openCaches(thread.process, settings, command[0]);
+  caches.open(thread.process);
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
   const ending = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in ending && ending.report) complain(ending.report);
-  printStats?.();
-  saveCaches();
+  const isForked = thread.process.id !== firstId;
+  if (!isForked) printStats?.();
+  caches.save();
   // Node's own options, such as --cpu-prof, do their work as it exits.
-  if ("status" in ending && process.execArgv.length > 0) return ending.status;
+  if ("status" in ending && process.execArgv.length > 0 && !isForked) return ending.status;
   return host.end(ending);
 }

@@ -4,6 +4,7 @@ import { Stop } from "../runtime/translator.ts";
 import { signalOfFault, signalOfTrap } from "./crash.ts";
 import { Errno } from "./errno.ts";
 import type { Ending, Thread } from "./process.ts";
+import { succeed } from "./processes/exec.ts";
 import { releaseRobustFutexes } from "./robust-list.ts";
 import { type Request, RUN } from "./scheduler.ts";
 import { deliverNext } from "./signals/deliver.ts";
@@ -23,6 +24,10 @@ export function* life(thread: Thread): Life {
   const { cpu, process } = thread;
   let calls = 0;
   while (!process.ending && process.threads.has(thread)) {
+    if (process.succession) {
+      yield* succeed(thread, process.succession);
+      continue;
+    }
     if (process.debugger && !(yield* process.debugger.admit(thread))) continue;
     if (deliverNext(thread)) continue;
     const stop = yield RUN;
@@ -67,6 +72,7 @@ export function runProcess(first: Thread): Ending {
     if (ending) {
       scheduler?.stopOthers();
       for (const each of process.threads) releaseRobustFutexes(each);
+      process.vfork?.release();
       process.debugger?.ended(ending);
       return ending;
     }

@@ -25,6 +25,8 @@ export interface LinuxHost {
   call(call: HostCall): number;
   /** The absolute path of an open file, as a byte string, or "" if it has none. */
   pathOf(descriptor: number): string;
+  /** Closes the guest's descriptors that are marked close-on-exec. */
+  closeForExec(): void;
 }
 
 export const hostCall = (name: string, ...args: HostArgument[]): HostCall => ({ name, args });

@@ -12,7 +12,8 @@ import { AddressSpace } from "./memory/address-space.ts";
 import { CodePages } from "./memory/code-pages.ts";
 import type { Pages } from "./memory/pages.ts";
 import { Paths } from "./paths.ts";
-import type { Scheduler } from "./scheduler.ts";
+import type { Succession } from "./processes/exec.ts";
+import type { HeldParent, Scheduler } from "./scheduler.ts";
 import { tellHostAll } from "./signals/pending.ts";
 import { type Action, newThreadSignals, type ThreadSignals } from "./signals/state.ts";
 
@@ -37,6 +38,9 @@ export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "ma
   readonly trace?: (line: string) => void;
   /** Gets a line for the user when the guest asks for what this host cannot do. */
   readonly warn?: (line: string) => void;
+  /** Called while the old program is still in memory, and once a new guest program is. */
+  readonly beforeExec?: () => void;
+  readonly afterExec?: () => void;
   /** Without one, the guest has one thread, and only the signals that it raises itself or gets from `sendSignal`. */
   readonly scheduler?: (process: Process, first: Thread) => Scheduler;
 }
@@ -49,13 +53,19 @@ export class Process {
   readonly translator: Translator;
   readonly paths: Paths;
   readonly limits: Limits;
-  readonly id: number;
+  id: number;
   readonly threads = new Set<Thread>();
   /** By signal, with gaps for those that were never set. */
   readonly actions: (Action | undefined)[] = [];
+  /** The ids of its POSIX timers, which an exec deletes. */
+  readonly timers = new Set<number>();
   /** It starts on first need, since most programs have none. */
   scheduler: Scheduler | undefined;
   debugger: Debugger | undefined;
+  /** The parent, while it waits for this process in `vfork`. */
+  vfork: HeldParent | undefined;
+  /** An exec that is under way. */
+  succession: Succession | undefined;
   /** What was last loaded. */
   program: Program | undefined;
   /** Once this is set, no thread runs again. */
@@ -137,7 +147,7 @@ export class Thread {
   constructor(
     readonly process: Process,
     readonly cpu: Cpu = process.options.backend.createCpu(),
-    readonly id: number = process.id,
+    public id: number = process.id,
   ) {
     process.threads.add(this);
     this.memory = process.memory;

@@ -8,6 +8,7 @@ import { Header } from "../../ir/state.ts";
 import { Disposition } from "../threads.ts";
 import { Alu, type Assembler, Cc, Enc, Indirect, Opcode, Shift } from "./assembler.ts";
 import { SIGBUS, SIGSEGV } from "./fault-handler.ts";
+import { PARK_SIGNAL } from "./fork.ts";
 import { Reg } from "./registers.ts";
 import { BIT_TEST, emitFutex, type Guard } from "./threads-code.ts";
 import {
@@ -36,6 +37,7 @@ const BIT_TEST_AND_SET = 0xab | Enc.map0F;
 
 // Offsets in siginfo_t and ucontext_t.
 const SI_CODE = 8;
+const SI_TKILL = -6;
 const [UC_STACK, UC_STACK_SIZE, UC_RIP, UC_MASK] = [16, 32, 168, 296];
 
 export class Signals {
@@ -129,12 +131,19 @@ function emitHandler(asm: Assembler, guard: Guard, faultHandler: number): number
   return handler;
 }
 
-/** On a thread of Node's own: blocks all signals for good, and passes on one that was meant for the guest. */
+/** On a thread of Node's own: blocks all signals for good but the one that parks it, and passes on any of the guest's. */
 function emitBystander(asm: Assembler): number {
   const start = asm.position;
-  asm.storeImmediate(wide, asm.at(rdx, UC_MASK), -1);
+  asm.storeImmediate(wide, asm.at(rdx, UC_MASK), ~(1 << (PARK_SIGNAL - 1)));
   asm.aluImmediate(Alu.cmp, 0, rdi, SIGSETXID);
   const isOurs = asm.skip(Cc.e);
+  asm.aluImmediate(Alu.cmp, 0, rdi, PARK_SIGNAL);
+  const isOther = asm.skip(Cc.ne);
+  asm.aluImmediate(Alu.cmp, 0, asm.at(rsi, SI_CODE), SI_TKILL);
+  const isForProcess = asm.skip(Cc.ne);
+  asm.op(Opcode.indirect, Indirect.jmp, asm.relative(Shared.park));
+  asm.land(isOther);
+  asm.land(isForProcess);
   // Sent to the caller's own id, a signal keeps its details and still goes to the whole process.
   asm.mov(wide, rdx, rsi);
   asm.mov(0, rsi, rdi);

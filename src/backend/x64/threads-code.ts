@@ -11,7 +11,7 @@ const { rax, rcx, rdx, rbx, rsp, rbp, rsi, rdi, r8, r9, r10, r11, r12 } = Reg;
 const { wide } = Enc;
 
 export const BIT_TEST = 0xa3 | Enc.map0F;
-const SYSCALL_REGISTERS = [rdi, rsi, rdx, r10, r8, r9];
+export const SYSCALL_REGISTERS = [rdi, rsi, rdx, r10, r8, r9];
 /** Tries for the lock before sleeping: some microseconds, which is as long as most holders keep it. */
 const SPINS = 400;
 

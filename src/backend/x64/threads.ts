@@ -5,9 +5,10 @@ import { nativeBytes, nativeHeap, PAGE_SIZE, Protection, protectMemory } from ".
 import { type Code, Exit } from "../backend.ts";
 import type { Cpu } from "../cpu.ts";
 import type { FlatModel } from "../memory-model.ts";
-import type { DirectCall, Disposition, HostThread, HostThreadOptions, HostThreads } from "../threads.ts";
+import type { DirectCall, Disposition, HostThread, HostThreadOptions, HostThreads, RawCall } from "../threads.ts";
 import { Assembler } from "./assembler.ts";
 import { Field } from "./cpu-fields.ts";
+import { Forker } from "./fork.ts";
 import type { X64Backend, X64Cpu } from "./index.ts";
 import { Signals } from "./signals.ts";
 import { RESUME } from "./stubs.ts";
@@ -39,7 +40,7 @@ class X64Thread implements HostThread {
 
   constructor(
     readonly cpu: X64Cpu,
-    readonly index: number,
+    public index: number,
   ) {
     this.set64(Mailbox.env, cpu.env);
     this.set32(Mailbox.index, index);
@@ -90,6 +91,8 @@ export class X64Threads implements HostThreads {
   private readonly depart: NativeFunction;
   private readonly callInPlace: NativeFunction;
   private readonly clone: NativeFunction;
+  private readonly bystanders: readonly number[];
+  private madeForker: Forker | undefined;
 
   constructor(
     private readonly backend: X64Backend,
@@ -120,6 +123,7 @@ export class X64Threads implements HostThreads {
     protectMemory(address, PAGE_SIZE, Protection.read | Protection.write | Protection.execute);
     this.signals = new Signals(this.shared, asm, code.guard);
     if (asm.position > PAGE_SIZE) throw new RangeError("the code for threads does not fit its page");
+    this.bystanders = options.bystanders;
     this.signals.deafen(options.bystanders);
   }
 
@@ -174,6 +178,21 @@ export class X64Threads implements HostThreads {
     }
   }
 
+  fork(cloneFlags: number, descriptorAt: number): number {
+    const id = this.forker.fork([Sys.clone, cloneFlags, 0, descriptorAt]);
+    if (id !== 0) return id;
+    const { current, threads } = this;
+    for (const thread of threads) if (thread && thread !== current) this.remove(thread);
+    threads.length = this.spares.length = current.index = 0;
+    threads.push(current);
+    current.set32(Mailbox.index, 0);
+    return 0;
+  }
+
+  callUndisturbed(calls: readonly RawCall[]): number[] {
+    return this.forker.run(calls);
+  }
+
   setDisposition(signal: number, disposition: Disposition, flags: number): void {
     this.signals.setDisposition(signal, disposition, flags);
   }
@@ -192,6 +211,15 @@ export class X64Threads implements HostThreads {
     return [0, 1, 2]
       .filter((slot) => caught & (1 << slot))
       .map((slot) => nativeBytes(address + Mailbox.infos + slot * SIGINFO_BYTES, SIGINFO_BYTES).slice());
+  }
+
+  private get forker(): Forker {
+    if (!this.madeForker) {
+      const { base, size } = this.backend.memory as FlatModel;
+      this.madeForker = new Forker(this.bystanders, base, base + size);
+      this.shared.view.setBigUint64(Shared.park, BigInt(this.madeForker.parkAddress), true);
+    }
+    return this.madeForker;
   }
 
   private prepareEntry(code: Code): void {

@@ -21,6 +21,8 @@ export interface Mapping {
   readonly offset: number;
   /** Such as "[stack]". */
   readonly label?: string;
+  /** By `MADV_DONTFORK`. */
+  readonly isLostInFork?: boolean;
 }
 
 function clip(mapping: Mapping, from: number, to: number): Mapping {
@@ -34,6 +36,7 @@ const continues = (a: Mapping, b: Mapping): boolean =>
   a.access === b.access &&
   a.shared === b.shared &&
   a.label === b.label &&
+  !a.isLostInFork === !b.isLostInFork &&
   a.file === b.file &&
   (a.file ? a.offset + a.end - a.start === b.offset : !a.shared);
 

@@ -42,6 +42,13 @@ export class NativeHost implements LinuxHost {
     return describeDescriptor(descriptor);
   }
 
+  closeForExec(): void {
+    for (const descriptor of openDescriptors()) {
+      if (this.descriptors.hidden.includes(descriptor)) continue;
+      if (nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) === 1) nativeCall("close", descriptor);
+    }
+  }
+
   /** Moves a descriptor to where the guest cannot see it. */
   hide(descriptor: number): number {
     const spare = this.spares.pop();

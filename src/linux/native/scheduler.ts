@@ -4,16 +4,20 @@ import type { Cpu } from "../../backend/cpu.ts";
 import type { DirectCall, Disposition, HostThread, HostThreads } from "../../backend/threads.ts";
 import { ExitValue } from "../../runtime/block-reader.ts";
 import { stopOf } from "../../runtime/translator.ts";
+import { Struct } from "../bytes.ts";
 import { Errno, fail } from "../errno.ts";
 import type { HostCall } from "../host.ts";
+import type { Command } from "../load/stack.ts";
 import { type Process, Thread } from "../process.ts";
-import type { Request, Scheduler } from "../scheduler.ts";
+import type { Request, Scheduler, Vfork } from "../scheduler.ts";
 import { syscallsOf } from "../syscalls/dispatch.ts";
 import { Kind, type Syscall } from "../syscalls/syscall.ts";
 import { FUTEX_COUNTING } from "../syscalls/threads.ts";
 import { hostNumbers } from "./calls.ts";
+import { replaceWithHostProgram } from "./host-exec.ts";
 import { numberedEntries } from "./node-descriptors.ts";
 import { Staging } from "./staging.ts";
+import { NativeVfork } from "./vfork.ts";
 
 const NUMBERS = [Kind.int, Kind.flags, Kind.mode, Kind.long];
 const POINTERS = [Kind.input, Kind.output, Kind.filled];
@@ -96,6 +100,29 @@ export class NativeScheduler implements Scheduler {
     this.host.stopOthers((cpu, exit) =>
       this.process.translator.dispatch(cpu, exit === Exit.hot ? Exit.interrupted : exit),
     );
+  }
+
+  fork(cloneFlags: number): { id: number; descriptor: number } {
+    const staging = this.spareStaging.pop() ?? new Staging();
+    const descriptor = new Struct(4);
+    const id = this.host.fork(cloneFlags, Number(staging.word(descriptor.bytes)));
+    staging.finish();
+    this.spareStaging.push(staging);
+    if (id === 0) {
+      for (const cpu of this.threads.keys()) if (cpu !== this.host.current.cpu) this.threads.delete(cpu);
+      this.calls.clear();
+      Object.defineProperty(process, "pid", { value: this.process.call("getpid") });
+    }
+    return { id, descriptor: descriptor.i32(0) };
+  }
+
+  prepareVfork(thread: Thread, sharesMemory: boolean): Vfork {
+    return new NativeVfork(thread, sharesMemory);
+  }
+
+  replace(thread: Thread, file: string, command: Command): number {
+    this.stopOthers();
+    return replaceWithHostProgram(thread, this.host, file, command);
   }
 
   setDisposition(signal: number, disposition: Disposition, flags: number): void {

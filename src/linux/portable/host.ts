@@ -105,6 +105,10 @@ export class PortableHost implements LinuxHost {
     return this.table[descriptor]?.file.path ?? "";
   }
 
+  closeForExec(): void {
+    this.closeAll(({ closeOnExec }) => closeOnExec);
+  }
+
   file(descriptor: number): OpenFile {
     return (this.table[descriptor] ?? fail(Errno.EBADF)).file;
   }

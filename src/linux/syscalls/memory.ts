@@ -146,9 +146,18 @@ const DISCARDING_ADVICE = [4, 8, 9, 24];
 /** What comes later puts faults in pages that we would take to be safe to touch. */
 const LAST_ADVICE = 25;
 
+const [MADV_DONTFORK, MADV_DOFORK] = [10, 11];
+
 function madvise(thread: Thread, start: number, size: number, advice: number): number {
   const { memory } = thread;
   if (!isAligned(start) || size < 0 || advice < 0 || advice > LAST_ADVICE) return -Errno.EINVAL;
+  if (advice === MADV_DONTFORK || advice === MADV_DOFORK) {
+    // The host would leave a hole in the guest's reservation, so the child unmaps these itself.
+    for (const part of memory.mappings.within(start, start + pageUp(size))) {
+      memory.mappings.add({ ...part, isLostInFork: advice === MADV_DONTFORK });
+    }
+    return eachPart(thread, start, size, () => 0);
+  }
   if (DISCARDING_ADVICE.includes(advice)) memory.discardCode(start, start + pageUp(size));
   return eachPart(thread, start, size, (at, length) => memory.pages.advise(at, length, advice));
 }

@@ -195,9 +195,17 @@ function queueThreadInfo(thread: Thread, pid: number, id: number, signal: number
 
 const TIMER_CREATE = [int, input(SIGEVENT_SIZE), output(4)];
 
-function timerCreate(thread: Thread): number | Steps {
-  if (thread.process.startScheduler()) return forward(thread, "timer_create", TIMER_CREATE);
-  return thread.process.lacks("POSIX timers");
+function* timerCreate(thread: Thread, _clock: number, _eventAt: number, idAt: number): Steps {
+  const { process, memory } = thread;
+  if (!process.startScheduler()) return process.lacks("POSIX timers");
+  const result = yield* forward(thread, "timer_create", TIMER_CREATE);
+  if (result === 0) process.timers.add(memory.struct(idAt, 4).i32(0));
+  return result;
+}
+
+function timerDelete({ process }: Thread, id: number): number {
+  process.timers.delete(id);
+  return process.call("timer_delete", id);
 }
 
 /** A host with no signals of its own cannot send the one that goes with EPIPE. */
@@ -226,5 +234,5 @@ export const signalCalls: SyscallTable = {
   timer_settime: forwarded(int, flags, input(2 * TIME_SIZE), output(2 * TIME_SIZE)),
   timer_gettime: forwarded(int, output(2 * TIME_SIZE)),
   timer_getoverrun: forwarded(int),
-  timer_delete: forwarded(int),
+  timer_delete: handled([int], timerDelete),
 };

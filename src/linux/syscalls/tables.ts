@@ -5,6 +5,7 @@ import { fileCalls } from "./files.ts";
 import { ioctlCalls } from "./ioctl.ts";
 import { ipcCalls } from "./ipc.ts";
 import { memoryCalls } from "./memory.ts";
+import { processCalls } from "./processes.ts";
 import { signalCalls } from "./signals.ts";
 import { socketCalls } from "./sockets.ts";
 import type { SyscallTable } from "./syscall.ts";
@@ -23,4 +24,5 @@ export const syscallGroups: Readonly<Record<string, SyscallTable>> = {
   "Identity, limits and the system": systemCalls,
   Signals: signalCalls,
   Threads: threadCalls,
+  Processes: processCalls,
 };

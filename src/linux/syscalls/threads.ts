@@ -4,7 +4,9 @@ import { Errno, fail } from "../errno.ts";
 import { type HostArgument, hostCall } from "../host.ts";
 import { PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process.ts";
-import { futexWord, ROBUST_HEAD_SIZE, releaseRobustFutexes, wakeOne } from "../robust-list.ts";
+import { Clone, type CloneRequest, storeId } from "../processes/clone.ts";
+import { fork } from "../processes/fork.ts";
+import { ROBUST_HEAD_SIZE, releaseRobustFutexes, wakeOne } from "../robust-list.ts";
 import { ALL_SIGNALS } from "../signals/state.ts";
 import { forward } from "./forward.ts";
 import { Loan } from "./loan.ts";
@@ -23,43 +25,10 @@ import {
   type SyscallTable,
 } from "./syscall.ts";
 
-export enum Clone {
-  exitSignal = 0xff,
-  memory = 0x100,
-  fileSystem = 0x200,
-  files = 0x400,
-  handlers = 0x800,
-  pidDescriptor = 0x1000,
-  vfork = 0x4000,
-  thread = 0x1_0000,
-  semaphores = 0x4_0000,
-  setTls = 0x8_0000,
-  parentSetId = 0x10_0000,
-  childClearId = 0x20_0000,
-  childSetId = 0x100_0000,
-}
-
-/** What `clone` and `clone3` are asked for. The rest are guest addresses. */
-export interface CloneRequest {
-  readonly flags: number;
-  readonly exitSignal: number;
-  /** 0 for the parent's. */
-  readonly stack: number;
-  readonly tls: bigint;
-  readonly parentIdAt: number;
-  readonly childIdAt: number;
-}
-
 /** Each takes up to six of the 65,530 mappings that Linux allows by default, and V8 dies if none is left for it. */
 const MAX_THREADS = 8192;
 /** What the host does for the guest. */
 const HOST_FLAGS = Clone.memory | Clone.fileSystem | Clone.files | Clone.handlers | Clone.thread | Clone.semaphores;
-
-/** The kernel ignores a bad address here. */
-function storeId(thread: Thread, at: number, id: number): void {
-  const word = futexWord(thread, at);
-  if (word) Atomics.store(word, 0, id);
-}
 
 function startThread(parent: Thread, { flags, stack, tls, parentIdAt, childIdAt }: CloneRequest): number {
   const { process } = parent;
@@ -92,7 +61,7 @@ function cloneAs(thread: Thread, request: CloneRequest): number | Steps {
   const { flags } = request;
   if (flags & Clone.thread && !(flags & Clone.handlers)) return -Errno.EINVAL;
   if (flags & Clone.handlers && !(flags & Clone.memory)) return -Errno.EINVAL;
-  return flags & Clone.thread ? startThread(thread, request) : -Errno.ENOSYS;
+  return flags & Clone.thread ? startThread(thread, request) : fork(thread, request);
 }
 
 const clone = (thread: Thread, how: number, stack: number, parentIdAt: number, _tls: number, childIdAt: number) =>
@@ -103,6 +72,7 @@ const clone = (thread: Thread, how: number, stack: number, parentIdAt: number, _
     tls: BigInt(thread.exactArgument(3)),
     parentIdAt,
     childIdAt,
+    descriptorAt: parentIdAt,
   });
 
 /** The first version of `struct clone_args`. What was added later chooses process ids and control groups. */
@@ -123,6 +93,7 @@ function clone3(thread: Thread, at: number, size: number): number | Steps {
     tls: args.view.getBigUint64(56, true),
     parentIdAt: args.u64(24),
     childIdAt: args.u64(16),
+    descriptorAt: args.u64(8),
   });
 }
 
