@@ -38,6 +38,10 @@ export class Cpu implements State {
     return this.get32(offset + 4) * 0x1_0000_0000 + (this.get32(offset) >>> 0);
   }
 
+  getPointer(offset: number): number {
+    return this.getNumber(offset);
+  }
+
   setNumber(offset: number, value: number): void {
     this.set32(offset, value);
     this.set32(offset + 4, Math.floor(value / 0x1_0000_0000));

@@ -1,7 +1,7 @@
 /** The builder: typed methods that append ops to a function. This file adds control flow, memory and calls. */
 import { FloatBuilder } from "./float-builder.ts";
 import { makeHeader } from "./function.ts";
-import type { Helper, HelperType } from "./helper.ts";
+import { type Helper, type HelperType, wrongArgumentCount } from "./helper.ts";
 import { IntegerBuilder } from "./integer-builder.ts";
 import { Op } from "./ops.ts";
 import { Header } from "./state.ts";
@@ -47,6 +47,11 @@ interface HelperVariables {
 export type HelperArguments<P extends readonly HelperType[]> = { [Index in keyof P]: HelperVariables[P[Index]] };
 export type HelperResult<R> = R extends HelperType ? HelperVariables[R] : undefined;
 
+function checked(offset: number): number {
+  if ((offset | 0) !== offset) throw new RangeError(`an offset must be a signed 32-bit integer, not ${offset}`);
+  return offset;
+}
+
 export class Builder extends IntegerBuilder {
   readonly float: FloatBuilder = new FloatBuilder(this);
   readonly vector: VectorBuilder = new VectorBuilder(this);
@@ -71,8 +76,9 @@ export class Builder extends IntegerBuilder {
     this.brcond(cond, a, this.constantLike(a, b), label);
   }
 
-  exitTb(value: I64): void {
-    this.fn.emit(makeHeader(Op.exit_tb, Type.i64, 0, 1), 1, value);
+  /** Leaves a block, or returns from a function. An i32 is zero-extended. */
+  exitTb(value: Int): void {
+    this.fn.emit(makeHeader(Op.exit_tb, Type.i64, 0, 1), 1, this.widen(value));
   }
 
   exitTbi(value: Immediate): void {
@@ -83,8 +89,14 @@ export class Builder extends IntegerBuilder {
     this.fn.emit(Op.goto_tb, 1, slot);
   }
 
-  lookupAndGotoPtr(target: I64): void {
-    this.fn.emit(makeHeader(Op.lookup_and_goto_ptr, Type.i64, 0, 1), 1, target);
+  lookupAndGotoPtr(target: I32 | I64): void {
+    this.fn.emit(makeHeader(Op.lookup_and_goto_ptr, Type.i64, 0, 1), 1, this.widen(target));
+  }
+
+  /** Marks the guest address that a fault in the ops that follow reports. */
+  insnStart(pc: Immediate): void {
+    const address = this.i64(pc);
+    this.fn.emit(Op.insn_start, 4, this.fn.lows[address], this.fn.highs[address]);
   }
 
   call<P extends readonly HelperType[], R extends HelperType | undefined = undefined>(
@@ -92,12 +104,13 @@ export class Builder extends IntegerBuilder {
     ...values: HelperArguments<P>
   ): HelperResult<R> {
     const { fn } = this;
+    if (values.length !== helper.parameters.length) throw wrongArgumentCount(helper, values.length);
     const outputs = helper.result ? [this.temp(this.typeOfHelperValue(helper.result))] : [];
     fn.emitAny(Op.call, Type.i32, outputs, values as readonly Variable[], [fn.helpers.push(helper) - 1]);
     return outputs[0] as HelperResult<R>;
   }
 
-  /** An argument of the IR helper being built. Read them all before the first call. */
+  /** An argument of the IR helper being built. Read them all before the first call. @internal */
   parameter<T extends HelperType>(type: T, index: number): HelperVariables[T] {
     return this.ld(this.typeOfHelperValue(type), this.env, Header.arguments + 8 * index) as HelperVariables[T];
   }
@@ -156,6 +169,11 @@ export class Builder extends IntegerBuilder {
     return (this.fn.pointerType === Type.i64 ? this.ext(value as I32) : this.extrl(value as I64)) as Int as Pointer;
   }
 
+  /** A pointer's address. */
+  fromPointer(pointer: Pointer): I64 {
+    return this.widen(pointer);
+  }
+
   /** Reads guest memory at `address + offset`. A float is read whole and little-endian. */
   qemuLd<T extends ScalarType>(type: T, address: I32 | I64, memop: MemOp, memidx = 0, offset = 0): VariableOf<T> {
     const result = this.temp(type);
@@ -191,16 +209,16 @@ export class Builder extends IntegerBuilder {
 
   private load<T extends Type>(op: Op, type: T, base: Pointer, offset: number): VariableOf<T> {
     const result = this.temp(type);
-    this.fn.emit(makeHeader(op, type, 1, 1), 3, result, base, offset);
+    this.fn.emit(makeHeader(op, type, 1, 1), 3, result, base, checked(offset));
     return result;
   }
 
   private store(op: Op, value: Variable, base: Pointer, offset: number): void {
-    this.fn.emit(makeHeader(op, this.typeOf(value), 0, 2), 3, value, base, offset);
+    this.fn.emit(makeHeader(op, this.typeOf(value), 0, 2), 3, value, base, checked(offset));
   }
 
-  private widen(address: I32 | I64): I64 {
-    return this.typeOf(address) === Type.i32 ? this.extu(address as I32) : (address as I64);
+  private widen(value: Int): I64 {
+    return this.typeOf(value) === Type.i32 ? this.extu(value as I32) : (value as I64);
   }
 
   private access(
@@ -215,6 +233,6 @@ export class Builder extends IntegerBuilder {
     const wraps = offset !== 0 && this.typeOf(address) === Type.i32;
     const base = this.widen(wraps ? this.addi(address, offset) : address);
     const op = this.fn.emit(header, 5, data, base, memop, memidx);
-    this.fn.words[op + 5] = wraps ? 0 : offset;
+    this.fn.words[op + 5] = wraps ? 0 : checked(offset);
   }
 }

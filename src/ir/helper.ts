@@ -23,6 +23,8 @@ export interface State {
   /** Unsigned. */
   get64(offset: number): bigint;
   set64(offset: number, value: bigint): void;
+  /** A host address, which is as wide as the back end's word. */
+  getPointer(offset: number): number;
 }
 
 export type HelperTarget =
@@ -37,7 +39,12 @@ export interface Helper {
   readonly parameters: readonly HelperType[];
   readonly result?: HelperType;
   readonly flags: HelperFlags;
+  /** @internal */
   readonly target: HelperTarget;
+}
+
+export function wrongArgumentCount({ name, parameters: { length } }: Helper, count: number): TypeError {
+  return new TypeError(`${name} takes ${length} argument${length === 1 ? "" : "s"}, not ${count}`);
 }
 
 export function helperEffects({ flags }: Helper): Effect {

@@ -21,6 +21,11 @@ export class IntegerBuilder extends VariableBuilder {
     return this.binary(Op.sub, a, this.constantLike(a, b));
   }
 
+  /** `a - b`, where a is the immediate. */
+  subfi<T extends Int>(a: Immediate, b: T): T {
+    return this.binary(Op.sub, this.constantLike(b, a), b);
+  }
+
   mul<T extends Int>(a: T, b: NoInfer<T>): T {
     return this.binary(Op.mul, a, b);
   }
@@ -243,6 +248,10 @@ export class IntegerBuilder extends VariableBuilder {
     return this.comparison(Op.negsetcond, cond, a, b);
   }
 
+  negsetcondi<T extends Int>(cond: Cond, a: T, b: Immediate): T {
+    return this.comparison(Op.negsetcond, cond, a, this.constantLike(a, b));
+  }
+
   movcond<T extends Int>(cond: Cond, a: T, b: NoInfer<T>, then: NoInfer<T>, otherwise: NoInfer<T>): T {
     const result = this.tempLike(a);
     this.fn.emitAny(Op.movcond, this.typeOf(a), [result], [a, b, then, otherwise], [cond]);
@@ -259,7 +268,12 @@ export class IntegerBuilder extends VariableBuilder {
     return this.convert(Op.extu_i32_i64, Type.i64, a);
   }
 
-  /** `extrl_i64_i32`, which the specification also calls `trunc_i64_i32`. */
+  /** `trunc_i64_i32`, which is another name for `extrl`. */
+  trunc(a: I64): I32 {
+    return this.extrl(a);
+  }
+
+  /** `extrl_i64_i32` */
   extrl(a: I64): I32 {
     return this.convert(Op.extrl_i64_i32, Type.i32, a);
   }

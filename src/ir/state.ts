@@ -1,8 +1,11 @@
 /** The CPU state: the memory that `env` points into, and the globals that live there. */
-import { Kind, type Pointer, Type, typeBytes, type Variable, type VariableOf } from "./types.ts";
+import { isInteger, isVector, Kind, type Pointer, Type, typeBytes, type Variable, type VariableOf } from "./types.ts";
 
 export const MAX_HELPER_ARGUMENTS = 16;
 export const MAX_GLOBALS = 4096;
+const MAX_FIXED = 4;
+const MAX_STATE_BYTES = 1 << 28;
+const ALIGNMENTS = [1, 2, 4, 8, 16, 32, 64];
 
 /**
  * Offsets from `env` of the fields that generated code shares with the runtime. The layout's own fields begin at
@@ -55,16 +58,20 @@ export const ENV = 0 as Pointer;
 
 /** The globals of a family of functions. Define them all before making a back end or a function. */
 export class StateLayout {
-  /** Indexed by variable. The type of `env` is the back end's word, which each function fills in. */
+  /** Indexed by variable. The type of `env` is the back end's word, which each function fills in. @internal */
   readonly globals: Global[] = [{ name: "env", type: Type.i64, kind: Kind.fixed, offset: 0 }];
-  /** Globals to keep in host registers between functions, most used first. A back end takes as many as fit. */
+  /** @internal */
   readonly pinned: Variable[] = [];
-  /** The offset just past the last field. */
+  /** The offset just past the last field. @internal */
   end: number = Header.end;
 
   /** Sets aside bytes for `ld` and `st`, and returns their offset from `env`. */
   reserve(bytes: number, alignment = 8): number {
+    if (!Number.isInteger(bytes) || bytes < 0) throw new RangeError(`bytes must be a whole number, not ${bytes}`);
+    if (!ALIGNMENTS.includes(alignment))
+      throw new RangeError(`alignment must be a power of 2 up to 64, not ${alignment}`);
     const offset = Math.ceil(this.end / alignment) * alignment || 0;
+    if (offset + bytes > MAX_STATE_BYTES) throw new RangeError(`a layout holds at most ${MAX_STATE_BYTES} bytes`);
     this.end = offset + bytes;
     return offset;
   }
@@ -75,18 +82,32 @@ export class StateLayout {
 
   /** A read-only global that holds a host register for as long as generated code runs. */
   fixed<T extends Type.i32 | Type.i64>(type: T, name: string): VariableOf<T> {
+    if (!isInteger(type)) throw new TypeError("a fixed global must be an i32 or an i64");
+    // One of them is `env`.
+    if (this.globals.filter(({ kind }) => kind === Kind.fixed).length > MAX_FIXED) {
+      throw new RangeError(`at most ${MAX_FIXED} globals can be fixed`);
+    }
     return this.define(type, name, Kind.fixed) as VariableOf<T>;
   }
 
+  /** Asks for globals to stay in host registers between functions, most used first. Scalars do, as many as fit. */
   pin(...globals: Variable[]): void {
-    this.pinned.push(...globals);
+    this.pinned.push(...globals.filter((global) => !isVector(this.find(global).type)));
   }
 
   offsetOf(global: Variable): number {
-    return this.globals[global].offset;
+    return this.find(global).offset;
+  }
+
+  /** @internal */
+  find(global: Variable): Global {
+    if (typeof global === "number" && global > 0 && this.globals[global]) return this.globals[global];
+    throw new RangeError("the variable is not a global of this layout");
   }
 
   private define(type: Type, name: string, kind: Global["kind"]): number {
+    if (typeof type !== "number" || !typeBytes[type]) throw new TypeError(`type must be a Type, not ${type}`);
+    if (typeof name !== "string") throw new TypeError(`name must be a string, not ${name}`);
     if (this.globals.length > MAX_GLOBALS) throw new RangeError(`a layout holds at most ${MAX_GLOBALS} globals`);
     const offset = this.reserve(typeBytes[type], Math.min(typeBytes[type], 8));
     return this.globals.push({ name, type, kind, offset }) - 1;

@@ -17,7 +17,9 @@ import {
 export class VariableBuilder {
   /** The pointer to the CPU state. */
   readonly env: Pointer = ENV;
-  private readonly freed: Variable[] = [];
+  /** By kind and type. */
+  private readonly freed: (Variable[] | undefined)[] = [];
+  private readonly isFreed = new Set<Variable>();
 
   /** @internal */
   readonly fn: IrFunction;
@@ -30,7 +32,9 @@ export class VariableBuilder {
   /** Empties the function, to build another in its storage. @internal */
   reset(): void {
     this.fn.reset();
-    if (this.freed.length > 0) this.freed.length = 0;
+    if (this.freed.length === 0) return;
+    this.freed.length = 0;
+    this.isFreed.clear();
   }
 
   typeOf(variable: Variable): Type {
@@ -58,7 +62,12 @@ export class VariableBuilder {
   /** Lets a later variable of the same type and kind reuse this one's storage. */
   free(variable: Variable): void {
     const kind = this.fn.kinds[variable];
-    if (kind === Kind.temporary || kind === Kind.local) this.freed.push(variable);
+    if (kind !== Kind.temporary && kind !== Kind.local) return;
+    const key = 8 * kind + this.fn.types[variable];
+    if (this.isFreed.has(variable)) throw new Error("the variable has been freed already");
+    this.isFreed.add(variable);
+    this.freed[key] ??= [];
+    this.freed[key].push(variable);
   }
 
   i32(value: Immediate): I32 {
@@ -141,12 +150,9 @@ export class VariableBuilder {
   }
 
   private newVariable(type: Type, kind: Kind): Variable {
-    const { fn, freed } = this;
-    // Only the latest few are searched, which keeps building linear in time.
-    for (let index = freed.length - 1; index >= 0 && index >= freed.length - 8; index--) {
-      const variable = freed[index];
-      if (fn.types[variable] === type && fn.kinds[variable] === kind) return freed.splice(index, 1)[0];
-    }
-    return fn.newVariable(type, kind);
+    const reused = this.freed.length > 0 ? this.freed[8 * kind + type]?.pop() : undefined;
+    if (reused === undefined) return this.fn.newVariable(type, kind);
+    this.isFreed.delete(reused);
+    return reused;
   }
 }

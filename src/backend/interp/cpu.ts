@@ -48,6 +48,10 @@ export class InterpCpu extends Cpu {
     this.chunk.words[Area.registers] = this.env;
   }
 
+  override getPointer(offset: number): number {
+    return this.get32(offset) >>> 0;
+  }
+
   /** The word that an operand names. */
   read(at: number): number {
     return this.chunk.words[this.program.code[at]];

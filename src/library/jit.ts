@@ -1,0 +1,206 @@
+/** A code generator with its CPU state and memory, to build a JIT on. */
+import { DEFAULT_CODE_SIZE } from "../backend/backend.ts";
+import { REMOVED } from "../backend/block-table.ts";
+import { createBackend } from "../backend/index.ts";
+import type { MemoryModel } from "../backend/memory-model.ts";
+import type { Heap } from "../host/heap.ts";
+import type { Builder } from "../ir/builder.ts";
+import { Header, StateLayout } from "../ir/state.ts";
+import { printProgram } from "../ir/text/program.ts";
+import { Type, type Variable } from "../ir/types.ts";
+import {
+  checkOptions,
+  hex,
+  type Integer,
+  toAmount,
+  toBigInt,
+  toBytes,
+  toInteger,
+  wrongType,
+} from "../machine/arguments.ts";
+import { pageOfAddress } from "../runtime/soft-memory/page.ts";
+import type { SoftTlb } from "../runtime/soft-memory/tlb.ts";
+import { Block } from "./block.ts";
+import { Engine } from "./engine.ts";
+import { type Body, Functions, type JitFunction } from "./functions.ts";
+import { checkMemory, makeTlb } from "./guest-memory.ts";
+import type { ParameterTypes, ResultType, Signature } from "./helpers.ts";
+import { Allocations, type HostMemory } from "./host-memory.ts";
+import { type CompileOptions, checkCompileOptions, type JitOptions, type Source } from "./options.ts";
+import { buildFromText } from "./text.ts";
+import { type InputOf, readValue, type ValueOf, writeValue } from "./values.ts";
+
+const SMALLEST_CODE_SIZE = 1n << 16n;
+const LARGEST_CODE_SIZE = 1n << 30n;
+
+export class Jit {
+  /** The name of the back end. */
+  readonly backend: string;
+  /** The host address that `ir.env` holds. */
+  readonly env: number;
+
+  readonly #engine: Engine;
+  readonly #functions: Functions;
+  #allocations!: Allocations;
+  #flatMemory: HostMemory | undefined;
+  #tlb: SoftTlb | undefined;
+
+  constructor(options: JitOptions = {}) {
+    checkOptions("options", options, ["layout", "backend", "memory", "codeSize", "parallel"]);
+    const { layout = new StateLayout(), memory, codeSize = DEFAULT_CODE_SIZE } = options;
+    if (!(layout instanceof StateLayout)) throw wrongType("layout", "a StateLayout", layout);
+    if (memory !== undefined) checkMemory(memory);
+
+    const backend = createBackend(options.backend, {
+      layout,
+      codeSize: Number(toInteger("codeSize", codeSize, SMALLEST_CODE_SIZE, LARGEST_CODE_SIZE)),
+      memory: memory && ((heap) => this.#makeMemory(memory, heap)),
+    });
+    backend.parallel = Boolean(options.parallel);
+    this.backend = backend.name;
+    this.#allocations ??= new Allocations(backend.heap);
+    this.#engine = new Engine(backend, layout);
+    this.#functions = new Functions(this.#engine);
+    this.env = this.#engine.cpu.env;
+  }
+
+  /** Builds, verifies, optimises and compiles a block. */
+  compile(source: Source, options: CompileOptions = {}): Block {
+    const engine = this.#engine;
+    return new Block(engine, engine.compile(build(engine.newBuilder(), source, options), options));
+  }
+
+  /** A function with arguments. Without a body it is only declared, which lets functions call each other. */
+  function<const P extends ParameterTypes = [], const R extends ResultType = undefined>(
+    signature: Signature<P, R>,
+    body?: NoInfer<Body<P, R>>,
+    options?: CompileOptions,
+  ): JitFunction<P, R> {
+    const declared = this.#functions.declare(signature);
+    if (body !== undefined) declared.define(body, options);
+    return declared;
+  }
+
+  /** A block in the text form, which `compile` reads back. It is the same on every back end. */
+  print(source: Source, options: CompileOptions = {}): string {
+    const ir = build(this.#engine.newBuilder(Type.i64), source, options);
+    this.#engine.prepare(ir, options);
+    return printProgram({ fn: ir.fn, names: {} });
+  }
+
+  get<V extends Variable>(global: V): ValueOf<V> {
+    const { offset, type } = this.#engine.layout.find(global);
+    return readValue(this.#engine.cpu, offset, type) as ValueOf<V>;
+  }
+
+  set<V extends Variable>(global: V, value: InputOf<V>): void {
+    const { offset, type, name } = this.#engine.layout.find(global);
+    writeValue(this.#engine.cpu, offset, type, name, value);
+  }
+
+  /** Makes `lookupAndGotoPtr` of an address jump to a block, or with undefined miss again. */
+  register(address: Integer, block: Block | undefined): void {
+    const { backend } = this.#engine;
+    void this.#engine.cpu;
+    const key = toBigInt("address", address);
+    const [low, high] = [key, key >> 32n].map((half) => Number(BigInt.asIntN(32, half)));
+    if (block !== undefined) backend.table.set(low, high, 0, Block.codeOf(block, this.#engine));
+    else if (backend.table.get(low, high, 0) > 0) backend.table.set(low, high, 0, REMOVED);
+    backend.evict(low, high);
+  }
+
+  /** The address that the latest `lookupAndGotoPtr` found no block for. */
+  get pc(): bigint {
+    return this.#engine.cpu.pc;
+  }
+
+  /** Zeroed host memory. */
+  allocate(size: number): HostMemory {
+    void this.#engine.cpu;
+    return this.#allocations.allocate("size", size);
+  }
+
+  /** A copy of bytes of the CPU state or of one allocation. */
+  read(address: number, length: number): Uint8Array {
+    return this.#bytes(address, toAmount("length", length)).slice();
+  }
+
+  write(address: number, bytes: ArrayBufferView | ArrayBuffer | readonly number[]): void {
+    const data = toBytes("bytes", bytes);
+    this.#bytes(address, data.length).set(data);
+  }
+
+  /** What holds flat guest memory. */
+  get guestMemory(): HostMemory {
+    if (!this.#flatMemory) throw new Error('only a Jit whose memory is "flat" has guestMemory');
+    return this.#flatMemory;
+  }
+
+  /** Makes `fill` be asked again: for one page or all of them, in one TLB or all of them. */
+  flushTlb(which: { readonly address?: Integer; readonly memidx?: number } = {}): void {
+    void this.#engine.cpu;
+    const tlb = this.#tlb;
+    if (!tlb) throw new Error('only a Jit whose memory is "tlb" has a TLB to flush');
+    checkOptions("which", which, ["address", "memidx"]);
+    const { address, memidx } = which;
+    const index = memidx === undefined ? undefined : Number(toInteger("memidx", memidx, 0n, BigInt(tlb.tlbCount - 1)));
+    if (address === undefined) tlb.flush(index);
+    else tlb.flushPage(pageOfAddress(BigInt.asUintN(64, toBigInt("address", address))), index);
+  }
+
+  /** Drops all code. Blocks become unusable and functions lose their bodies. Globals and memory stay. */
+  flush(): void {
+    const engine = this.#engine;
+    void engine.cpu;
+    engine.checkIdle("flush");
+    engine.backend.flush();
+    engine.flushes++;
+    this.#functions.reset();
+  }
+
+  /** Frees the code and all memory. */
+  dispose(): void {
+    const engine = this.#engine;
+    if (engine.isDisposed) return;
+    engine.checkIdle("be disposed of");
+    engine.isDisposed = true;
+    this.#allocations.freeAll();
+    this.#functions.dispose();
+    engine.backend.dispose();
+  }
+
+  #makeMemory(memory: NonNullable<JitOptions["memory"]>, heap: Heap): MemoryModel {
+    const allocations = new Allocations(heap);
+    this.#allocations = allocations;
+    if (memory.kind === "tlb") {
+      const tlb = makeTlb(memory, heap, allocations);
+      allocations.onFree = () => tlb.flush();
+      this.#tlb = tlb;
+      return tlb;
+    }
+    const flat = allocations.allocate("memory.size", memory.size);
+    allocations.onFree = (freed) => {
+      if (freed === flat) throw new Error("guest memory is freed only by disposing of its Jit");
+    };
+    this.#flatMemory = flat;
+    return { kind: "flat", base: flat.address, size: flat.size };
+  }
+
+  #bytes(address: number, length: number): Uint8Array {
+    const { cpu, layout } = this.#engine;
+    const start = toAmount("address", address);
+    const offset = start - cpu.env;
+    if (offset >= Header.end && offset + length <= layout.end) return cpu.bytes(offset, length);
+    const memory = this.#allocations.find(start, length);
+    if (memory) return memory.bytes.subarray(start - memory.address, start - memory.address + length);
+    throw new RangeError(`the ${length} bytes at ${hex(BigInt(start))} are not in the CPU state or in one allocation`);
+  }
+}
+
+function build(ir: Builder, source: Source, options: CompileOptions): Builder {
+  checkCompileOptions(options);
+  if (typeof source === "string") buildFromText(ir, source, options.helpers ?? []);
+  else if (typeof source === "function") source(ir);
+  else throw wrongType("source", "a function that emits ops, or text", source);
+  return ir;
+}
