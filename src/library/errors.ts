@@ -3,7 +3,7 @@ import { Exit } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { Fault } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
-import { hex } from "../machine/arguments.ts";
+import { hex } from "../runtime/arguments.ts";
 
 export type JitErrorReason = "division" | "fault" | "misaligned" | "badPointer" | "stackOverflow" | "codeFull";
 

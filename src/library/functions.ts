@@ -7,7 +7,7 @@ import { type Helper, HelperFlags, type HelperType, wrongArgumentCount } from ".
 import { Effect, Op } from "../ir/ops.ts";
 import { Header } from "../ir/state.ts";
 import { type Int, Kind, Type } from "../ir/types.ts";
-import { checkFunction, type Integer } from "../machine/arguments.ts";
+import { checkFunction, type Integer } from "../runtime/arguments.ts";
 import type { Engine } from "./engine.ts";
 import {
   type JsValue,

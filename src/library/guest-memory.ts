@@ -1,7 +1,6 @@
 /** What `qemuLd`, `qemuSt` and the atomic ops reach. */
 import type { Heap } from "../host/heap.ts";
-import { MAX_MEMIDX } from "../ir/verify-constants.ts";
-import { checkFunction, checkOptions, type Integer, toBigInt, toInteger, wrongValue } from "../machine/arguments.ts";
+import { checkFunction, checkOptions, type Integer, toBigInt, toInteger, wrongValue } from "../runtime/arguments.ts";
 import { Access, addressOfPage, PAGE_BYTES } from "../runtime/soft-memory/page.ts";
 import { SoftTlb, type TlbPage } from "../runtime/soft-memory/tlb.ts";
 import type { Allocations } from "./host-memory.ts";
@@ -33,6 +32,8 @@ export interface IoPage {
   read?(address: bigint, size: number): Integer;
   write?(address: bigint, size: number, value: bigint): void;
 }
+
+const MAX_TLB_COUNT = 16n;
 
 const accesses = new Map<unknown, Access>([
   ["rw", Access.read | Access.write],
@@ -72,7 +73,7 @@ export function checkMemory(memory: FlatMemory | PagedMemory): void {
 
 /** @internal */
 export function makeTlb(memory: PagedMemory, heap: Heap, allocations: Allocations): SoftTlb {
-  const count = Number(toInteger("memory.tlbCount", memory.tlbCount ?? 1, 1n, BigInt(MAX_MEMIDX + 1)));
+  const count = Number(toInteger("memory.tlbCount", memory.tlbCount ?? 1, 1n, MAX_TLB_COUNT));
   // The TLB knows an access that crosses two pages of one device by their having the same description.
   const devices = new WeakMap<IoPage, TlbPage>();
   const fill = (number: number, isWrite: boolean, memidx: number): TlbPage | undefined => {

@@ -1,7 +1,7 @@
 /** Helpers written in JavaScript or in native code. They belong to no `Jit`, so a guest can call them too. */
 import { type Helper, HelperFlags, type HelperTarget, type HelperType, type State } from "../ir/helper.ts";
 import { Header, MAX_HELPER_ARGUMENTS } from "../ir/state.ts";
-import { checkFunction, checkOptions, type Integer, toInteger, wrongType, wrongValue } from "../machine/arguments.ts";
+import { checkFunction, checkOptions, type Integer, toInteger, wrongType, wrongValue } from "../runtime/arguments.ts";
 import { readWord, writeWord } from "./values.ts";
 
 export type ParameterTypes = readonly HelperType[];

@@ -2,7 +2,7 @@
 import type { Heap } from "../host/heap.ts";
 import { nativeBuffer } from "../host/native-buffer.ts";
 import { nativeHeap } from "../host/native-memory.ts";
-import { toInteger } from "../machine/arguments.ts";
+import { toInteger } from "../runtime/arguments.ts";
 
 export interface HostMemory {
   /** For `ir.pointer`, or for a pointer argument. It is a multiple of 64. */

@@ -17,7 +17,7 @@ import {
   toBytes,
   toInteger,
   wrongType,
-} from "../machine/arguments.ts";
+} from "../runtime/arguments.ts";
 import { pageOfAddress } from "../runtime/soft-memory/page.ts";
 import type { SoftTlb } from "../runtime/soft-memory/tlb.ts";
 import { Block } from "./block.ts";

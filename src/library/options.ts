@@ -2,7 +2,7 @@
 import type { Builder } from "../ir/builder.ts";
 import type { Helper } from "../ir/helper.ts";
 import type { StateLayout } from "../ir/state.ts";
-import { checkFunction, checkOptions } from "../machine/arguments.ts";
+import { checkFunction, checkOptions } from "../runtime/arguments.ts";
 import type { FlatMemory, PagedMemory } from "./guest-memory.ts";
 
 export interface JitOptions {

@@ -2,7 +2,7 @@
 import type { Cpu } from "../backend/cpu.ts";
 import type { HelperType, State } from "../ir/helper.ts";
 import { type Float, type I32, type I64, isInteger, Type, typeBytes, type Vector } from "../ir/types.ts";
-import { type Integer, toBigInt, toBytes, wrongType, wrongValue } from "../machine/arguments.ts";
+import { type Integer, toBigInt, toBytes, wrongType, wrongValue } from "../runtime/arguments.ts";
 
 /** What a global holds. */
 export type ValueOf<V> = V extends I64

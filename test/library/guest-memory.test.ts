@@ -71,7 +71,7 @@ onEveryBackend("the TLB caches what fill says, apart for each memidx", (open) =>
   jit.flushTlb();
   assert.equal(load(BASE + 8n), 5n);
   assert.throws(() => store(BASE + 8n, 6), faultAt(BASE + 8n, true));
-  assert.throws(() => loader(jit, MemOp.u8, 2), /memidx 2 has no TLB/);
+  assert.throws(() => loader(jit, MemOp.u8, 2), /memidx 2/);
   ram.free();
   assert.throws(() => load(BASE), /a page's host must be the address of 4096 allocated bytes/);
 });

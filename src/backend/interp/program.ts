@@ -2,13 +2,12 @@
 import type { Chunk } from "../../host/heap.ts";
 import type { LinearHeap } from "../../host/linear-heap.ts";
 import { grown } from "../../ir/function.ts";
-import type { State } from "../../ir/helper.ts";
+import type { Helper } from "../../ir/helper.ts";
 import type { Code } from "../backend.ts";
 import { BlockTable, tableSizeFor } from "../block-table.ts";
 import type { MemoryModel } from "../memory-model.ts";
+import { type HostHelper, hostHelper } from "./host-helper.ts";
 import { Insn } from "./loop.ts";
-
-type HostHelper = (state: State) => void;
 
 /** No instruction has more words. */
 const LONGEST_INSTRUCTION = 12;
@@ -40,7 +39,7 @@ export class Program {
   slotWords = 0;
 
   private readonly limit: number;
-  private readonly helperIndexes = new Map<HostHelper, number>();
+  private readonly helperIndexes = new Map<Helper, number>();
   private latest = 0;
 
   constructor(
@@ -98,9 +97,10 @@ export class Program {
     this.code[this.position++] = value;
   }
 
-  indexOfHelper(run: HostHelper): number {
-    if (!this.helperIndexes.has(run)) this.helperIndexes.set(run, this.helpers.push(run) - 1);
-    return this.helperIndexes.get(run) as number;
+  indexOfHelper(helper: Helper): number {
+    const index = this.helperIndexes.get(helper) ?? this.helpers.push(hostHelper(helper, this.heap)) - 1;
+    this.helperIndexes.set(helper, index);
+    return index;
   }
 
   sizeOf(entry: Code): number {

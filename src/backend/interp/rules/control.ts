@@ -1,5 +1,4 @@
 /** Rules for labels, calls, and the ways from one function to another. */
-import { callerOf } from "../../../host/native-call.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import type { Generator } from "../generator.ts";
@@ -32,12 +31,9 @@ const brcond2 = rule("w, w, w, w", (g, aLow, aHigh, bLow, bHigh) => {
 });
 
 const callHelper = rule("", ({ fn, op, program }) => {
-  const { parameters, result, target } = fn.helperOf(op);
-  if (target.kind === "ir") return program.emit(call, 1, target.entryCell);
-  if (target.kind === "js") return program.emit(callHost, 1, program.indexOfHelper(target.run));
-  const native = callerOf({ ...target, parameters, result }, program.heap);
-  const index = program.indexOfHelper(({ env }) => native(env + Header.arguments, env + Header.result));
-  program.emit(callHost, 1, index);
+  const helper = fn.helperOf(op);
+  if (helper.target.kind === "ir") program.emit(call, 1, helper.target.entryCell);
+  else program.emit(callHost, 1, program.indexOfHelper(helper));
 });
 
 const exitWithValue = rule("w, w", (g, low, high) => {
