@@ -98,7 +98,7 @@ async function statsPrinter({ translator }: Process, host: Host): Promise<() => 
   return () => write(statsReport(translator.backend.name, translator.stats));
 }
 
-/** Aids for testing the x64 back end: host features to leave unused, how soon code is hot, and how soon it is flushed. */
+/** Aids for testing the back ends: host features to leave unused, how soon code is hot, and how soon it is flushed. */
 function testingOptions(): Pick<BackendOptions, "disable" | "hotThreshold" | "codeSize"> {
   const { TCG_DISABLE: disable, TCG_HOT_THRESHOLD: threshold, TCG_CODE_SIZE: size } = process.env;
   if (size && !/^[1-9]\d{4,8}$/.test(size))

@@ -65,7 +65,7 @@ export class Linker {
     if (!this.state.isIndirect && this.state.address !== address) {
       this.state = { address: this.heap.allocate(4), isIndirect: true };
       for (const batch of [this.stubs, ...this.batches]) batch.compiled = undefined;
-      this.dropTable();
+      if (this.table) this.fill(this.table);
     }
     if (this.state.isIndirect) this.heap.words[this.state.address >>> 2] = address;
   }
@@ -81,20 +81,20 @@ export class Linker {
     }
     if (this.table) return;
     this.table = new WebAssembly.Table({ element: "anyfunc", initial: this.nextSlot });
-    this.builtins = { ...this.builtins, ...this.instantiate(this.stubs, this.table).exports };
-    this.enter = this.builtins.enter as typeof this.enter;
-    for (const batch of this.batches) this.instantiate(batch, this.table);
+    this.fill(this.table);
   }
 
   clear(): void {
     this.pending = [];
     this.batches = [];
     this.nextSlot = TableSlot.firstFunction;
-    this.dropTable();
+    this.table = undefined;
   }
 
-  private dropTable(): void {
-    this.table = undefined;
+  private fill(table: WebAssembly.Table): void {
+    this.builtins = { ...this.builtins, ...this.instantiate(this.stubs, table).exports };
+    this.enter = this.builtins.enter as typeof this.enter;
+    for (const batch of this.batches) this.instantiate(batch, table);
   }
 
   /** Halves the number of modules. Joined code is compiled again, so the smallest neighbours go first. */
@@ -106,7 +106,7 @@ export class Linker {
       for (let index = 1; index < batches.length - 1; index++) if (pairSize(index) <= pairSize(best)) best = index;
       batches.splice(best, 2, batchOf(batches[best].firstSlot, batches[best].bodies.concat(batches[best + 1].bodies)));
     }
-    this.dropTable();
+    this.table = undefined;
   }
 
   private instantiate(batch: Batch, table: WebAssembly.Table): WebAssembly.Instance {
