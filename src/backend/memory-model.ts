@@ -49,7 +49,8 @@ export interface TlbModel {
   readonly direct?: DirectWindow;
   /**
    * The heap address of entries that were pushed out of the TLBs, for a back end that cares to try them after a miss.
-   * Without them, buffers that lie a multiple of 4 MiB apart push each other out at every access.
+   * Without them, buffers that lie a multiple of 4 MiB apart push each other out at every access. One may also cover
+   * just part of a page, such as the data beside some code.
    */
   readonly victims?: number;
 }
@@ -81,6 +82,9 @@ export enum TlbEntry {
   writeTag = 8,
   /** Added to a guest address, modulo the pointer's width, this gives the host address. */
   addend = 16,
+  /** Only among the victims. Two 16-bit counts each: the bytes at the page's start and end that must still miss. */
+  readMargins = 24,
+  writeMargins = 28,
   size = 32,
 }
 

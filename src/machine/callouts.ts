@@ -3,10 +3,12 @@ import type { Cpu } from "../backend/cpu.ts";
 import { SlowResult } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
 import { accessBytes, MemOp } from "../ir/types.ts";
-import { pageOf } from "../runtime/block-cache.ts";
+import { Extent, pageOf } from "../runtime/block-cache.ts";
+import { NIL } from "../runtime/records.ts";
 import { OFFSET_MASK, PAGE_BYTES, pageAfter } from "../runtime/soft-memory/page.ts";
 import type { Core } from "./core.ts";
 import type { HookEvents, HookKind } from "./events.ts";
+import { Gap } from "./gap.ts";
 import type { Registration } from "./hooks.ts";
 import type { Callout } from "./instrumenter.ts";
 import { Progress, Slot } from "./progress.ts";
@@ -77,13 +79,23 @@ export class Callouts {
 
   readonly watchedAccess = (cpu: Cpu, isWrite: boolean, memop: MemOp): SlowResult => {
     const { core } = this;
-    if (core.hooks.of[isWrite ? "write" : "read"].length > 0) {
+    const low = cpu.get32(Header.address);
+    const page = pageOf(low, cpu.get32(Header.address + 4));
+    const start = low & OFFSET_MASK;
+    const size = accessBytes(memop);
+    const gap = new Gap(page, start, size);
+
+    core.hooks.narrow(gap, isWrite ? "write" : "read");
+    if (!gap.holdsAccess) {
       if (!this.mayCallHost()) return this.leave();
-      this.tellOfAccess(cpu, isWrite, memop);
+      this.tellOfAccess(cpu, isWrite, memop, page, start + size > PAGE_BYTES);
       if (core.mustLeave || core.wroteRegisters) return this.leave();
     }
+    if (isWrite) this.narrowByCode(gap);
+    if (gap.holdsAccess) core.memory.admit(page, isWrite, gap.start, gap.end);
     // A single step runs nothing after the store, so it may finish in code that has been dropped.
-    return isWrite && this.dropCodeUnder(cpu, memop) && !this.run.isStepping ? this.leave() : SlowResult.done;
+    else if (isWrite && this.dropCode(page, start, start + size) && !this.run.isStepping) return this.leave();
+    return SlowResult.done;
   };
 
   /** Makes a call to a device, unless an earlier try at this instruction has. */
@@ -154,7 +166,8 @@ export class Callouts {
     return SlowResult.stop;
   }
 
-  private tellOfAccess(cpu: Cpu, isWrite: boolean, memop: MemOp): void {
+  private tellOfAccess(cpu: Cpu, isWrite: boolean, memop: MemOp, page: number, crosses: boolean): void {
+    const { memory } = this.core;
     const { pc } = cpu;
     const address = cpu.get64(Header.address);
     const size = accessBytes(memop);
@@ -162,27 +175,24 @@ export class Callouts {
     if (isWrite) {
       const value = BigInt.asUintN(8 * size, cpu.get64(Header.value));
       this.tell("write", { pc, address, size, value }, address, last, this.slot++);
-    } else {
-      this.tell("read", { pc, address, size, value: this.peek(cpu, memop) }, address, last, this.slot++);
+      return;
+    }
+    const isIo = memory.regionAt(page)?.device || (crosses && memory.regionAt(pageAfter(page))?.device);
+    if (!isIo) memory.tlb.access(cpu, false, memop & ~MemOp.signed, 0, false);
+    const value = isIo ? undefined : cpu.get64(Header.value);
+    this.tell("read", { pc, address, size, value }, address, last, this.slot++);
+  }
+
+  private narrowByCode(gap: Gap): void {
+    const { pages, extents } = this.core.translator.cache;
+    for (let extent = pages.get(gap.page) ?? NIL; extent !== NIL; extent = extents.get(extent, Extent.nextOnPage)) {
+      gap.avoid(extents.get(extent, Extent.start), extents.get(extent, Extent.end));
     }
   }
 
-  private peek(cpu: Cpu, memop: MemOp): bigint | undefined {
-    const { memory } = this.core;
-    const low = cpu.get32(Header.address);
-    const page = pageOf(low, cpu.get32(Header.address + 4));
-    const crosses = (low & OFFSET_MASK) + accessBytes(memop) > PAGE_BYTES;
-    if (memory.regionAt(page)?.device || (crosses && memory.regionAt(pageAfter(page))?.device)) return undefined;
-    memory.tlb.access(cpu, false, memop & ~MemOp.signed, 0, false);
-    return cpu.get64(Header.value);
-  }
-
-  private dropCodeUnder(cpu: Cpu, memop: MemOp): boolean {
+  /** `end` may lie in the next page. */
+  private dropCode(page: number, start: number, end: number): boolean {
     const { cache } = this.core.translator;
-    const low = cpu.get32(Header.address);
-    const page = pageOf(low, cpu.get32(Header.address + 4));
-    const start = low & OFFSET_MASK;
-    const end = start + accessBytes(memop);
     const dropped = cache.invalidateOnPage(page, start, end);
     return dropped + (end > PAGE_BYTES ? cache.invalidateOnPage(pageAfter(page), 0, end - PAGE_BYTES) : 0) > 0;
   }

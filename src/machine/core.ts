@@ -4,6 +4,7 @@ import type { Cpu } from "../backend/cpu.ts";
 import { createBackend } from "../backend/index.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Header } from "../ir/state.ts";
+import { pageOf } from "../runtime/block-cache.ts";
 import { BlockInspector } from "../runtime/block-inspector.ts";
 import type { Version } from "../runtime/soft-memory/history.ts";
 import { SoftMemory } from "../runtime/soft-memory/memory.ts";
@@ -93,7 +94,13 @@ export class Core {
     this.translator = new StoppingTranslator(this, {
       guest: adapt(guest, layout),
       backend,
-      source: memory,
+      source: {
+        codePage(low, high) {
+          // Stores to what is about to be code must come to the watcher again.
+          memory.tlb.flushPage(pageOf(low, high));
+          return memory.codePage(low, high);
+        },
+      },
       instrument: (ir, mode) => {
         checkTranslation(guest, ir.fn);
         this.instrumenter.instrument(ir, mode);
@@ -103,7 +110,6 @@ export class Core {
     });
 
     const { cache } = this.translator;
-    cache.onCodePage = (page) => memory.tlb.flushPage(page);
     memory.tlb.onWatched = callouts.watchedAccess;
     memory.watcher = {
       watched: (page) => hooks.watched(page) | (cache.pages.has(page) ? Access.write : 0),

@@ -1,6 +1,7 @@
 /** A machine's hooks, by kind and address range. */
-import { Access, pageOfAddress } from "../runtime/soft-memory/page.ts";
+import { Access, offsetOfAddress, PAGE_BYTES, pageOfAddress } from "../runtime/soft-memory/page.ts";
 import type { Hook, HookKind } from "./events.ts";
+import type { Gap } from "./gap.ts";
 
 export interface Registration<Kind extends HookKind> {
   /** Hooks are called in the order of these numbers. */
@@ -10,6 +11,9 @@ export interface Registration<Kind extends HookKind> {
   readonly end: bigint;
   readonly firstPage: number;
   readonly lastPage: number;
+  /** Where it starts in its first page, and ends in its last. */
+  readonly startOffset: number;
+  readonly endOffset: number;
   isRemoved: boolean;
 }
 
@@ -24,7 +28,9 @@ export class Hooks {
 
   add<Kind extends HookKind>(kind: Kind, hook: Hook<Kind>, start: bigint, end: bigint): Registration<Kind> {
     const [firstPage, lastPage] = [pageOfAddress(start), pageOfAddress(end - 1n)];
-    const added = { serial: this.nextSerial++, hook, start, end, firstPage, lastPage, isRemoved: false };
+    const [startOffset, endOffset] = [offsetOfAddress(start), offsetOfAddress(end - 1n) + 1];
+    const serial = this.nextSerial++;
+    const added = { serial, hook, start, end, firstPage, lastPage, startOffset, endOffset, isRemoved: false };
     this.set(kind, [...this.of[kind], added]);
     return added;
   }
@@ -49,6 +55,14 @@ export class Hooks {
   /** The accesses to a page that some hook may want to see. */
   watched(page: number): Access {
     return (touches(this.of.read, page) ? Access.read : 0) | (touches(this.of.write, page) ? Access.write : 0);
+  }
+
+  narrow(gap: Gap, kind: "read" | "write"): void {
+    const { page } = gap;
+    for (const { firstPage, lastPage, startOffset, endOffset } of this.of[kind]) {
+      if (page < firstPage || page > lastPage) continue;
+      gap.avoid(page === firstPage ? startOffset : 0, page === lastPage ? endOffset : PAGE_BYTES);
+    }
   }
 
   private set<Kind extends HookKind>(kind: Kind, list: readonly Registration<Kind>[]): void {

@@ -142,12 +142,17 @@ test("code and pages outside a hook's range never call out of generated code", (
     core.memory.write(CODE, new Uint8Array(words(inc(a0), sd(a0, a1), jal(zero, -8)).buffer));
     core.cpu.set64(riscv64.layout.offsetOf(riscv64.registers.a1), DATA);
     for (const kind of ["code", "block", "read", "write"]) core.addHook(kind, assert.fail, 0xa000n, 0xb000n);
+    // On x64 the store also gets past a hook and code in its own page.
+    if (backend === "x64") {
+      core.cpu.set64(riscv64.layout.offsetOf(riscv64.registers.a1), at(4));
+      core.addHook("write", assert.fail, at(6), at(7));
+    }
     const told = test.mock.method(core.callouts, "tell");
     const missed = test.mock.method(core.memory.tlb, "access");
     core.jump(CODE);
     core.run = new Run(core, undefined, 3000);
     assert.equal(core.run.go(Infinity).executed, 3000);
-    assert.deepEqual([told.mock.callCount(), missed.mock.callCount()], [0, 1]);
+    assert.deepEqual([told.mock.callCount(), missed.mock.callCount()], [0, backend === "x64" ? 4 : 1]);
     core.dispose();
   }
 });

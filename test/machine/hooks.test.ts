@@ -355,3 +355,30 @@ test(
     other.dispose();
   }),
 );
+
+test(
+  "accesses beside a hook's range, or beside code, do not hide those that touch it",
+  onEveryBackend((start) => {
+    for (const step of [1, -1]) {
+      const machine = start(ld(t0, a1), sd(t0, a1), inc(a1, step), bne(a1, a2, -12), ebreak);
+      Object.assign(machine.registers, { a1: DATA + BigInt(200 - 100 * step), a2: DATA + BigInt(200 + 100 * step) });
+      const events = record(machine, ["read", "write"], { start: DATA + 200n, end: DATA + 202n });
+      machine.run();
+      const offsets = events.map(({ address }) => Number(address - DATA)).sort();
+      assert.deepEqual(
+        offsets,
+        [193, 194, 195, 196, 197, 198, 199, 200, 201].flatMap((offset) => [offset, offset]),
+      );
+    }
+
+    // The store goes to data, which then runs, and is then stored to again.
+    const machine = start(sw(t0, a1), bne(a0, zero, 12), ebreak, 0, 0, ebreak);
+    Object.assign(machine.registers, { a1: at(4), t0: BigInt(inc(a3, 1)) });
+    for (const a0 of [0n, 0n, 1n, 1n]) {
+      machine.registers.a0 = a0;
+      machine.run({ from: CODE });
+      machine.registers.t0 += 1n << 20n;
+    }
+    assert.equal(machine.registers.a3, 3n + 4n);
+  }),
+);

@@ -127,6 +127,12 @@ export class SoftMemory implements CodeSource {
     return isExecutable(this.regionAt(page)) ? this.frames.bytes(page) : undefined;
   }
 
+  /** Lets generated code past the watcher to part of a page that it has just accessed, until the page is flushed. */
+  admit(page: number, isWrite: boolean, start: number, end: number): void {
+    if (this.regionAt(page)?.device) return;
+    this.victims.admit(0, page, this.frames.ofPage.get(page) ?? this.frames.zeros, isWrite, start, end);
+  }
+
   snapshot(): Version {
     if (this.history.isEmpty) this.tlb.flush();
     return this.history.take(this.regions);

@@ -30,5 +30,9 @@ export const addressOfPage = (page: number): bigint => BigInt(page) << BigInt(GU
 export const lowOfPage = (page: number): number => page << GUEST_PAGE_BITS;
 export const highOfPage = (page: number): number => Math.floor(page / PAGES_PER_WORD) | 0;
 
+/** The high word of what must be added to a page's address to give a heap address. */
+export const addendHigh = (host: number, page: number): number =>
+  Math.floor((host - (lowOfPage(page) >>> 0)) / 2 ** 32) - highOfPage(page);
+
 /** Addresses wrap, so the last page is followed by the first. */
 export const pageAfter = (page: number): number => (page + 1 === PAGE_COUNT ? 0 : page + 1);

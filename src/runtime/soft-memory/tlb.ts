@@ -13,7 +13,7 @@ import type { Heap } from "../../host/heap.ts";
 import { Header } from "../../ir/state.ts";
 import { accessBytes, MemOp } from "../../ir/types.ts";
 import { pageOf } from "../block-cache.ts";
-import { Access, type Device, highOfPage, lowOfPage, OFFSET_MASK, PAGE_BYTES, pageAfter } from "./page.ts";
+import { Access, addendHigh, type Device, highOfPage, lowOfPage, OFFSET_MASK, PAGE_BYTES, pageAfter } from "./page.ts";
 import type { Victims } from "./victims.ts";
 
 /** Where a guest page is. */
@@ -123,9 +123,8 @@ export class SoftTlb implements TlbModel {
     cpu.set32(entry + TlbEntry.readTag + 4, high);
     cpu.set32(entry + TlbEntry.writeTag, cached & Access.write ? low | OFFSET_MASK : 0);
     cpu.set32(entry + TlbEntry.writeTag + 4, high);
-    const distance = host - (low >>> 0);
-    cpu.set32(entry + TlbEntry.addend, distance);
-    cpu.set32(entry + TlbEntry.addend + 4, Math.floor(distance / 2 ** 32) - high);
+    cpu.set32(entry + TlbEntry.addend, host - low);
+    cpu.set32(entry + TlbEntry.addend + 4, addendHigh(host, page));
     this.cpus.add(cpu);
   }
 

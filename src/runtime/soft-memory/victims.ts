@@ -3,6 +3,7 @@ import type { Cpu } from "../../backend/cpu.ts";
 import { TlbEntry, victimOffset } from "../../backend/memory-model.ts";
 import type { Heap } from "../../host/heap.ts";
 import { pageOf } from "../block-cache.ts";
+import { addendHigh, highOfPage, lowOfPage, OFFSET_MASK, PAGE_BYTES } from "./page.ts";
 
 export class Victims {
   readonly address: number;
@@ -25,6 +26,22 @@ export class Victims {
     if (low === 0 || page === newPage) return;
     const offset = victimOffset(memidx, page);
     this.entryAt(offset).set(cpu.bytes(entry, TlbEntry.size));
+    this.used.add(offset);
+  }
+
+  /** Lets reads or writes reach the bytes of a page from `start` up to `end`, at the heap address `host`. */
+  admit(memidx: number, page: number, host: number, isWrite: boolean, start: number, end: number): void {
+    const offset = victimOffset(memidx, page);
+    const { buffer, byteOffset } = this.entryAt(offset);
+    const words = new Int32Array(buffer, byteOffset, TlbEntry.size >> 2);
+    const [low, high] = [lowOfPage(page), highOfPage(page)];
+    const [own, other] = isWrite ? [TlbEntry.writeTag, TlbEntry.readTag] : [TlbEntry.readTag, TlbEntry.writeTag];
+    if (words[other >> 2] !== (low | OFFSET_MASK) || words[(other >> 2) + 1] !== high) words.fill(0);
+    words[own >> 2] = low | OFFSET_MASK;
+    words[(own >> 2) + 1] = high;
+    words[TlbEntry.addend >> 2] = host - low;
+    words[(TlbEntry.addend >> 2) + 1] = addendHigh(host, page);
+    words[(isWrite ? TlbEntry.writeMargins : TlbEntry.readMargins) >> 2] = start | ((PAGE_BYTES - end) << 16);
     this.used.add(offset);
   }
 

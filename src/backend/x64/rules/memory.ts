@@ -106,7 +106,6 @@ function throughTlb(g: Generator, isWrite: boolean, data: number, address: numbe
   const memidx = g.constant(1);
   const offset = offsetOf(g);
   const field = (name: TlbEntry): number => asm.at(ENV_REGISTER, tlbOffset(memidx) + name, entry);
-  const tagField = isWrite ? TlbEntry.writeTag : TlbEntry.readTag;
   const { victims } = g.memory as TlbModel;
 
   asm.op(Opcode.lea | wide, entry, asm.at(address, offset));
@@ -115,15 +114,10 @@ function throughTlb(g: Generator, isWrite: boolean, data: number, address: numbe
   asm.shift(Shift.shr, 0, entry, GUEST_PAGE_BITS - Math.log2(TlbEntry.size));
   asm.aluImmediate(Alu.or, wide, tag, (1 << GUEST_PAGE_BITS) - 1);
   asm.aluImmediate(Alu.and, 0, entry, (TLB_ENTRIES - 1) * TlbEntry.size);
-  asm.alu(Alu.cmp, wide, tag, field(tagField));
+  asm.alu(Alu.cmp, wide, tag, field(isWrite ? TlbEntry.writeTag : TlbEntry.readTag));
 
   const miss = g.outOfLine(Cc.ne, () => {
-    if (victims !== undefined) {
-      findVictim(g, entry, address, victims + victimOffset(memidx, 0));
-      asm.alu(Alu.cmp, wide, tag, asm.at(entry, tagField));
-      asm.mov(wide, entry, asm.at(entry, TlbEntry.addend));
-      asm.jump(Cc.e, hit);
-    }
+    if (victims !== undefined) tryVictims(g, isWrite, address, entry, tag, victims + victimOffset(memidx, 0), hit);
     if (isWrite) store(g, MemOp.u64, data, g.field(Header.value));
     g.suspend(packSite(isWrite ? SiteKind.slowWrite : SiteKind.slowRead, address, memop, memidx), offset);
     if (!isWrite) load(g, MemOp.u64, data, g.field(Header.value));
@@ -134,9 +128,18 @@ function throughTlb(g: Generator, isWrite: boolean, data: number, address: numbe
   miss.rejoin();
 }
 
-/** Points `entry` at the place that the access's page has in a table of victims. */
-function findVictim(g: Generator, entry: number, address: number, table: number): void {
+/** Jumps to `hit`, with the addend in `entry`, if a table of victims allows the access. */
+function tryVictims(
+  g: Generator,
+  isWrite: boolean,
+  address: number,
+  entry: number,
+  tag: number,
+  table: number,
+  hit: number,
+): void {
   const { asm } = g;
+  const margins = isWrite ? TlbEntry.writeMargins : TlbEntry.readMargins;
   asm.op(Opcode.lea | wide, entry, asm.at(address, offsetOf(g)));
   asm.shift(Shift.shr, wide, entry, GUEST_PAGE_BITS);
   asm.op(Opcode.imulImmediate, entry, entry);
@@ -144,6 +147,19 @@ function findVictim(g: Generator, entry: number, address: number, table: number)
   asm.shift(Shift.shr, 0, entry, 32 - VICTIM_BITS);
   asm.shift(Shift.shl, 0, entry, Math.log2(TlbEntry.size));
   g.pool.use([table | 0, Math.floor(table / 2 ** 32)], (constant) => asm.alu(Alu.add, wide, entry, constant));
+  asm.alu(Alu.cmp, wide, tag, asm.at(entry, isWrite ? TlbEntry.writeTag : TlbEntry.readTag));
+  const isOtherPage = asm.skip(Cc.ne);
+
+  asm.op(Opcode.lea, tag, asm.at(address, offsetOf(g)));
+  asm.aluImmediate(Alu.and, 0, tag, (1 << GUEST_PAGE_BITS) - 1);
+  asm.alu(Alu.cmp, Enc.p66, tag, asm.at(entry, margins));
+  const isTooLow = asm.skip(Cc.b);
+  asm.alu(Alu.add, Enc.p66, tag, asm.at(entry, margins + 2));
+  asm.aluImmediate(Alu.cmp, 0, tag, (1 << GUEST_PAGE_BITS) - accessBytes(memopOf(g)));
+  asm.mov(wide, entry, asm.at(entry, TlbEntry.addend));
+  asm.jump(Cc.be, hit);
+  asm.land(isOtherPage);
+  asm.land(isTooLow);
 }
 
 /** Makes an access in the memop's byte order. A big-endian store needs a scratch register. */

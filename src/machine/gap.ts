@@ -1,0 +1,23 @@
+/** The stretch of a page around an access in which there is no hook and no code to look out for. */
+import { PAGE_BYTES } from "../runtime/soft-memory/page.ts";
+
+export class Gap {
+  start = 0;
+  end = PAGE_BYTES;
+
+  constructor(
+    readonly page: number,
+    private readonly offset: number,
+    private readonly size: number,
+  ) {}
+
+  get holdsAccess(): boolean {
+    return this.offset + this.size <= this.end;
+  }
+
+  /** Keeps it clear of the page's bytes from `start` up to `end`. */
+  avoid(start: number, end: number): void {
+    if (end <= this.offset) this.start = Math.max(this.start, end);
+    else this.end = Math.min(this.end, start);
+  }
+}
