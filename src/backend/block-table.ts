@@ -68,7 +68,9 @@ export class BlockTable {
   }
 
   clear(): void {
-    if (this.used > 0) this.chunk.words.fill(0);
+    if (this.used === 0) return;
+    if (this.chunk.clear) this.chunk.clear();
+    else this.chunk.words.fill(0);
     this.used = 0;
   }
 }

@@ -16,5 +16,7 @@ export interface Chunk {
   readonly size: number;
   readonly words: Int32Array;
   readonly view: DataView;
+  /** Zeroes it, where a heap has a better way than `words.fill`. */
+  clear?(): void;
   free(): void;
 }

@@ -13,9 +13,18 @@ export enum Protection {
 
 const [SYS_MMAP, SYS_MPROTECT, SYS_MUNMAP] = [9, 10, 11];
 const PRIVATE_ANONYMOUS_UNRESERVED = 0x4022;
+const SHARED_ANONYMOUS_UNRESERVED = 0x4021;
+const [SYS_MADVISE, MADV_DONTNEED] = [28, 4];
 
-export function mapMemory(size: number, protection: Protection = Protection.read | Protection.write): number {
-  const address = syscall(SYS_MMAP, 0, size, protection, PRIVATE_ANONYMOUS_UNRESERVED, -1, 0);
+export const mapMemory = (size: number, protection: Protection = Protection.read | Protection.write): number =>
+  map(size, protection, PRIVATE_ANONYMOUS_UNRESERVED);
+
+/** Memory that stays shared with the children of a fork. */
+export const mapShared = (size: number): number =>
+  map(size, Protection.read | Protection.write, SHARED_ANONYMOUS_UNRESERVED);
+
+function map(size: number, protection: Protection, flags: number): number {
+  const address = syscall(SYS_MMAP, 0, size, protection, flags, -1, 0);
   if (address < 0) throw new RangeError(`the host refused to map ${size} bytes (errno ${-address})`);
   return address;
 }
@@ -62,6 +71,10 @@ export const nativeHeap: Heap = {
       size,
       words: new Int32Array(buffer, byteOffset, size >> 2),
       view: new DataView(buffer, byteOffset, size),
+      clear() {
+        // Giving the pages back is quicker than touching them all. The host refuses if they are locked.
+        if (syscall(SYS_MADVISE, address, size, MADV_DONTNEED) < 0) this.words.fill(0);
+      },
       free: () => unmapMemory(address, size),
     };
   },

@@ -72,6 +72,7 @@ export function runProcess(first: Thread): Ending {
     if (ending) {
       scheduler?.stopOthers();
       for (const each of process.threads) releaseRobustFutexes(each);
+      scheduler?.reportToParent();
       process.vfork?.release();
       process.debugger?.ended(ending);
       return ending;

@@ -25,6 +25,8 @@ export interface Scheduler extends Pick<HostThreads, "setDisposition" | "setMask
    * a negated errno. The descriptor is the host's, if the flags ask for one.
    */
   fork(cloneFlags: number): { id: number; descriptor: number };
+  /** Lets the parent of a forked process learn from it. Call it when the program is about to end. */
+  reportToParent(): void;
   /** Call it just before `fork`. */
   prepareVfork(thread: Thread, sharesMemory: boolean): Vfork;
   /** Runs one of the host's own programs in place of the emulator. It returns only if that fails. */

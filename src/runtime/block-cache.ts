@@ -63,7 +63,7 @@ export class BlockCache {
   onCodePage: ((page: number) => void) | undefined;
 
   /** The block in each slot of the back end's table. */
-  private readonly blockInSlot: Int32Array;
+  private blockInSlot: Int32Array;
 
   constructor(private readonly backend: Backend) {
     this.blockInSlot = new Int32Array(backend.table.capacity);
@@ -174,7 +174,7 @@ export class BlockCache {
   }
 
   clear(): void {
-    if (this.blocks.count > 1) this.blockInSlot.fill(NIL);
+    if (this.blocks.count > 1) this.blockInSlot = new Int32Array(this.blockInSlot.length);
     this.blocks.truncate();
     this.links.truncate();
     this.extents.truncate();

@@ -14,6 +14,7 @@ import { syscallsOf } from "../syscalls/dispatch.ts";
 import { Kind, type Syscall } from "../syscalls/syscall.ts";
 import { FUTEX_COUNTING } from "../syscalls/threads.ts";
 import { hostNumbers } from "./calls.ts";
+import { ChildCode } from "./child-code.ts";
 import { replaceWithHostProgram } from "./host-exec.ts";
 import { numberedEntries } from "./node-descriptors.ts";
 import { Staging } from "./staging.ts";
@@ -43,6 +44,7 @@ function directCallsOf(process: Process): DirectCall[] {
 
 export class NativeScheduler implements Scheduler {
   private readonly host: HostThreads;
+  private readonly childCode: ChildCode;
   private readonly threads = new Map<Cpu, Thread>();
   /** What holds the arguments of each host call that is under way. */
   private readonly calls = new Map<Cpu, Staging>();
@@ -70,6 +72,7 @@ export class NativeScheduler implements Scheduler {
       hiddenDescriptors: process.host.descriptors.hidden,
     }) as HostThreads;
     this.threads.set(first.cpu, first);
+    this.childCode = new ChildCode(process);
   }
 
   perform(request: Request): Thread {
@@ -103,6 +106,7 @@ export class NativeScheduler implements Scheduler {
   }
 
   fork(cloneFlags: number): { id: number; descriptor: number } {
+    this.childCode.beforeFork();
     const staging = this.spareStaging.pop() ?? new Staging();
     const descriptor = new Struct(4);
     const id = this.host.fork(cloneFlags, Number(staging.word(descriptor.bytes)));
@@ -111,9 +115,14 @@ export class NativeScheduler implements Scheduler {
     if (id === 0) {
       for (const cpu of this.threads.keys()) if (cpu !== this.host.current.cpu) this.threads.delete(cpu);
       this.calls.clear();
+      this.childCode.inChild();
       Object.defineProperty(process, "pid", { value: this.process.call("getpid") });
     }
     return { id, descriptor: descriptor.i32(0) };
+  }
+
+  reportToParent(): void {
+    this.childCode.report();
   }
 
   prepareVfork(thread: Thread, sharesMemory: boolean): Vfork {
@@ -122,6 +131,7 @@ export class NativeScheduler implements Scheduler {
 
   replace(thread: Thread, file: string, command: Command): number {
     this.stopOthers();
+    this.reportToParent();
     return replaceWithHostProgram(thread, this.host, file, command);
   }
 

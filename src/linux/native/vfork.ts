@@ -2,14 +2,13 @@
  * `vfork` on top of `fork`. The parent waits until the child execs or ends, and then takes over what the child wrote to
  * memory, as if they had shared it: that is how `posix_spawn` learns that a program is missing.
  */
-import { syscall } from "../../host/native.ts";
-import { nativeBytes, unmapMemory } from "../../host/native-memory.ts";
+import { mapShared, nativeBytes, unmapMemory } from "../../host/native-memory.ts";
 import { Struct } from "../bytes.ts";
-import { Errno, orFail } from "../errno.ts";
+import { Errno } from "../errno.ts";
 import { hostCall } from "../host.ts";
 import { openToRead, readAt } from "../host-files.ts";
 import type { Mapping } from "../memory/mappings.ts";
-import { Access, MapFlag, PAGE } from "../memory/pages.ts";
+import { Access, PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process.ts";
 import type { HeldParent, Vfork } from "../scheduler.ts";
 import type { Steps } from "../syscalls/syscall.ts";
@@ -31,7 +30,6 @@ enum Shared {
 const CHANGE_HEADER = 12;
 const [HAS_WAITERS, OWNER_DIED] = [1 << 31, 1 << 30];
 const [FUTEX_WAIT, FUTEX_WAKE] = [0, 1];
-const SYS_MMAP = 9;
 const POLL_NANOSECONDS = 100e6;
 const P_PID = 1;
 /** WNOHANG, WEXITED, WNOWAIT and __WALL. */
@@ -47,7 +45,7 @@ const [PAGE_FACTS, OWN_PAGE] = [0xa1, 0x81];
 type Range = readonly [start: number, length: number];
 
 export class NativeVfork implements Vfork, HeldParent {
-  private readonly address: number;
+  private readonly address = mapShared(Shared.size);
   private readonly words: Int32Array;
   /** As they were at the fork. */
   private readonly mappings: readonly Mapping[];
@@ -60,8 +58,6 @@ export class NativeVfork implements Vfork, HeldParent {
     private readonly sharesMemory: boolean,
   ) {
     const { process, memory, cpu } = thread;
-    const flags = MapFlag.shared | MapFlag.anonymous | MapFlag.noReserve;
-    this.address = orFail(syscall(SYS_MMAP, 0, Shared.size, Access.read | Access.write, flags, -1, 0));
     const { buffer, byteOffset } = this.bytes(0, Shared.changes);
     this.words = new Int32Array(buffer, byteOffset, 2);
     this.mappings = [...memory.mappings.list];

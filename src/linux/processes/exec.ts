@@ -94,6 +94,7 @@ function replaceProgram(thread: Thread, program: OpenProgram): void {
   const { host, options, abi } = process;
   releaseRobustFutexes(thread);
   thread.clearIdAt = 0;
+  process.scheduler?.reportToParent();
   process.vfork?.release();
   process.vfork = undefined;
   options.beforeExec?.();
