@@ -18,6 +18,9 @@ import type { Run } from "./run.ts";
 const MISSES_PER_CLOCK_CHECK = 256;
 
 export class Callouts {
+  /** Whether one of them has made generated code leave, and so has brought `Core.progress` up to date. */
+  hasLeft = false;
+
   /** How far this try at the instruction has got through its accesses, and through the answers of devices. */
   private slot: number = Slot.firstAccess;
   private answered = 0;
@@ -52,7 +55,8 @@ export class Callouts {
     if (this.run.isSpent()) return true;
     core.progress = new Progress(instructions);
     this.tell("block", { pc, address: pc, size, instructions }, pc, pc, Slot.block);
-    return core.mustLeave;
+    this.hasLeft = core.mustLeave;
+    return this.hasLeft;
   };
 
   readonly code: Callout = (pc, size, remaining) => {
@@ -61,7 +65,8 @@ export class Callouts {
     core.cpu.set32(Header.unfinished, remaining);
     if (!this.run.isStepping) core.progress = new Progress(remaining);
     this.tell("code", { pc, address: pc, size }, pc, pc, Slot.code);
-    return core.mustLeave;
+    this.hasLeft = core.mustLeave;
+    return this.hasLeft;
   };
 
   /** The TLB's slow path. Registers are not loaded again after it, so a change to one starts the instruction again. */
@@ -162,7 +167,7 @@ export class Callouts {
 
   private leave(): SlowResult {
     if (!this.isTracked) this.trackInstruction();
-    this.core.mustLeave = true;
+    this.hasLeft = this.core.mustLeave = true;
     return SlowResult.stop;
   }
 

@@ -1,8 +1,6 @@
 /** The public names of the embeddable CPU, and of the interface for guests. */
 export { Decoder, type Encoding, type Format } from "../guest/decoder.ts";
 export type { Guest, Register, Translation } from "../guest/guest.ts";
-export { StateLayout } from "../ir/state.ts";
-export { Cond, type I32, type I64, MemOp, Type } from "../ir/types.ts";
 export type {
   BlockEvent,
   CodeEvent,

@@ -57,7 +57,7 @@ export class Run {
       if (this.left === 0) return this.ended("count");
       if (!isFirst && mayCut && this.isOverdue()) return this.ended("timeout");
 
-      core.mustLeave = false;
+      core.mustLeave = core.callouts.hasLeft = false;
       this.isStepping = core.progress.rest > 0;
       const exit = this.isStepping ? this.step() : this.runFreely();
       const stop = exit === Exit.trap ? this.trapped() : exit === Exit.fault ? this.faulted() : undefined;
@@ -110,7 +110,7 @@ export class Run {
     const budget = cpu.get32(budgetField);
     const unfinished = cpu.get32(Header.unfinished);
     if (this.variant === COUNTED) this.left -= this.granted - budget - unfinished;
-    if (core.mustLeave) return exit;
+    if (core.callouts.hasLeft) return exit;
     if (exit === Exit.trap || (exit === Exit.fault && unfinished > 0)) {
       core.callouts.trackInstruction();
     } else if (budget < 0) {

@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { Cond, Machine, MemOp, StateLayout, Type } from "tcg-ts";
+import { Cond, jsHelper, Machine, MemOp, StateLayout, Type } from "tcg-ts";
 import { tiny } from "../../examples/tiny/guest.ts";
 import { backends, EAGER, record } from "./riscv.ts";
 
@@ -153,6 +153,22 @@ test("an instruction that loops over memory goes on from where a fault left it",
       events.map(({ value }) => value),
       [4n, 3n, 2n, 1n],
     );
+  }
+});
+
+test("a guest's helper sees the exact pc, and may throw", () => {
+  const twice = jsHelper({ parameters: ["i64"], result: "i64" }, (value) =>
+    value === 8n ? assert.fail("8") : 2n * value,
+  );
+  for (const machine of machines(
+    guestOf((ir, { p }) => ir.mov(p, ir.call(twice, p))),
+    [],
+  )) {
+    machine.registers.p = 1n;
+    assert.throws(() => machine.run({ count: 500 }), { message: "8" });
+    assert.deepEqual([machine.registers.pc, machine.registers.p], [0x1003n, 8n]);
+    machine.registers.p = 3n;
+    assert.deepEqual([machine.run({ count: 2 }).pc, machine.registers.p], [0x1005n, 12n]);
   }
 });
 
