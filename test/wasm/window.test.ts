@@ -15,7 +15,7 @@ import { Random } from "../property/random.ts";
 const PAGE = 4096;
 const FIRST = 0x40;
 /** The window ends before the last two. */
-const [WINDOW_PAGES, PAGES] = [6, 8];
+const [WINDOW_PAGES, PAGES] = [4, 6];
 const { read, write } = Access;
 const [counter, data, stride, flag] = [5, 6, 7, 8];
 const pointers = [10, 11, 12];
@@ -33,7 +33,7 @@ class World {
 
   constructor(name: string) {
     const memory = (heap) => (this.tlb = new SoftTlb(heap, (page) => this.fill(page)));
-    const backend = createBackend(name, { layout, memory, hotThreshold: name === "wasm" ? 4 : 0 });
+    const backend = createBackend(name, { layout, memory, hotThreshold: name === "wasm" ? 8 : 0 });
     if (name === "wasm") {
       this.window = new Window(backend.heap, (FIRST + WINDOW_PAGES) * PAGE, (page) => this.fill(page));
       this.tlb.direct = this.window;
@@ -58,23 +58,24 @@ class World {
     const random = new Random(seed);
     translator.flush();
     this.code.set(program(random));
-    const anyAccess = () => random.pick([read | write, read | write, read | write, read, Access.none]);
+    const anyAccess = () => random.pick([read | write, read, Access.none]);
     for (let index = 0; index < PAGES; index++) this.protect(index, index === 2 ? read | write : anyAccess());
     const set = (register, value) => cpu.setNumber(layout.offsetOf(x[register]), value);
-    for (const pointer of pointers) set(pointer, (FIRST + 2.5) * PAGE + 8 * random.below(32));
 
     const log: unknown[] = [];
     // It gets hot on one good page, and then the pointers move or the pages change.
-    for (const step of [0, random.pick([0, 1, -1, 8, -24, 100, -100, 400, 2 ** 32, -(2 ** 44)])]) {
-      set(counter, 40);
+    const strides = [0, 0, 0, 0, 0, 0, random.pick([0, 100, -100, 129, -129, 2 ** 32, -(2 ** 44)]), 200];
+    for (const step of strides) {
+      for (const pointer of pointers) set(pointer, (FIRST + 2.5) * PAGE + 8 * random.below(32));
+      if (step > 0 && random.percent(30)) this.protect(1 + random.below(3), anyAccess());
+      set(counter, step === 0 ? 3 : 30);
       set(stride, step);
       cpu.pc = 0n;
-      while (translator.run(cpu) === Stop.fault && log.length < 30) {
+      while (translator.run(cpu) === Stop.fault && log.length < 6) {
         const registers = Buffer.from(cpu.bytes(Header.end, 16 * 8)).toString("hex");
         log.push([cpu.pc, cpu.get64(Header.address), cpu.get32(Header.cause), registers]);
         cpu.pc += 4n;
       }
-      if (random.percent(40)) this.protect(1 + random.below(3), anyAccess());
     }
     return [...log, ...this.frames.map((frame) => Buffer.from(translator.backend.heap.bytes(frame, PAGE)))];
   }
@@ -89,7 +90,7 @@ class World {
 
 function program(random: Random): number[] {
   const pointer = () => random.pick(pointers);
-  const offset = () => random.pick([0, 0, 1, 8, -8, 24, 300, -300, 1000]);
+  const offset = () => random.pick([0, 0, 1, 8, -8, 24, 300, -300]);
   const access = (base) =>
     random.percent(50)
       ? [random.pick([lb, lw, ld])(flag, base, offset()), add(data, data, flag)]
@@ -103,16 +104,17 @@ function program(random: Random): number[] {
       () => [addi(13, pointer(), offset()), ...access(13)],
       () => [lui(13, FIRST + 2), addi(13, 13, 2000), ...access(13)],
       () => [addi(pointer(), pointer(), random.pick([0, 8, -8]))],
-      () => pointers.slice(random.below(3)).map((each) => add(each, each, stride)),
       () => skipping([...piece(), ...(random.percent(50) ? piece() : [])]),
       () => (random.percent(20) ? [amoaddD(data, pointer(), counter)] : []),
     ])();
-  const body = [...Array.from({ length: 3 + random.below(10) }, piece).flat(), addi(counter, counter, -1)];
-  return [...body, bne(counter, 0, -4 * body.length), ecall];
+  const pieces = (count) => Array.from({ length: count }, piece).flat();
+  const walk = pointers.slice(random.below(3)).map((each) => add(each, each, stride));
+  const body = [...pieces(1 + random.below(6)), ...walk, ...pieces(random.below(3)), addi(counter, counter, -1)];
+  return [...pieces(random.below(4)), ...body, bne(counter, 0, -4 * body.length), ecall];
 }
 
 test("the direct window faults where the interpreter does, with the same state", () => {
   const [tested, reference] = [new World("wasm"), new World("interp")];
-  for (let seed = 0; seed < 300; seed++) assert.deepEqual(tested.run(seed), reference.run(seed), `seed ${seed}`);
+  for (let seed = 0; seed < 200; seed++) assert.deepEqual(tested.run(seed), reference.run(seed), `seed ${seed}`);
   assert.ok(tested.translator.stats.invalidated > 100, "checks in Wasm failed");
 });

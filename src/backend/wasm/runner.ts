@@ -112,9 +112,8 @@ export class Runner {
   }
 
   private helper(id: number): void {
-    const { target } = this.tables.helpers[id];
     this.isServing = true;
-    if (target.kind === "js") target.run(this.cpu as Cpu);
+    this.tables.helpers[id](this.cpu as Cpu);
     this.prepare(true);
   }
 

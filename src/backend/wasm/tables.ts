@@ -4,6 +4,7 @@ import type { Helper } from "../../ir/helper.ts";
 import { Header, RUNNING } from "../../ir/state.ts";
 import type { MemOp } from "../../ir/types.ts";
 import type { Cpu } from "../cpu.ts";
+import { type HostHelper, hostHelper } from "../interp/host-helper.ts";
 import { JUMP_CACHE_BYTES, JumpEntry, Link, TableSlot } from "./convention.ts";
 
 /** A place where generated code may be left in mid-block. */
@@ -30,7 +31,7 @@ const WARY_BITS = 7;
 
 export class Tables {
   readonly sites: Site[] = [{ pcLow: 0, pcHigh: 0, remaining: -1 }];
-  readonly helpers: Helper[] = [];
+  readonly helpers: HostHelper[] = [];
   /** It maps guest addresses to the slots of Wasm functions, for one mode at a time. */
   readonly jumpCache: number;
 
@@ -46,7 +47,7 @@ export class Tables {
   }
 
   idOf(helper: Helper): number {
-    const id = this.helperIds.get(helper) ?? this.helpers.push(helper) - 1;
+    const id = this.helperIds.get(helper) ?? this.helpers.push(hostHelper(helper, this.heap)) - 1;
     this.helperIds.set(helper, id);
     return id;
   }

@@ -80,8 +80,7 @@ function guestCall(g: Generator, op: number, link: number): void {
 export function callHelper(g: Generator, helper: Helper): void {
   const { fn, out, instruction } = g;
   const { target } = helper;
-  if (target.kind === "native") throw new Error(`the wasm backend cannot call the native helper ${helper.name}`);
-  if (target.kind === "js") return void out.i32(g.tables.idOf(helper)).indexed(W.call, Builtin.helper);
+  if (target.kind !== "ir") return void out.i32(g.tables.idOf(helper)).indexed(W.call, Builtin.helper);
   // A fault in the helper belongs to the caller's instruction.
   if (instruction !== NOP) {
     g.setField(Type.i64, Header.pc, () => out.i64(fn.words[instruction + 1], fn.words[instruction + 2]));
