@@ -33,7 +33,9 @@ test("every op, at every type, reads back as it was printed", () => {
       const ir = new Builder(new IrFunction(layout));
       ir.setLabel(ir.newLabel());
       const given = globals.slice(outputs.length).map((global) => {
-        const isConstant = op === Op.dupi_vec || (!isVector(ir.typeOf(global)) && random.percent(50));
+        const isConstant =
+          [Op.dupi_vec, Op.call_tb, Op.lookup_and_call].includes(op) ||
+          (!isVector(ir.typeOf(global)) && random.percent(50));
         return isConstant ? constantOf(ir, ir.typeOf(global), random.value(ir.typeOf(global))) : global;
       });
       const element = isVector(type) ? random.below(4) : 0;

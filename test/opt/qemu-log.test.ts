@@ -13,10 +13,10 @@ const optimiseLog = (log: string) => [...rewriteQemuLog(log, (fn) => optimise(fn
 
 for (const [guest, architecture] of Object.entries({ x86_64: "amd64", aarch64: "arm64", riscv64: "riscv64" })) {
   test(`${guest}: no more ops than QEMU leaves, and the same side effects`, needs("debian", `qemu-${guest}`), () => {
-    const root = debianRoot(["busybox"], architecture);
+    const root = debianRoot(["busybox-static"], architecture);
     const file = join(folder, guest);
     const command = [join(root, "usr/bin/busybox"), "awk", 'BEGIN { printf "%.3f", 22 / 7 }'];
-    assert.equal(run(`qemu-${guest}`, ["-L", root, "-d", "op,op_opt", "-D", file, ...command]).stdout, "3.143");
+    assert.equal(run(`qemu-${guest}`, ["-d", "op,op_opt", "-D", file, ...command]).stdout, "3.143");
 
     const log = readFileSync(file, "utf8");
     const [given, qemus, ours] = [blocksOf(log, "OP:"), blocksOf(log, "OP after"), blocksOf(optimiseLog(log), "OP:")];
