@@ -9,7 +9,7 @@ import { Access } from "../../src/runtime/soft-memory/page.ts";
 import { SoftTlb } from "../../src/runtime/soft-memory/tlb.ts";
 import { Window } from "../../src/runtime/soft-memory/window.ts";
 import { Stop, Translator } from "../../src/runtime/translator.ts";
-import { add, addi, amoaddD, beq, bne, ecall, lb, ld, lw, sb, sd, sw, typeI } from "../machine/riscv.ts";
+import { add, addi, amoaddD, beq, bne, ecall, jal, lb, ld, lw, sb, sd, sw, typeI } from "../machine/riscv.ts";
 import { Random } from "../property/random.ts";
 
 const PAGE = 4096;
@@ -110,7 +110,7 @@ function program(random: Random): number[] {
   const pieces = (count) => Array.from({ length: count }, piece).flat();
   const walk = pointers.slice(random.below(3)).map((each) => add(each, each, stride));
   const body = [...pieces(1 + random.below(6)), ...walk, ...pieces(random.below(3)), addi(counter, counter, -1)];
-  return [...pieces(random.below(4)), ...body, bne(counter, 0, -4 * body.length), ecall];
+  return [...pieces(random.below(4)), jal(0, 4), ...body, bne(counter, 0, -4 * body.length), ecall];
 }
 
 test("the direct window faults where the interpreter does, with the same state", () => {
