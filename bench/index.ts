@@ -95,6 +95,8 @@ const sections: Record<string, () => unknown> = {
   translation,
   memory,
   threads: async () => (await import("./threads.ts")).benchThreads(),
+  processes: async () => (await import("./processes.ts")).benchProcesses(),
+  library: async () => (await import("./library.ts")).benchmarkLibrary(),
   machine: async () => (await import("./machine.ts")).benchMachine(values.backend),
 };
 

@@ -27,7 +27,7 @@ export class BlockTable {
   constructor(heap: Heap, capacityLog2: number) {
     this.capacity = 1 << capacityLog2;
     this.shift = 32 - capacityLog2;
-    this.chunk = heap.chunk(this.capacity * Slot.words * 4);
+    this.chunk = heap.chunk(this.capacity * (Slot.words + 1) * 4);
   }
 
   /** Searches slow down as the table fills, so it is time to flush. */
@@ -65,6 +65,15 @@ export class BlockTable {
     }
     words[at + Slot.entry] = entry;
     return index;
+  }
+
+  /** Each slot also has a word, after all the slots, that is the caller's own. */
+  tagAt(index: number): number {
+    return this.chunk.words[this.capacity * Slot.words + index];
+  }
+
+  setTag(index: number, tag: number): void {
+    this.chunk.words[this.capacity * Slot.words + index] = tag;
   }
 
   clear(): void {

@@ -1,4 +1,5 @@
 /** Generated code as plain bytes, which another process can take up. */
+import type { Helper } from "../ir/helper.ts";
 
 /** Each part starts at a multiple of 8 bytes in its buffer. */
 export type Parts = Uint8Array[];
@@ -6,10 +7,10 @@ export type Parts = Uint8Array[];
 export interface Imaging {
   /** What must be the same, besides the version, the layout and the memory model, for an image to be valid. */
   readonly key: string;
-  /** All code so far, with its links. Undefined if some of it only makes sense in this process. */
-  save(): Parts | undefined;
+  /** All code so far, with its links. Undefined if it calls a helper that is neither the IR's own nor known. */
+  save(known: readonly Helper[]): Parts | undefined;
   /** Takes its parts off the front of the list. The back end must hold no code yet. The table stays empty. */
-  restore(parts: Parts): boolean;
+  restore(parts: Parts, known: readonly Helper[]): boolean;
 }
 
 export const bytesOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array =>

@@ -1,10 +1,9 @@
 /** The back ends, by name. */
-import { whyNotNative } from "../host/native.ts";
 import type { Backend, BackendOptions } from "./backend.ts";
 import { InterpBackend } from "./interp/index.ts";
+import { nativeBackend } from "./native.ts";
 import { WasmBackend } from "./wasm/index.ts";
 import { whyNotWasm } from "./wasm/support.ts";
-import { X64Backend } from "./x64/index.ts";
 
 interface Registration {
   readonly create: (options: BackendOptions) => Backend;
@@ -14,7 +13,7 @@ interface Registration {
 
 /** Fastest first. */
 const registry: Readonly<Record<string, Registration>> = {
-  x64: { create: (options) => new X64Backend(options), whyNot: whyNotNative },
+  [nativeBackend.name]: nativeBackend,
   wasm: { create: (options) => new WasmBackend(options), whyNot: whyNotWasm },
   interp: { create: (options) => new InterpBackend(options) },
 };

@@ -1,7 +1,7 @@
 /** `tcg run`. */
 import { openSync, readFileSync } from "node:fs";
 import type { BackendOptions } from "../backend/backend.ts";
-import { chooseBackend, createBackend } from "../backend/index.ts";
+import { nativeBackend } from "../backend/native.ts";
 import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { decodeText, encodeText } from "../linux/bytes.ts";
@@ -111,11 +111,18 @@ function testingOptions(): Pick<BackendOptions, "disable" | "hotThreshold" | "co
   };
 }
 
-function nativeBackend(name: string, abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
+/** The other back ends are only loaded if they may be needed. */
+async function chooseBackend(name: string = ""): Promise<string> {
+  if ((name === "" || name === nativeBackend.name) && !nativeBackend.whyNot()) return nativeBackend.name;
+  const registry = await import("../backend/index.ts");
+  return checked(() => registry.chooseBackend(name || undefined));
+}
+
+function createNative(abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
   const pages = new NativePages(abi.addressLimit);
   return {
     pages,
-    backend: createBackend(name, { layout: abi.guest.layout, memory: () => pages.model, ...testingOptions() }),
+    backend: nativeBackend.create({ layout: abi.guest.layout, memory: () => pages.model, ...testingOptions() }),
   };
 }
 
@@ -141,9 +148,7 @@ async function createProcess(
     abi,
     host,
     ...checked(() =>
-      host instanceof NativeHost
-        ? nativeBackend(backendName, abi)
-        : host.createBackend(backendName, abi, testingOptions()),
+      host instanceof NativeHost ? createNative(abi) : host.createBackend(backendName, abi, testingOptions()),
     ),
     root,
     stackSize,
@@ -178,10 +183,12 @@ export async function runCommand(args: string[]): Promise<number> {
     return 0;
   }
   if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
-  const backendName = checked(() => chooseBackend(settings.backend && decodeText(settings.backend)));
+  const backendName = await chooseBackend(settings.backend && decodeText(settings.backend));
 
   const host =
-    backendName === "x64" ? checked(() => new NativeHost()) : new (await import("./run-portable.ts")).NodeHost();
+    backendName === nativeBackend.name
+      ? checked(() => new NativeHost())
+      : new (await import("./run-portable.ts")).NodeHost();
   const target = findTarget(host, settings, command[0]);
   const caches = new Caches(settings);
   const thread = new Thread(await createProcess(settings, backendName, host, target, caches));

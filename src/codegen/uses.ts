@@ -12,10 +12,14 @@ export class Uses {
   mustStore = new Uint8Array(0);
   /** How many ops jump to each label. */
   references = new Int32Array(0);
+  /** For a label that is jumped back to, how many ops later the nearest such jump is. Otherwise 0. */
+  loopSizes = new Int32Array(0);
 
   // For each variable, the position of its next read and next write.
   private readAt = new Int32Array(0);
   private writtenAt = new Int32Array(0);
+  /** For each label, the position of the next jump to it. */
+  private jumpedToAt = new Int32Array(0);
 
   /** Also drops the ops whose results nobody needs, which expanders and cold code leave behind. */
   analyse(fn: IrFunction): void {
@@ -61,7 +65,13 @@ export class Uses {
       if (effects & Effect.readsGlobals) globalsNeededAt = position;
       else if (effects & (Effect.branches | Effect.joins)) {
         globalsNeededAt = localsNeededAt = position;
-        if (effects & Effect.branches) this.references[labelOf(fn, op)]++;
+        const label = labelOf(fn, op);
+        if (effects & Effect.branches) {
+          this.references[label]++;
+          this.jumpedToAt[label] = position;
+        } else {
+          this.loopSizes[label] = this.references[label] > 0 ? this.jumpedToAt[label] - position : 0;
+        }
       }
     }
   }
@@ -75,7 +85,11 @@ export class Uses {
       this.readAt = new Int32Array(fn.types.length);
       this.writtenAt = new Int32Array(fn.types.length);
     }
-    if (this.references.length < fn.labelCount) this.references = new Int32Array(fn.labelCount * 2);
+    if (this.references.length < fn.labelCount) {
+      this.references = new Int32Array(fn.labelCount * 2);
+      this.loopSizes = new Int32Array(fn.labelCount * 2);
+      this.jumpedToAt = new Int32Array(fn.labelCount * 2);
+    }
     this.readAt.fill(NEVER, 0, fn.variableCount);
     this.writtenAt.fill(NEVER, 0, fn.variableCount);
     for (let label = 0; label < fn.labelCount; label++) this.references[label] = 0;

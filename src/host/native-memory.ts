@@ -3,6 +3,7 @@ import type { Chunk, Heap } from "./heap.ts";
 import { koffi, syscall } from "./native.ts";
 
 export const PAGE_SIZE = 4096;
+export const HUGE_PAGE_SIZE = 2 << 20;
 
 export enum Protection {
   none = 0,
@@ -11,7 +12,8 @@ export enum Protection {
   execute = 4,
 }
 
-const [SYS_MMAP, SYS_MPROTECT, SYS_MUNMAP] = [9, 10, 11];
+const [SYS_MMAP, SYS_MPROTECT, SYS_MUNMAP, SYS_MADVISE] = [9, 10, 11, 28];
+const MADV_HUGEPAGE = 14;
 const PRIVATE_ANONYMOUS_UNRESERVED = 0x4022;
 const SHARED_ANONYMOUS_UNRESERVED = 0x4021;
 const [SYS_MADVISE, MADV_DONTNEED] = [28, 4];
@@ -32,6 +34,10 @@ function map(size: number, protection: Protection, flags: number): number {
 export function protectMemory(address: number, size: number, protection: Protection): void {
   const result = syscall(SYS_MPROTECT, address, size, protection);
   if (result < 0) throw new RangeError(`the host refused to protect ${size} bytes (errno ${-result})`);
+}
+
+export function preferHugePages(address: number, size: number): void {
+  syscall(SYS_MADVISE, address, size, MADV_HUGEPAGE);
 }
 
 export function unmapMemory(address: number, size: number): void {
@@ -65,6 +71,8 @@ export const nativeHeap: Heap = {
   bytes: nativeBytes,
   chunk(size: number): Chunk {
     const address = mapMemory(size);
+    // A large chunk is a hash table, which would otherwise take a page fault for nearly every entry.
+    if (size >= 2 * HUGE_PAGE_SIZE) preferHugePages(address, size);
     const { buffer, byteOffset } = nativeBytes(address, size);
     return {
       address,

@@ -62,15 +62,12 @@ export class BlockCache {
   /** Told of each page that gets its first code. */
   onCodePage: ((page: number) => void) | undefined;
 
-  /** The block in each slot of the back end's table. */
-  private blockInSlot: Int32Array;
+  constructor(private readonly backend: Backend) {}
 
-  constructor(private readonly backend: Backend) {
-    this.blockInSlot = new Int32Array(backend.table.capacity);
-  }
-
+  /** Each slot of the back end's table is tagged with its block. */
   find(pcLow: number, pcHigh: number, mode: number): number {
-    return this.blockInSlot[this.backend.table.indexOf(pcLow, pcHigh, mode)];
+    const { table } = this.backend;
+    return table.tagAt(table.indexOf(pcLow, pcHigh, mode));
   }
 
   /** The block that a link leads to, in the given mode, or `NIL`. */
@@ -103,7 +100,7 @@ export class BlockCache {
       blocks.get(block, Block.mode),
       code || REMOVED,
     );
-    this.blockInSlot[slot] = code === 0 ? NIL : block;
+    this.backend.table.setTag(slot, code === 0 ? NIL : block);
   }
 
   chain(link: number, block: number): void {
@@ -174,7 +171,6 @@ export class BlockCache {
   }
 
   clear(): void {
-    if (this.blocks.count > 1) this.blockInSlot = new Int32Array(this.blockInSlot.length);
     this.blocks.truncate();
     this.links.truncate();
     this.extents.truncate();

@@ -8,6 +8,7 @@
 import { bytesOf, type Imaging, type Parts, takeWords } from "../backend/image.ts";
 import { GUEST_PAGE_BITS } from "../backend/memory-model.ts";
 import { DIGEST_BYTES } from "../host/digests.ts";
+import type { Helper } from "../ir/helper.ts";
 import { Block, type BlockCache, Extent, Link, pageOf } from "./block-cache.ts";
 import type { CodeSource } from "./code-source.ts";
 import { NIL } from "./records.ts";
@@ -50,6 +51,7 @@ export class SavedCode {
   constructor(
     private readonly cache: BlockCache,
     private readonly imaging: Imaging,
+    private readonly helpers: readonly Helper[],
     private readonly source: CodeSource,
     private readonly digest: (bytes: Uint8Array) => Uint8Array,
     /** Readies a block to run as if it had just been translated. */
@@ -59,7 +61,7 @@ export class SavedCode {
   }
 
   restore(parts: Parts): void {
-    if (!this.imaging.restore(parts)) return;
+    if (!this.imaging.restore(parts, this.helpers)) return;
     const { blocks, links, extents } = this.cache;
     for (const records of [blocks, links, extents]) records.adopt(takeWords(parts));
     this.nextInGroup = takeWords(parts);
@@ -136,7 +138,7 @@ export class SavedCode {
       bytes.set(digest, 4 * (at + SavedPage.digest));
     });
 
-    const code = 2 * living > blocks.count ? this.imaging.save() : undefined;
+    const code = 2 * living > blocks.count ? this.imaging.save(this.helpers) : undefined;
     return code && [...code, ...[blocks.used, links.used, extents.used, nextInGroup, words].map(bytesOf)];
   }
 

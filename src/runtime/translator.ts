@@ -188,7 +188,8 @@ export class Translator {
   /** Starts keeping what it takes to save the code. Call it before any is translated. */
   keepCode(imaging: Imaging, digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
     const resetProfile = (block: number): void => this.regions.resetProfile(block);
-    this.saved = new SavedCode(this.cache, imaging, this.options.source, digest, resetProfile);
+    const { guest, source } = this.options;
+    this.saved = new SavedCode(this.cache, imaging, guest.helpers ?? [], source, digest, resetProfile);
     return this.saved;
   }
 

@@ -61,7 +61,11 @@ export const NO_REGISTER = -1;
 const RIP = -2;
 
 const LEGACY_PREFIXES = [0, 0x66, 0xf3, 0xf2];
-const NOPS = [[], [0x90], [0x66, 0x90], [0x0f, 0x1f, 0], [0x0f, 0x1f, 0x40, 0], [0x0f, 0x1f, 0x44, 0, 0]];
+// biome-ignore format: indexed by length
+const NOPS = [
+  [], [0x90], [0x66, 0x90], [0x0f, 0x1f, 0], [0x0f, 0x1f, 0x40, 0], [0x0f, 0x1f, 0x44, 0, 0],
+  [0x66, 0x0f, 0x1f, 0x44, 0, 0], [0x0f, 0x1f, 0x80, 0, 0, 0, 0], [0x0f, 0x1f, 0x84, 0, 0, 0, 0, 0],
+];
 
 export const fitsByte = (value: number): boolean => (value << 24) >> 24 === value;
 
@@ -268,7 +272,7 @@ export class Assembler {
   }
 
   nop(length: number): void {
-    for (let rest = length; rest > 0; rest -= 5) for (const value of NOPS[Math.min(rest, 5)]) this.byte(value);
+    for (let rest = length; rest > 0; rest -= 8) this.raw(...NOPS[Math.min(rest, 8)]);
   }
 
   /** Jumps to a known offset in the code buffer. */

@@ -3,10 +3,14 @@
  * stubs and counters from rip, and guest memory through its segment. So it runs unchanged at the same offset.
  */
 import { REGISTER_COUNT } from "../../codegen/residents.ts";
-import { softHelperKey, softHelperOf } from "../../ir/expand/float.ts";
+import { softHelperNamed } from "../../ir/expand/float.ts";
+import type { Helper } from "../../ir/helper.ts";
 import { bytesOf, type Imaging, type Parts, takeWords } from "../image.ts";
 import { featureNames } from "./features.ts";
 import type { Generator } from "./generator.ts";
+
+const helperNamed = (name: string, known: readonly Helper[]): Helper | undefined =>
+  known.find((helper) => helper.name === name) ?? softHelperNamed(name);
 
 export class X64Imaging implements Imaging {
   readonly key: string;
@@ -18,21 +22,21 @@ export class X64Imaging implements Imaging {
     this.key = [firstFunction, g.buffer.size, ...featureNames.filter((name) => g.features[name])].join();
   }
 
-  save(): Parts | undefined {
+  save(known: readonly Helper[]): Parts | undefined {
     const { asm, sites, residentSets, helpers, parallel } = this.g;
-    const helperKeys = helpers.map(softHelperKey);
-    if (helperKeys.includes(undefined)) return undefined;
+    const names = helpers.map(({ name }) => name);
+    if (!names.every((name) => helperNamed(name, known))) return undefined;
     const residents = new Int32Array(residentSets.length * REGISTER_COUNT);
     for (const [index, set] of residentSets.entries()) residents.set(set, index * REGISTER_COUNT);
     return [
       asm.bytes.subarray(this.firstFunction, asm.position),
       bytesOf(sites.words.subarray(0, sites.length)),
       bytesOf(residents),
-      bytesOf(Int32Array.of(Number(parallel), ...(helperKeys as number[]))),
+      new TextEncoder().encode(JSON.stringify([parallel, names])),
     ];
   }
 
-  restore(parts: Parts): boolean {
+  restore(parts: Parts, known: readonly Helper[]): boolean {
     const { g, firstFunction } = this;
     const { asm, sites, residentSets } = g;
     const code = parts.shift() as Uint8Array;
@@ -47,9 +51,9 @@ export class X64Imaging implements Imaging {
     for (let at = REGISTER_COUNT; at < residents.length; at += REGISTER_COUNT) {
       residentSets.push(residents.subarray(at, at + REGISTER_COUNT));
     }
-    const [parallel, ...helperKeys] = takeWords(parts);
-    g.parallel = parallel !== 0;
-    g.helpers.push(...helperKeys.map(softHelperOf));
+    const [parallel, names]: [boolean, string[]] = JSON.parse(String.fromCharCode(...(parts.shift() as Uint8Array)));
+    g.parallel = parallel;
+    g.helpers.push(...names.map((name) => helperNamed(name, known) as Helper));
     return true;
   }
 }

@@ -29,6 +29,9 @@ enum SlotRecord {
 
 const UNBOUND = -1;
 const HOT_ALIGNMENT = 16;
+/** A loop of a few instructions can take twice as long if it straddles a cache line. */
+const LOOP_ALIGNMENT = 32;
+const TIGHT_LOOP_OPS = 32;
 
 export function linkSlot(buffer: CodeBuffer, from: number, slot: number, to: number | undefined): void {
   const { asm } = buffer;
@@ -99,6 +102,9 @@ export class Jumps {
   bind(label: number): void {
     const { asm } = this;
     const { uses, isReachable } = this.g.allocator;
+    if (this.g.fn.isHot && uses.loopSizes[label] > 0 && uses.loopSizes[label] <= TIGHT_LOOP_OPS) {
+      asm.nop(-asm.position & (LOOP_ALIGNMENT - 1));
+    }
     this.labelPositions.values[label] = asm.position;
     let site = this.waiting.values[label];
     this.onlyJump = site;

@@ -10,7 +10,7 @@ interface Csr {
   write?(t: Context, value: I32): void;
 }
 
-const nanoseconds = {
+export const nanoseconds = {
   name: "nanoseconds",
   parameters: [],
   result: "i64",

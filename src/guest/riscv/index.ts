@@ -1,6 +1,7 @@
 /** The RISC-V guest: RV64GC in user mode, with Zba, Zbb, Zbs and Zicond. */
 import type { Guest, Translation } from "../guest.ts";
 import { Context } from "./context.ts";
+import { nanoseconds } from "./csr.ts";
 import { decoderFor, fetchWord, sizeOf } from "./decode.ts";
 import { disassemble } from "./disassemble.ts";
 import { semantics } from "./semantics.ts";
@@ -29,6 +30,7 @@ export const riscv64: Guest = {
   registers,
   traps,
   codeFence: Trap.codeFence,
+  helpers: [nanoseconds],
   elfMachine: EM_RISCV,
   translate,
   disassemble,

@@ -21,11 +21,16 @@ export function softHelper(op: Op, type: FloatType, rounding: Rounding): SoftHel
   return helper;
 }
 
-/** A number that stands for a soft helper in any process. Other helpers have none. */
-export const softHelperKey = (helper: Helper): number | undefined =>
-  [...softHelpers].find(([, other]) => other === helper)?.[0];
-
-export const softHelperOf = (key: number): Helper => softHelper(key >> 8, (key >> 4) & 15, key & 15);
+/** The soft helper that has this name, if any could. */
+export function softHelperNamed(name: string): Helper | undefined {
+  const [op, type, rounding = "dynamic"] = name.split("_");
+  if (!softFloat[Op[op as keyof typeof Op]]) return undefined;
+  return softHelper(
+    Op[op as keyof typeof Op],
+    Type[type as "f32" | "f64"],
+    Rounding[rounding as keyof typeof Rounding],
+  );
+}
 
 function makeSoftHelper(op: Op, type: FloatType, rounding: Rounding): SoftHelper {
   const compute = softFloat[op];

@@ -3,12 +3,17 @@
  * heaps most of their TLB misses. The rules here bound the memory that is wasted when the data turns out sparse.
  */
 import { syscall } from "../../host/native.ts";
-import { mapMemory, nativeBytes, PAGE_SIZE } from "../../host/native-memory.ts";
+import {
+  HUGE_PAGE_SIZE as HUGE_PAGE,
+  mapMemory,
+  nativeBytes,
+  PAGE_SIZE,
+  preferHugePages,
+} from "../../host/native-memory.ts";
 
 const [SYS_MINCORE, SYS_MADVISE] = [27, 28];
-const [MADV_HUGEPAGE, MADV_COLLAPSE] = [14, 25];
+const MADV_COLLAPSE = 25;
 
-const HUGE_PAGE = 2 << 20;
 /** A mapping this large is taken to be one array, and gets huge pages before it is touched, */
 const LARGE = 2 * HUGE_PAGE;
 /** as long as no more than this is held on trust. */
@@ -30,7 +35,7 @@ export class HugePages {
     if (length >= LARGE) {
       if ([...this.trusted.values()].reduce((sum, other) => sum + other, length) > MAX_ON_TRUST) return;
       this.trusted.set(start, length);
-      syscall(SYS_MADVISE, start, length, MADV_HUGEPAGE);
+      preferHugePages(start, length);
       return;
     }
     for (let page = start - (start % HUGE_PAGE); page < start + length; page += HUGE_PAGE) {
