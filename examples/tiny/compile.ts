@@ -25,17 +25,10 @@ import {
 
 type Compiled = JitFunction<"i32"[], "i32">;
 
+// biome-ignore format: a table
 const arithmetic = {
-  "+": "add",
-  "-": "sub",
-  "*": "mul",
-  "/": "div",
-  "%": "rem",
-  "&": "and",
-  "|": "or",
-  "^": "xor",
-  "<<": "shl",
-  ">>": "sar",
+  "+": "add", "-": "sub", "*": "mul", "/": "div", "%": "rem",
+  "&": "and", "|": "or", "^": "xor", "<<": "shl", ">>": "sar",
 } as const;
 
 const conditions = { "==": Cond.eq, "!=": Cond.ne, "<": Cond.lt, "<=": Cond.le, ">": Cond.gt, ">=": Cond.ge };
@@ -45,13 +38,12 @@ const isComparison = (operator: Operator): operator is Comparison => operator in
 export class TinyJit {
   readonly jit: Jit;
   readonly functions = new Map<string, Compiled>();
-  readonly print: TypedHelper<["i32"], undefined>;
+  readonly print: TypedHelper<readonly ["i32"], undefined>;
 
   constructor(program: TinyFunction[], print: (value: number) => void, backend?: string, options?: CompileOptions) {
     this.jit = new Jit({ backend, memory: { kind: "flat", size: 4 * MEMORY_LENGTH } });
-    this.print = jsHelper({ name: "print", parameters: ["i32"], flags: HelperFlags.noReadGlobals }, (value) =>
-      print(value),
-    );
+    const signature = { name: "print", parameters: ["i32"], flags: HelperFlags.noReadGlobals } as const;
+    this.print = jsHelper(signature, (value) => print(value));
 
     for (const { name, parameterCount } of program) {
       const parameters = new Array<"i32">(parameterCount).fill("i32");

@@ -77,6 +77,20 @@ onEveryBackend("functions recurse, call each other and can be replaced", (open) 
   assert.equal(isEven(1), -7);
 });
 
+onEveryBackend("a function can be compiled by its own first call", (open) => {
+  const jit = open();
+  const signature = { parameters: ["i32"], result: "i32" } as const;
+  let compilations = 0;
+  const compileAndCall = jsHelper(signature, (n) => {
+    compilations++;
+    square.define((ir, value) => ir.mul(value, value));
+    return square(n);
+  });
+  const square = jit.function(signature, (ir, n) => ir.call(compileAndCall, n));
+  const fourth = jit.function(signature, (ir, n) => ir.call(square, ir.call(square, n)));
+  assert.deepEqual([fourth(3), fourth(2), compilations], [81, 16, 1]);
+});
+
 onEveryBackend("a helper may compile, allocate and run more code while its caller waits", (open) => {
   const jit = open();
   const signature = { parameters: ["i64"], result: "i64" } as const;

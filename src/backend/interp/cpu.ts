@@ -29,6 +29,11 @@ export const envIndexOf = (memory: MemoryModel | undefined): number => Area.end 
 
 let smallConstants: Int32Array | undefined;
 
+/** Frames are small, so a loop beats making a subarray. */
+function copyWords(to: Int32Array, toIndex: number, from: Int32Array, fromIndex: number, count: number): void {
+  for (let index = 0; index < count; index++) to[toIndex + index] = from[fromIndex + index];
+}
+
 export class InterpCpu extends Cpu {
   /** Return positions, saved slots and far slots. It grows upward. */
   stack = new Int32Array(0);
@@ -78,12 +83,12 @@ export class InterpCpu extends Cpu {
   save(first: number, count: number): boolean {
     const { top } = this;
     if (!this.reserve(count)) return false;
-    for (let index = 0; index < count; index++) this.stack[top + index] = this.chunk.words[first + index];
+    copyWords(this.stack, top, this.chunk.words, first, count);
     return true;
   }
 
   restore(first: number, count: number): void {
     this.top -= count;
-    for (let index = 0; index < count; index++) this.chunk.words[first + index] = this.stack[this.top + index];
+    copyWords(this.chunk.words, first, this.stack, this.top, count);
   }
 }

@@ -154,19 +154,22 @@ export const callHost: number = define("callHost", "i", (cpu, at) => {
   return at + 2;
 });
 
+/** Opens a helper's frame: its slots take the place of its caller's. */
+function openHelperFrame(cpu: InterpCpu, at: number): number {
+  const words = cpu.program.code[at + 1];
+  const near = Math.min(words, NEAR_WORDS);
+  return cpu.save(Area.slots, near) && cpu.reserve(words - near) ? at + 2 : leave(cpu, Exit.stackOverflow);
+}
+
+export const enterHelper: number = define("enterHelper", "i", openHelperFrame);
+
 /** Calls the IR helper whose entry is in a word of the heap. */
 export const call: number = define("call", "i", (cpu, at) => {
   const { code, heap } = cpu.program;
   if (!cpu.reserve(1)) return leave(cpu, Exit.stackOverflow);
   cpu.stack[cpu.top - 1] = at + 2;
-  return heap.words[code[at + 1] >>> 2];
-});
-
-/** Opens a helper's frame: its slots take the place of its caller's. */
-export const enterHelper: number = define("enterHelper", "i", (cpu, at) => {
-  const words = cpu.program.code[at + 1];
-  const near = Math.min(words, NEAR_WORDS);
-  return cpu.save(Area.slots, near) && cpu.reserve(words - near) ? at + 2 : leave(cpu, Exit.stackOverflow);
+  const entry = heap.words[code[at + 1] >>> 2];
+  return code[entry] === enterHelper ? openHelperFrame(cpu, entry) : entry;
 });
 
 export const leaveHelper: number = define("leaveHelper", "rri", (cpu, at) => {
