@@ -16,7 +16,7 @@ const [SYS_MMAP, SYS_MPROTECT, SYS_MUNMAP, SYS_MADVISE] = [9, 10, 11, 28];
 const MADV_HUGEPAGE = 14;
 const PRIVATE_ANONYMOUS_UNRESERVED = 0x4022;
 const SHARED_ANONYMOUS_UNRESERVED = 0x4021;
-const [SYS_MADVISE, MADV_DONTNEED] = [28, 4];
+const MADV_DONTNEED = 4;
 
 export const mapMemory = (size: number, protection: Protection = Protection.read | Protection.write): number =>
   map(size, protection, PRIVATE_ANONYMOUS_UNRESERVED);
