@@ -16,6 +16,7 @@ const HOST_PACKAGES = [
   "gdb-multiarch",
   "git",
   "libc6-dev-riscv64-cross",
+  "python3",
   "qemu-user",
 ];
 
