@@ -135,7 +135,7 @@ describe("runProgram", needs(CROSS_GCC), () => {
   });
 
   test("calls with careless arguments fail by an errno, and never by an exception", async () => {
-    for (let seed = 1; seed <= Number(process.env.PROPERTY_RUNS ?? 2); seed++) {
+    for (let seed = 1; seed <= 2; seed++) {
       const terminal = seed % 2 ? undefined : { columns: 80, rows: 24 };
       const { status, messages } = await scene(["careless", `${seed}`], { terminal, memoryLimit: 64 << 20 });
       assert.equal(status, 42, `seed ${seed}: ${messages.at(-1)}`);

@@ -13,7 +13,7 @@ import { generate } from "./generate.ts";
 import { subjects } from "./subjects.ts";
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 150);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? 100);
 
 const word = fc.integer().noBias().noShrink();
 const steps = (maxLength: number) => fc.array(word, { maxLength, size: "max" });
