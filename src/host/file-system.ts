@@ -61,6 +61,8 @@ export interface FileSystem {
   link(from: string, to: string): void;
   symlink(target: string, path: string): void;
   readLink(path: string): string;
+  /** In bytes, of the file system that holds the path. */
+  space(path: string): { total: number; free: number };
 }
 
 /** A program's standard input, output and error. */

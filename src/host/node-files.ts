@@ -54,6 +54,10 @@ export const nodeFiles: FileSystem = {
   link: (from, to) => fs.linkSync(hostPath(from), hostPath(to)),
   symlink: (target, path) => fs.symlinkSync(hostPath(target), hostPath(path)),
   readLink: (path) => guestPath(fs.readlinkSync(hostPath(path), "latin1")),
+  space(path) {
+    const { bsize, blocks, bavail } = fs.statfsSync(hostPath(path));
+    return { total: bsize * blocks, free: bsize * bavail };
+  },
 };
 
 /** How often to try again at a descriptor that does not wait. Node has no way to be told when one is ready. */

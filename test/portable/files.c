@@ -10,7 +10,9 @@
 #include <sys/mman.h>
 #include <sys/select.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/uio.h>
+#include <sys/xattr.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -125,6 +127,11 @@ static void names(void) {
   T(rmdir("link"));
   T(unlink("d"));
   T(truncate("d", 0));
+
+  struct statvfs space;
+  T(statvfs("d", &space) + (space.f_blocks >= space.f_bavail && space.f_bavail > 0) + space.f_namemax);
+  T(statvfs("none", &space));
+  T(getxattr("d", "unknown.name", buffer, 10));
 
   struct dirent **list;
   int count = T(scandir("d", &list, NULL, alphasort));

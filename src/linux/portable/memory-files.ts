@@ -184,6 +184,11 @@ export class MemoryFiles implements FileSystem {
     return this.find(path, false).target ?? fail(Errno.EINVAL);
   }
 
+  space(path: string): { total: number; free: number } {
+    this.find(path, true);
+    return { total: this.capacity, free: Math.min(this.capacity, this.capacity - this.used) };
+  }
+
   private place(path: string, follow: boolean): Place {
     const split = (text: string): string[] => text.split("/").filter(Boolean).reverse();
     const mustBeDirectory = path.endsWith("/");

@@ -89,6 +89,22 @@ function statx(host: PortableHost, directory: number, name: string, flags: numbe
   setTime(Statx.changed, status.ctimeMs);
 }
 
+const MAX_NAME = 255;
+
+function statfs(host: PortableHost, path: string, to: Buffer): void {
+  const { total, free } = host.files.space(path);
+  const [blocks, freeBlocks] = [total, free].map((bytes) => Math.floor(bytes / BLOCK_SIZE));
+  const out = new Struct(given(to).fill(0)).set64(8, BLOCK_SIZE).set64(16, blocks);
+  out.set64(24, freeBlocks).set64(32, freeBlocks).set64(64, MAX_NAME).set64(72, BLOCK_SIZE);
+}
+
+/** Programs that copy files expect this answer from a file system that has no extended attributes. */
+const attributeCalls: Calls = Object.fromEntries(
+  ["", "l", "f"].flatMap((prefix) =>
+    ["get", "set", "list", "remove"].map((verb) => [`${prefix}${verb}xattr`, () => -Errno.EOPNOTSUPP]),
+  ),
+);
+
 const ENTRY_NAME = 19;
 
 function getdents64(host: PortableHost, descriptor: number, to: Buffer): number {
@@ -158,6 +174,12 @@ export const pathCalls: Calls = {
     return host.install(special(host, path, flags) ?? open(host, path, flags, permissions), flags, descriptor);
   },
   statx,
+  statfs: (host, name: string, to: Buffer) => statfs(host, host.absolute(At.workingDirectory, name), to),
+  fstatfs(host, descriptor: number, to: Buffer) {
+    const { path } = host.file(descriptor);
+    statfs(host, path.startsWith("/") && !special(host, path) && typeAt(host, path, true) ? path : "/", to);
+  },
+  ...attributeCalls,
   getdents64,
   utimensat,
   faccessat: access,
