@@ -1,5 +1,5 @@
 /** The `tcg` command. */
-import { CommandError, complain, print } from "./output.ts";
+import { CommandError, print, report } from "./output.ts";
 import { versionLine } from "./version.ts";
 
 const HELP = `Usage: tcg COMMAND [ARGS...]
@@ -26,16 +26,6 @@ async function main([command, ...args]: string[]): Promise<number> {
   else if (/^--?version$/.test(command)) print(1, versionLine());
   else throw new CommandError(`unknown command "${command}"; the commands are run and ir, as in "tcg run PROGRAM"`);
   return 0;
-}
-
-function report(error: unknown): number {
-  if (error instanceof CommandError) {
-    complain(error.message);
-    return error.status;
-  }
-  const detail = error instanceof Error ? (process.env.TCG_DEBUG ? error.stack : error.message) : error;
-  complain(`internal error: ${detail}`);
-  return 125;
 }
 
 main(process.argv.slice(2))

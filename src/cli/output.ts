@@ -24,3 +24,14 @@ export function print(descriptor: number, text: string): void {
 }
 
 export const complain = (message: string): void => print(2, `tcg: ${message}\n`);
+
+/** Tells the user of an error, and gives the exit status for it. */
+export function report(error: unknown): number {
+  if (error instanceof CommandError) {
+    complain(error.message);
+    return error.status;
+  }
+  const detail = error instanceof Error ? (process.env.TCG_DEBUG ? error.stack : error.message) : error;
+  complain(`internal error: ${detail}`);
+  return 125;
+}

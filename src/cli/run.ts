@@ -15,9 +15,9 @@ import { NativeHost } from "../linux/native/host.ts";
 import { NativePages } from "../linux/native/pages.ts";
 import { NativeScheduler } from "../linux/native/scheduler.ts";
 import { Paths } from "../linux/paths.ts";
-import { Process, type ProcessOptions, Thread } from "../linux/process.ts";
+import { type Ending, Process, type ProcessOptions, Thread } from "../linux/process.ts";
 import { seededRandom } from "../linux/random.ts";
-import { CommandError, complain, print } from "./output.ts";
+import { CommandError, complain, print, report } from "./output.ts";
 import { Caches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import type { NodeHost } from "./run-portable.ts";
@@ -158,7 +158,10 @@ async function createProcess(
     warn: complain,
     beforeExec: () => caches.save(),
     afterExec: () => caches.open(guest),
-    scheduler: host instanceof NativeHost ? (process, first) => new NativeScheduler(process, first) : undefined,
+    scheduler:
+      host instanceof NativeHost
+        ? (process, first) => new NativeScheduler(process, first, host.nodeThreads)
+        : undefined,
     observer,
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
     timed: settings.stats,
@@ -173,6 +176,15 @@ async function waitForGdb(thread: Thread, port: number, host: Host): Promise<voi
 }
 
 const modelHelp = (): string => linuxAbis.map((abi) => abi.modelHelp()).join("");
+function runNatively(thread: Thread, host: NativeHost): Ending {
+  try {
+    return runProcess(thread);
+  } catch (error) {
+    // Node's own way out would wait for threads that a fork has replaced.
+    return host.end({ status: report(error) }) as never;
+  }
+}
+
 const QUERIES = { help: runHelp, version: versionLine, logItems: logItemsHelp, models: modelHelp };
 
 /** Gives the exit status, if the process has not ended with the guest. */
@@ -197,7 +209,7 @@ export async function runCommand(args: string[]): Promise<number> {
   load(thread, settings, target.file, command);
   caches.open(thread.process);
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
-  const ending = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
+  const ending = host instanceof NativeHost ? runNatively(thread, host) : await host.run(thread);
   if ("signal" in ending && ending.report) complain(ending.report);
   const isForked = thread.process.id !== firstId;
   if (!isForked) printStats?.();

@@ -111,7 +111,7 @@ export class Process {
   /** From now on something else may run guest code in this memory, so fences count. */
   makeParallel(): void {
     const { backend } = this.options;
-    if (backend.parallel) return;
+    if (backend.parallel || !this.options.scheduler) return;
     backend.parallel = true;
     this.translator.flush();
   }

@@ -45,6 +45,7 @@ const ARCH_GET_FS = 0x1003;
 const THREAD_FLAGS = 0xd_0f00;
 const MADV_DOFORK = 11;
 const EINVAL = 22;
+const EMULATOR_FAILED = 125;
 const USER_END = 2 ** 47 - PAGE_SIZE;
 
 export class Forker {
@@ -75,7 +76,6 @@ export class Forker {
     if (result !== 0) return result;
     // The new threads' ids have replaced their stack pointers.
     this.bystanders = this.bystanders.map((_, index) => this.data.words[(Data.frames + 16 * index) >> 2]);
-    if (this.bystanders.some((id) => id < 0)) throw new RangeError("the host refused a new process its threads");
     return 0;
   }
 
@@ -196,7 +196,10 @@ function emitRevival(asm: Assembler): number {
   // For the new thread, that `ret` leaves the signal handler.
   asm.jump(Cc.e, done);
   asm.store(wide, asm.at(rbx, 0), rax);
-  asm.jump(Cc.always, next);
+  asm.jump(Cc.ns, next);
+  // Without that thread, JavaScript might wait for ever on a lock.
+  asm.movImmediate(rdi, EMULATOR_FAILED);
+  emitCall(asm, Sys.exitGroup);
   return revive;
 }
 

@@ -37,7 +37,6 @@ const BIT_TEST_AND_SET = 0xab | Enc.map0F;
 
 // Offsets in siginfo_t and ucontext_t.
 const SI_CODE = 8;
-const SI_TKILL = -6;
 const [UC_STACK, UC_STACK_SIZE, UC_RIP, UC_MASK] = [16, 32, 168, 296];
 
 export class Signals {
@@ -139,8 +138,8 @@ function emitBystander(asm: Assembler): number {
   const isOurs = asm.skip(Cc.e);
   asm.aluImmediate(Alu.cmp, 0, rdi, PARK_SIGNAL);
   const isOther = asm.skip(Cc.ne);
-  asm.aluImmediate(Alu.cmp, 0, asm.at(rsi, SI_CODE), SI_TKILL);
-  const isForProcess = asm.skip(Cc.ne);
+  asm.aluImmediate(Alu.cmp, wide, asm.relative(Shared.park, 1), 0);
+  const isForProcess = asm.skip(Cc.e);
   asm.op(Opcode.indirect, Indirect.jmp, asm.relative(Shared.park));
   asm.land(isOther);
   asm.land(isForProcess);

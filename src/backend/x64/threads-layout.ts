@@ -51,7 +51,7 @@ export enum Shared {
   deafened = 4100,
   /** 64 bits: JavaScript's stack pointer while no thread has it. */
   stack = 4104,
-  /** 64 bits: where a bystander goes to park. It is set on first need. */
+  /** 64 bits: where a bystander goes to park, or 0 unless it has been asked to. */
   park = 4112,
   /** Room for a `struct sigaction` or a `struct timespec`. */
   scratch = 4160,
@@ -72,7 +72,7 @@ export enum Direct {
 // biome-ignore format: by number
 export enum Sys {
   sigaction = 13, sigprocmask = 14, sigreturn = 15, madvise = 28, pause = 34, getpid = 39, clone = 56, exit = 60,
-  sigqueueinfo = 129, sigaltstack = 131, archPrctl = 158, gettid = 186, futex = 202, tgkill = 234,
+  sigqueueinfo = 129, sigaltstack = 131, archPrctl = 158, gettid = 186, futex = 202, exitGroup = 231, tgkill = 234,
 }
 
 export const [FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE] = [128, 129];

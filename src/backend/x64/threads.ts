@@ -92,7 +92,7 @@ export class X64Threads implements HostThreads {
   private readonly callInPlace: NativeFunction;
   private readonly clone: NativeFunction;
   private readonly bystanders: readonly number[];
-  private madeForker: Forker | undefined;
+  private forker: Forker | undefined;
 
   constructor(
     private readonly backend: X64Backend,
@@ -179,7 +179,7 @@ export class X64Threads implements HostThreads {
   }
 
   fork(cloneFlags: number, descriptorAt: number): number {
-    const id = this.forker.fork([Sys.clone, cloneFlags, 0, descriptorAt]);
+    const id = this.parking((forker) => forker.fork([Sys.clone, cloneFlags, 0, descriptorAt]));
     if (id !== 0) return id;
     const { current, threads } = this;
     for (const thread of threads) if (thread && thread !== current) this.remove(thread);
@@ -190,7 +190,7 @@ export class X64Threads implements HostThreads {
   }
 
   callUndisturbed(calls: readonly RawCall[]): number[] {
-    return this.forker.run(calls);
+    return this.parking((forker) => forker.run(calls));
   }
 
   setDisposition(signal: number, disposition: Disposition, flags: number): void {
@@ -213,13 +213,13 @@ export class X64Threads implements HostThreads {
       .map((slot) => nativeBytes(address + Mailbox.infos + slot * SIGINFO_BYTES, SIGINFO_BYTES).slice());
   }
 
-  private get forker(): Forker {
-    if (!this.madeForker) {
-      const { base, size } = this.backend.memory as FlatModel;
-      this.madeForker = new Forker(this.bystanders, base, base + size);
-      this.shared.view.setBigUint64(Shared.park, BigInt(this.madeForker.parkAddress), true);
-    }
-    return this.madeForker;
+  private parking<T>(work: (forker: Forker) => T): T {
+    const { base, size } = this.backend.memory as FlatModel;
+    this.forker ??= new Forker(this.bystanders, base, base + size);
+    this.shared.view.setBigUint64(Shared.park, BigInt(this.forker.parkAddress), true);
+    const result = work(this.forker);
+    this.shared.view.setBigUint64(Shared.park, 0n, true);
+    return result;
   }
 
   private prepareEntry(code: Code): void {

@@ -7,7 +7,7 @@ import { Resource } from "../limits.ts";
 import type { Ending } from "../process.ts";
 import { Signal } from "../signal-names.ts";
 import { describeDescriptor, nativeCall } from "./calls.ts";
-import { Fcntl, findNodeDescriptors, openDescriptors } from "./node-descriptors.ts";
+import { Fcntl, findNodeDescriptors, listedDescriptors, numberedEntries, openDescriptors } from "./node-descriptors.ts";
 
 /** Hidden descriptors for the emulator's later needs: logs, a debugger's sockets. */
 const SPARE_DESCRIPTORS = 6;
@@ -17,11 +17,14 @@ const restoreDefault = (signal: Signal): number => nativeCall("rt_sigaction", si
 
 export class NativeHost implements LinuxHost {
   readonly descriptors: Descriptors;
+  /** Node's other threads. They are listed now, since the guest may later put /proc out of reach. */
+  readonly nodeThreads = numberedEntries("/proc/self/task").filter((id) => id !== process.pid);
   private readonly spares: number[] = [];
 
   /** Takes the process over from Node, whose event loop must not run again, and undoes what Node did at its start. */
   constructor() {
-    const open = openDescriptors();
+    const open = listedDescriptors();
+    if (open.length === 0) throw new RangeError("the x64 back end needs /proc; mount it, or use --backend wasm");
     const own = findNodeDescriptors(open);
     while (own.length > 0 && this.spares.length < SPARE_DESCRIPTORS) {
       const spare = nativeCall("fcntl", own[0], Fcntl.duplicateCloseOnExec, 3);

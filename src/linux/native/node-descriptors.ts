@@ -12,11 +12,17 @@ export enum Fcntl {
 
 const DESCRIPTORS = "/proc/self/fd";
 
-/** In rising order. */
+const PROBED_DESCRIPTORS = 4096;
+
+/** In rising order, or none if /proc cannot be read. */
+export const listedDescriptors = (): number[] => numberedEntries(DESCRIPTORS);
+
+/** In rising order. Where /proc is out of reach, as after a `chroot`, it finds those with low numbers. */
 export function openDescriptors(): number[] {
-  const open = numberedEntries(DESCRIPTORS);
-  if (open.length === 0) throw new RangeError("the x64 back end needs /proc; mount it, or use --backend wasm");
-  return open;
+  const listed = listedDescriptors();
+  if (listed.length > 0) return listed;
+  const low = Array.from({ length: PROBED_DESCRIPTORS }, (_, descriptor) => descriptor);
+  return low.filter((descriptor) => nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) >= 0);
 }
 
 /** The numbers that name a folder's entries, or none if it cannot be read. */

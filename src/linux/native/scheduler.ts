@@ -16,7 +16,6 @@ import { FUTEX_COUNTING } from "../syscalls/threads.ts";
 import { hostNumbers } from "./calls.ts";
 import { ChildCode } from "./child-code.ts";
 import { replaceWithHostProgram } from "./host-exec.ts";
-import { numberedEntries } from "./node-descriptors.ts";
 import { Staging } from "./staging.ts";
 import { NativeVfork } from "./vfork.ts";
 
@@ -53,13 +52,14 @@ export class NativeScheduler implements Scheduler {
   constructor(
     private readonly process: Process,
     first: Thread,
+    bystanders: readonly number[],
   ) {
     const { abi, options } = process;
     const cause = abi.traps.findIndex(({ kind }) => kind === "syscall");
     const { size } = abi.traps[cause] as { size: number };
     this.host = options.backend.createThreads?.({
       cpu: first.cpu,
-      bystanders: numberedEntries("/proc/self/task").filter((id) => id !== first.id),
+      bystanders,
       convention: {
         exit: ExitValue.trap,
         cause,

@@ -102,6 +102,7 @@ function attach({ memory, process }: Thread, id: number, wanted: number, how: nu
   if (start < PAGE || end > memory.limit || !mayReplace) return -Errno.EINVAL;
 
   orFail(process.call("shmat", id, base + start, (how & SHM_RDONLY) | SHM_REMAP));
+  process.makeParallel();
   memory.discardCode(start, end);
   const access = Access.read | (how & SHM_RDONLY ? 0 : Access.write) | (how & SHM_EXEC ? Access.execute : 0);
   memory.mappings.add({ start, end, access, shared: true, offset: 0, label: SEGMENT_LABEL });

@@ -72,6 +72,7 @@ function mmap(
     checkLimits(thread, length, access & Access.write ? !(how & MapFlag.shared) : false);
   if (isAnonymous) memory.mapAnonymous(start, length, access, hostFlags);
   else memory.mapFile(start, length, access, hostFlags, descriptors.toHost(descriptor), offset);
+  if (!isAnonymous && how & MapFlag.shared && access & Access.write) thread.process.makeParallel();
   return start;
 }
 

@@ -2,6 +2,7 @@
 #include <fenv.h>
 #include <sys/auxv.h>
 #include <sys/prctl.h>
+#include <sys/sendfile.h>
 #include <time.h>
 
 static char *self;
@@ -99,5 +100,8 @@ int main(int argc, char **argv) {
   CHILD("from a thread", prepare(); start(spin, (void *)&counter); start(again, 0); nap(0));
   CHILD("host", prepare(); start(nap, 0); signal(SIGSEGV, SIG_IGN);
         execl("/bin/bash", "sh", "-c", "echo three >&3; echo forty >&40; ls /proc/$$/fd; ulimit -n; kill -SEGV $$; kill -USR2 $$", NULL));
+  int program = open(self, O_RDONLY);
+  mkdir("jail", 0755), sendfile(creat("jail/program", 0755), program, 0, 1 << 30), close_range(program, program + 1, 0);
+  CHILD("jailed", prepare(); if (chroot("jail") == 0) execl("/program", "jailed", "report", NULL));
   scripts(), failures();
 }
