@@ -66,6 +66,10 @@ export interface RegionLimits {
   readonly warmShare?: number;
   /** A region leaves after going round its loops this often, for a host that only swaps in better code at an entry. */
   readonly maxRounds?: number;
+  /** A callee is copied into the region if its likely paths have no more instructions than this. */
+  readonly maxInlined?: number;
+  /** Whether a computed jump or call that always went to one place is compiled as a test and a direct one. */
+  readonly guessesTargets?: boolean;
 }
 
 export interface Backend {

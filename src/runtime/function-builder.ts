@@ -2,13 +2,13 @@
 import type { Backend } from "../backend/backend.ts";
 import type { Builder } from "../ir/builder.ts";
 import { Op } from "../ir/ops.ts";
-import { type I64, Type } from "../ir/types.ts";
 import { Block, type BlockCache } from "./block-cache.ts";
 import { type BlockReader, Ending } from "./block-reader.ts";
 import { Exits } from "./exits.ts";
+import { type Profile, runCounter, straightCounter } from "./profile.ts";
 import { NIL } from "./records.ts";
-import { type Node, runCounter, straightCounter } from "./region.ts";
-import { RegionEmitter } from "./region-emitter.ts";
+import type { Node } from "./region.ts";
+import { keptAcrossBranch, RegionEmitter } from "./region-emitter.ts";
 
 export const MAX_BLOCK_INSTRUCTIONS = 128;
 
@@ -29,6 +29,7 @@ export class FunctionBuilder {
     private readonly reader: BlockReader,
     private readonly cache: BlockCache,
     private readonly backend: Backend,
+    private readonly profile: Profile,
     private readonly limits: { readonly maxInstructions: number | undefined; readonly isTraced: boolean },
   ) {
     this.exits = new Exits(ir, cache.links, backend.resumesCalls);
@@ -52,9 +53,12 @@ export class FunctionBuilder {
     const following = reader.relative(0);
     let next = NIL;
     let taken = NIL;
+    if (counts && (reader.ending === Ending.call || reader.ending === Ending.jump)) {
+      this.profile.noteTarget(ir, block, reader.target);
+    }
     if (reader.ending === Ending.branch) {
       const label = ir.newLabel();
-      const target = this.keptAcrossBranch(reader.target);
+      const target = keptAcrossBranch(ir, reader.target);
       ir.brcond(reader.cond, reader.left, reader.right, label);
       if (counts) ir.fn.emit(Op.count, 2, straightCounter(block), 0);
       next = exits.jump(following);
@@ -89,6 +93,10 @@ export class FunctionBuilder {
 
     nodes.forEach((node, index) => {
       region.begin(node, nodes[index + 1]);
+      if (node.isCalled) {
+        region.callForFrame();
+        return;
+      }
       this.read(node.block, MAX_BLOCK_INSTRUCTIONS, node.isLoopHead ? Op.poll : Op.nop);
       this.spans.push({
         pcLow: blocks.get(node.block, Block.pcLow),
@@ -98,14 +106,13 @@ export class FunctionBuilder {
 
       const following = reader.relative(0);
       if (reader.ending === Ending.branch) {
-        region.branch(reader, this.keptAcrossBranch(reader.target), following);
+        region.branch(reader, keptAcrossBranch(ir, reader.target), following);
       } else if (reader.ending === Ending.call) {
-        exits.call(reader.target, following);
-        if (exits.callsResume) region.goTo(following, node.next);
+        region.call(reader.target, following);
       } else if (reader.ending === Ending.return) {
-        exits.return(reader.target);
+        region.return(reader.target);
       } else if (reader.ending !== Ending.exit) {
-        region.goTo(reader.ending === Ending.jump ? reader.target : following, node.next);
+        region.jump(reader.ending === Ending.jump ? reader.target : following);
       }
     });
     region.end();
@@ -123,13 +130,5 @@ export class FunctionBuilder {
       first,
       runCounter(block),
     );
-  }
-
-  /** A computed target is needed after a label, where only a local survives. */
-  private keptAcrossBranch(target: I64): I64 {
-    if (this.ir.fn.isConstant(target)) return target;
-    const local = this.ir.local(Type.i64);
-    this.ir.mov(local, target);
-    return local;
   }
 }

@@ -1,15 +1,27 @@
-/** The control flow of a hot region: edges between its blocks become branches, and the others become exits. */
+/**
+ * The control flow of a hot region: edges between its blocks become branches, and the others become exits. A way out
+ * of an inlined call makes that call after all, so the guest's calls and returns still pair up.
+ */
 import type { Builder } from "../ir/builder.ts";
 import { ENTRY_WEIGHT, Op } from "../ir/ops.ts";
 import { Cond, type I32, type I64, invertCond, type Label, Type } from "../ir/types.ts";
-import { Block, type BlockCache } from "./block-cache.ts";
+import { Block, type BlockCache, Link } from "./block-cache.ts";
 import type { BlockReader } from "./block-reader.ts";
 import type { Exits } from "./exits.ts";
-import type { Node } from "./region.ts";
+import { NIL } from "./records.ts";
+import type { Frame, Node } from "./region.ts";
+
+/** A computed target is needed after a label, where only a local survives. */
+export function keptAcrossBranch(ir: Builder, target: I64): I64 {
+  if (ir.fn.isConstant(target)) return target;
+  const local = ir.local(Type.i64);
+  ir.mov(local, target);
+  return local;
+}
 
 export class RegionEmitter {
   private readonly labels = new Map<Node, Label>();
-  private readonly sideExits: { label: Label; target: I64; frequency: number }[] = [];
+  private readonly sideExits: { label: Label; frequency: number; emit: () => void }[] = [];
   private node!: Node;
   private following: Node | undefined;
   /** How many more times the loops may go round, if that is limited. */
@@ -45,11 +57,38 @@ export class RegionEmitter {
     if (node.isLoopHead && this.rounds !== undefined) this.countRound(this.rounds);
   }
 
-  /** Jumps to a target, which the profile says is that node. */
-  goTo(target: I64, expected: Node | undefined): void {
-    const node = this.confirm(target, expected);
-    if (!node) this.leave(target);
-    else if (node !== this.following) this.ir.br(this.labels.get(node) as Label);
+  jump(target: I64): void {
+    const { next, frame } = this.node;
+    this.goTo(this.guessed(target, frame), next, frame);
+  }
+
+  call(target: I64, returnAddress: I64): void {
+    const { next, frame, callee } = this.node;
+    if (callee) {
+      this.goTo(this.guessed(target, callee), next, callee);
+    } else {
+      this.exits.call(target, returnAddress);
+      if (this.exits.callsResume) this.goTo(returnAddress, next, frame);
+    }
+  }
+
+  return(target: I64): void {
+    const { next, frame } = this.node;
+    if (!frame.caller) {
+      this.exits.return(target);
+      return;
+    }
+    const expected = this.returnAddressOf(frame.caller);
+    this.expect(target, expected, (actual) => this.exits.return(actual));
+    this.goTo(expected, next, frame.caller.frame);
+  }
+
+  /** All that there is to a node that `isCalled`. */
+  callForFrame(): void {
+    const { block, frame, next } = this.node;
+    const caller = frame.caller as Node;
+    this.exits.call(this.addressOf(block), this.returnAddressOf(caller));
+    this.goTo(this.returnAddressOf(caller), next, caller.frame);
   }
 
   branch({ cond, left, right }: BlockReader, target: I64, following: I64): void {
@@ -63,27 +102,57 @@ export class RegionEmitter {
       (!fallsInto(next) && (taken ? next !== undefined && node.chance < 0.5 : next !== undefined || node.chance > 0.5));
     if (inverts) {
       this.ir.brcond(invertCond(cond), left, right, this.labelFor(following, next, 1 - node.chance));
-      this.goTo(target, taken);
+      this.goTo(target, taken, node.frame);
     } else {
       this.ir.brcond(cond, left, right, this.labelFor(target, taken, node.chance));
-      this.goTo(following, next);
+      this.goTo(following, next, node.frame);
     }
   }
 
   end(): void {
-    for (const { label, target, frequency } of this.sideExits) {
+    for (const { label, frequency, emit } of this.sideExits) {
       this.ir.setLabel(label);
       this.weigh(frequency);
-      this.leave(target);
+      emit();
     }
   }
 
+  /** Jumps to a target, which the profile says is that node. */
+  private goTo(target: I64, expected: Node | undefined, frame: Frame): void {
+    const node = this.confirm(target, expected);
+    if (!node) this.leave(target, frame);
+    else if (node !== this.following) this.ir.br(this.labels.get(node) as Label);
+  }
+
+  /** Gives the node's guess in place of a computed target, having left if the guess is wrong. */
+  private guessed(target: I64, frame: Frame): I64 {
+    if (this.node.guess === NIL || this.ir.fn.isConstant(target)) return target;
+    const guess = this.addressOf(this.node.guess);
+    this.expect(target, guess, (actual) => this.leave(actual, frame));
+    return guess;
+  }
+
+  private expect(target: I64, expected: I64, otherwise: (actual: I64) => void): void {
+    const actual = keptAcrossBranch(this.ir, target);
+    const label = this.sideExit(0, () => otherwise(actual));
+    this.ir.brcond(Cond.ne, actual, expected, label);
+  }
+
   private countRound(rounds: I32): void {
-    const { ir, node } = this;
-    const { blocks } = this.cache;
-    const pc = ir.fn.newConstant(Type.i64, blocks.get(node.block, Block.pcLow), blocks.get(node.block, Block.pcHigh));
+    const { ir } = this;
     ir.assign(rounds, ir.subi(rounds, 1));
-    ir.brcondi(Cond.eq, rounds, 0, this.labelFor(pc as I64, undefined, 0));
+    ir.brcondi(Cond.eq, rounds, 0, this.labelFor(this.addressOf(this.node.block), undefined, 0));
+  }
+
+  private addressOf(block: number): I64 {
+    const { blocks } = this.cache;
+    return this.ir.fn.newConstant(Type.i64, blocks.get(block, Block.pcLow), blocks.get(block, Block.pcHigh)) as I64;
+  }
+
+  private returnAddressOf(caller: Node): I64 {
+    const { blocks, links } = this.cache;
+    const link = blocks.get(caller.block, Block.next);
+    return this.ir.fn.newConstant(Type.i64, links.get(link, Link.pcLow), links.get(link, Link.pcHigh)) as I64;
   }
 
   /** The code is read afresh, so it could differ from what was profiled if a guest rewrote it without saying. */
@@ -99,13 +168,18 @@ export class RegionEmitter {
 
   private labelFor(target: I64, node: Node | undefined, chance: number): Label {
     if (node) return this.labels.get(node) as Label;
+    const { frame } = this.node;
+    return this.sideExit(chance, () => this.leave(target, frame));
+  }
+
+  private sideExit(chance: number, emit: () => void): Label {
     const label = this.ir.newLabel();
-    this.sideExits.push({ label, target, frequency: this.node.frequency * chance });
+    this.sideExits.push({ label, frequency: this.node.frequency * chance, emit });
     return label;
   }
 
   /** A loop through several regions must at some point go to a head that is no higher, so that is where it polls. */
-  private leave(target: I64): void {
+  private leave(target: I64, { caller }: Frame): void {
     const { fn } = this.ir;
     if (
       fn.isConstant(target) &&
@@ -114,7 +188,12 @@ export class RegionEmitter {
       fn.emit(Op.insn_start, 4, fn.lows[target], fn.highs[target], 0, 0);
       fn.emit(Op.poll, 0);
     }
-    this.exits.jump(target);
+    if (caller) {
+      this.exits.call(target, this.returnAddressOf(caller));
+      this.leave(this.returnAddressOf(caller), caller.frame);
+    } else {
+      this.exits.jump(target);
+    }
   }
 
   private weigh(frequency: number): void {

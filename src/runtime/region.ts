@@ -1,17 +1,23 @@
-/**
- * Chooses a hot region: the blocks that control most likely passes through after a hot one, in the order to lay
- * them out. It works from the counters that cold blocks keep.
- */
+/** Chooses a hot region: the blocks that control most likely passes through after a hot one. */
 import type { Backend, RegionLimits } from "../backend/backend.ts";
 import { Block, type BlockCache } from "./block-cache.ts";
 import { Ending } from "./block-reader.ts";
+import { type Profile, runCounter } from "./profile.ts";
 import { NIL } from "./records.ts";
+import { arrange } from "./region-layout.ts";
 
 export interface Node {
   readonly block: number;
+  readonly frame: Frame;
+  /** Its block is not copied but called, on behalf of the frame, whose caller then goes on at `next`. */
+  readonly isCalled: boolean;
   /** The nodes that it goes on to and branches to, if they are in the region. */
   next: Node | undefined;
   taken: Node | undefined;
+  /** The block that its computed jump or call is expected to go to, or `NIL`. */
+  guess: number;
+  /** The frame that its call opens, if that is inlined. */
+  callee: Frame | undefined;
   /** How likely a branch is taken. A block with no branch has 0. */
   readonly chance: number;
   /** How often it runs for each entry to the region. */
@@ -20,14 +26,20 @@ export interface Node {
   isLoopHead: boolean;
 }
 
+/** The region's own code, or one call that is inlined in it. A block has a node of its own in each. */
+export interface Frame {
+  readonly caller: Node | undefined;
+  readonly depth: number;
+  readonly nodes: Map<number, Node>;
+  /** The blocks that an inlined call may copy. */
+  readonly inlined: Set<number>;
+}
+
 const DEFAULT_LIMITS: RegionLimits = { maxInstructions: 600, minChance: 0.01 };
 const TINY_REGION = 24;
-/** Passes of frequency propagation. It also caps how many times a loop is taken to repeat. */
-const PROPAGATION_PASSES = 24;
-
-/** A block's first counter counts down its runs, and its second the runs that did not branch. */
-export const runCounter = (block: number): number => 2 * block;
-export const straightCounter = (block: number): number => 2 * block + 1;
+const MAX_INLINE_DEPTH = 2;
+/** A call is only inlined if it is this likely, and only with the blocks that are this likely within it. */
+const INLINE_CHANCE = 0.05;
 
 export class RegionChooser {
   private readonly limits: RegionLimits;
@@ -35,20 +47,9 @@ export class RegionChooser {
   constructor(
     private readonly cache: BlockCache,
     private readonly backend: Backend,
+    private readonly profile: Profile,
   ) {
     this.limits = backend.regionLimits ?? DEFAULT_LIMITS;
-  }
-
-  /** The first node is the head. */
-  choose(head: number): Node[] {
-    const nodes = this.grow(head);
-    for (const node of nodes.values()) {
-      node.next = nodes.get(this.successor(node.block, Block.next));
-      node.taken = nodes.get(this.successor(node.block, Block.taken));
-    }
-    const ordered = reversePostorder(nodes.get(head) as Node);
-    estimateFrequencies(ordered);
-    return layOut(ordered);
   }
 
   /** The blocks to make regions of, now that one is hot. Each region must be `absorb`ed before the next is asked for. */
@@ -69,131 +70,134 @@ export class RegionChooser {
     for (let block = NIL + 1; block < blocks.count; block++) if (isDue(block, remaining)) yield block;
   }
 
-  resetProfile(block: number): void {
-    const { counters, hotThreshold } = this.backend;
-    counters[runCounter(block)] = hotThreshold;
-    counters[straightCounter(block)] = 0;
-    this.cache.blocks.set(block, Block.earlierRuns, 0);
-  }
-
   /** The blocks of a region have to get hot anew, by other ways in, before they head one of their own. */
   absorb(nodes: readonly Node[]): void {
-    for (const { block } of nodes) {
-      this.cache.blocks.set(block, Block.earlierRuns, this.runsOf(block));
-      this.backend.counters[runCounter(block)] = this.backend.hotThreshold;
-    }
+    for (const { block, isCalled } of nodes) if (!isCalled) this.profile.restart(block);
   }
 
-  /** Takes in the likeliest block next, for as long as one is likely enough and there is room. */
-  private grow(head: number): Map<number, Node> {
-    const { blocks } = this.cache;
-    const nodes = new Map<number, Node>();
+  /** Takes in the likeliest node next, while one is likely enough and there is room. The head comes out first. */
+  choose(block: number): Node[] {
+    const head = this.newNode(newFrame(undefined), block, false);
+    const joined = new Set<Node | undefined>();
     const frontier = new Map([[head, 1]]);
+    const reach = (node: Node | undefined, share: number): void => {
+      if (node && !joined.has(node)) frontier.set(node, (frontier.get(node) ?? 0) + share);
+    };
     for (let room = this.limits.maxInstructions; room > 0; ) {
-      let block = NIL;
+      let node: Node | undefined;
       let best = this.limits.minChance;
-      for (const [candidate, chance] of frontier) if (chance >= best) [block, best] = [candidate, chance];
-      if (block === NIL) break;
-      frontier.delete(block);
-      room -= blocks.get(block, Block.instructions);
+      for (const [candidate, chance] of frontier) if (chance >= best) [node, best] = [candidate, chance];
+      if (!node) break;
+      frontier.delete(node);
+      joined.add(node);
+      room -= this.sizeOf(node);
 
-      const chance = this.chanceOfBranch(block);
-      nodes.set(block, { block, next: undefined, taken: undefined, chance, frequency: 0, isLoopHead: false });
-      const reach = (field: Block, share: number): void => {
-        const successor = this.successor(block, field);
-        if (successor === NIL || nodes.has(successor) || !this.mayJoin(successor)) return;
-        frontier.set(successor, (frontier.get(successor) ?? 0) + share);
-      };
+      this.connect(node, best);
       // Leaving a loop is unlikely each time round, but certain in the end.
-      const closesLoop = (field: Block): boolean => nodes.has(this.successor(block, field));
-      reach(Block.next, closesLoop(Block.taken) && chance < 1 ? best : best * (1 - chance));
-      reach(Block.taken, closesLoop(Block.next) && chance > 0 ? best : best * chance);
+      const { next, taken, chance } = node;
+      reach(next, joined.has(taken) && chance < 1 ? best : best * (1 - chance));
+      reach(taken, joined.has(next) && chance > 0 ? best : best * chance);
     }
-    return nodes;
+    for (const node of joined as Set<Node>) {
+      if (!joined.has(node.next)) node.next = undefined;
+      if (!joined.has(node.taken)) node.taken = undefined;
+    }
+    return arrange(head);
   }
 
-  private mayJoin(block: number): boolean {
-    // Another region's head is left to that region, so that code is not compiled over and over, unless the region
-    // is tiny. An interpreter's dispatch is, and copying it gives each handler a jump of its own to predict.
-    const size = this.cache.blocks.get(block, Block.regionInstructions);
-    return size <= TINY_REGION && this.runsOf(block) * MIN_RUNS_DIVISOR >= this.backend.hotThreshold;
+  sizeOf({ block, isCalled }: Node): number {
+    return isCalled ? 0 : this.cache.blocks.get(block, Block.instructions);
   }
 
-  private successor(block: number, field: Block): number {
-    const { blocks } = this.cache;
-    // A callee is a function of its own.
-    if (field === Block.taken && blocks.get(block, Block.ending) === Ending.call) return NIL;
-    return this.cache.targetOf(blocks.get(block, field), blocks.get(block, Block.mode));
-  }
-
-  private runsOf(block: number): number {
-    const { hotThreshold, counters } = this.backend;
-    return this.cache.blocks.get(block, Block.earlierRuns) + hotThreshold - counters[runCounter(block)];
-  }
-
-  private chanceOfBranch(block: number): number {
-    if (this.cache.blocks.get(block, Block.ending) !== Ending.branch) return 0;
-    const straight = -this.backend.counters[straightCounter(block)];
-    // A block that has just become hot was counted, but has not run yet.
-    const runs = this.runsOf(block) - (this.backend.counters[runCounter(block)] === 0 ? 1 : 0);
-    return Math.min(1, Math.max(0, 1 - straight / Math.max(1, runs)));
-  }
-}
-
-/** A block has to have run at least the threshold over this many times, or its counters say too little. */
-const MIN_RUNS_DIVISOR = 100;
-
-/** Orders nodes so that each comes after those that lead to it, loops aside, and marks the loops' heads. */
-function reversePostorder(head: Node): Node[] {
-  const order: Node[] = [];
-  const isOpen = new Map<Node, boolean>();
-  const visit = (node: Node | undefined): void => {
-    if (!node) return;
-    if (isOpen.has(node)) {
-      node.isLoopHead ||= isOpen.get(node) as boolean;
+  /** Finds the nodes that could come after one. */
+  private connect(node: Node, likelihood: number): void {
+    const { profile } = this;
+    const { block, frame } = node;
+    const ending: Ending = node.isCalled ? Ending.return : this.cache.blocks.get(block, Block.ending);
+    if (ending === Ending.return) {
+      const { caller } = frame;
+      node.next = caller && this.nodeFor(caller.frame, profile.successor(caller.block, Block.next));
       return;
     }
-    isOpen.set(node, true);
-    visit(node.chance > 0.5 ? node.next : node.taken);
-    visit(node.chance > 0.5 ? node.taken : node.next);
-    isOpen.set(node, false);
-    order.push(node);
-  };
-  visit(head);
-  return order.reverse();
-}
 
-/** Pushes one entry's worth of flow through the graph, again and again while it loops. */
-function estimateFrequencies(nodes: readonly Node[]): void {
-  const indexOf = new Map(nodes.map((node, index) => [node, index]));
-  const next = nodes.map((node) => (node.next ? (indexOf.get(node.next) as number) : nodes.length));
-  const taken = nodes.map((node) => (node.taken ? (indexOf.get(node.taken) as number) : nodes.length));
-  const arriving = new Float64Array(nodes.length + 1);
-  arriving[0] = 1;
-  const passes = nodes.some((node) => node.isLoopHead) ? PROPAGATION_PASSES : 1;
-  for (let pass = 0; pass < passes; pass++) {
-    for (let index = 0; index < nodes.length; index++) {
-      const flow = arriving[index];
-      const node = nodes[index];
-      arriving[index] = 0;
-      node.frequency += flow;
-      arriving[next[index]] += flow * (1 - node.chance);
-      arriving[taken[index]] += flow * node.chance;
+    node.guess = profile.guess(block);
+    const taken = profile.successor(block, Block.taken);
+    if (ending === Ending.call && (taken || node.guess) !== NIL && this.backend.resumesCalls) {
+      const callee = newFrame(node);
+      const mayInline = likelihood >= INLINE_CHANCE && callee.depth <= MAX_INLINE_DEPTH;
+      if ((mayInline && this.inline(callee, taken || node.guess)) || node.guess !== NIL) {
+        node.callee = callee;
+        node.next = this.nodeFor(callee, taken || node.guess, true);
+        return;
+      }
     }
+    if (ending === Ending.jump && node.guess !== NIL) {
+      if (frame.caller) this.inline(frame, node.guess);
+      node.next = this.nodeFor(frame, node.guess, true);
+      return;
+    }
+    node.next = this.nodeFor(frame, profile.successor(block, Block.next), ending === Ending.jump);
+    if (ending === Ending.branch) node.taken = this.nodeFor(frame, taken);
+  }
+
+  /** Lets a frame copy the likely blocks from an entry to its returns, if they are few. Says whether they are. */
+  private inline(frame: Frame, entry: number): boolean {
+    const { profile } = this;
+    const { blocks } = this.cache;
+    const likely = new Map([[entry, 1]]);
+    let room = this.limits.maxInlined ?? 0;
+    for (const [block, share] of likely) {
+      room -= blocks.get(block, Block.instructions);
+      if (room < 0 || !profile.isKnown(block)) return false;
+      const reach = (field: Block.next | Block.taken, chance: number): void => {
+        const successor = profile.successor(block, field);
+        if (successor !== NIL && chance >= INLINE_CHANCE && !likely.has(successor)) likely.set(successor, chance);
+      };
+      const chance = profile.chanceOfBranch(block);
+      reach(Block.next, share * (1 - chance));
+      reach(Block.taken, share * chance);
+    }
+    for (const block of likely.keys()) frame.inlined.add(block);
+    return true;
+  }
+
+  /** With `mayCall`, a block that an inlined call may not copy is called. */
+  private nodeFor(frame: Frame, block: number, mayCall = false): Node | undefined {
+    const known = frame.nodes.get(block);
+    if (known || block === NIL) return known;
+    if (frame.caller) {
+      const isInlined = frame.inlined.has(block);
+      return isInlined || mayCall ? this.newNode(frame, block, !isInlined) : undefined;
+    }
+    // Another region's head is left to that region, so that code is not compiled over and over, unless the region
+    // is tiny. An interpreter's dispatch is, and copying it gives each handler a jump of its own to predict.
+    const mayJoin =
+      this.cache.blocks.get(block, Block.regionInstructions) <= TINY_REGION && this.profile.isKnown(block);
+    return mayJoin ? this.newNode(frame, block, false) : undefined;
+  }
+
+  private newNode(frame: Frame, block: number, isCalled: boolean): Node {
+    const chance = isCalled ? 0 : this.profile.chanceOfBranch(block);
+    const node: Node = {
+      block,
+      frame,
+      isCalled,
+      next: undefined,
+      taken: undefined,
+      guess: NIL,
+      callee: undefined,
+      chance,
+      frequency: 0,
+      isLoopHead: false,
+    };
+    frame.nodes.set(block, node);
+    return node;
   }
 }
 
-/** Lays out chains in which each node falls into its likelier successor. */
-function layOut(nodes: readonly Node[]): Node[] {
-  const placed = new Set<Node>();
-  const byFrequency = [nodes[0], ...nodes.toSorted((a, b) => b.frequency - a.frequency)];
-  for (const start of byFrequency) {
-    for (let node: Node | undefined = start; node && !placed.has(node); ) {
-      placed.add(node);
-      const likely: Node | undefined = node.chance > 0.5 ? node.taken : node.next;
-      const unlikely: Node | undefined = node.chance > 0.5 ? node.next : node.taken;
-      node = likely && placed.has(likely) ? unlikely : likely;
-    }
-  }
-  return [...placed];
-}
+const newFrame = (caller: Node | undefined): Frame => ({
+  caller,
+  depth: caller ? caller.frame.depth + 1 : 0,
+  nodes: new Map(),
+  inlined: new Set(),
+});

@@ -17,6 +17,7 @@ import { Block, BlockCache, Link, pageOf } from "./block-cache.ts";
 import { BlockReader, ExitValue } from "./block-reader.ts";
 import type { CodeSource } from "./code-source.ts";
 import { FunctionBuilder } from "./function-builder.ts";
+import { Profile } from "./profile.ts";
 import { NIL } from "./records.ts";
 import { RegionChooser } from "./region.ts";
 import { SavedCode } from "./saved-code.ts";
@@ -91,6 +92,7 @@ export class Translator {
   private readonly ir: Builder;
   private readonly reader: BlockReader;
   private readonly builder: FunctionBuilder;
+  private readonly profile: Profile;
   private readonly regions: RegionChooser;
   private saved: SavedCode | undefined;
 
@@ -102,11 +104,12 @@ export class Translator {
     this.ir = new Builder(new IrFunction(guest.layout, backend.pointerType));
     this.reader = new BlockReader(guest, source, this.ir);
     this.reader.isInstrumented = options.instrument !== undefined && !options.keepsGlobals;
-    this.builder = new FunctionBuilder(this.ir, this.reader, this.cache, backend, {
+    this.profile = new Profile(this.cache, backend);
+    this.builder = new FunctionBuilder(this.ir, this.reader, this.cache, backend, this.profile, {
       maxInstructions: options.maxInstructions,
       isTraced: options.observer?.entering !== undefined,
     });
-    this.regions = new RegionChooser(this.cache, backend);
+    this.regions = new RegionChooser(this.cache, backend, this.profile);
   }
 
   run(cpu: Cpu): Stop {
@@ -187,7 +190,7 @@ export class Translator {
 
   /** Starts keeping what it takes to save the code. Call it before any is translated. */
   keepCode(imaging: Imaging, digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
-    const resetProfile = (block: number): void => this.regions.resetProfile(block);
+    const resetProfile = (block: number): void => this.profile.reset(block);
     const { guest, source } = this.options;
     this.saved = new SavedCode(this.cache, imaging, guest.helpers ?? [], source, digest, resetProfile);
     return this.saved;
@@ -238,7 +241,7 @@ export class Translator {
       this.flush();
       return this.translate(cpu, false);
     }
-    this.regions.resetProfile(block);
+    this.profile.reset(block);
     cache.addExtent(block, pcLow, pcHigh, reader.size);
     stats.blocks++;
     stats.instructions += reader.instructions;
@@ -262,7 +265,7 @@ export class Translator {
       this.flush();
       return;
     }
-    const instructions = nodes.reduce((sum, { block }) => sum + cache.blocks.get(block, Block.instructions), 0);
+    const instructions = nodes.reduce((sum, node) => sum + this.regions.sizeOf(node), 0);
     cache.blocks.set(head, Block.regionInstructions, instructions);
     this.regions.absorb(nodes);
     for (const { pcLow, pcHigh, size } of this.builder.spans) cache.addExtent(head, pcLow, pcHigh, size);

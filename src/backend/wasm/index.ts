@@ -44,7 +44,14 @@ export class WasmBackend implements Backend {
   readonly resumesCalls = true;
   readonly usesDirectWindow = true;
   readonly hotThreshold: number;
-  readonly regionLimits: RegionLimits = { maxInstructions: 600, minChance: 0.01, warmShare: 0.25, maxRounds: 100_000 };
+  readonly regionLimits: RegionLimits = {
+    maxInstructions: 600,
+    minChance: 0.01,
+    warmShare: 0.25,
+    maxRounds: 100_000,
+    maxInlined: 16,
+    guessesTargets: true,
+  };
   readonly heap: LinearHeap;
   readonly memory: MemoryModel | undefined;
   readonly table: BlockTable;

@@ -1,0 +1,96 @@
+/** What cold blocks have counted as they ran: how often, which way they branched, and where they jumped. */
+import type { Backend } from "../backend/backend.ts";
+import type { Chunk } from "../host/heap.ts";
+import type { Builder } from "../ir/builder.ts";
+import { Cond, type I64, type Pointer, Type } from "../ir/types.ts";
+import { Block, type BlockCache } from "./block-cache.ts";
+import { Ending } from "./block-reader.ts";
+import { NIL } from "./records.ts";
+
+/** A block's first counter counts down its runs, and its second the runs that did not branch. */
+export const runCounter = (block: number): number => 2 * block;
+export const straightCounter = (block: number): number => 2 * block + 1;
+
+/** The words kept for a block that ends in a computed jump or call. */
+enum Target {
+  latestLow,
+  changes,
+  words,
+}
+
+/** A block has to have run at least the threshold over this many times, or its counters say too little. */
+const MIN_RUNS_DIVISOR = 100;
+/** A jump through a table of imports goes to the dynamic linker first, which makes two changes. */
+const FREE_CHANGES = 2;
+const RUNS_PER_CHANGE = 50;
+
+export class Profile {
+  private readonly targets: Chunk | undefined;
+
+  constructor(
+    private readonly cache: BlockCache,
+    private readonly backend: Backend,
+  ) {
+    if (backend.regionLimits?.guessesTargets)
+      this.targets = backend.heap.chunk(4 * Target.words * backend.table.capacity);
+  }
+
+  reset(block: number): void {
+    const { counters, hotThreshold } = this.backend;
+    counters[runCounter(block)] = hotThreshold;
+    counters[straightCounter(block)] = 0;
+    this.cache.blocks.set(block, Block.earlierRuns, 0);
+    if (this.targets) this.targets.words[block * Target.words + Target.changes] = 0;
+  }
+
+  /** The block has to get hot anew. What is known of it stays. */
+  restart(block: number): void {
+    this.cache.blocks.set(block, Block.earlierRuns, this.runsOf(block));
+    this.backend.counters[runCounter(block)] = this.backend.hotThreshold;
+  }
+
+  /** Emits the ops by which a cold block notes where it is about to go. */
+  noteTarget(ir: Builder, block: number, target: I64): void {
+    if (!this.targets || ir.fn.isConstant(target)) return;
+    const address = this.targets.address + 4 * Target.words * block;
+    const record = ir.fn.newConstant(ir.fn.pointerType, address | 0, Math.floor(address / 2 ** 32)) as Pointer;
+    const low = ir.extrl(target);
+    const changed = ir.setcond(Cond.ne, low, ir.ld(Type.i32, record, 4 * Target.latestLow));
+    ir.st(ir.add(changed, ir.ld(Type.i32, record, 4 * Target.changes)), record, 4 * Target.changes);
+    ir.st(low, record, 4 * Target.latestLow);
+  }
+
+  runsOf(block: number): number {
+    const { hotThreshold, counters } = this.backend;
+    return this.cache.blocks.get(block, Block.earlierRuns) + hotThreshold - counters[runCounter(block)];
+  }
+
+  isKnown(block: number): boolean {
+    return this.runsOf(block) * MIN_RUNS_DIVISOR >= this.backend.hotThreshold;
+  }
+
+  chanceOfBranch(block: number): number {
+    if (this.cache.blocks.get(block, Block.ending) !== Ending.branch) return 0;
+    const straight = -this.backend.counters[straightCounter(block)];
+    // A block that has just become hot was counted, but has not run yet.
+    const runs = this.runsOf(block) - (this.backend.counters[runCounter(block)] === 0 ? 1 : 0);
+    return Math.min(1, Math.max(0, 1 - straight / Math.max(1, runs)));
+  }
+
+  /** The block that a link of a block leads to, or `NIL`. */
+  successor(block: number, field: Block.next | Block.taken): number {
+    const { blocks } = this.cache;
+    return this.cache.targetOf(blocks.get(block, field), blocks.get(block, Block.mode));
+  }
+
+  /** The block that a computed jump or call nearly always went to, or `NIL`. */
+  guess(block: number): number {
+    if (!this.targets) return NIL;
+    const { blocks } = this.cache;
+    const { words } = this.targets;
+    const changes = words[block * Target.words + Target.changes];
+    if (changes === 0 || changes > FREE_CHANGES + this.runsOf(block) / RUNS_PER_CHANGE) return NIL;
+    const low = words[block * Target.words + Target.latestLow];
+    return this.cache.find(low, blocks.get(block, Block.pcHigh), blocks.get(block, Block.mode));
+  }
+}

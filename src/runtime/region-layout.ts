@@ -1,0 +1,67 @@
+/** Puts the nodes of a region in order, and works out how often each runs. */
+import type { Node } from "./region.ts";
+
+/** Passes of frequency propagation. It also caps how many times a loop is taken to repeat. */
+const PROPAGATION_PASSES = 24;
+
+/** The head comes first. */
+export function arrange(head: Node): Node[] {
+  const ordered = reversePostorder(head);
+  estimateFrequencies(ordered);
+  return layOut(ordered);
+}
+
+/** Orders nodes so that each comes after those that lead to it, loops aside, and marks the loops' heads. */
+function reversePostorder(head: Node): Node[] {
+  const order: Node[] = [];
+  const isOpen = new Map<Node, boolean>();
+  const visit = (node: Node | undefined): void => {
+    if (!node) return;
+    if (isOpen.has(node)) {
+      node.isLoopHead ||= isOpen.get(node) as boolean;
+      return;
+    }
+    isOpen.set(node, true);
+    visit(node.chance > 0.5 ? node.next : node.taken);
+    visit(node.chance > 0.5 ? node.taken : node.next);
+    isOpen.set(node, false);
+    order.push(node);
+  };
+  visit(head);
+  return order.reverse();
+}
+
+/** Pushes one entry's worth of flow through the graph, again and again while it loops. */
+function estimateFrequencies(nodes: readonly Node[]): void {
+  const indexOf = new Map(nodes.map((node, index) => [node, index]));
+  const next = nodes.map((node) => (node.next ? (indexOf.get(node.next) as number) : nodes.length));
+  const taken = nodes.map((node) => (node.taken ? (indexOf.get(node.taken) as number) : nodes.length));
+  const arriving = new Float64Array(nodes.length + 1);
+  arriving[0] = 1;
+  const passes = nodes.some((node) => node.isLoopHead) ? PROPAGATION_PASSES : 1;
+  for (let pass = 0; pass < passes; pass++) {
+    for (let index = 0; index < nodes.length; index++) {
+      const flow = arriving[index];
+      const node = nodes[index];
+      arriving[index] = 0;
+      node.frequency += flow;
+      arriving[next[index]] += flow * (1 - node.chance);
+      arriving[taken[index]] += flow * node.chance;
+    }
+  }
+}
+
+/** Lays out chains in which each node falls into its likelier successor. */
+function layOut(nodes: readonly Node[]): Node[] {
+  const placed = new Set<Node>();
+  const byFrequency = [nodes[0], ...nodes.toSorted((a, b) => b.frequency - a.frequency)];
+  for (const start of byFrequency) {
+    for (let node: Node | undefined = start; node && !placed.has(node); ) {
+      placed.add(node);
+      const likely: Node | undefined = node.chance > 0.5 ? node.taken : node.next;
+      const unlikely: Node | undefined = node.chance > 0.5 ? node.next : node.taken;
+      node = likely && placed.has(likely) ? unlikely : likely;
+    }
+  }
+  return [...placed];
+}
