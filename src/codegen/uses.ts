@@ -39,7 +39,8 @@ export class Uses {
       const firstInput = op + 1 + outputCountOf(header);
       const end = firstInput + inputCountOf(header);
 
-      let isNeeded = (effects & Effect.kept) !== 0;
+      // A division may be an error, which the caller is owed whatever becomes of the result.
+      let isNeeded = (effects & Effect.kept) !== 0 || (opOf(header) >= Op.div && opOf(header) <= Op.remu);
       for (let at = op + 1; at < firstInput; at++) {
         const variable = words[at];
         const kind = kinds[variable];

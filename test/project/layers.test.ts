@@ -4,12 +4,12 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { PROJECT } from "../support/index.ts";
 
-/** Files directly in backend/ and guest/ are the interfaces, apart from the two that register implementations. */
+/** Files directly in backend/ and guest/ are the interfaces, apart from those that register implementations. */
 function layerOf(path) {
   const [folder, second, third] = path.split("/");
   if (second === undefined) return "entry";
   if (folder !== "backend" && folder !== "guest") return folder;
-  return third !== undefined || second === "index.ts" ? `${folder}s` : `${folder} interface`;
+  return third !== undefined || ["index.ts", "native.ts"].includes(second) ? `${folder}s` : `${folder} interface`;
 }
 
 const INTERFACES = ["ir", "host", "backend interface", "guest interface"];
