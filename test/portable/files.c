@@ -9,6 +9,7 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/select.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/uio.h>
@@ -103,6 +104,9 @@ static void names(void) {
   T(close(open("dangling", O_WRONLY | O_CREAT, 0666)));
   T(access("d/made", F_OK));
   T(access("d/made", X_OK));
+  T(fchmodat(AT_FDCWD, "link", 0700, AT_SYMLINK_NOFOLLOW));
+  T(fchmodat(AT_FDCWD, "d/made", 0600, AT_SYMLINK_NOFOLLOW) + stat("d/made", &status) + status.st_mode);
+  T(read(open("d/made", O_PATH), buffer, 1));
   T(readlink("link", buffer, 2));
   T(readlink("d", buffer, 20));
   T(link("d/f", "g"));
@@ -168,6 +172,17 @@ static void pipes(void) {
   close(ends[1]);
   T(read(ends[0], buffer, 4));
   T(read(ends[0], buffer, 4));
+
+  T(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+  T(recv(ends[0], buffer, 9, MSG_DONTWAIT));
+  T(send(ends[0], "there", 5, 0) + write(ends[1], "back", 4));
+  T(recv(ends[0], buffer, 9, 0));
+  T(getsockname(ends[0], (void *)buffer, &(socklen_t){99}) + buffer[0]);
+  T(recv(open("/dev/null", O_RDONLY), buffer, 9, 0));
+  close(ends[0]);
+  T(poll(&(struct pollfd){ends[1], POLLIN}, 1, 0));
+  T(read(ends[1], buffer, 9));
+  T(read(ends[1], buffer, 9));
 
   T(read(open("/dev/null", O_RDONLY), buffer, 4));
   T(read(open("/dev/zero", O_RDONLY), buffer, 4) + buffer[0]);

@@ -184,7 +184,6 @@ function sync(host: PortableHost, descriptor: number): void {
 }
 
 const CLOSE_RANGE_CLOEXEC = 4;
-let pipeCount = 1000;
 
 export const descriptorCalls: Calls = {
   read: (host, descriptor: number, to: Buffer, size: number) => read(host, descriptor, single(to, size)),
@@ -227,12 +226,8 @@ export const descriptorCalls: Calls = {
     if (target < 0 || target >= MAX_DESCRIPTORS) fail(Errno.EBADF);
     return host.install(host.file(descriptor), flags, target);
   },
-  pipe2(host, pair: Uint8Array, flags: number) {
-    // Both ends are made, or neither.
-    host.vacancy(host.vacancy() + 1);
-    const [reader, writer] = PipeEnd.pair(pipeCount++, flags & Open.nonBlocking);
-    new Struct(pair).set32(0, host.install(reader, flags)).set32(4, host.install(writer, flags));
-  },
+  pipe2: (host, pair: Uint8Array, flags: number) =>
+    host.installPair(PipeEnd.pair(flags & Open.nonBlocking), flags, pair),
   memfd_create(host, name: string, flags: number) {
     const handle = host.unnamedFiles.open("/file", { read: true, write: true, create: 0o777 });
     host.unnamedFiles.unlink("/file");

@@ -3,6 +3,7 @@
  * plays the kernel's part for one process with one thread, over any `FileSystem`.
  */
 import type { FileSystem, Streams } from "../../host/file-system.ts";
+import { Struct } from "../bytes.ts";
 import { Descriptors } from "../descriptors.ts";
 import { Errno, fail, SyscallFailure } from "../errno.ts";
 import type { HostArgument, HostCall, LinuxHost } from "../host.ts";
@@ -13,6 +14,7 @@ import { descriptorCalls } from "./descriptor-calls.ts";
 import { MemoryFiles } from "./memory-files.ts";
 import { Directory, type OpenFile } from "./open-file.ts";
 import { pathCalls } from "./path-calls.ts";
+import { socketCalls } from "./socket-pairs.ts";
 import { MAX_DESCRIPTORS, systemCalls } from "./system-calls.ts";
 import { StreamFile, Terminal } from "./terminal.ts";
 import { Timers, timeCalls } from "./time-calls.ts";
@@ -27,12 +29,10 @@ export interface PortableHostOptions {
   readonly umask: number;
 }
 
-const calls: Calls = { ...pathCalls, ...descriptorCalls, ...systemCalls, ...timeCalls };
+const calls: Calls = { ...pathCalls, ...descriptorCalls, ...systemCalls, ...timeCalls, ...socketCalls };
 
 /** Calls whose absence a program is unlikely to work around. Any other fails in silence, as on an old kernel. */
 const LACKING: Readonly<Record<string, string>> = {
-  socketpair: "sockets",
-  epoll_create1: "epoll descriptors",
   eventfd2: "event descriptors",
   timerfd_create: "timer descriptors",
   signalfd4: "signal descriptors",
@@ -126,6 +126,12 @@ export class PortableHost implements LinuxHost {
     this.table[descriptor]?.file.release();
     this.table[descriptor] = entry;
     return descriptor;
+  }
+
+  /** Installs both files or neither, and writes their descriptors to `pair`. */
+  installPair([first, second]: OpenFile[], flags: number, pair: Uint8Array): void {
+    this.vacancy(this.vacancy() + 1);
+    new Struct(pair).set32(0, this.install(first, flags)).set32(4, this.install(second, flags));
   }
 
   close(descriptor: number): void {

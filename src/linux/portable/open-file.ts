@@ -140,18 +140,37 @@ export class StoredFile extends OpenFile {
   }
 }
 
-export class Directory extends OpenFile {
-  /** The index of the next entry. */
-  position = 0;
-  private listing: { name: string; type: number }[] = [];
-
+/** A file that is known by its path and is not opened, as `O_PATH` asks. */
+export class NamedFile extends OpenFile {
   constructor(
     path: string,
     flags: number,
-    private readonly files: FileSystem,
+    protected readonly files: FileSystem,
   ) {
     super(path, flags);
   }
+
+  status(): FileStatus {
+    return this.files.status(this.path, false);
+  }
+
+  read(): number {
+    return fail(Errno.EBADF);
+  }
+
+  write(): number {
+    return fail(Errno.EBADF);
+  }
+
+  override change(changes: Changes): void {
+    this.files.change(this.path, false, changes);
+  }
+}
+
+export class Directory extends NamedFile {
+  /** The index of the next entry. */
+  position = 0;
+  private listing: { name: string; type: number }[] = [];
 
   /** They are read afresh only from the start, so that removing some on the way skips no other. */
   entries(): { name: string; type: number }[] {
@@ -162,25 +181,13 @@ export class Directory extends OpenFile {
     return this.listing;
   }
 
-  status(): FileStatus {
-    return this.files.status(this.path, true);
-  }
-
-  read(): number {
+  override read(): number {
     return fail(Errno.EISDIR);
-  }
-
-  write(): number {
-    return fail(Errno.EBADF);
   }
 
   override seek(offset: number, whence: number): number {
     this.position = newPosition(offset, [0, this.position], whence);
     return this.position;
-  }
-
-  override change(changes: Changes): void {
-    this.files.change(this.path, true, changes);
   }
 }
 
@@ -223,6 +230,8 @@ export class ByteQueue {
 /** Larger than Linux's, since no other process is there to empty a pipe. */
 const PIPE_CAPACITY = 1 << 20;
 
+let nextPipeNumber = 1000;
+
 export class PipeEnd extends OpenFile {
   private isClosed = false;
   private other: PipeEnd = this;
@@ -235,8 +244,9 @@ export class PipeEnd extends OpenFile {
     super(`pipe:[${number}]`, flags);
   }
 
-  static pair(number: number, flags: number): PipeEnd[] {
-    const queue = new ByteQueue();
+  /** The end to read, and the end to write. */
+  static pair(flags: number): PipeEnd[] {
+    const [queue, number] = [new ByteQueue(), nextPipeNumber++];
     const [reader, writer] = [Open.read, Open.write].map((access) => new PipeEnd(number, flags | access, queue));
     [reader.other, writer.other] = [writer, reader];
     return [reader, writer];

@@ -5,9 +5,9 @@ import { Errno, fail } from "../errno.ts";
 import { At, FileType, Open, Statx } from "../host-files.ts";
 import { type Buffer, type Calls, given } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
-import { DEVICES, Device, Directory, type OpenFile, StoredFile } from "./open-file.ts";
+import { DEVICES, Device, Directory, NamedFile, type OpenFile, StoredFile } from "./open-file.ts";
 
-const [O_EXCL, O_TMPFILE] = [0x80, 0x400000];
+const [O_EXCL, O_PATH, O_TMPFILE] = [0x80, 0x200000, 0x400000];
 const [AT_REMOVEDIR, AT_SYMLINK_FOLLOW] = [0x200, 0x400];
 const RENAME_NOREPLACE = 1;
 const LINK = 0xa000;
@@ -45,6 +45,9 @@ function open(host: PortableHost, path: string, flags: number, permissions: numb
   if (flags & O_TMPFILE) fail(Errno.EOPNOTSUPP);
   const type = typeAt(host, path, !(flags & Open.noFollow));
   if (type && exclusive) fail(Errno.EEXIST);
+  if (flags & O_PATH && type !== FileType.directory && !(flags & Open.directory)) {
+    return new NamedFile(type === LINK ? path : files.resolve(path), Open.read, files);
+  }
   if (type === LINK) fail(flags & Open.directory ? Errno.ENOTDIR : Errno.ELOOP);
   if (type === FileType.directory) {
     if (access !== Open.read || creates) fail(Errno.EISDIR);

@@ -15,9 +15,6 @@ const NAMES = ["Linux", "tcg", "6.12.0", "#1", "", "(none)"];
 const NAME_SIZE = 65;
 const MEMORY_SIZE = 2 ** 31;
 
-/** AF_UNIX and AF_NETLINK. */
-const LOCAL_FAMILIES = [1, 16];
-
 function prlimit64(_host: PortableHost, _process: number, resource: Resource, wanted: Buffer, old: Buffer): void {
   if (resource < 0 || resource >= RESOURCE_COUNT) fail(Errno.EINVAL);
   if (wanted && resource !== Resource.core && resource !== Resource.openFiles) fail(Errno.EPERM);
@@ -82,8 +79,6 @@ export const systemCalls: Calls = {
     const facts = new Struct(given(to).fill(0)).set64(0, Math.ceil(performance.now() / 1000));
     facts.set64(32, MEMORY_SIZE).set64(40, MEMORY_SIZE).set32(80, 1).set32(104, 1);
   },
-  // C libraries try local sockets by themselves, and do without.
-  socket: (host, family: number) => (LOCAL_FAMILIES.includes(family) ? -Errno.EAFNOSUPPORT : host.lacks("sockets")),
   // Its signals to itself never come here.
   kill: () => -Errno.ESRCH,
   tkill: () => -Errno.ESRCH,
