@@ -24,6 +24,7 @@ import type { Features } from "./features.ts";
 import { Jumps } from "./jumps.ts";
 import { loadValue, moveValue, storeValue } from "./moves.ts";
 import { conventions, ENV_REGISTER, Reg, registerFile } from "./registers.ts";
+import { ResultFlags } from "./result-flags.ts";
 import { MOVE, Rule } from "./rule.ts";
 import { rules } from "./rules/index.ts";
 import { packSite, REMAINING_BITS, SiteKind, Sites } from "./sites.ts";
@@ -39,6 +40,7 @@ export class Generator implements Target {
   readonly stubs: Stubs;
   readonly jumps: Jumps;
   readonly pool: ConstantPool;
+  readonly flags: ResultFlags;
   readonly jumpCache: number;
   readonly sites = new Sites();
   /** The residents of the functions, which sites refer to. The first is the pinned globals. */
@@ -79,6 +81,7 @@ export class Generator implements Target {
     this.residentSets = [pinned];
     this.jumps = new Jumps(this);
     this.pool = new ConstantPool(asm);
+    this.flags = new ResultFlags(asm);
   }
 
   /** Emits a function at the assembler's position and returns its entry, or undefined if it does not fit. */

@@ -80,6 +80,7 @@ export class Jumps {
     this.labelPositions.length = this.waiting.length = 0;
     this.slots.length = this.siteStubs.length = this.exitStubs.length = 0;
     this.onlyJumpTarget = 0;
+    this.g.flags.forget();
     for (let label = 0; label < fn.labelCount; label++) {
       this.labelPositions.push(UNBOUND);
       this.waiting.push(0);
@@ -105,6 +106,7 @@ export class Jumps {
     if (this.g.fn.isHot && uses.loopSizes[label] > 0 && uses.loopSizes[label] <= TIGHT_LOOP_OPS) {
       asm.nop(-asm.position & (LOOP_ALIGNMENT - 1));
     }
+    this.g.flags.forget();
     this.labelPositions.values[label] = asm.position;
     let site = this.waiting.values[label];
     this.onlyJump = site;

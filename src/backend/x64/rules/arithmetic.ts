@@ -12,6 +12,7 @@ export function alu(g: Generator, operation: Alu, d: number, b: number): void {
   if (g.isConstant(b)) g.asm.aluImmediate(operation, g.width, g.rm(d), g.immediate(b));
   else if (isRegister(d)) g.asm.alu(operation, g.width, d, g.rm(b));
   else g.asm.aluInto(operation, g.width, g.rm(d), b);
+  if (operation !== Alu.cmp && isRegister(d)) g.flags.note(d, g.width);
 }
 
 const twoAddress = (operation: Alu): Rule => rule("r = 0, rem", (g, d, _a, b) => alu(g, operation, d, b));

@@ -9,6 +9,8 @@ import { alu } from "./arithmetic.ts";
 
 // Indexed by `Cond`.
 const conditionCodes = [Cc.e, Cc.ne, Cc.l, Cc.ge, Cc.le, Cc.g, Cc.b, Cc.ae, Cc.be, Cc.a, Cc.e, Cc.ne];
+// The first four, against 0, when the overflow flag may be set.
+const zeroAndSignCodes = [Cc.e, Cc.ne, Cc.s, Cc.ns];
 
 /** Sets the flags, and returns the code under which the op's condition holds. */
 function compare(g: Generator, a: number, b: number): Cc {
@@ -19,6 +21,7 @@ function compare(g: Generator, a: number, b: number): Cc {
     else if (isRegister(b)) asm.op(Opcode.test | width, b, g.rm(a));
     else asm.op(Opcode.test | width, a, g.rm(b));
   } else if (isRegister(a) && g.isConstant(b) && g.immediate(b) === 0) {
+    if (cond <= Cond.ge && g.flags.describe(a, width)) return zeroAndSignCodes[cond];
     asm.op(Opcode.test | width, a, a);
   } else {
     alu(g, Alu.cmp, a, b);

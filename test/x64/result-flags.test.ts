@@ -1,0 +1,40 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Cond, Jit, Type } from "../../src/index.ts";
+import { a0, a1, add, at, CODE, ebreak, load, typeB, zero } from "../machine/riscv.ts";
+import { needs } from "../support/index.ts";
+
+const conditions = [
+  [0, (sum) => sum === 0n],
+  [1, (sum) => sum !== 0n],
+  [4, (sum) => sum < 0n],
+  [5, (sum) => sum >= 0n],
+];
+
+test("a branch on the sum just made goes by its value, though the addition overflowed", needs("native"), () => {
+  const edges = [0n, 1n, -1n, (1n << 63n) - 1n, -(1n << 63n)];
+  for (const [funct3, holds] of conditions) {
+    const machine = load("x64", [add(a0, a0, a1), typeB(funct3)(a0, zero, 8), ebreak, ebreak]);
+    for (const [a0, a1] of edges.flatMap((a) => edges.map((b) => [a, b]))) {
+      Object.assign(machine.registers, { a0, a1 });
+      assert.equal(machine.run({ from: CODE }).pc, at(holds(BigInt.asIntN(64, a0 + a1)) ? 3 : 2));
+    }
+    machine.dispose();
+  }
+});
+
+test("a comparison just after a label tests its register itself", needs("native"), () => {
+  const jit = new Jit({ backend: "x64" });
+  const isZero = jit.function({ parameters: ["i64", "i64"], result: "i64" }, (ir, first, second) => {
+    const [a, b] = [ir.local(Type.i64), ir.local(Type.i64)];
+    ir.mov(a, first);
+    ir.mov(b, second);
+    const joined = ir.newLabel();
+    ir.brcondi(Cond.eq, b, 0, joined);
+    ir.mov(a, ir.add(a, b));
+    ir.setLabel(joined);
+    return ir.movcond(Cond.eq, a, ir.i64(0), ir.i64(1), b);
+  });
+  assert.deepEqual([isZero(5n, 0n), isZero(0n, 0n), isZero(-2n, 2n), isZero(5n, 2n)], [0n, 1n, 1n, 2n]);
+  jit.dispose();
+});
