@@ -29,11 +29,14 @@ test("a comparison just after a label tests its register itself", needs("native"
     const [a, b] = [ir.local(Type.i64), ir.local(Type.i64)];
     ir.mov(a, first);
     ir.mov(b, second);
-    const joined = ir.newLabel();
+    const [joined, done] = [ir.newLabel(), ir.newLabel()];
     ir.brcondi(Cond.eq, b, 0, joined);
-    ir.mov(a, ir.add(a, b));
+    ir.assign(a, ir.add(a, b));
     ir.setLabel(joined);
-    return ir.movcond(Cond.eq, a, ir.i64(0), ir.i64(1), b);
+    ir.brcondi(Cond.ne, a, 0, done);
+    ir.movi(b, 1);
+    ir.setLabel(done);
+    return b;
   });
   assert.deepEqual([isZero(5n, 0n), isZero(0n, 0n), isZero(-2n, 2n), isZero(5n, 2n)], [0n, 1n, 1n, 2n]);
   jit.dispose();
