@@ -147,6 +147,8 @@ onEveryBackend("errors in generated code are exceptions, and the Jit lives on", 
     }
   }
   assert.throws(() => jit.compile((ir) => ir.exitTb(ir.div(ir.i32(1), ir.i32(0)))).run(), { reason: "division" });
+  const unused = jit.function({ parameters: ["i64"] }, (ir, x) => void ir.rem(x, x));
+  assert.throws(() => unused(0), { reason: "division" });
   const peek = jit.function({ parameters: ["pointer"], result: "i32" }, (ir, pointer) => ir.ld(Type.i32, pointer, 8));
   for (const wild of [0, -4096]) assert.throws(() => peek(wild), { reason: "badPointer" });
   assert.equal(peek(jit.allocate(16).address), 0);
