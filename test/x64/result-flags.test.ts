@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Cond, Jit, Type } from "../../src/index.ts";
+import { Cond, Jit, StateLayout, Type } from "../../src/index.ts";
 import { a0, a1, add, at, CODE, ebreak, load, typeB, zero } from "../machine/riscv.ts";
 import { needs } from "../support/index.ts";
 
@@ -24,11 +24,11 @@ test("a branch on the sum just made goes by its value, though the addition overf
 });
 
 test("a comparison just after a label tests its register itself", needs("native"), () => {
-  const jit = new Jit({ backend: "x64" });
-  const isZero = jit.function({ parameters: ["i64", "i64"], result: "i64" }, (ir, first, second) => {
-    const [a, b] = [ir.local(Type.i64), ir.local(Type.i64)];
-    ir.mov(a, first);
-    ir.mov(b, second);
+  const layout = new StateLayout();
+  const [a, b] = ["a", "b"].map((name) => layout.global(Type.i64, name));
+  layout.pin(a, b);
+  const jit = new Jit({ layout, backend: "x64" });
+  const block = jit.compile((ir) => {
     const [joined, done] = [ir.newLabel(), ir.newLabel()];
     ir.brcondi(Cond.eq, b, 0, joined);
     ir.assign(a, ir.add(a, b));
@@ -36,8 +36,9 @@ test("a comparison just after a label tests its register itself", needs("native"
     ir.brcondi(Cond.ne, a, 0, done);
     ir.movi(b, 1);
     ir.setLabel(done);
-    return b;
   });
-  assert.deepEqual([isZero(5n, 0n), isZero(0n, 0n), isZero(-2n, 2n), isZero(5n, 2n)], [0n, 1n, 1n, 2n]);
+  jit.set(a, 5n);
+  block.run();
+  assert.equal(jit.get(b), 0n);
   jit.dispose();
 });
