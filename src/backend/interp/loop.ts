@@ -298,7 +298,7 @@ export function execute(cpu: InterpCpu, start: number): number {
         let slot = (Math.imul(low >>> 1, HASH_MULTIPLIER) >>> table.shift) * Slot.words;
         while (slots[slot] !== low || slots[slot + Slot.pcHigh] !== high || slots[slot + Slot.mode] !== mode) {
           if (slots[slot + Slot.entry] === EMPTY) return at;
-          slot = (slot + Slot.words) & (slots.length - 1);
+          slot = (slot + Slot.words) & (table.capacity * Slot.words - 1);
         }
         if (slots[slot + Slot.entry] <= EMPTY || r[code[at + 4]] === 0) return at;
         at = slots[slot + Slot.entry];
