@@ -6,26 +6,7 @@ import { riscv64 } from "../../src/guest/riscv/index.ts";
 import { layout, x } from "../../src/guest/riscv/state.ts";
 import { Header } from "../../src/ir/state.ts";
 import { Stop, Translator } from "../../src/runtime/translator.ts";
-import {
-  a0,
-  a1,
-  a2,
-  a3,
-  add,
-  addi,
-  beq,
-  bne,
-  ecall,
-  jal,
-  jalr,
-  ld,
-  mul,
-  ra,
-  sd,
-  sp,
-  t1,
-  typeI,
-} from "../machine/riscv.ts";
+import { a0, a1, a2, a3, addi, beq, bne, ecall, jal, jalr, ld, mul, ra, sd, sp, t1, typeI } from "../machine/riscv.ts";
 import { Random } from "../property/random.ts";
 
 const FUNCTIONS = 7;

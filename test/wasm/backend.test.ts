@@ -6,6 +6,8 @@ import { HelperFlags } from "../../src/ir/helper.ts";
 import { Op } from "../../src/ir/ops.ts";
 import { Header } from "../../src/ir/state.ts";
 import { Cond, Type } from "../../src/ir/types.ts";
+import { SoftTlb } from "../../src/runtime/soft-memory/tlb.ts";
+import { a0, a1, a2, bne, ecall, inc, ld, load, read64, sd, t0, zero } from "../machine/riscv.ts";
 import { Random } from "../property/random.ts";
 import { a, b, c, rig } from "./rig.ts";
 
@@ -193,4 +195,17 @@ test("a listing is Wasm text, with each line tied to its guest instruction", () 
   assert.ok(lines.some(({ text }) => text === "loop"));
   assert.match(of(0).join(";"), /^local.get \d+;i64.const -3;i64.mul;.*;i64.store offset=0x108 align=1$/);
   assert.match(of(1).join(";"), /^local.get \d+;i64.const 0x1234;i64.lt_u;br_if 0;end/);
+});
+
+test("buffers that share a TLB entry are found among its victims, with no call to JavaScript", (t) => {
+  const [first, second] = [0x40_0000n, 0x80_0000n];
+  const program = [ld(t0, a1), inc(t0), sd(t0, a2), sd(t0, a1), inc(a0, -1), bne(a0, zero, -20), ecall];
+  const machine = load("wasm", program);
+  for (const buffer of [first, second]) machine.memory.map(buffer, 0x1000, "rw");
+  Object.assign(machine.registers, { a0: 5000n, a1: first + 0xff8n, a2: second });
+  const slowPath = t.mock.method(SoftTlb.prototype, "access");
+  assert.equal(machine.run().reason, "trap");
+  assert.deepEqual([read64(machine, first + 0xff8n), read64(machine, second)], [5000n, 5000n]);
+  assert.ok(slowPath.mock.callCount() < 100, `${slowPath.mock.callCount()} slow accesses`);
+  machine.dispose();
 });

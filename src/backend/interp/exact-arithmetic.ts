@@ -2,10 +2,11 @@
  * Float arithmetic on JavaScript's own numbers that also finds out whether it rounded. It rounds to nearest, and
  * needs operands that are `isTame`, so that no step overflows or underflows.
  */
+import { Op } from "../../ir/ops.ts";
 
 export const rounding = { happened: false };
 
-export function isTame(a: number): boolean {
+function isTame(a: number): boolean {
   const size = Math.abs(a);
   return size < 2 ** 400 && (size > 2 ** -400 || size === 0);
 }
@@ -51,29 +52,66 @@ export function addToOdd(a: number, b: number): number {
   return bits.getFloat64(0);
 }
 
-export function multiply(a: number, b: number): number {
+function multiply(a: number, b: number): number {
   const product = a * b;
   if (productError(a, b, product) !== 0) rounding.happened = true;
   return product;
 }
 
-export function divide(a: number, b: number): number {
+function divide(a: number, b: number): number {
   const quotient = a / b;
   if (multiply(quotient, b) !== a) rounding.happened = true;
   return quotient;
 }
 
-export function squareRoot(a: number): number {
+function squareRoot(a: number): number {
   const root = Math.sqrt(a);
   if (multiply(root, root) !== a) rounding.happened = true;
   return root;
 }
 
 /** `a × b + c`, rounded once (Boldo and Melquiond). */
-export function fusedMultiplyAdd(a: number, b: number, c: number): number {
+function fusedMultiplyAdd(a: number, b: number, c: number): number {
   const product = a * b;
   const sum = product + c;
   const rest = addToOdd(sumError(product, c, sum), productError(a, b, product));
   // Adding a zero could change the sign of another.
   return rest === 0 ? sum : add(sum, rest);
+}
+
+export type Compute = (a: number, b: number, c: number, isSingle: boolean) => number;
+
+const fused =
+  (productSign: number, addendSign: number): Compute =>
+  (a, b, c, isSingle) =>
+    isSingle ? addToOdd(productSign * a * b, addendSign * c) : fusedMultiplyAdd(productSign * a, b, addendSign * c);
+
+/** A double has more than twice a single's digits, so rounding through one does no harm, except when fused. */
+export const arithmetic: Partial<Record<Op, Compute>> = {
+  [Op.fadd]: add,
+  [Op.fsub]: (a, b) => add(a, -b),
+  [Op.fmul]: multiply,
+  [Op.fdiv]: divide,
+  [Op.fsqrt]: squareRoot,
+  [Op.fmadd]: fused(1, 1),
+  [Op.fmsub]: fused(1, -1),
+  [Op.fnmsub]: fused(-1, 1),
+  [Op.fnmadd]: fused(-1, -1),
+};
+
+/** Twice the smallest normal single, so that no result that was tiny before rounding gets through. */
+const SMALL_SINGLE = 2 ** -125;
+
+/** Rounds a result to its type. Gives NaN if it is out of the ordinary. */
+export function toType(value: number, isSingle: boolean): number {
+  const result = isSingle ? Math.fround(value) : value;
+  if (!Number.isFinite(result) || (isSingle && value !== 0 && Math.abs(result) < SMALL_SINGLE)) return Number.NaN;
+  if (result !== value) rounding.happened = true;
+  return result;
+}
+
+/** Does an op of `arithmetic` from the start. Gives NaN if an operand or the result is out of the ordinary. */
+export function attempt(compute: Compute, a: number, b: number, c: number, isSingle: boolean): number {
+  rounding.happened = false;
+  return isTame(a) && isTame(b) && isTame(c) ? toType(compute(a, b, c, isSingle), isSingle) : Number.NaN;
 }

@@ -25,6 +25,14 @@ export interface Setting {
   readonly counters: number;
 }
 
+export interface Generated {
+  readonly body: Body;
+  /** The address of the link of each slot. */
+  readonly links: readonly number[];
+  /** Where each `insn_start` is in the code, as pairs of an offset and the op. */
+  readonly marks: readonly number[];
+}
+
 /** About as many as hosts have registers for. */
 const MAX_PRELOADED = 12;
 /** A branch is rare if its other side runs this many times as often. */
@@ -34,11 +42,8 @@ export class Generator {
   readonly out: Writer;
   readonly tables: Tables;
   readonly variables: Variables;
-  /** The address of the link of each slot. */
   readonly links: number[] = [];
   readonly shortcuts: Shortcut[] = [];
-  /** Where each `insn_start` is in the code, as pairs of an offset and the op. */
-  readonly marks: number[] = [];
   readonly checks: ReadonlyMap<number, Check> | undefined;
   block!: Block;
   /** The place in `fn.order` of the op being emitted. */
@@ -48,6 +53,7 @@ export class Generator {
 
   private readonly blocks: readonly Block[];
   private readonly summaries = new Map<Loop, LoopSummary | undefined>();
+  private readonly marks: number[] = [];
   private readonly hints: number[] = [];
   private readonly loadedAfter: (readonly number[])[] = [];
   /** How many Wasm blocks and loops are open, and how many were once those for each of our blocks had opened. */
@@ -77,7 +83,7 @@ export class Generator {
     }
   }
 
-  generate(): Body {
+  generate(): Generated {
     const { blocks, out } = this;
     const labelled = this.findLabelled();
     out.length = 0;
@@ -93,7 +99,8 @@ export class Generator {
     }
     // No path gets here, but validation does not know that.
     const code = out.i32(0).take();
-    return { name: this.name(), locals: this.variables.localTypes, code, hints: this.hints, shortcuts: this.shortcuts };
+    const { variables, hints, shortcuts, links, marks } = this;
+    return { body: { name: this.name(), locals: variables.localTypes, code, hints, shortcuts }, links, marks };
   }
 
   /** A function is named for the low half of its first guest address. */
@@ -128,10 +135,15 @@ export class Generator {
     this.out.memory(W.i32_store + type, inState(offset));
   }
 
+  /** Says whether the branch that comes next will be taken. */
+  hint(isLikely: boolean): Writer {
+    this.hints.push(this.out.length, isLikely ? 1 : 0);
+    return this.out;
+  }
+
   /** Opens an `if` whose first arm rarely runs. */
   ifRare(result?: number): Writer {
-    this.hints.push(this.out.length, 0);
-    return this.out.open(W.if, result);
+    return this.hint(false).open(W.if, result);
   }
 
   /** Pops a condition, and leaves with exact state if it holds. `report` can add to that state. */
@@ -254,8 +266,8 @@ export class Generator {
       compare(this, op, cond);
       const hop = firstHop(block, taken);
       if (hop === taken) {
-        if (taken.weight * RARE_BRANCH < block.weight) this.hints.push(out.length, 0);
-        else if (next.weight * RARE_BRANCH < block.weight) this.hints.push(out.length, 1);
+        if (taken.weight * RARE_BRANCH < block.weight) this.hint(false);
+        else if (next.weight * RARE_BRANCH < block.weight) this.hint(true);
         out.indexed(W.br_if, this.distanceTo(hop));
       } else {
         out.open(W.if).i32(taken.index).set(this.destinationLocal());

@@ -5,6 +5,7 @@ import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import { expandUnsupported } from "../../ir/expand/index.ts";
 import { type IrFunction, opOf } from "../../ir/function.ts";
+import type { Helper } from "../../ir/helper.ts";
 import { Type } from "../../ir/types.ts";
 import {
   type Backend,
@@ -21,7 +22,7 @@ import { InterpBackend } from "../interp/index.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
 import { HELPER_CODE, TableSlot } from "./convention.ts";
-import { Generator } from "./generator.ts";
+import { type Generated, Generator } from "./generator.ts";
 import { listBody } from "./listing.ts";
 import { hasRule } from "./rules/index.ts";
 import { Runner } from "./runner.ts";
@@ -85,14 +86,15 @@ export class WasmBackend implements Backend {
   }
 
   compile(ir: Builder): Code | undefined {
-    return isForWasm(ir.fn) ? this.compileToWasm(ir, undefined) : this.interp.compile(ir);
+    const generated = this.generate(ir);
+    return generated ? this.install(ir.fn, generated) : this.interp.compile(ir);
   }
 
   list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined {
-    if (!isForWasm(ir.fn)) return this.interp.list(ir);
-    const lines: ListingLine[] = [];
-    const code = this.compileToWasm(ir, lines);
-    return code === undefined ? undefined : { code, lines };
+    const generated = this.generate(ir);
+    if (!generated) return this.interp.list(ir);
+    const code = this.install(ir.fn, generated);
+    return code === undefined ? undefined : { code, lines: listBody(generated.body, ir.fn, generated.marks) };
   }
 
   sizeOf(code: Code): number {
@@ -137,34 +139,40 @@ export class WasmBackend implements Backend {
     this.interp.dispose();
   }
 
-  private compileToWasm(ir: Builder, lines: ListingLine[] | undefined): Code | undefined {
+  /** Gives undefined if the function is for the interpreter. */
+  private generate(ir: Builder): Generated | undefined {
     const { fn } = ir;
-    const { linker, tables, slots } = this.runner;
+    // IR helpers and their callers have to be in one place, since the interpreter and Wasm cannot call each other.
+    const mustBeWasm = fn.isHelper || fn.helpers.some(isGenerated);
+    if (!mustBeWasm && (!fn.isHot || fn.opCount > MAX_OPS)) return undefined;
     endFunction(ir);
     splitVectors(ir);
     expandUnsupported(ir, this.supports);
-    const setting = { out: this.out, tables, memory: this.memory, counters: this.counters.byteOffset };
-    const generator = new Generator(fn, setting);
-    const body = generator.generate();
-    const size = body.code.length;
-    if (size > MAX_BODY_BYTES || body.locals.length > MAX_LOCALS) {
-      throw new RangeError(`a Wasm function holds at most ${MAX_BODY_BYTES} bytes of code and ${MAX_LOCALS} locals`);
-    }
-    if (this.used + size > this.codeSize) return undefined;
+    const setting = {
+      out: this.out,
+      tables: this.runner.tables,
+      memory: this.memory,
+      counters: this.counters.byteOffset,
+    };
+    const generated = new Generator(fn, setting).generate();
+    if (generated.body.code.length <= MAX_BODY_BYTES && generated.body.locals.length <= MAX_LOCALS) return generated;
+    if (!mustBeWasm) return undefined;
+    throw new RangeError(`a Wasm function holds at most ${MAX_BODY_BYTES} bytes of code and ${MAX_LOCALS} locals`);
+  }
 
+  private install(fn: IrFunction, { body, links }: Generated): Code | undefined {
+    const { linker, slots } = this.runner;
+    const size = body.code.length;
+    if (this.used + size > this.codeSize) return undefined;
     const slot = linker.nextSlot;
     const code = fn.isHelper ? HELPER_CODE + slot : this.interp.foreign(slot);
     if (code === undefined) return undefined;
     linker.add(body);
     slots.set(code, slot);
-    this.functions.set(code, { size, links: generator.links });
+    this.functions.set(code, { size, links });
     this.used += size;
-    if (lines) for (const line of listBody(body, fn, generator.marks)) lines.push(line);
     return code;
   }
 }
 
-/** IR helpers and their callers have to be in one place, since the interpreter and Wasm cannot call each other. */
-function isForWasm(fn: IrFunction): boolean {
-  return (fn.isHot && fn.opCount <= MAX_OPS) || fn.isHelper || fn.helpers.some(({ target }) => target.kind === "ir");
-}
+const isGenerated = ({ target }: Helper): boolean => target.kind === "ir";

@@ -7,7 +7,7 @@ export enum W {
   block = 0x02, loop, if, else,
   end = 0x0b, br, br_if,
   return = 0x0f, call, call_indirect, return_call, return_call_indirect,
-  select = 0x1b,
+  drop = 0x1a, select,
   local_get = 0x20, local_set, local_tee,
 
   i32_load = 0x28, i64_load, f32_load, f64_load,

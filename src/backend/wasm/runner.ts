@@ -30,7 +30,8 @@ export class Runner {
 
   constructor(private readonly interp: InterpBackend) {
     this.tables = new Tables(interp.heap);
-    this.linker = new Linker(interp.heap, makeStubs(this.tables.jumpCache), {
+    const victims = interp.memory?.kind === "tlb" ? interp.memory.victims : undefined;
+    this.linker = new Linker(interp.heap, makeStubs(this.tables.jumpCache, victims ?? 0), {
       helper: (id: number) => this.helper(id),
       access: (site: number) => this.access(this.tables.sites[site]),
       resumeAt: (low: number, high: number, returnLow: number, returnHigh: number) => {

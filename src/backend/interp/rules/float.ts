@@ -14,8 +14,6 @@ import { type Choice, direct, type Rule, type Rules, rule } from "../rule.ts";
 type Attempt = (cpu: InterpCpu, at: number, rounding: Rounding) => boolean;
 
 const WORD = 2 ** 32;
-/** Twice the smallest normal single, so that no result that was tiny before rounding gets through. */
-const SMALL_SINGLE = 2 ** -125;
 
 function read(cpu: InterpCpu, at: number, isSingle: boolean): number {
   const offset = 4 * cpu.program.code[at];
@@ -33,33 +31,24 @@ function raiseInexact(cpu: InterpCpu): void {
 }
 
 /** Writes a result of exact-arithmetic.ts, unless it is out of the ordinary. */
-function finish(cpu: InterpCpu, at: number, isSingle: boolean, value: number): boolean {
-  const result = isSingle ? Math.fround(value) : value;
-  if (!Number.isFinite(result) || (isSingle && value !== 0 && Math.abs(result) < SMALL_SINGLE)) return false;
-  if (exact.rounding.happened || result !== value) raiseInexact(cpu);
+function finish(cpu: InterpCpu, at: number, isSingle: boolean, result: number): boolean {
+  if (Number.isNaN(result)) return false;
+  if (exact.rounding.happened) raiseInexact(cpu);
   write(cpu, at + 1, isSingle, result);
   return true;
 }
 
-/** A double has more than twice a single's digits, so rounding through one does no harm, except when fused. */
 const arithmetic =
-  (inputs: number, compute: (a: number, b: number, c: number, isSingle: boolean) => number) =>
-  (isSingle: boolean): Attempt =>
-  (cpu, at, rounding) => {
-    const a = read(cpu, at + 2, isSingle);
-    const b = inputs > 1 ? read(cpu, at + 3, isSingle) : 0;
-    const c = inputs > 2 ? read(cpu, at + 4, isSingle) : 0;
-    if (rounding !== Rounding.nearestEven || !exact.isTame(a) || !exact.isTame(b) || !exact.isTame(c)) return false;
-    exact.rounding.happened = false;
-    return finish(cpu, at, isSingle, compute(a, b, c, isSingle));
+  (op: Op, compute: exact.Compute) =>
+  (isSingle: boolean): Attempt => {
+    const inputs = signatureOf(op).inputs.length;
+    return (cpu, at, rounding) => {
+      const a = read(cpu, at + 2, isSingle);
+      const b = inputs > 1 ? read(cpu, at + 3, isSingle) : 0;
+      const c = inputs > 2 ? read(cpu, at + 4, isSingle) : 0;
+      return rounding === Rounding.nearestEven && finish(cpu, at, isSingle, exact.attempt(compute, a, b, c, isSingle));
+    };
   };
-
-const fused = (productSign: number, addendSign: number) =>
-  arithmetic(3, (a, b, c, isSingle) =>
-    isSingle
-      ? exact.addToOdd(productSign * a * b, addendSign * c)
-      : exact.fusedMultiplyAdd(productSign * a, b, addendSign * c),
-  );
 
 /** An op on two numbers that raises no flag. */
 const ordered =
@@ -106,19 +95,11 @@ const fromInteger =
     const high = (isSigned ? cpu.read(at + 3) : cpu.read(at + 3) >>> 0) * WORD;
     exact.rounding.happened = false;
     const sum = (isSingle ? exact.addToOdd : exact.add)(high, cpu.read(at + 2) >>> 0);
-    return rounding === Rounding.nearestEven && finish(cpu, at, isSingle, sum);
+    return rounding === Rounding.nearestEven && finish(cpu, at, isSingle, exact.toType(sum, isSingle));
   };
 
 const attempts: Partial<Record<Op, (isSingle: boolean) => Attempt>> = {
-  [Op.fadd]: arithmetic(2, exact.add),
-  [Op.fsub]: arithmetic(2, (a, b) => exact.add(a, -b)),
-  [Op.fmul]: arithmetic(2, exact.multiply),
-  [Op.fdiv]: arithmetic(2, exact.divide),
-  [Op.fsqrt]: arithmetic(1, exact.squareRoot),
-  [Op.fmadd]: fused(1, 1),
-  [Op.fmsub]: fused(1, -1),
-  [Op.fnmsub]: fused(-1, 1),
-  [Op.fnmadd]: fused(-1, -1),
+  ...Object.fromEntries(Object.entries(exact.arithmetic).map(([op, compute]) => [op, arithmetic(Number(op), compute)])),
   [Op.fmin]: extreme(Math.min),
   [Op.fmax]: extreme(Math.max),
   [Op.feq]: comparison((a, b) => a === b),
@@ -132,7 +113,8 @@ const attempts: Partial<Record<Op, (isSingle: boolean) => Attempt>> = {
   [Op.utof]: fromInteger(false),
   [Op.fconvert]: (isSingle) => (cpu, at, rounding) => {
     exact.rounding.happened = false;
-    return (rounding === Rounding.nearestEven || !isSingle) && finish(cpu, at, isSingle, read(cpu, at + 2, !isSingle));
+    const result = exact.toType(read(cpu, at + 2, !isSingle), isSingle);
+    return (rounding === Rounding.nearestEven || !isSingle) && finish(cpu, at, isSingle, result);
   },
 };
 

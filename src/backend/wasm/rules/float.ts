@@ -2,7 +2,6 @@
  * Float ops. Wasm only rounds to nearest and raises no flags, so its answer stands when that is the mode, inexact is
  * set already and the result is an ordinary number. Anything else goes to software.
  */
-import { softHelper } from "../../../ir/expand/float.ts";
 import { type IrFunction, inputCountOf, opOf, typeOf } from "../../../ir/function.ts";
 import { Op, signatureOf } from "../../../ir/ops.ts";
 import type { FloatType } from "../../../ir/softfloat/index.ts";
@@ -10,6 +9,7 @@ import { Header } from "../../../ir/state.ts";
 import { FloatFlag, Rounding, Type } from "../../../ir/types.ts";
 import type { Cpu } from "../../cpu.ts";
 import { Field } from "../convention.ts";
+import { floatHelper } from "../float-helper.ts";
 import type { Generator } from "../generator.ts";
 import { W } from "../opcodes.ts";
 import { callHelper } from "./control.ts";
@@ -75,7 +75,7 @@ class FloatOp extends Formula {
       if (inputType === Type.f32) g.setField(Type.i64, offset, widened);
       else g.setField(inputType, offset, input);
     });
-    callHelper(g, softHelper(opOf(fn.words[op]), typeOf(fn.words[op]) as FloatType, roundingOf(fn, op)));
+    callHelper(g, floatHelper(opOf(fn.words[op]), typeOf(fn.words[op]) as FloatType, roundingOf(fn, op)));
     g.field(type, Header.result).set(local).end().get(local);
   }
 }

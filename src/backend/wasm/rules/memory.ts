@@ -12,12 +12,14 @@ import {
   GUEST_PAGE_BITS,
   TLB_ENTRIES,
   TlbEntry,
+  type TlbModel,
   tlbOffset,
 } from "../../memory-model.ts";
 import type { Check } from "../checks.ts";
 import { Builtin, inState, Local } from "../convention.ts";
 import type { Generator } from "../generator.ts";
 import { NO_RESULT, valueTypes, W } from "../opcodes.ts";
+import { victimQuery } from "../stubs.ts";
 import { loadValue, storeValue } from "../variables.ts";
 import type { Rule, Rules } from "./rule.ts";
 
@@ -151,40 +153,40 @@ function flatAccess(g: Generator, access: Access, { base, size }: FlatModel): vo
   access.make(base);
 }
 
-function tlbAccess(g: Generator, access: Access): void {
+function tlbAccess(g: Generator, access: Access, { victims }: TlbModel): void {
   const { out, variables } = g;
   const { type, isWrite, memop, memidx } = access;
   const address = variables.scratch(Type.i64);
   const entry = variables.scratch(Type.i32);
+  // A hit leaves the inner block with a host address, and the slow path leaves the outer one with its data.
+  out.open(W.block, isWrite ? NO_RESULT : valueTypes[type]).open(W.block, valueTypes[Type.i32]);
   access.address(access.offset);
   out.tee(address).op(W.i32_wrap_i64);
   out.i32(GUEST_PAGE_BITS - Math.log2(TlbEntry.size)).op(W.i32_shr_u);
   out.i32((TLB_ENTRIES - 1) * TlbEntry.size).op(W.i32_and);
-  out
-    .get(Local.state)
-    .i32(inState(tlbOffset(memidx)))
-    .op(W.i32_add)
-    .op(W.i32_add)
-    .tee(entry);
-  out.memory(W.i64_load, isWrite ? TlbEntry.writeTag : TlbEntry.readTag);
+  out.get(Local.state).i32(inState(tlbOffset(memidx)));
+  out.op(W.i32_add).op(W.i32_add).tee(entry);
+  out.memory(W.i32_load, TlbEntry.addend).get(address).op(W.i32_wrap_i64).op(W.i32_add);
+  out.get(entry).memory(W.i64_load, isWrite ? TlbEntry.writeTag : TlbEntry.readTag);
   out.get(address).i64(access.lastByte).op(W.i64_add);
-  out
-    .i64((1 << GUEST_PAGE_BITS) - 1)
-    .op(W.i64_or)
-    .op(W.i64_ne);
+  out.i64((1 << GUEST_PAGE_BITS) - 1).op(W.i64_or);
+  out.op(W.i64_eq);
   if (access.mustBeAligned) {
     access.misalignment();
-    out.op(W.i32_or);
+    out.op(W.i32_eqz).op(W.i32_and);
+  }
+  g.hint(true).indexed(W.br_if, 0).op(W.drop);
+  if (victims !== undefined && !access.mustBeAligned) {
+    victimQuery(out.get(address), isWrite, memidx, access.lastByte).indexed(W.call, Builtin.findVictim);
+    out.tee(entry).get(entry).indexed(W.br_if, 0).op(W.drop);
   }
 
-  g.ifRare(isWrite ? NO_RESULT : valueTypes[type]);
   variables.saveAside();
   g.setField(Type.i64, Header.address, () => out.get(address));
   if (isWrite) g.setField(type, Header.value, () => g.input(access.op, 0));
   out.i32(g.newSite({ isWrite, memop, memidx }, undefined)).indexed(W.call, Builtin.access);
   if (!isWrite) g.field(type, Header.value);
-
-  out.op(W.else).get(address).op(W.i32_wrap_i64).get(entry).memory(W.i32_load, TlbEntry.addend).op(W.i32_add);
+  out.indexed(W.br, 1).end();
   access.make(0);
   out.end();
 }
@@ -218,7 +220,7 @@ const guestAccess: Rule = (g, op, type) => {
   if (memory.kind === "flat") flatAccess(g, access, memory);
   else if (access.memidx >= memory.tlbCount) throw new RangeError(`there is no TLB for memidx ${access.memidx}`);
   else if (check && memory.direct) directAccess(g, access, memory.direct, check);
-  else tlbAccess(g, access);
+  else tlbAccess(g, access, memory);
 };
 
 export const memoryRules: Rules = {
