@@ -17,7 +17,7 @@ for (const [name, all] of [
     const input = Buffer.from(Uint32Array.from(words).buffer);
     const expected = reference([program], { input }).stdout.split("\n");
     assert.equal(expected.length, words.length + 1);
-    const { stdout, stderr } = tcg(["run", program], { input });
+    const { stdout, stderr } = tcg(["run", "--no-cache", program], { input });
     assert.equal(stderr, "");
     const actual = stdout.split("\n");
     const differences = words.flatMap((word, index) =>

@@ -30,7 +30,7 @@ for (const [group, cases] of Object.entries(groups)) {
     for (const [backend, name, env] of configurations) {
       test(`${backend}, ${name}`, () => {
         const ours = (...args: string[]) => {
-          const command = ["run", "--backend", backend, program, RANDOM_INPUTS, ...args];
+          const command = ["run", "--no-cache", "--backend", backend, program, RANDOM_INPUTS, ...args];
           const { stdout, stderr } = tcg(command, { env: { ...process.env, ...env } });
           assert.equal(stderr, "");
           return stdout.split("\n");
