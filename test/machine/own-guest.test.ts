@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { Cond, jsHelper, Machine, MemOp, StateLayout, Type } from "tcg-ts";
-import { tiny } from "../../examples/tiny/guest.ts";
+import { pebble } from "../../examples/pebble/guest.ts";
 import { backends, EAGER, record } from "./riscv.ts";
 
 const fromRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -23,7 +23,7 @@ function* machines(guest, program) {
 }
 
 test("the example prints its number, and the guide quotes the example and its output", () => {
-  const output = execFileSync(process.execPath, ["--import", "tsx", fromRoot("examples/tiny/fibonacci.ts")], {
+  const output = execFileSync(process.execPath, ["--import", "tsx", fromRoot("examples/pebble/fibonacci.ts")], {
     encoding: "utf8",
   });
   let [a, b] = [0n, 1n];
@@ -31,7 +31,7 @@ test("the example prints its number, and the guide quotes the example and its ou
   assert.equal(output.split("\n")[0], String(a));
 
   const squeeze = (text) => text.replace(/tmp\d+/g, "tmp").replace(/\s+/g, " ");
-  const sources = ["guest", "fibonacci"].map((name) => readFileSync(fromRoot(`examples/tiny/${name}.ts`), "utf8"));
+  const sources = ["guest", "fibonacci"].map((name) => readFileSync(fromRoot(`examples/pebble/${name}.ts`), "utf8"));
   const known = squeeze([...sources, output].join("\n"));
   const quotes = [...readFileSync(fromRoot("docs/guest-guide.md"), "utf8").matchAll(/```(?:ts|text)\n(.*?)```/gs)];
   assert.ok(quotes.length > 4);
@@ -41,7 +41,7 @@ test("the example prints its number, and the guide quotes the example and its ou
 
 test("discard removes the flag updates before a return, and not those before a jump", () => {
   const [add, ret, jmp] = [0x1102, 0x0200, 0x5000];
-  for (const machine of machines(tiny, Uint16Array.of(add, ret, add, jmp))) {
+  for (const machine of machines(pebble, Uint16Array.of(add, ret, add, jmp))) {
     const flagWrites = (...args) => machine.listIr(...args).match(/^(?!discard)\w+ [nzcv],/gm)?.length ?? 0;
     assert.deepEqual([flagWrites(0x1000n, { optimised: false }), flagWrites(0x1000n), flagWrites(0x1004n)], [4, 0, 4]);
   }
@@ -52,7 +52,7 @@ test("each condition follows the flags of a comparison", () => {
   const conditions = [(a, b) => a === b, (a, b) => a >>> 0 >= b >>> 0, (a, b) => ((a - b) | 0) < 0, (a, b) => a < b];
   // cmp r0, r1; b over the next; sys 0; sys 1
   const program = Array.from({ length: 8 }, (_, condition) => [0x1401, 0x4002 | (condition << 9), 0x0100, 0x0101]);
-  for (const machine of machines(tiny, Uint16Array.from(program.flat()))) {
+  for (const machine of machines(pebble, Uint16Array.from(program.flat()))) {
     for (let condition = 0; condition < 8; condition++) {
       for (const [r0, r1] of edges.flatMap((a) => edges.map((b) => [a, b]))) {
         Object.assign(machine.registers, { r0, r1 });
@@ -65,7 +65,7 @@ test("each condition follows the flags of a comparison", () => {
 
 test("hooks, faults, counts and snapshots see whole instructions, though push moves sp before it stores", () => {
   // loop: addi r0, 1; push r0; jmp loop
-  for (const machine of machines(tiny, Uint16Array.of(0x3801, 0x0300, 0x5ffe))) {
+  for (const machine of machines(pebble, Uint16Array.of(0x3801, 0x0300, 0x5ffe))) {
     const { registers } = machine;
     registers.sp = 0x8080n;
     const saved = machine.snapshot();
@@ -87,7 +87,7 @@ test("hooks, faults, counts and snapshots see whole instructions, though push mo
 
 test("a trap in mid-block knows its size, and the block goes on after it", () => {
   // li r0, 9; divu r0, r1; li r1, 2; divu r0, r1; sys 7
-  for (const machine of machines(tiny, Uint16Array.of(0x3009, 0x1501, 0x3102, 0x1501, 0x0107))) {
+  for (const machine of machines(pebble, Uint16Array.of(0x3009, 0x1501, 0x3102, 0x1501, 0x0107))) {
     const events = record(machine, ["block", "trap"]);
     machine.on("trap", ({ trap }) => trap === "division by zero");
     assert.deepEqual([machine.run({ count: 9 }).executed, machine.registers.r0], [4, 4n]);

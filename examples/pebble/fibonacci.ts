@@ -1,6 +1,6 @@
-/** Runs a Tiny program that prints the 90th Fibonacci number, and shows the IR of its subroutine. */
+/** Runs a Pebble program that prints the 90th Fibonacci number, and shows the IR of its subroutine. */
 import { Machine } from "tcg-ts";
-import { tiny } from "./guest.ts";
+import { pebble } from "./guest.ts";
 
 // r1:r0 and r3:r2 hold two neighbouring numbers of 64 bits, and r6 counts down.
 const program = Uint16Array.of(
@@ -20,7 +20,7 @@ const program = Uint16Array.of(
   0x0200, // 101a        ret
 );
 
-const machine = new Machine({ guest: tiny, backend: process.argv[2] });
+const machine = new Machine({ guest: pebble, backend: process.argv[2] });
 const { memory, registers } = machine;
 memory.map(0x1000n, 0x1000, "rx");
 memory.write(0x1000n, program);

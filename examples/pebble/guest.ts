@@ -1,4 +1,4 @@
-/** Tiny: a 32-bit CPU with 16-bit instructions and condition flags. docs/guest-guide.md walks through this file. */
+/** Pebble: a 32-bit CPU with 16-bit instructions and condition flags. docs/guest-guide.md walks through this file. */
 import { Cond, Decoder, type Guest, type I32, MemOp, StateLayout, type Translation, Type } from "tcg-ts";
 
 // The state.
@@ -58,7 +58,7 @@ function addWithFlags({ ir }: Translation, a: I32, b: I32, carry: I32): I32 {
 
 const subtractWithFlags = (t: Translation, a: I32, b: I32): I32 => addWithFlags(t, a, t.ir.not(b), t.ir.i32(1));
 
-/** Tiny's manual leaves the flags undefined after a call or a return. */
+/** Pebble's manual leaves the flags undefined after a call or a return. */
 function discardFlags({ ir }: Translation): void {
   for (const flag of [n, z, c, v]) ir.discard(flag);
 }
@@ -111,8 +111,8 @@ const semantics = {
   sys: (t, { imm }) => t.trap(SYS, imm),
 } satisfies Record<string, (t: Translation, operands: Operands) => void>;
 
-export const tiny: Guest = {
-  name: "tiny",
+export const pebble: Guest = {
+  name: "pebble",
   layout,
   registers: { ...Object.fromEntries(r.map((register, index) => [`r${index}`, register])), sp, n, z, c, v },
   traps,
