@@ -16,5 +16,7 @@ export interface Debugger extends CodeSource {
   signalled(thread: Thread, pending: Pending): void;
   /** Whether a host signal was meant for the debugger. */
   claims(info: Struct): boolean;
+  /** The thread is about to start a new program. */
+  replaced(thread: Thread): void;
   ended(ending: Ending): void;
 }

@@ -9,7 +9,7 @@ import { Running, source } from "./programs.ts";
 const program = (linking = ["-static"]): string => compileGuest(source("debugged.c"), ["-g", "-O0", ...linking]);
 
 async function listening() {
-  const server = createServer().listen(0, "127.0.0.1");
+  const server = createServer().listen(0, "127.0.0.1").unref();
   await once(server, "listening");
   return { server, port: (server.address() as AddressInfo).port };
 }
@@ -103,6 +103,12 @@ describe("GDB", needs("native", CROSS_GCC, "gdb-multiarch"), () => {
       /terminated with signal SIGSEGV/,
     );
     assert.equal((await guest.ended).signal, "SIGSEGV");
+  });
+
+  test("lets a child run free, and follows an exec", async () => {
+    const { guest, gdb } = await debug([program(), "family"], "break square; continue; delete; continue");
+    await expectOutput(gdb, /is executing new program/, /square \(value=1\)/, /exited with code 016/);
+    assert.match((await guest.ended).output, /status = 2304\ntotal 14/);
   });
 
   test("interrupts a loop, and kills", async () => {

@@ -55,7 +55,7 @@ function transfer(stub: GdbStub, object: string, offset: string, length: string)
 
 function features(stub: GdbStub, theirs: string): string {
   stub.offered = theirs.split(/[:;]/);
-  const own = ["QStartNoAckMode", "QPassSignals", "multiprocess", "swbreak", "vContSupported"];
+  const own = ["QStartNoAckMode", "QPassSignals", "multiprocess", "swbreak", "exec-events", "vContSupported"];
   const reads = Object.keys(OBJECTS).map((object) => `qXfer:${object}:read`);
   return [`PacketSize=${PACKET_SIZE.toString(16)}`, ...[...own, ...reads].map((name) => `${name}+`)].join(";");
 }

@@ -4,7 +4,7 @@
  */
 import { Header } from "../../ir/state.ts";
 import { Variant } from "../../runtime/translator.ts";
-import { Struct } from "../bytes.ts";
+import { bytesOf, Struct } from "../bytes.ts";
 import type { Debugger } from "../debugger.ts";
 import { hostCall } from "../host.ts";
 import type { Ending, Process, Thread } from "../process.ts";
@@ -13,7 +13,7 @@ import { collect, fromSelf } from "../signals/pending.ts";
 import { Info, Origin, type Pending } from "../signals/state.ts";
 import type { Steps } from "../syscalls/syscall.ts";
 import { obey } from "./commands.ts";
-import { acceptDebugger, byteHex, Connection, INPUT_SIGNAL } from "./connection.ts";
+import { acceptDebugger, byteHex, Connection, INPUT_SIGNAL, toHex } from "./connection.ts";
 import { Files } from "./files.ts";
 import { toGdbSignal } from "./signal-numbers.ts";
 import { Target } from "./target.ts";
@@ -116,6 +116,13 @@ export class GdbStub implements Debugger {
     return isOurs;
   }
 
+  replaced(thread: Thread): void {
+    this.target.clear();
+    const path = toHex(bytesOf(this.process.paths.executable));
+    if (this.state === "running" && this.offered.includes("exec-events+"))
+      this.stop(thread, Signal.TRAP, `exec:${path};`);
+  }
+
   ended(ending: Ending): void {
     const outcome = "status" in ending ? `W${byteHex(ending.status)}` : `X${byteHex(toGdbSignal(ending.signal))}`;
     this.connection.setSignalling(false);
@@ -148,9 +155,7 @@ export class GdbStub implements Debugger {
 
   /** The guest runs on, with any signals that it was about to get. The stub stays, for input signals still on their way. */
   detach(): void {
-    const { target } = this;
-    for (const address of target.breakpoints) target.setBreakpoint(address, false);
-    target.watchpoints = [];
+    this.target.clear();
     for (const [thread, { signal }] of this.intercepted) this.pass(thread, signal);
     this.connection.close();
     this.state = "detached";

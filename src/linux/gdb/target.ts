@@ -99,6 +99,11 @@ export class Target {
     if (isSet) this.watchpoints.push({ address, length, seen: this.read(address, length) });
   }
 
+  clear(): void {
+    for (const address of this.breakpoints) this.setBreakpoint(address, false);
+    this.watchpoints = [];
+  }
+
   /** The address of a watchpoint whose memory has changed since the last look. */
   takeChange(): number | undefined {
     let changed: number | undefined;

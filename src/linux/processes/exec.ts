@@ -112,6 +112,7 @@ function replaceProgram(thread: Thread, program: OpenProgram): void {
   }
   host.closeForExec();
   options.afterExec?.();
+  process.debugger?.replaced(thread);
 }
 
 function forgetProgram(process: Process): void {

@@ -1,4 +1,6 @@
 /** `clone` without CLONE_THREAD: a new process, which is a copy of this one with only the calling thread. */
+import { Header } from "../../ir/state.ts";
+import { Variant } from "../../runtime/translator.ts";
 import { Errno } from "../errno.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "../process.ts";
@@ -52,6 +54,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
     // The debugger stays with the parent, and its breakpoints must not stop the child.
     process.debugger = undefined;
     process.translator.flush();
+    cpu.set32(Header.mode, cpu.get32(Header.mode) & ~Variant.step);
   }
 
   if (stack !== 0) cpu.setNumber(abi.stackPointer, stack);

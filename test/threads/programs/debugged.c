@@ -1,5 +1,6 @@
 // A program to look at in GDB. Its argument chooses what it does.
 #include "check.h"
+#include <sys/wait.h>
 
 long total = 0;
 volatile int released = 0, running = 0;
@@ -37,6 +38,13 @@ int main(int count, char **args) {
     raise(SIGUSR1);
     raise(SIGUSR1);
     *(volatile long *)24 = total;
+  } else if (!strcmp(args[1], "family")) {
+    int status;
+    if (!fork()) _exit(square(3));
+    wait(&status);
+    SHOW(status);
+    fflush(stdout);
+    execl(args[0], args[0], "sum", NULL);
   } else {
     char byte;
     puts("waiting");
