@@ -47,7 +47,7 @@ export enum Builtin {
   /** Jumps through the table, for code that would rather be small. */
   jumpTo,
   jumpAlong,
-  /** `(address, access)` looks among the TLB's victims, and gives a host address or 0. See `victimQuery`. */
+  /** `(address, access)` looks among the TLB's victims, and gives a host address or 0. See victims.ts. */
   findVictim,
   enter,
   count,

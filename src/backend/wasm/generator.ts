@@ -149,16 +149,14 @@ export class Generator {
   /** Pops a condition, and leaves with exact state if it holds. `report` can add to that state. */
   exitIf(exit: Exit, report?: () => void, check?: Check): void {
     const range = check && { first: check.first, last: check.last, isWrite: check.isWrite };
+    const status = statusOf(exit, this.newSite(undefined, range));
     this.ifRare();
     this.variables.saveAside();
     report?.();
-    this.out
-      .i32(statusOf(exit, this.newSite(undefined, range)))
-      .op(W.return)
-      .end();
+    this.out.i32(status).op(W.return).end();
   }
 
-  newSite(access: Site["access"], range: Site["range"]): number {
+  newSite(access: Site["access"], range?: Site["range"]): number {
     const { words } = this.fn;
     const at = this.instruction;
     const remaining = at === NOP ? -1 : words[at + 4];
@@ -226,7 +224,7 @@ export class Generator {
 
     for (const entry of loop.sideEntries) {
       const hop = firstHop(loop.head, entry);
-      out.get(this.destinationLocal()).i32(entry.index).op(W.i32_eq).open(W.if);
+      out.get(this.destinationLocal()).by(W.i32_eq, entry.index).open(W.if);
       if (hop === entry) out.i32(0).set(this.destinationLocal());
       out.indexed(W.br, this.distanceTo(hop) + 1).end();
     }

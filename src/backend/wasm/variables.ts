@@ -66,7 +66,7 @@ export class Variables {
   get(variable: number): void {
     const { fn, out } = this;
     if (fn.isConstant(variable)) out.constant(fn.types[variable], fn.lows[variable], fn.highs[variable]);
-    else if (variable === ENV) out.get(Local.state).i32(-Header.start).op(W.i32_add);
+    else if (variable === ENV) out.get(Local.state).by(W.i32_add, -Header.start);
     else out.get(this.local(variable));
   }
 

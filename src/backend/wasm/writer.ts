@@ -81,6 +81,16 @@ export class Writer {
     return this.byte(sized(instruction, type));
   }
 
+  /** An integer instruction whose second operand is a constant. */
+  by(instruction: W, value: number): this {
+    const isWide = instruction >= W.i64_clz || (instruction >= W.i64_eqz && instruction <= W.i64_ge_u);
+    return (isWide ? this.i64(value) : this.i32(value)).byte(instruction);
+  }
+
+  wrap(): this {
+    return this.byte(W.i32_wrap_i64);
+  }
+
   /** An instruction whose immediate is a depth or a function. */
   indexed(instruction: W, index: number): this {
     return this.byte(instruction).unsigned(index);

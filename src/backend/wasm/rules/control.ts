@@ -13,7 +13,7 @@ import type { Rules } from "./rule.ts";
 
 const DEPTH_MASK = (1 << DEPTH_BITS) - 1;
 
-/** An indirect call is a lot for an engine to compile, so jumps that run less than this share one in a stub. */
+/** An indirect call is a lot for an engine to compile, so look-ups that run less than this share one in a stub. */
 const isRare = (g: Generator): boolean => g.block.weight * 16 < ENTRY_WEIGHT;
 
 function newLink(g: Generator, slot: number, value: number | undefined): number {
@@ -58,14 +58,14 @@ function guestCall(g: Generator, op: number, link: number): void {
   const high = fn.highs[returnAddress];
   const depth = g.variables.scratch(Type.i64, 1);
   g.variables.save();
-  out.get(Local.frame).i64(DEPTH_MASK).op(W.i64_and).tee(depth).op(W.i64_eqz);
+  out.get(Local.frame).by(W.i64_and, DEPTH_MASK).tee(depth).op(W.i64_eqz);
   g.ifRare();
   g.setField(Type.i32, Field.pendingLink, () => out.i32(link));
   if (link === 0) g.setField(Type.i64, Header.pc, () => g.input(op, 1));
   out.i32(Status.tooDeep).op(W.return).end();
 
   out.i64(low << DEPTH_BITS, (high << DEPTH_BITS) | (low >>> (32 - DEPTH_BITS)));
-  out.get(depth).op(W.i64_add).i64(1).op(W.i64_sub);
+  out.get(depth).op(W.i64_add).by(W.i64_sub, 1);
   if (link === 0) {
     toward(g, op, 1);
     throughTable(out, W.call_indirect);
@@ -86,7 +86,7 @@ export function callHelper(g: Generator, helper: Helper): void {
     g.setField(Type.i64, Header.pc, () => out.i64(fn.words[instruction + 1], fn.words[instruction + 2]));
     g.setField(Type.i32, Header.unfinished, () => out.i32(fn.words[instruction + 4]));
   }
-  out.i64(0).i64(0).i32(target.entryCell).memory(W.i32_load, 0).i32(HELPER_CODE).op(W.i32_sub);
+  out.i64(0).i64(0).i32(target.entryCell).memory(W.i32_load, 0).by(W.i32_sub, HELPER_CODE);
   throughTable(out, W.call_indirect);
   passOnStatus(g);
 }
@@ -120,6 +120,7 @@ export const controlRules: Rules = {
     g.variables.save();
     if (isPair) g.index++;
     else out.i32(link).memory(W.i32_load, Link.code).open(W.if);
+    // A way out that has never been taken has nothing to call directly.
     if (g.block.weight === 0) {
       out.get(Local.frame).i64(link, 0).indexed(W.return_call, Builtin.jumpAlong);
     } else {
@@ -144,7 +145,7 @@ export const controlRules: Rules = {
       g.ifRare().get(Local.frame);
       g.input(op, 0).indexed(W.return_call, Builtin.jumpTo).end();
     };
-    g.input(op, 0).get(Local.frame).i64(DEPTH_BITS).op(W.i64_shr_s).op(W.i64_ne);
+    g.input(op, 0).get(Local.frame).by(W.i64_shr_s, DEPTH_BITS).op(W.i64_ne);
     jumpIf();
     // The look-up notices an interrupt, which recursion with no loop in it would otherwise never do.
     g.field(Type.i32, Header.running).op(W.i32_eqz);
@@ -160,9 +161,9 @@ export const controlRules: Rules = {
   [Op.count](g, op) {
     const { fn, out } = g;
     const counter = g.setting.counters + 4 * fn.constant(op, 0);
-    out.i32(counter).i32(counter).memory(W.i32_load, 0).i32(1).op(W.i32_sub).memory(W.i32_store, 0);
+    out.i32(counter).i32(counter).memory(W.i32_load, 0).by(W.i32_sub, 1).memory(W.i32_store, 0);
     if (!fn.constant(op, 1)) return;
-    out.i32(counter).memory(W.i32_load, 0).i32(0).op(W.i32_le_s);
+    out.i32(counter).memory(W.i32_load, 0).by(W.i32_le_s, 0);
     g.exitIf(Exit.hot);
   },
 };

@@ -105,7 +105,7 @@ export const integerRules: Rules = {
   [Op.ext32s]: exactly(W.i64_extend32_s),
   [Op.ext8u]: masked(0xff),
   [Op.ext16u]: masked(0xffff),
-  [Op.ext32u]: (g, op) => g.inputs(op).op(W.i32_wrap_i64).op(W.i64_extend_i32_u),
+  [Op.ext32u]: (g, op) => g.inputs(op).wrap().op(W.i64_extend_i32_u),
   [Op.ext_i32_i64]: exactly(W.i64_extend_i32_s),
   [Op.extu_i32_i64]: exactly(W.i64_extend_i32_u),
   [Op.extrl_i64_i32]: exactly(W.i32_wrap_i64),

@@ -19,8 +19,8 @@ import type { Check } from "../checks.ts";
 import { Builtin, inState, Local } from "../convention.ts";
 import type { Generator } from "../generator.ts";
 import { NO_RESULT, valueTypes, W } from "../opcodes.ts";
-import { victimQuery } from "../stubs.ts";
 import { loadValue, storeValue } from "../variables.ts";
+import { victimQuery } from "../victims.ts";
 import type { Rule, Rules } from "./rule.ts";
 
 const isWhole = (type: Type, memop: MemOp): boolean => !isInteger(type) || accessBytes(memop) === typeBytes[type];
@@ -46,7 +46,7 @@ function hostAddress(g: Generator, base: number, offset: number): number {
   }
   const address = variables.scratch(Type.i32);
   variables.get(base);
-  out.i32(offset).op(W.i32_add).tee(address).i32(LOWEST_ADDRESS).op(W.i32_lt_u);
+  out.by(W.i32_add, offset).tee(address).by(W.i32_lt_u, LOWEST_ADDRESS);
   g.exitIf(Exit.badPointer);
   out.get(address);
   return 0;
@@ -98,13 +98,13 @@ class Access {
   /** Pushes the base plus a constant. */
   address(offset: number): void {
     this.g.variables.get(this.base);
-    if (offset !== 0) this.g.out.i64(offset).op(W.i64_add);
+    if (offset !== 0) this.g.out.by(W.i64_add, offset);
   }
 
   /** Pushes something other than 0 if the address is misaligned. */
   misalignment(): void {
     this.address(this.offset);
-    this.g.out.op(W.i32_wrap_i64).i32(this.lastByte).op(W.i32_and);
+    this.g.out.wrap().by(W.i32_and, this.lastByte);
   }
 
   /** Makes the access, with a host address on the stack. */
@@ -149,7 +149,7 @@ function flatAccess(g: Generator, access: Access, { base, size }: FlatModel): vo
   out.i64(Math.max(0, size - access.lastByte), 0).op(W.i64_ge_u);
   faultIf(0);
   access.address(access.offset);
-  out.op(W.i32_wrap_i64);
+  out.wrap();
   access.make(base);
 }
 
@@ -161,15 +161,15 @@ function tlbAccess(g: Generator, access: Access, { victims }: TlbModel): void {
   // A hit leaves the inner block with a host address, and the slow path leaves the outer one with its data.
   out.open(W.block, isWrite ? NO_RESULT : valueTypes[type]).open(W.block, valueTypes[Type.i32]);
   access.address(access.offset);
-  out.tee(address).op(W.i32_wrap_i64);
-  out.i32(GUEST_PAGE_BITS - Math.log2(TlbEntry.size)).op(W.i32_shr_u);
-  out.i32((TLB_ENTRIES - 1) * TlbEntry.size).op(W.i32_and);
+  out.tee(address).wrap();
+  out.by(W.i32_shr_u, GUEST_PAGE_BITS - Math.log2(TlbEntry.size));
+  out.by(W.i32_and, (TLB_ENTRIES - 1) * TlbEntry.size);
   out.get(Local.state).i32(inState(tlbOffset(memidx)));
   out.op(W.i32_add).op(W.i32_add).tee(entry);
-  out.memory(W.i32_load, TlbEntry.addend).get(address).op(W.i32_wrap_i64).op(W.i32_add);
+  out.memory(W.i32_load, TlbEntry.addend).get(address).wrap().op(W.i32_add);
   out.get(entry).memory(W.i64_load, isWrite ? TlbEntry.writeTag : TlbEntry.readTag);
-  out.get(address).i64(access.lastByte).op(W.i64_add);
-  out.i64((1 << GUEST_PAGE_BITS) - 1).op(W.i64_or);
+  out.get(address).by(W.i64_add, access.lastByte);
+  out.by(W.i64_or, (1 << GUEST_PAGE_BITS) - 1);
   out.op(W.i64_eq);
   if (access.mustBeAligned) {
     access.misalignment();
@@ -184,7 +184,7 @@ function tlbAccess(g: Generator, access: Access, { victims }: TlbModel): void {
   variables.saveAside();
   g.setField(Type.i64, Header.address, () => out.get(address));
   if (isWrite) g.setField(type, Header.value, () => g.input(access.op, 0));
-  out.i32(g.newSite({ isWrite, memop, memidx }, undefined)).indexed(W.call, Builtin.access);
+  out.i32(g.newSite({ isWrite, memop, memidx })).indexed(W.call, Builtin.access);
   if (!isWrite) g.field(type, Header.value);
   out.indexed(W.br, 1).end();
   access.make(0);
@@ -197,9 +197,9 @@ function directAccess(g: Generator, access: Access, window: DirectWindow, check:
   if (check.op === access.op) {
     access.address(check.last);
     access.address(0);
-    out.op(W.i32_wrap_i64);
-    if (check.first !== 0) out.i32(check.first).op(W.i32_add);
-    out.i32(GUEST_PAGE_BITS).op(W.i32_shr_u).i32(2).op(W.i32_shl);
+    out.wrap();
+    if (check.first !== 0) out.by(W.i32_add, check.first);
+    out.by(W.i32_shr_u, GUEST_PAGE_BITS).by(W.i32_shl, 2);
     out.memory(W.i64_load32_u, check.isWrite ? window.writeLimits : window.readLimits).op(W.i64_ge_u);
     g.exitIf(Exit.outdated, () => g.setField(Type.i64, Header.address, () => access.address(0)), check);
   }
@@ -208,7 +208,7 @@ function directAccess(g: Generator, access: Access, window: DirectWindow, check:
     g.exitIf(Exit.outdated);
   }
   access.address(0);
-  out.op(W.i32_wrap_i64);
+  out.wrap();
   access.make(window.base + access.offset);
 }
 
