@@ -18,6 +18,9 @@ describe("as on the real kernel", native, () => {
   }
   test("signals from timers, into loops and blocked calls", () => compare("asynchronous.c"));
   test("threads", () => compare("threads.c"));
+  test("ways for a threaded process to end", () => {
+    assert.equal(tcg(["run", forGuest("endings.c")]).stdout, run(forHost("endings.c")).stdout);
+  });
   test("threads, with every call made by way of JavaScript", () =>
     compare("threads.c", ["-strace", "-D", "/dev/null"]));
 
