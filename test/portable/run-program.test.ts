@@ -7,7 +7,7 @@ import { CROSS_GCC, needs } from "../support/index.ts";
 import { guestProgram, runText, text } from "./support.ts";
 
 const scene = (args: string[], options: Partial<ProgramOptions> = {}) =>
-  runText({ program: guestProgram("scenes.c"), args, ...options });
+  runText({ program: guestProgram("scenes.c"), args, signal: AbortSignal.timeout(60_000), ...options });
 
 /** A user at a terminal, who types each piece of text once the screen ends in its cue. */
 async function converse(name: string, script: [cue: string, keys: string][], backend?: string) {

@@ -1,6 +1,7 @@
 // Small things that programs do, chosen by the first argument.
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
@@ -56,8 +57,12 @@ int main(int count, char **args) {
   }
   SCENE("interrupt") {
     sigaction(SIGINT, &(struct sigaction){.sa_handler = note}, NULL);
+    // Blocked until the wait begins, so that it cannot come too soon.
+    sigset_t all, none;
+    sigfillset(&all), sigprocmask(SIG_BLOCK, &all, &none);
     puts("reading");
-    printf("%s\n", read(0, line, 1) < 0 ? strerrorname_np(errno) : "read");
+    puts(ppoll(&(struct pollfd){0, POLLIN}, 1, NULL, &none) < 0 ? strerrorname_np(errno) : "ready");
+    sigprocmask(SIG_SETMASK, &none, NULL);
     for (caught = 0, puts("spinning"); !caught;) {}
     printf("caught %d\n", caught);
   }
@@ -86,8 +91,10 @@ int main(int count, char **args) {
   SCENE("alarm") {
     signal(SIGALRM, note);
     for (ualarm(20000, 0); !caught;) {}
-    ualarm(20000, 0);
-    printf("%d %d %d\n", caught, pause(), alarm(0));
+    ualarm(20000, 20000);
+    int paused = pause();
+    alarm(0);
+    printf("%d %d %d\n", caught, paused, alarm(0));
   }
   return 0;
 }
