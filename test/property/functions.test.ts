@@ -7,9 +7,13 @@
  * PROPERTY_STEPS    the kinds of step to use, such as "integer,branch"; generate.ts lists them
  * PROPERTY_TRACE    if set, prints each function before it runs, which shows the one that crashes
  */
+import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import fc from "fast-check";
+import { opOf } from "../../src/ir/function.ts";
+import { OP_COUNT, Op } from "../../src/ir/ops.ts";
 import { generate } from "./generate.ts";
+import { Random } from "./random.ts";
 import { subjects } from "./subjects.ts";
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
@@ -39,3 +43,26 @@ for (const subject of subjects) {
     }
   });
 }
+
+test("the generator makes every op, and every way to end", {
+  skip: "PROPERTY_STEPS" in process.env || "PROPERTY_BACKEND" in process.env,
+}, () => {
+  const subject = subjects.find(({ name }) => name === "evaluator tlb pinned");
+  const unseen = new Set(Array.from({ length: OP_COUNT }, (_, op) => Op[op]));
+  const endings = new Set();
+  const random = new Random(1);
+  for (let seed = 0; seed < 400; seed++) {
+    const build = (ir, setting) => {
+      generate(
+        ir,
+        seed,
+        Array.from({ length: 60 }, () => random.word()),
+        setting,
+      );
+      for (const op of ir.fn.order.subarray(0, ir.fn.opCount)) unseen.delete(Op[opOf(ir.fn.words[op])]);
+    };
+    endings.add(subject.expect({ seed, build, optimised: false }).facts.ending.split(" ")[0]);
+  }
+  assert.deepEqual([...unseen], []);
+  assert.deepEqual([...endings].sort(), ["exception", "fault", "interrupted", "normal", "stopped"]);
+});
