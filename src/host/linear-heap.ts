@@ -16,6 +16,17 @@ interface Span {
 
 const roundUp = (value: number, unit: number): number => Math.ceil(value / unit) * unit;
 
+/** An engine sets aside gigabytes of address space for one, which a limit on the process may forbid. */
+export function tryWasmMemory(initial: number): WebAssembly.Memory | undefined {
+  if (typeof WebAssembly !== "object") return undefined;
+  try {
+    return new WebAssembly.Memory({ initial, maximum: MAX_WASM_PAGES });
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
+
 class LinearChunk implements Chunk {
   words!: Int32Array;
   view!: DataView;
@@ -33,7 +44,7 @@ class LinearChunk implements Chunk {
 }
 
 export class LinearHeap implements Heap {
-  /** What holds the heap, for Wasm modules to import. Undefined where there is no WebAssembly. */
+  /** What holds the heap, for Wasm modules to import. Undefined where the host cannot make one. */
   readonly memory: WebAssembly.Memory | undefined;
   /** Views of the whole heap. Growth replaces them, so read them again after anything that may allocate. */
   words!: Int32Array;
@@ -49,7 +60,7 @@ export class LinearHeap implements Heap {
 
   constructor() {
     const initial = 16;
-    if (typeof WebAssembly === "object") this.memory = new WebAssembly.Memory({ initial, maximum: MAX_WASM_PAGES });
+    this.memory = tryWasmMemory(initial);
     this.buffer = this.memory?.buffer ?? new ArrayBuffer(initial * WASM_PAGE_SIZE);
     this.attach();
   }

@@ -26,6 +26,7 @@ import { type Generated, Generator } from "./generator.ts";
 import { listBody } from "./listing.ts";
 import { hasRule } from "./rules/index.ts";
 import { Runner } from "./runner.ts";
+import { NO_MEMORY } from "./support.ts";
 import { Writer } from "./writer.ts";
 
 /** Engines refuse a function of more than 7.6 MB or 50,000 locals, and take long over one well short of that. */
@@ -71,6 +72,7 @@ export class WasmBackend implements Backend {
     this.codeSize = options.codeSize ?? DEFAULT_CODE_SIZE;
     this.interp = new InterpBackend(options, { leavesAtReturns: true });
     ({ heap: this.heap, memory: this.memory, table: this.table } = this.interp);
+    if (!this.heap.memory) throw new RangeError(`the wasm backend cannot run here: ${NO_MEMORY}`);
     this.runner = new Runner(this.interp);
     const skipped = options.disable?.includes("optional-ops") ? optionalOps : undefined;
     this.supports = skipped ? (fn, op) => !skipped.has(opOf(fn.words[op])) && hasRule(fn, op) : hasRule;

@@ -49,11 +49,11 @@ export class Window implements DirectWindow {
   }
 
   revoke(first: number, count: number): void {
-    const end = Math.min(first + count, this.size / PAGE_BYTES);
-    if (first >= end) return;
+    if (first >= this.wasUsed.length) return;
     const { words } = this.heap;
+    const used = this.wasUsed.subarray(first, first + count);
     for (const table of [this.readLimits / 4, this.writeLimits / 4]) {
-      for (let at = table + first; at < table + end; at++) if (words[at] !== 0) words[at] = 0;
+      for (let at = used.indexOf(1); at >= 0; at = used.indexOf(1, at + 1)) words[table + first + at] = 0;
       if (first > 0 && words[table + first - 1] !== 0) words[table + first - 1] = first * PAGE_BYTES;
     }
   }
