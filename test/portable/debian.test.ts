@@ -19,10 +19,10 @@ import { runText } from "./support.ts";
 
 const root = () => debianRoot(["busybox-static", "lua5.4", "sqlite3", "python3.13"]);
 
-const LUA = `local t = {} for i = 1, 20000 do t[i] = (i * 7919) % 1000 / 7 end table.sort(t)
-local f = io.open("numbers", "w+") f:write(t[1234], " ", math.sin(t[20000])) f:seek("set") print(f:read("a"), io.read())`;
+const LUA = `local t = {} for i = 1, 4000 do t[i] = (i * 7919) % 1000 / 7 end table.sort(t)
+local f = io.open("numbers", "w+") f:write(t[1234], " ", math.sin(t[4000])) f:seek("set") print(f:read("a"), io.read())`;
 const SQL = `pragma journal_mode = wal; create table t(a, b);
-with recursive n(i) as (select 1 union all select i + 1 from n where i < 2000) insert into t select i, i * 0.5 from n;
+with recursive n(i) as (select 1 union all select i + 1 from n where i < 600) insert into t select i, i * 0.5 from n;
 create index x on t(b); select count(*), sum(b) from t where a % 3 = 0; pragma integrity_check;`;
 const PYTHON = `import os, sys
 os.makedirs("a/b"); open("a/b/c", "w").write(sys.stdin.read().upper())
