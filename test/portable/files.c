@@ -175,7 +175,7 @@ static void pipes(void) {
 
   T(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
   T(recv(ends[0], buffer, 9, MSG_DONTWAIT));
-  T(send(ends[0], "there", 5, 0) + write(ends[1], "back", 4));
+  T(send(ends[0], "there", 5, MSG_NOSIGNAL) + write(ends[1], "back", 4));
   T(recv(ends[0], buffer, 9, 0));
   T(getsockname(ends[0], (void *)buffer, &(socklen_t){99}) + buffer[0]);
   T(recv(open("/dev/null", O_RDONLY), buffer, 9, 0));

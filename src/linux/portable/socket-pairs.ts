@@ -9,7 +9,7 @@ import { madeUpStatus, OpenFile, PipeEnd, Poll, READ_WRITE } from "./open-file.t
 
 const [AF_UNIX, AF_NETLINK] = [1, 16];
 const [SOCK_STREAM, TYPE_MASK] = [1, 0xf];
-const MSG_DONTWAIT = 0x40;
+const [MSG_DONTWAIT, MSG_NOSIGNAL] = [0x40, 0x4000];
 const SOCKET = 0xc000;
 
 /** A pipe each way. */
@@ -64,9 +64,9 @@ function transfer(
   flags: number,
 ): number | Waiting {
   checkSocket(host, descriptor);
-  if (flags & ~MSG_DONTWAIT) fail(Errno.EOPNOTSUPP);
+  if (flags & ~(MSG_DONTWAIT | MSG_NOSIGNAL)) fail(Errno.EOPNOTSUPP);
   const call = { name, args: [descriptor, bytes, size] };
-  return flags ? host.call(call) : host.start(call);
+  return flags & MSG_DONTWAIT ? host.call(call) : host.start(call);
 }
 
 /** Neither end has a name, so an address is only its family. */
