@@ -10,7 +10,6 @@ import { type Request, RUN } from "./scheduler.ts";
 import { deliverNext } from "./signals/deliver.ts";
 import { collect, force, interruption } from "./signals/pending.ts";
 import { systemCall } from "./syscalls/dispatch.ts";
-import { raiseBrokenPipe } from "./syscalls/signals.ts";
 import { NO_RESULT } from "./syscalls/syscall.ts";
 
 /** A thread, as the requests that it makes. Each is answered with a host call's result, or with a `Stop`. */
@@ -41,8 +40,9 @@ export function* life(thread: Thread): Life {
     } else if (action.kind === "flushCode") {
       advance(thread, action.size);
       process.code.flush();
-    } else if (!cpu.takeInterrupt()) {
-      // Otherwise a signal may be waiting. It goes first, and the instruction traps again afterwards.
+    } else {
+      // A signal that came before the call goes first. The instruction traps again afterwards.
+      if (cpu.takeInterrupt()) continue;
       if (++calls === BUSY_CALLS) process.startScheduler();
       advance(thread, action.size);
       finishCall(thread, yield* systemCall(thread), action.size);
@@ -58,7 +58,6 @@ function finishCall(thread: Thread, result: number, size: number): void {
   const isFalseAlarm = result === -Errno.EINTR && collect(thread) && interruption(thread, false) !== -Errno.EINTR;
   if (result === -Errno.ERESTARTSYS || isFalseAlarm) advance(thread, -size);
   else if (result !== NO_RESULT) cpu.setNumber(process.abi.syscallResult, result);
-  if (result === -Errno.EPIPE && !process.options.scheduler) raiseBrokenPipe(thread);
 }
 
 /** Runs a process, given its only thread, on a host that may block. It may return on any of the process's threads. */

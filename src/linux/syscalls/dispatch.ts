@@ -4,6 +4,7 @@ import { Errno, SyscallFailure } from "../errno.ts";
 import type { Thread } from "../process.ts";
 import { GENERIC, numbersOf } from "../syscall-numbers.ts";
 import { forward } from "./forward.ts";
+import { raiseBrokenPipe } from "./signals.ts";
 import { formatCall, formatResult } from "./strace.ts";
 import { address, handled, isNarrow, Kind, NO_RESULT, type Steps, type Syscall } from "./syscall.ts";
 import { syscallGroups } from "./tables.ts";
@@ -68,6 +69,7 @@ export function* systemCall(thread: Thread): Steps {
     if (!(error instanceof SyscallFailure)) throw error;
     result = -error.errno;
   }
+  if (entry && result === -Errno.EPIPE && !options.scheduler) raiseBrokenPipe(thread, entry.name);
   if (traced) options.trace?.(result === NO_RESULT ? traced : `${traced} = ${formatResult(result, syscall)}`);
   return result;
 }

@@ -208,8 +208,13 @@ function timerDelete({ process }: Thread, id: number): number {
   return process.call("timer_delete", id);
 }
 
-/** A host with no signals of its own cannot send the one that goes with EPIPE. */
-export function raiseBrokenPipe(thread: Thread): void {
+const MSG_NOSIGNAL = 0x4000;
+/** Which argument of a call holds its `MSG_` flags. */
+const MESSAGE_FLAGS: Readonly<Record<string, number>> = { sendto: 3, sendmsg: 2, sendmmsg: 3 };
+
+/** For a call that failed with EPIPE on a host that has no signals of its own. */
+export function raiseBrokenPipe(thread: Thread, call: string): void {
+  if (call in MESSAGE_FLAGS && thread.argument(MESSAGE_FLAGS[call]) & MSG_NOSIGNAL) return;
   enqueue(thread, fromSelf(thread.process, Signal.PIPE, Origin.user));
 }
 

@@ -1,6 +1,7 @@
 // Signals that a program raises itself, which every host must deliver.
 #include "check.h"
 #include <fenv.h>
+#include <sys/socket.h>
 
 static volatile int count;
 static volatile long mask_inside;
@@ -225,6 +226,14 @@ static void broken_pipe(void) {
   handle(SIGPIPE, note, 0);
   CALL(write(ends[1], "x", 1));
   SHOW(last.si_signo);
+
+  socketpair(AF_UNIX, SOCK_STREAM, 0, ends);
+  close(ends[0]);
+  count = 0;
+  CALL(send(ends[1], "x", 1, MSG_NOSIGNAL));
+  SHOW(count);
+  CALL(send(ends[1], "x", 1, 0));
+  SHOW(count);
 }
 
 int main(void) {

@@ -115,11 +115,16 @@ static void futexes(void) {
   pthread_t threads[3];
   for (long i = 0; i < 3; i++) threads[i] = start(wait_for_bit, (void *)(1L << i));
   for (int moved = 0; moved < 3; sched_yield()) moved += futex(&first, FUTEX_CMP_REQUEUE_PRIVATE, 0, 1, &second, 0);
-  CALL(futex(&second, FUTEX_WAKE_BITSET_PRIVATE, 9, 0, NULL, 2));
+  // The kernel may wake a waiter for no reason, and then queues it where it first was.
+  int woken = 0;
+  while (!woken) {
+    woken += futex(&second, FUTEX_WAKE_BITSET_PRIVATE, 9, 0, NULL, 2);
+    woken += futex(&first, FUTEX_WAKE_BITSET_PRIVATE, 9, 0, NULL, 2);
+  }
+  SHOW(woken);
   SHOW(join(threads[1]));
-  CALL(futex(&first, FUTEX_WAKE_OP_PRIVATE, 1, 1, &second, FUTEX_OP(FUTEX_OP_ADD, 6, FUTEX_OP_CMP_EQ, 0)));
+  while (woken < 3) woken += futex(&first, FUTEX_WAKE_OP_PRIVATE, 9, 9, &second, FUTEX_OP(FUTEX_OP_SET, 6, FUTEX_OP_CMP_GE, 0));
   SHOW(second);
-  CALL(futex(&second, FUTEX_WAKE_PRIVATE, 9, 0, NULL, 0));
   SHOW(join(threads[0]) + join(threads[2]));
 }
 
