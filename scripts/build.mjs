@@ -33,7 +33,7 @@ await build({
   minifyWhitespace: true,
   lineLimit: 200,
   supported: { "dynamic-import": false },
-  banner: { js: "(function (require, __filename, launcher) {" },
+  banner: { js: "(function (require, __filename, givenLauncher) {" },
   footer: { js: "})" },
   define: { "import.meta.url": "__filename" },
 });

@@ -6,6 +6,7 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { Script } from "node:vm";
 import { DiskCache } from "../host/disk-cache.ts";
+import type { Launcher } from "./launcher.ts";
 
 /** Set by the build, from the contents of cli.cjs. */
 declare const BUILD_ID: string;
@@ -25,7 +26,6 @@ function fromUserCache(): Buffer | undefined {
 const cachedData = existsSync(`${__dirname}/${name}`) ? readFileSync(`${__dirname}/${name}`) : fromUserCache();
 const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData });
 
-/** Functions are compiled as they are first called, so this is only worth doing after a guest has run. */
 function saveBytecode(): void {
   if (cachedData) return;
   const bytecode = script.createCachedData();
@@ -33,4 +33,5 @@ function saveBytecode(): void {
   else DiskCache.open()?.write(name, [bytecode, bytecode]);
 }
 
-script.runInThisContext()(require, __filename, { buildId: BUILD_ID, saveBytecode });
+const launcher: Launcher = { buildId: BUILD_ID, hasBytecode: cachedData !== undefined, saveBytecode };
+script.runInThisContext()(require, __filename, launcher);

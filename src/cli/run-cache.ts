@@ -7,10 +7,8 @@ import { Struct } from "../linux/bytes.ts";
 import { Resource } from "../linux/limits.ts";
 import type { Process } from "../linux/process.ts";
 import type { Translator } from "../runtime/translator.ts";
+import { launcher } from "./launcher.ts";
 import type { RunSettings } from "./run-options.ts";
-
-/** What launch.ts hands to the program. */
-declare const launcher: { readonly buildId: string; saveBytecode(): void };
 
 const MAX_IMAGE_BYTES = MAX_CACHE_BYTES / 3;
 /** Writing an image pays once a run has translated this share of what it found ready. */

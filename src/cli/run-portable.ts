@@ -7,7 +7,6 @@ import { PortableHost } from "../linux/portable/host.ts";
 import { softBackend } from "../linux/portable/pages.ts";
 import type { Ending, Thread } from "../linux/process.ts";
 import { Signal, signalName } from "../linux/signal-names.ts";
-import { tuneEngine } from "./tune-engine.ts";
 
 /** A heap holds at most 4 GiB, and some of that is not the guest's. */
 const MEMORY_LIMIT = 3.5 * 2 ** 30;
@@ -31,7 +30,6 @@ export class NodeHost extends PortableHost {
     abi: LinuxAbi,
     tuning: Parameters<typeof softBackend>[4],
   ): ReturnType<typeof softBackend> {
-    if (name === "wasm") tuneEngine();
     return softBackend(name, abi, this, MEMORY_LIMIT, tuning);
   }
 

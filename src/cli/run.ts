@@ -21,6 +21,7 @@ import { CommandError, complain, print, report } from "./output.ts";
 import { Caches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import type { NodeHost } from "./run-portable.ts";
+import { tuneForNative, tuneForWasm } from "./tune-engine.ts";
 import { versionLine } from "./version.ts";
 
 /** Only the x64 back end can use the real kernel, since it alone runs in flat memory. */
@@ -196,6 +197,9 @@ export async function runCommand(args: string[]): Promise<number> {
   }
   if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
   const backendName = await chooseBackend(settings.backend && decodeText(settings.backend));
+
+  if (backendName === nativeBackend.name) tuneForNative();
+  if (backendName === "wasm") await tuneForWasm();
 
   const host =
     backendName === nativeBackend.name
