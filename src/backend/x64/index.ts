@@ -9,7 +9,15 @@ import { expandUnsupported } from "../../ir/expand/index.ts";
 import { opOf } from "../../ir/function.ts";
 import { Header, RUNNING, type StateLayout } from "../../ir/state.ts";
 import { Type } from "../../ir/types.ts";
-import { type Backend, type BackendOptions, type Code, DEFAULT_CODE_SIZE, Exit, type ListingLine } from "../backend.ts";
+import {
+  type Backend,
+  type BackendOptions,
+  type Code,
+  DEFAULT_CODE_SIZE,
+  Exit,
+  type ListingLine,
+  type RegionLimits,
+} from "../backend.ts";
 import { BlockTable, tableSizeFor } from "../block-table.ts";
 import { Cpu } from "../cpu.ts";
 import type { Imaging } from "../image.ts";
@@ -47,6 +55,7 @@ export class X64Backend implements Backend {
   readonly pointerType = Type.i64;
   readonly heap: Heap = nativeHeap;
   readonly resumesCalls = true;
+  readonly regionLimits: RegionLimits = { maxInstructions: 600, minChance: 0.01, maxInlined: 20 };
   readonly hotThreshold: number;
   readonly memory: MemoryModel | undefined;
   readonly table: BlockTable;
