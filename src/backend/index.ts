@@ -18,17 +18,19 @@ const registry: Readonly<Record<string, Registration>> = {
   interp: { create: (options) => new InterpBackend(options) },
 };
 
+/** @internal */
 export const backends: Readonly<Record<string, Registration["create"]>> = Object.fromEntries(
   Object.entries(registry).map(([name, { create }]) => [name, create]),
 );
 
+/** @internal */
 export const backendNames: readonly string[] = Object.keys(registry);
 
 const isAvailable = (name: string): boolean => !registry[name].whyNot?.();
 
 export const availableBackends = (): string[] => backendNames.filter(isAvailable);
 
-/** Checks a back end's name. With no name, gives that of the fastest one that this host can run. */
+/** Checks a back end's name. With no name, gives that of the fastest one that this host can run. @internal */
 export function chooseBackend(name: string | undefined): string {
   if (name === undefined) return backendNames.find(isAvailable) as string;
   if (!backendNames.includes(name)) {
@@ -39,5 +41,6 @@ export function chooseBackend(name: string | undefined): string {
   return name;
 }
 
+/** @internal */
 export const createBackend = (name: string | undefined, options: BackendOptions): Backend =>
   registry[chooseBackend(name)].create(options);

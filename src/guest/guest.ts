@@ -19,6 +19,7 @@ export interface Guest {
   readonly elfMachine?: number;
   /** Emits the IR for one instruction, and returns its size in bytes. No temporary outlives it. */
   translate(t: Translation): number;
+  /** For logs and the playground. @internal */
   disassemble?(fetch: Translation["fetch"], pc: bigint): { text: string; size: number };
 }
 

@@ -6,7 +6,7 @@ import { riscv64Linux } from "./riscv/linux.ts";
 
 export const guests = { riscv64 } as const satisfies Record<string, Guest>;
 
-/** The guests whose Linux programs can be run. A program's ELF header chooses among them. */
+/** The guests whose Linux programs can be run. A program's ELF header chooses among them. @internal */
 export const linuxAbis: readonly LinuxAbi[] = [riscv64Linux];
 
 export type GuestName = keyof typeof guests;

@@ -27,6 +27,7 @@ export interface State {
   getPointer(offset: number): number;
 }
 
+/** @internal */
 export type HelperTarget =
   /** It finds its arguments at `Header.arguments` and leaves its result at `Header.result`. It may throw. */
   | { readonly kind: "js"; readonly run: (state: State) => void }
@@ -43,10 +44,12 @@ export interface Helper {
   readonly target: HelperTarget;
 }
 
+/** @internal */
 export function wrongArgumentCount({ name, parameters: { length } }: Helper, count: number): TypeError {
   return new TypeError(`${name} takes ${length} argument${length === 1 ? "" : "s"}, not ${count}`);
 }
 
+/** @internal */
 export function helperEffects({ flags }: Helper): Effect {
   const kept = flags & HelperFlags.noSideEffects ? Effect.readsMemory : Effect.kept;
   if (flags & HelperFlags.noReadGlobals) return kept;

@@ -10,6 +10,7 @@ const ALIGNMENTS = [1, 2, 4, 8, 16, 32, 64];
 /**
  * Offsets from `env` of the fields that generated code shares with the runtime. The layout's own fields begin at
  * `end`, below zero, so that signed one-byte displacements reach twice as many of them.
+ * @internal
  */
 export enum Header {
   start = -384,
@@ -42,9 +43,13 @@ export enum Header {
   end = -120,
 }
 
-/** `Header.running` doubles as the jump cache's index mask, so an interrupt makes every indirect jump miss. */
+/**
+ * `Header.running` doubles as the jump cache's index mask, so an interrupt makes every indirect jump miss.
+ * @internal
+ */
 export const RUNNING = 0x3ffe;
 
+/** @internal */
 export interface Global {
   readonly name: string;
   readonly type: Type;
@@ -53,7 +58,7 @@ export interface Global {
   readonly offset: number;
 }
 
-/** The pointer to the CPU state, in a fixed register. It is the first variable of every function. */
+/** The pointer to the CPU state, in a fixed register. It is the first variable of every function. @internal */
 export const ENV = 0 as Pointer;
 
 /** The globals of a family of functions. Define them all before making a back end or a function. */

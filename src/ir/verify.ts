@@ -11,6 +11,7 @@ export const MAX_OPS = 1_000_000;
 /** Locals, temporaries and constants together. */
 const MAX_VARIABLES = 4_000_000;
 
+/** @internal */
 export interface VerifyOptions {
   /** For the runtime's own functions: any slot number, and temporaries that survive a branch that is not taken. */
   readonly relaxed?: boolean;
@@ -33,12 +34,12 @@ export class VerifyError extends Error {
   }
 }
 
-/** Throws a `VerifyError` for the first fault. */
+/** Throws a `VerifyError` for the first fault. @internal */
 export function verify(fn: IrFunction, options: VerifyOptions = {}): void {
   new Verifier(fn, options).run();
 }
 
-/** The type that an operand must have in an op of this type, or undefined if either integer type will do. */
+/** The type that an operand must have in an op of this type, or undefined if either integer type will do. @internal */
 export function operandTypeOf(operand: OperandType, own: Type, pointerType: Type): Type | undefined {
   switch (operand) {
     case "own":

@@ -17,7 +17,7 @@ interface Placed extends Segment {
   readonly end: number;
 }
 
-/** If it throws, memory is as it was. */
+/** If it throws, memory is as it was. @internal */
 export function loadElf({ memory, guest }: Core, file: Uint8Array, base: bigint): LoadedElf {
   const source: ElfSource = { size: file.length, read: (offset, length) => file.subarray(offset, offset + length) };
   try {

@@ -89,7 +89,10 @@ const printable = {
   },
 };
 
-/** It is a proxy so that a misspelt name is an error, and so that a machine need not define each name anew. */
+/**
+ * It is a proxy so that a misspelt name is an error, and so that a machine need not define each name anew.
+ * @internal
+ */
 export function createRegisters(lease: Lease): Registers {
   const { guest } = lease.core;
   const accessors = accessorsOf(guest);

@@ -26,6 +26,7 @@ const WIDEST = typeBytes[Type.v256];
 /** A stretch longer than this becomes a loop. */
 const MAX_UNROLLED = 8 * WIDEST;
 
+/** @internal */
 export function mapStretch(ir: Builder, stretch: Stretch, kernel: Kernel): void {
   const { to, from = [], length, registerLength = length, base = ir.env } = stretch;
   check(ir, stretch);
