@@ -70,6 +70,7 @@ export interface DirectWindow {
 export type MemoryModel = FlatModel | TlbModel;
 
 export const GUEST_PAGE_BITS = 12;
+export const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
 export const TLB_ENTRIES = 1024;
 
 /**

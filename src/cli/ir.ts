@@ -7,6 +7,7 @@ import { rewriteQemuLog } from "../ir/text/qemu-log.ts";
 import { readProgram } from "../ir/text/read.ts";
 import { decodeText, TextError } from "../ir/text/source.ts";
 import { optimise } from "../opt/index.ts";
+import { hex } from "../runtime/arguments.ts";
 import { listText, RunError, readSettings, runText } from "../runtime/text-program.ts";
 import { print } from "./output.ts";
 
@@ -38,8 +39,6 @@ interface Command {
   /** Gives the output, in pieces. */
   run(text: string, options: Options): Iterable<string>;
 }
-
-const hex = (value: bigint): string => `0x${value.toString(16)}`;
 
 function readToRun(text: string, options: Options): Program {
   const program = readProgram(text, { toRun: true });

@@ -27,7 +27,7 @@ export interface RunSettings {
   query?: "help" | "version" | "logItems" | "models";
 }
 
-export const LOG_ITEMS = {
+const LOG_ITEMS = {
   in_asm: "each block's guest instructions",
   op: "its IR",
   op_opt: "its IR after optimisation",

@@ -1,9 +1,6 @@
 /** Native memory that users get views of. It stays mapped until the last view is gone, so a stale one does no harm. */
-import { koffi, syscall } from "./native.ts";
-import { mapMemory, PAGE_SIZE, Protection, protectMemory, unmapMemory } from "./native-memory.ts";
-
-const SYS_MADVISE = 28;
-const MADV_DONTNEED = 4;
+import { koffi, Sys, syscall } from "./native.ts";
+import { MADV_DONTNEED, mapMemory, PAGE_SIZE, Protection, protectMemory, unmapMemory } from "./native-memory.ts";
 
 let mappings: FinalizationRegistry<[address: number, size: number]> | undefined;
 
@@ -22,5 +19,5 @@ export function nativeBuffer(size: number): NativeBuffer {
   const buffer = koffi().view(BigInt(address), size);
   mappings ??= new FinalizationRegistry((mapping) => unmapMemory(...mapping));
   mappings.register(buffer, [address - PAGE_SIZE, pages + 2 * PAGE_SIZE]);
-  return { address, buffer, discard: () => void syscall(SYS_MADVISE, address, pages, MADV_DONTNEED) };
+  return { address, buffer, discard: () => void syscall(Sys.madvise, address, pages, MADV_DONTNEED) };
 }

@@ -1,6 +1,6 @@
 /** The process's own address space: mapping it, and seeing it from JavaScript. */
 import type { Chunk, Heap } from "./heap.ts";
-import { koffi, syscall } from "./native.ts";
+import { koffi, Sys, syscall } from "./native.ts";
 
 export const PAGE_SIZE = 4096;
 export const HUGE_PAGE_SIZE = 2 << 20;
@@ -12,11 +12,10 @@ export enum Protection {
   execute = 4,
 }
 
-const [SYS_MMAP, SYS_MPROTECT, SYS_MUNMAP, SYS_MADVISE] = [9, 10, 11, 28];
 const MADV_HUGEPAGE = 14;
 const PRIVATE_ANONYMOUS_UNRESERVED = 0x4022;
 const SHARED_ANONYMOUS_UNRESERVED = 0x4021;
-const MADV_DONTNEED = 4;
+export const MADV_DONTNEED = 4;
 
 export const mapMemory = (size: number, protection: Protection = Protection.read | Protection.write): number =>
   map(size, protection, PRIVATE_ANONYMOUS_UNRESERVED);
@@ -26,22 +25,22 @@ export const mapShared = (size: number): number =>
   map(size, Protection.read | Protection.write, SHARED_ANONYMOUS_UNRESERVED);
 
 function map(size: number, protection: Protection, flags: number): number {
-  const address = syscall(SYS_MMAP, 0, size, protection, flags, -1, 0);
+  const address = syscall(Sys.mmap, 0, size, protection, flags, -1, 0);
   if (address < 0) throw new RangeError(`the host refused to map ${size} bytes (errno ${-address})`);
   return address;
 }
 
 export function protectMemory(address: number, size: number, protection: Protection): void {
-  const result = syscall(SYS_MPROTECT, address, size, protection);
+  const result = syscall(Sys.mprotect, address, size, protection);
   if (result < 0) throw new RangeError(`the host refused to protect ${size} bytes (errno ${-result})`);
 }
 
 export function preferHugePages(address: number, size: number): void {
-  syscall(SYS_MADVISE, address, size, MADV_HUGEPAGE);
+  syscall(Sys.madvise, address, size, MADV_HUGEPAGE);
 }
 
 export function unmapMemory(address: number, size: number): void {
-  syscall(SYS_MUNMAP, address, size);
+  syscall(Sys.munmap, address, size);
 }
 
 // V8 counts every view as memory in use, and runs a full collection for each 64 MiB of them. So views are small
@@ -81,7 +80,7 @@ export const nativeHeap: Heap = {
       view: new DataView(buffer, byteOffset, size),
       clear() {
         // Giving the pages back is quicker than touching them all. The host refuses if they are locked.
-        if (syscall(SYS_MADVISE, address, size, MADV_DONTNEED) < 0) this.words.fill(0);
+        if (syscall(Sys.madvise, address, size, MADV_DONTNEED) < 0) this.words.fill(0);
       },
       free: () => unmapMemory(address, size),
     };

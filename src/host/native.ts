@@ -5,6 +5,14 @@ import { loadKoffi } from "./load-koffi.ts";
 /** A native function of up to six integer arguments. Results past 2^53 come back as bigint. */
 export type NativeFunction = (...values: (number | bigint | Uint8Array)[]) => number;
 
+/** The x86-64 system calls that the emulator makes for itself. */
+// biome-ignore format: by number
+export enum Sys {
+  mmap = 9, mprotect = 10, munmap = 11, sigaction = 13, sigprocmask = 14, sigreturn = 15, mincore = 27, madvise = 28,
+  pause = 34, getpid = 39, clone = 56, exit = 60, sigqueueinfo = 129, sigaltstack = 131, archPrctl = 158, gettid = 186,
+  tkill = 200, futex = 202, exitGroup = 231, tgkill = 234,
+}
+
 let loaded: typeof Koffi | undefined;
 
 export function koffi(): typeof Koffi {

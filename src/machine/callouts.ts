@@ -1,11 +1,11 @@
 /** What happens when generated code calls out to the machine: for a hook, a device, or a miss in the TLB. */
 import type { Cpu } from "../backend/cpu.ts";
-import { SlowResult } from "../backend/memory-model.ts";
+import { PAGE_BYTES, SlowResult } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
 import { accessBytes, MemOp } from "../ir/types.ts";
 import { Extent, pageOf } from "../runtime/block-cache.ts";
 import { NIL } from "../runtime/records.ts";
-import { OFFSET_MASK, PAGE_BYTES, pageAfter } from "../runtime/soft-memory/page.ts";
+import { OFFSET_MASK, pageAfter } from "../runtime/soft-memory/page.ts";
 import type { Core } from "./core.ts";
 import type { HookEvents, HookKind } from "./events.ts";
 import { Gap } from "./gap.ts";

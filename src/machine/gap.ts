@@ -1,5 +1,5 @@
 /** The stretch of a page around an access in which there is no hook and no code to look out for. */
-import { PAGE_BYTES } from "../runtime/soft-memory/page.ts";
+import { PAGE_BYTES } from "../backend/memory-model.ts";
 
 export class Gap {
   start = 0;

@@ -1,9 +1,9 @@
 /** Loads an ELF file's segments into a machine's memory. */
-
+import { PAGE_BYTES } from "../backend/memory-model.ts";
 import { ADDRESS_LIMIT, hex } from "../runtime/arguments.ts";
 import { ElfError, type ElfSource, readElf, readSymbols, type Segment, SegmentType } from "../runtime/elf.ts";
 import type { SoftMemory } from "../runtime/soft-memory/memory.ts";
-import { addressOfPage, PAGE_BYTES, pageOfAddress } from "../runtime/soft-memory/page.ts";
+import { addressOfPage, pageOfAddress } from "../runtime/soft-memory/page.ts";
 import type { Core } from "./core.ts";
 
 export interface LoadedElf {

@@ -1,4 +1,5 @@
 /** A CPU with its memory, to embed in a program. */
+import { PAGE_BYTES } from "../backend/memory-model.ts";
 import type { Guest } from "../guest/guest.ts";
 import type { GuestName } from "../guest/index.ts";
 import { nextTurn } from "../host/event-loop.ts";
@@ -14,7 +15,7 @@ import {
   wrongType,
   wrongValue,
 } from "../runtime/arguments.ts";
-import { offsetOfAddress, PAGE_BYTES } from "../runtime/soft-memory/page.ts";
+import { offsetOfAddress } from "../runtime/soft-memory/page.ts";
 import type { Saved, Tuning } from "./core.ts";
 import type { Hook, HookKind, Stop } from "./events.ts";
 import { toGuest } from "./guests.ts";

@@ -1,5 +1,5 @@
 /** A machine's memory, as its user sees it. */
-
+import { PAGE_BYTES } from "../backend/memory-model.ts";
 import {
   ADDRESS_LIMIT,
   checkFunction,
@@ -13,14 +13,7 @@ import {
   wrongType,
   wrongValue,
 } from "../runtime/arguments.ts";
-import {
-  Access,
-  addressOfPage,
-  type Device,
-  offsetOfAddress,
-  PAGE_BYTES,
-  pageOfAddress,
-} from "../runtime/soft-memory/page.ts";
+import { Access, addressOfPage, type Device, offsetOfAddress, pageOfAddress } from "../runtime/soft-memory/page.ts";
 import type { Lease } from "./lease.ts";
 
 export interface Mapping {

@@ -1,7 +1,7 @@
 /** The translated blocks: finding them by address, chaining them together, and dropping those whose code changed. */
 import type { Backend, Code } from "../backend/backend.ts";
 import { REMOVED } from "../backend/block-table.ts";
-import { GUEST_PAGE_BITS } from "../backend/memory-model.ts";
+import { GUEST_PAGE_BITS, PAGE_BYTES } from "../backend/memory-model.ts";
 import { NIL, Records } from "./records.ts";
 
 export enum Block {
@@ -47,8 +47,6 @@ export enum Extent {
   nextOnPage,
   words,
 }
-
-const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
 
 export const pageOf = (low: number, high: number): number =>
   (high >>> 0) * (1 << (32 - GUEST_PAGE_BITS)) + (low >>> GUEST_PAGE_BITS);

@@ -1,5 +1,5 @@
 /** Reads one guest block: fetches its instructions, has the guest emit their IR, and notes how the block ends. */
-import { GUEST_PAGE_BITS } from "../backend/memory-model.ts";
+import { PAGE_BYTES } from "../backend/memory-model.ts";
 import type { Guest, Translation } from "../guest/guest.ts";
 import type { Builder } from "../ir/builder.ts";
 import { opOf } from "../ir/function.ts";
@@ -29,7 +29,6 @@ export enum ExitValue {
   firstLink,
 }
 
-const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
 const GUEST_MODE_MASK = 0xffff;
 const FETCH_FAILED = new Error("the guest's code cannot be fetched");
 

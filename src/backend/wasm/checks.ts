@@ -5,7 +5,7 @@
 import { type IrFunction, NOP, opOf, outputCountOf } from "../../ir/function.ts";
 import { Effect, Op } from "../../ir/ops.ts";
 import { accessBytes, type MemOp } from "../../ir/types.ts";
-import { GUEST_PAGE_BITS } from "../memory-model.ts";
+import { GUEST_PAGE_BITS, PAGE_BYTES } from "../memory-model.ts";
 import { type Block, type Loop, loopAt } from "./flow.ts";
 import type { LoopSummary } from "./loop-summary.ts";
 
@@ -26,7 +26,6 @@ interface Fact {
   readonly distance: number;
 }
 
-const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
 /** A base this near to a good address is itself a 32-bit number. */
 const MAX_OFFSET = 1 << 15;
 const MAX_FACTS = 24;

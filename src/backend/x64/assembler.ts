@@ -56,7 +56,7 @@ export const LDMXCSR = 2;
 export const STMXCSR = 3;
 
 /** As an r/m operand, this means the address that was last described. */
-export const MEMORY = -1;
+const MEMORY = -1;
 export const NO_REGISTER = -1;
 const RIP = -2;
 

@@ -3,7 +3,7 @@
  * call to that buffer's `suspend`, so guest accesses need no check. Any other fault goes to the handler that was
  * there before, since V8 relies on its own for WebAssembly.
  */
-import { libc } from "../../host/native.ts";
+import { libc, Sys } from "../../host/native.ts";
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../host/native-memory.ts";
 import { Alu, Assembler, Cc, Enc, Indirect, Opcode } from "./assembler.ts";
 import { Field } from "./cpu-fields.ts";
@@ -15,12 +15,9 @@ const { wide } = Enc;
 export const SIGBUS = 7;
 export const SIGSEGV = 11;
 const SA_SIGINFO_ONSTACK_RESTART = 0x1800_0004;
-const SYS_RT_SIGACTION = 13;
-const SYS_GETTID = 186;
-const SYS_TKILL = 200;
 
 // Offsets in siginfo_t, ucontext_t and the C library's struct sigaction.
-const SI_CODE = 8;
+export const SI_CODE = 8;
 const SI_ADDR = 16;
 const UC_RBP = 120;
 const UC_RSP = 160;
@@ -119,13 +116,13 @@ function emitHandler(asm: Assembler, previous: number): void {
   asm.mov(wide, rsi, rcx);
   asm.movImmediate(rdx, 0);
   asm.movImmediate(Reg.r10, 8);
-  asm.movImmediate(rax, SYS_RT_SIGACTION);
+  asm.movImmediate(rax, Sys.sigaction);
   asm.syscall();
   asm.mov(0, rsi, rdi);
-  asm.movImmediate(rax, SYS_GETTID);
+  asm.movImmediate(rax, Sys.gettid);
   asm.syscall();
   asm.mov(0, rdi, rax);
-  asm.movImmediate(rax, SYS_TKILL);
+  asm.movImmediate(rax, Sys.tkill);
   asm.syscall();
   asm.ret();
 }

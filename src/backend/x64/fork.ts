@@ -6,14 +6,14 @@
  * frame on its stack. The child starts a thread on each frame, and that thread returns from the handler as if it had
  * always been there. No JavaScript may run while they are parked, so the whole sequence is one machine-code function.
  */
-import { type NativeFunction, nativeFunction, syscall } from "../../host/native.ts";
+import { type NativeFunction, nativeFunction, Sys, syscall } from "../../host/native.ts";
 import { nativeBytes, nativeHeap, PAGE_SIZE, Protection, protectMemory } from "../../host/native-memory.ts";
 import type { RawCall } from "../threads.ts";
 import { Alu, Assembler, Cc, Enc, Indirect, Opcode } from "./assembler.ts";
 import { SIGBUS } from "./fault-handler.ts";
 import { Reg } from "./registers.ts";
 import { emitFutex, SYSCALL_REGISTERS } from "./threads-code.ts";
-import { FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE, Sys } from "./threads-layout.ts";
+import { FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE } from "./threads-layout.ts";
 
 const { rax, rdx, rbx, rsp, rsi, rdi, r8, r9, r10, r12, r13 } = Reg;
 const { wide } = Enc;

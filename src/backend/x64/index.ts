@@ -1,7 +1,7 @@
 /** The x86-64 back end: compiles IR into executable memory, and runs it. */
 import { splitVectors } from "../../codegen/split-vectors.ts";
 import type { Heap } from "../../host/heap.ts";
-import { type NativeFunction, nativeFunction, syscall } from "../../host/native.ts";
+import { type NativeFunction, nativeFunction, Sys, syscall } from "../../host/native.ts";
 import { mapMemory, nativeHeap, PAGE_SIZE, Protection, protectMemory, unmapMemory } from "../../host/native-memory.ts";
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
@@ -39,7 +39,6 @@ import { rules } from "./rules/index.ts";
 import { RESUME, Status } from "./stubs.ts";
 import { X64Threads } from "./threads.ts";
 
-const SYS_ARCH_PRCTL = 158;
 const ARCH_SET_GS = 0x1001;
 
 let guestSegmentBase = 0;
@@ -209,7 +208,7 @@ export class X64Backend implements Backend {
   private selectGuestSegment(): void {
     const { memory } = this;
     if (memory?.kind !== "flat" || !memory.unchecked || memory.base === guestSegmentBase) return;
-    if (syscall(SYS_ARCH_PRCTL, ARCH_SET_GS, memory.base) < 0) throw new Error("the host refused to set the GS base");
+    if (syscall(Sys.archPrctl, ARCH_SET_GS, memory.base) < 0) throw new Error("the host refused to set the GS base");
     guestSegmentBase = memory.base;
   }
 

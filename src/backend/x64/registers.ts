@@ -11,8 +11,8 @@ export enum Reg {
 /** Holds `env`. */
 export const ENV_REGISTER = Reg.rbp;
 
-export const GENERAL = 0xffff & ~(1 << Reg.rsp);
-export const XMM = 0xffff << 16;
+const GENERAL = 0xffff & ~(1 << Reg.rsp);
+const XMM = 0xffff << 16;
 
 const { rax, rcx, rdx, rbx, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15 } = Reg;
 

@@ -3,11 +3,11 @@
  * kernel tells a handler where that stack is: that is how the handler knows which guest thread it has interrupted.
  */
 import type { Chunk } from "../../host/heap.ts";
-import { syscall } from "../../host/native.ts";
+import { Sys, syscall } from "../../host/native.ts";
 import { Header } from "../../ir/state.ts";
 import { Disposition } from "../threads.ts";
 import { Alu, type Assembler, Cc, Enc, Indirect, Opcode, Shift } from "./assembler.ts";
-import { SIGBUS, SIGSEGV } from "./fault-handler.ts";
+import { SI_CODE, SIGBUS, SIGSEGV } from "./fault-handler.ts";
 import { PARK_SIGNAL } from "./fork.ts";
 import { Reg } from "./registers.ts";
 import { BIT_TEST, emitFutex, type Guard } from "./threads-code.ts";
@@ -18,7 +18,6 @@ import {
   Shared,
   SIGINFO_BYTES,
   SIGNAL_STACK_BYTES,
-  Sys,
 } from "./threads-layout.ts";
 
 const { rax, rcx, rdx, rsi, rdi, r8 } = Reg;
@@ -36,7 +35,6 @@ const SA_RESTART = 0x1000_0000;
 const BIT_TEST_AND_SET = 0xab | Enc.map0F;
 
 // Offsets in siginfo_t and ucontext_t.
-const SI_CODE = 8;
 const [UC_STACK, UC_STACK_SIZE, UC_RIP, UC_MASK] = [16, 32, 168, 296];
 
 export class Signals {

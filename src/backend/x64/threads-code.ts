@@ -1,11 +1,12 @@
 /** The machine code that a guest's thread runs between JavaScript and generated code. It keeps its mailbox in rbx. */
+import { Sys } from "../../host/native.ts";
 import { Header } from "../../ir/state.ts";
 import type { FlatModel } from "../memory-model.ts";
 import { type HostThreadOptions, NOT_MADE } from "../threads.ts";
 import { Alu, type Assembler, Cc, Enc, Indirect, Opcode } from "./assembler.ts";
 import { Field } from "./cpu-fields.ts";
 import { CALLEE_SAVED, Reg } from "./registers.ts";
-import { Direct, FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE, Mailbox, Place, Shared, Sys } from "./threads-layout.ts";
+import { Direct, FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE, Mailbox, Place, Shared } from "./threads-layout.ts";
 
 const { rax, rcx, rdx, rbx, rsp, rbp, rsi, rdi, r8, r9, r10, r11, r12 } = Reg;
 const { wide } = Enc;

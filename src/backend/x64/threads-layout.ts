@@ -69,10 +69,4 @@ export enum Direct {
   count = (Shared.size - Shared.directCalls) / size,
 }
 
-// biome-ignore format: by number
-export enum Sys {
-  sigaction = 13, sigprocmask = 14, sigreturn = 15, madvise = 28, pause = 34, getpid = 39, clone = 56, exit = 60,
-  sigqueueinfo = 129, sigaltstack = 131, archPrctl = 158, gettid = 186, futex = 202, exitGroup = 231, tgkill = 234,
-}
-
 export const [FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE] = [128, 129];

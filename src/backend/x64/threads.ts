@@ -1,6 +1,6 @@
 /** Kernel threads that run generated code side by side, and take turns at JavaScript. */
 import type { Chunk } from "../../host/heap.ts";
-import { type NativeFunction, nativeFunction, syscall } from "../../host/native.ts";
+import { type NativeFunction, nativeFunction, Sys, syscall } from "../../host/native.ts";
 import { nativeBytes, nativeHeap, PAGE_SIZE, Protection, protectMemory } from "../../host/native-memory.ts";
 import { type Code, Exit } from "../backend.ts";
 import type { Cpu } from "../cpu.ts";
@@ -21,7 +21,6 @@ import {
   Shared,
   SIGINFO_BYTES,
   SIGNAL_STACK_BYTES,
-  Sys,
 } from "./threads-layout.ts";
 
 const CLONE_CHILD_CLEARTID = 0x20_0000;

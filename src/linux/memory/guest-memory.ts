@@ -1,5 +1,5 @@
 /** Reads and writes of the guest's memory, as the kernel makes them: a bad address fails the call with EFAULT. */
-import { bytesOf, Struct, stringOf } from "../bytes.ts";
+import { Struct, stringOf } from "../bytes.ts";
 import { Errno, fail } from "../errno.ts";
 import { PATH_MAX } from "../host-files.ts";
 import { Mappings } from "./mappings.ts";
@@ -76,10 +76,6 @@ export class GuestMemory {
       text += stringOf(bytes);
     }
     return fail(tooLong);
-  }
-
-  writeString(address: number, text: string): void {
-    this.write(address, bytesOf(`${text}\0`));
   }
 
   private check(address: number, length: number, access: Access): void {

@@ -2,7 +2,7 @@
  * Gets huge pages for a guest's data, on hosts that only give them on request. They spare programs with large
  * heaps most of their TLB misses. The rules here bound the memory that is wasted when the data turns out sparse.
  */
-import { syscall } from "../../host/native.ts";
+import { Sys, syscall } from "../../host/native.ts";
 import {
   HUGE_PAGE_SIZE as HUGE_PAGE,
   mapMemory,
@@ -11,7 +11,6 @@ import {
   preferHugePages,
 } from "../../host/native-memory.ts";
 
-const [SYS_MINCORE, SYS_MADVISE] = [27, 28];
 const MADV_COLLAPSE = 25;
 
 /** A mapping this large is taken to be one array, and gets huge pages before it is touched, */
@@ -55,8 +54,8 @@ export class HugePages {
   private joinIfDense(page: number): void {
     const count = HUGE_PAGE / PAGE_SIZE;
     this.residency ||= mapMemory(count);
-    if (syscall(SYS_MINCORE, page, HUGE_PAGE, this.residency) < 0) return;
+    if (syscall(Sys.mincore, page, HUGE_PAGE, this.residency) < 0) return;
     const inUse = nativeBytes(this.residency, count).reduce((sum, state) => sum + (state & 1), 0);
-    if (inUse >= DENSE * count) syscall(SYS_MADVISE, page, HUGE_PAGE, MADV_COLLAPSE);
+    if (inUse >= DENSE * count) syscall(Sys.madvise, page, HUGE_PAGE, MADV_COLLAPSE);
   }
 }

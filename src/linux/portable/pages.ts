@@ -37,7 +37,7 @@ const DISCARDING_ADVICE = [4, 24];
 /** Up to this many pages are flushed from the TLB one by one. */
 const FEW_PAGES = 64;
 
-export class SoftPages implements Pages {
+class SoftPages implements Pages {
   readonly fastLimit = 2 ** 31;
   readonly tlb: SoftTlb;
   private readonly frames: Frames;

@@ -39,7 +39,7 @@ export function setAction(process: Process, signal: number, action: Action): voi
 }
 
 /** Some default actions are ours too: a crash gets a report and no core of Node's, and a debugger sees any death. */
-export function tellHost(process: Process, signal: number): void {
+function tellHost(process: Process, signal: number): void {
   const action = actionOf(process, signal);
   const watched = process.debugger ? ~(HARMLESS | STOPPING) : DUMPING;
   const flags = action.flags & (ActionFlag.noChildStop | ActionFlag.noChildWait | ActionFlag.restart);

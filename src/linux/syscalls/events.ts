@@ -1,5 +1,4 @@
 /** Waiting on many descriptors, and the descriptors that exist to be waited on. */
-
 import { Struct, stringOf } from "../bytes.ts";
 import { Errno, fail } from "../errno.ts";
 import { type HostArgument, hostCall } from "../host.ts";
@@ -24,9 +23,9 @@ import {
   path,
   type Steps,
   type SyscallTable,
+  TIME_SIZE,
 } from "./syscall.ts";
 
-const TIMESPEC_SIZE = 16;
 /** More than any process can have. */
 const MAX_DESCRIPTORS = 2 ** 20;
 
@@ -39,7 +38,7 @@ function* ppoll(thread: Thread, at: number, count: number, timeoutAt: number, ma
   const host = new Struct(guest.bytes.slice());
   for (let i = 0; i < host.bytes.length; i += POLLFD_SIZE) host.set32(i, descriptors.toHost(guest.i32(i)));
   const loan = new Loan(memory);
-  const timeout = loan.buffer(Kind.output, timeoutAt, TIMESPEC_SIZE);
+  const timeout = loan.buffer(Kind.output, timeoutAt, TIME_SIZE);
   const result = loan.settle(
     yield* waitMasked(thread, maskAt, maskSize, (mask) =>
       hostCall("ppoll", host.bytes, count, timeout, mask, SIGSET_SIZE),
@@ -91,7 +90,7 @@ function* pselect(thread: Thread, asked: number, ...pointers: number[]): Steps {
     );
   const maskPair = maskPairAt ? memory.struct(maskPairAt, 16) : new Struct(16);
   const loan = new Loan(memory);
-  const timeout = loan.buffer(Kind.output, timeoutAt, TIMESPEC_SIZE);
+  const timeout = loan.buffer(Kind.output, timeoutAt, TIME_SIZE);
   const result = loan.settle(
     yield* waitMasked(thread, maskPair.i64(0), maskPair.i64(8), (mask) =>
       hostCall("pselect6", hostCount, ...sets, timeout, mask && { bytes: maskPair.bytes, links: [[0, mask]] }),
@@ -153,12 +152,12 @@ export const eventCalls: SyscallTable = {
     epollWait(thread, "epoll_pwait", milliseconds),
   ),
   epoll_pwait2: handled([fd, address, int, address, address, long], (thread, _epoll, _at, _count, timeoutAt) =>
-    epollWait(thread, "epoll_pwait2", timeoutAt && thread.memory.read(timeoutAt, TIMESPEC_SIZE)),
+    epollWait(thread, "epoll_pwait2", timeoutAt && thread.memory.read(timeoutAt, TIME_SIZE)),
   ),
   eventfd2: opening(int, flags),
   timerfd_create: opening(int, flags),
-  timerfd_settime: forwarded(fd, flags, input(2 * TIMESPEC_SIZE), output(2 * TIMESPEC_SIZE)),
-  timerfd_gettime: forwarded(fd, output(2 * TIMESPEC_SIZE)),
+  timerfd_settime: forwarded(fd, flags, input(2 * TIME_SIZE), output(2 * TIME_SIZE)),
+  timerfd_gettime: forwarded(fd, output(2 * TIME_SIZE)),
   inotify_init1: opening(flags),
   inotify_add_watch: forwarded(fd, path, flags),
   inotify_rm_watch: forwarded(fd, int),

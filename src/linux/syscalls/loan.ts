@@ -12,7 +12,7 @@ const MAX_IOVECS = 1024;
 const MAX_TRANSFER = 0x7ffff000;
 
 /** Where the host finds a guest address in flat memory. A wild one becomes an address in the host's kernel. */
-export function hostPointer(base: number, limit: number, address: number): number {
+function hostPointer(base: number, limit: number, address: number): number {
   if (address === 0) return 0;
   return address > 0 && address < limit ? base + address : -(2 ** 32);
 }

@@ -45,10 +45,10 @@ import {
   output,
   type Steps,
   type SyscallTable,
+  TIME_SIZE,
 } from "./syscall.ts";
 
 const ACTION_SIZE = 24;
-const TIME_SIZE = 16;
 const SIGEVENT_SIZE = 64;
 
 const isSignal = (signal: number): boolean => signal >= 1 && signal <= LAST_SIGNAL;

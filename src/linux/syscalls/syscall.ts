@@ -92,3 +92,6 @@ export const handled = (parameters: Parameter[], handler: Handler, result?: Sysc
 
 /** Whether only the low 32 bits of an argument count. */
 export const isNarrow = (kind: Kind): boolean => kind <= Kind.mode || kind === Kind.descriptor;
+
+/** The size of `struct timespec`, and of `struct timeval`. */
+export const TIME_SIZE = 16;

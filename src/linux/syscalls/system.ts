@@ -21,9 +21,9 @@ import {
   type Parameter,
   type Steps,
   type SyscallTable,
+  TIME_SIZE,
 } from "./syscall.ts";
 
-const TIME_SIZE = 16;
 const TIMEX_SIZE = 208;
 const LIMIT_SIZE = 16;
 

@@ -23,6 +23,7 @@ import {
   output,
   type Steps,
   type SyscallTable,
+  TIME_SIZE,
 } from "./syscall.ts";
 
 /** Each takes up to six of the 65,530 mappings that Linux allows by default, and V8 dies if none is left for it. */
@@ -132,7 +133,6 @@ function getRobustList(thread: Thread, id: number, listAt: number, sizeAt: numbe
   return 0;
 }
 
-const TIME_SIZE = 16;
 /** By operation: REQUEUE, CMP_REQUEUE, WAKE_OP and CMP_REQUEUE_PI take a count where the others take a timeout. */
 export const FUTEX_COUNTING = (1 << 3) | (1 << 4) | (1 << 5) | (1 << 12);
 const FUTEX = [output(4), flags, int, input(TIME_SIZE), output(4), int];

@@ -1,19 +1,11 @@
 /** A sparse guest address space of 64 bits, behind a software TLB. Its callers check their ranges. */
+import { PAGE_BYTES } from "../../backend/memory-model.ts";
 import type { Heap } from "../../host/heap.ts";
 import { pageOf } from "../block-cache.ts";
 import type { CodeSource } from "../code-source.ts";
 import { Frames } from "./frames.ts";
 import { type Contents, History, type Version } from "./history.ts";
-import {
-  Access,
-  addressOfPage,
-  type Device,
-  offsetOfAddress,
-  PAGE_BYTES,
-  PAGE_COUNT,
-  pageAfter,
-  pageOfAddress,
-} from "./page.ts";
+import { Access, addressOfPage, type Device, offsetOfAddress, PAGE_COUNT, pageAfter, pageOfAddress } from "./page.ts";
 import { type Region, type Regions, regionAt, regionsWithin, replaceRegions } from "./regions.ts";
 import { SoftTlb, type TlbPage } from "./tlb.ts";
 import { Victims } from "./victims.ts";
@@ -25,8 +17,6 @@ export interface Watcher {
   /** Something other than the guest has changed these bytes, or what may be done with them. */
   changed(address: bigint, length: number): void;
 }
-
-export class MemoryLimitError extends RangeError {}
 
 /** Up to this many pages are flushed one by one. */
 const FEW_PAGES = 32;
@@ -229,8 +219,8 @@ export class SoftMemory implements CodeSource {
     this.watcher?.changed(addressOfPage(first), (end - first) * PAGE_BYTES);
   }
 
-  private overLimit(): MemoryLimitError {
-    return new MemoryLimitError(
+  private overLimit(): RangeError {
+    return new RangeError(
       `the write needs more guest memory than the ${this.used} bytes in use, and the limit is ${this.limit}`,
     );
   }

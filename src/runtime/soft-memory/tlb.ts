@@ -3,6 +3,7 @@ import type { Cpu } from "../../backend/cpu.ts";
 import {
   type DirectWindow,
   Fault,
+  PAGE_BYTES,
   SlowResult,
   TLB_ENTRIES,
   TlbEntry,
@@ -13,7 +14,7 @@ import type { Heap } from "../../host/heap.ts";
 import { Header } from "../../ir/state.ts";
 import { accessBytes, MemOp } from "../../ir/types.ts";
 import { pageOf } from "../block-cache.ts";
-import { Access, addendHigh, type Device, highOfPage, lowOfPage, OFFSET_MASK, PAGE_BYTES, pageAfter } from "./page.ts";
+import { Access, addendHigh, type Device, highOfPage, lowOfPage, OFFSET_MASK, pageAfter } from "./page.ts";
 import type { Victims } from "./victims.ts";
 
 /** Where a guest page is. */

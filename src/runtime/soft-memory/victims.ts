@@ -1,9 +1,9 @@
 /** The entries that have been pushed out of a TLB. Every CPU sees the same pages, so they share one table. */
 import type { Cpu } from "../../backend/cpu.ts";
-import { TlbEntry, victimOffset } from "../../backend/memory-model.ts";
+import { PAGE_BYTES, TlbEntry, victimOffset } from "../../backend/memory-model.ts";
 import type { Heap } from "../../host/heap.ts";
 import { pageOf } from "../block-cache.ts";
-import { addendHigh, highOfPage, lowOfPage, OFFSET_MASK, PAGE_BYTES } from "./page.ts";
+import { addendHigh, highOfPage, lowOfPage, OFFSET_MASK } from "./page.ts";
 
 export class Victims {
   readonly address: number;

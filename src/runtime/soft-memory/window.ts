@@ -1,7 +1,6 @@
 /** A direct window: low guest pages lie at their own addresses in the heap, so that Wasm reaches them with no TLB. */
-import { type DirectWindow, GUEST_PAGE_BITS } from "../../backend/memory-model.ts";
+import { type DirectWindow, GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
 import type { LinearHeap } from "../../host/linear-heap.ts";
-import { PAGE_BYTES } from "./page.ts";
 
 /** A limit for each page of 32-bit addresses. The host only provides the parts that are touched. */
 const TABLE_BYTES = 4 << (32 - GUEST_PAGE_BITS);
