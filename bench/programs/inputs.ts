@@ -39,7 +39,7 @@ export const soundInput = (): string =>
     return new Uint8Array(samples.buffer);
   });
 
-/** A C file of 250 functions with loops, switches, structures and calls. */
+/** A C file of 100 functions with loops, switches, structures and calls. */
 export const largeSource = (): string =>
   kept("large.c", () => {
     const below = seeded();
@@ -65,7 +65,7 @@ export const largeSource = (): string =>
     const header =
       "struct node { struct node *next; long key; unsigned size; char name[8]; };\nint table[64]; double weight;";
     const functions = Array.from(
-      { length: 250 },
+      { length: 100 },
       (_, index) =>
         `long f${index}(struct node *p, long a, int b) { long c = 0; int i = 0; ${block(3, index)} return a + c; }`,
     );

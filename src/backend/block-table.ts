@@ -30,9 +30,9 @@ export class BlockTable {
     this.chunk = heap.chunk(this.capacity * (Slot.words + 1) * 4);
   }
 
-  /** Searches slow down as the table fills, so it is time to flush. */
-  get isFull(): boolean {
-    return this.used * 4 >= this.capacity * 3;
+  /** The most keys that it takes, since searches slow down as it fills. */
+  get limit(): number {
+    return (this.capacity * 3) / 4;
   }
 
   /** The index of the slot that holds a key, or of the empty one where it would go. */
@@ -57,7 +57,7 @@ export class BlockTable {
     const { words } = this.chunk;
     const at = index * Slot.words;
     if (words[at + Slot.entry] === EMPTY) {
-      if (this.isFull) throw new RangeError(`the block table holds at most ${this.used} addresses`);
+      if (this.used >= this.limit) throw new RangeError(`the block table holds at most ${this.used} addresses`);
       this.used++;
       words[at + Slot.pcLow] = pcLow;
       words[at + Slot.pcHigh] = pcHigh;

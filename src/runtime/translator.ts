@@ -218,7 +218,8 @@ export class Translator {
     const { cache, backend, reader, stats } = this;
     const { blocks } = cache;
     const started = this.options.timed ? performance.now() : 0;
-    if (backend.table.isFull || blocks.count >= backend.table.capacity) this.flush();
+    // Sleeping blocks count too, since they need room in the table when they wake.
+    if (blocks.count >= backend.table.limit) this.flush();
 
     const block = blocks.add();
     const pcLow = cpu.get32(Header.pc);
