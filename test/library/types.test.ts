@@ -1,6 +1,6 @@
 /** The published declarations, as a strict TypeScript user's compiler sees them. It needs `npm run prepare`. */
 import assert from "node:assert/strict";
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { PROJECT, run, scratchFolder } from "../support/index.ts";
@@ -61,4 +61,20 @@ test("mixing types is a compile-time error, and the examples compile", () => {
   const reported = [...stdout.matchAll(/^(\S+)\((\d+),\d+\): error/gm)].map(([, file, line]) => `${file}:${line}`);
   const wrong = USER.split("\n").flatMap((line, index) => (line.endsWith("// wrong") ? `user.ts:${index + 1}` : []));
   assert.deepEqual(reported, wrong, stdout);
+});
+
+test("the programs in the documents compile against the declarations", () => {
+  const folder = scratchFolder();
+  mkdirSync(join(folder, "node_modules"));
+  symlinkSync(PROJECT, join(folder, "node_modules/tcg-ts"));
+  const names = ["README.md", "docs/library.md", "docs/jit-guide.md", "docs/machine.md"]
+    .flatMap((page) => [...readFileSync(join(PROJECT, page), "utf8").matchAll(/^```ts\n(import .*?)^```/gms)])
+    .map(([, code], index) => {
+      writeFileSync(join(folder, `${index}.mts`), code);
+      return `${index}.mts`;
+    });
+  assert.ok(names.length > 0);
+  const options = ["--noEmit", "--strict", "--module", "nodenext"];
+  const { status, stdout } = run(join(PROJECT, "node_modules/.bin/tsc"), [...options, ...names], { cwd: folder });
+  assert.equal(status, 0, stdout);
 });
