@@ -14,12 +14,15 @@ export enum Open {
   write = 1,
   accessMask = 3,
   create = 0x40,
+  exclusive = 0x80,
   truncate = 0x200,
   append = 0x400,
   directory = 0x10000,
   noFollow = 0x20000,
   nonBlocking = 0x800,
   closeOnExec = 0x80000,
+  pathOnly = 0x200000,
+  unnamed = 0x400000,
 }
 
 export enum FileType {

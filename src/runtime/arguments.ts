@@ -7,7 +7,7 @@ export const ADDRESS_LIMIT = 1n << 64n;
 
 export const hex = (value: bigint): string => (value < 0n ? `-0x${(-value).toString(16)}` : `0x${value.toString(16)}`);
 
-export function describe(value: unknown): string {
+function describe(value: unknown): string {
   if (typeof value === "bigint") return hex(value);
   if (typeof value === "string") return JSON.stringify(value);
   if (typeof value === "function") return "a function";

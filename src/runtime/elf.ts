@@ -27,7 +27,6 @@ export interface Segment {
   readonly offset: number;
   readonly fileSize: number;
   readonly memorySize: number;
-  readonly alignment: number;
   /** As `mmap` takes it: 1 to read, 2 to write, 4 to execute. */
   readonly access: number;
 }
@@ -89,7 +88,6 @@ function readSegment(source: ElfSource, header: DataView, at: number): Segment {
     address: header.getBigUint64(at + 16, true),
     fileSize: sizeAt(header, at + 32),
     memorySize: sizeAt(header, at + 40),
-    alignment: sizeAt(header, at + 48),
     access: ((flags & 4) >> 2) | (flags & 2) | ((flags & 1) << 2),
   };
   if (segment.type !== SegmentType.load && segment.type !== SegmentType.interpreter) return segment;

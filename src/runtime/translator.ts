@@ -48,7 +48,6 @@ export const EXIT_STOPPED = -1;
 export interface Compiled {
   readonly pc: bigint;
   readonly code: Code;
-  readonly isRegion: boolean;
   /** Present if the observer asks for listings. */
   readonly lines?: readonly ListingLine[];
 }
@@ -306,7 +305,7 @@ export class Translator {
     observer.optimised?.(ir.fn, pc);
     const listing = observer.wantsListing ? backend.list(ir) : undefined;
     const code = observer.wantsListing ? listing?.code : backend.compile(ir);
-    if (code !== undefined) observer.compiled?.({ pc, code, isRegion: ir.fn.isHot, lines: listing?.lines });
+    if (code !== undefined) observer.compiled?.({ pc, code, lines: listing?.lines });
     return code;
   }
 }

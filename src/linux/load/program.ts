@@ -30,8 +30,6 @@ export interface OpenProgram {
 
 export interface Program {
   readonly stack: InitialStack;
-  /** What was added to the main file's addresses. */
-  readonly bias: number;
 }
 
 function openLoader(process: Process, main: Image, loader: string): Image {
@@ -112,7 +110,7 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
   if (options.random) options.random(random);
   else process.call("getrandom", random, random.length, 0);
   const stack = buildStack(memory, memory.stackTop, command, auxiliary, random);
-  return { stack, bias, entry: loader ? loaderBias + Number(loader.elf.entry) : bias + Number(entry) };
+  return { stack, entry: loader ? loaderBias + Number(loader.elf.entry) : bias + Number(entry) };
 }
 
 /** Closes the program's files, and leaves the thread about to run it. Throws a `LoadError` if it does not fit. */

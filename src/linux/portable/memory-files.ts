@@ -4,7 +4,7 @@ import { Errno, fail } from "../errno.ts";
 
 const [DIRECTORY, REGULAR, LINK] = [0o040000, 0o100000, 0o120000];
 const MAX_LINKS_FOLLOWED = 40;
-const MAX_NAME = 255;
+export const MAX_NAME = 255;
 /** What a name counts for against the capacity, so that empty files cannot fill the host's memory either. */
 const ENTRY_BYTES = 512;
 const NOTHING: Uint8Array = new Uint8Array(0);

@@ -5,9 +5,9 @@ import { Errno, fail } from "../errno.ts";
 import { At, FileType, Open, Statx } from "../host-files.ts";
 import { type Buffer, type Calls, given } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
+import { MAX_NAME } from "./memory-files.ts";
 import { DEVICES, Device, Directory, NamedFile, type OpenFile, StoredFile } from "./open-file.ts";
 
-const [O_EXCL, O_PATH, O_TMPFILE] = [0x80, 0x200000, 0x400000];
 const [AT_REMOVEDIR, AT_SYMLINK_FOLLOW] = [0x200, 0x400];
 const RENAME_NOREPLACE = 1;
 const LINK = 0xa000;
@@ -41,11 +41,12 @@ function typeAt({ files }: PortableHost, path: string, follow: boolean): number 
 function open(host: PortableHost, path: string, flags: number, permissions: number): OpenFile {
   const { files } = host;
   const access = flags & Open.accessMask;
-  const [creates, exclusive] = [(flags & Open.create) !== 0, (flags & Open.create) !== 0 && (flags & O_EXCL) !== 0];
-  if (flags & O_TMPFILE) fail(Errno.EOPNOTSUPP);
+  const creates = (flags & Open.create) !== 0;
+  const exclusive = creates && (flags & Open.exclusive) !== 0;
+  if (flags & Open.unnamed) fail(Errno.EOPNOTSUPP);
   const type = typeAt(host, path, !(flags & Open.noFollow));
   if (type && exclusive) fail(Errno.EEXIST);
-  if (flags & O_PATH && type !== FileType.directory && !(flags & Open.directory)) {
+  if (flags & Open.pathOnly && type !== FileType.directory && !(flags & Open.directory)) {
     return new NamedFile(type === LINK ? path : files.resolve(path), Open.read, files);
   }
   if (type === LINK) fail(flags & Open.directory ? Errno.ENOTDIR : Errno.ELOOP);
@@ -91,8 +92,6 @@ function statx(host: PortableHost, directory: number, name: string, flags: numbe
   setTime(Statx.modified, status.mtimeMs);
   setTime(Statx.changed, status.ctimeMs);
 }
-
-const MAX_NAME = 255;
 
 function statfs(host: PortableHost, path: string, to: Buffer): void {
   const { total, free } = host.files.space(path);

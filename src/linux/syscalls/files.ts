@@ -30,7 +30,6 @@ import {
   text,
 } from "./syscall.ts";
 
-const O_PATH = 0x200000;
 const AT_SYMLINK_FOLLOW = 0x400;
 const AT_NO_AUTOMOUNT = 0x800;
 const STATFS_SIZE = 120;
@@ -58,7 +57,7 @@ function openContents(process: Process, contents: Uint8Array, closeOnExec: numbe
 function* openat(thread: Thread, folder: number, nameAt: number, how: number, permissions: number): Steps {
   const { process, descriptors } = thread;
   const name = thread.process.paths.anchored(folder, thread.memory.string(nameAt));
-  const isPlainRead = (how & (Open.accessMask | Open.directory | O_PATH)) === 0;
+  const isPlainRead = (how & (Open.accessMask | Open.directory | Open.pathOnly)) === 0;
   const contents = isPlainRead && name.includes("proc/") ? procFile(process, name) : undefined;
   if (contents) return descriptors.toGuest(openContents(process, contents, how & Open.closeOnExec));
   // Its offsets would be the emulator's addresses.
