@@ -29,6 +29,8 @@ export class AddressSpace extends GuestMemory {
   /** Where the heap of `brk` begins, and where it ends. */
   heapStart = 0;
   heapEnd = 0;
+  /** Whether `mlockall` has asked for new mappings to be locked. */
+  locksNewPages = false;
   /** Told of each executable range whose contents or access change. */
   onCodeChange: (start: number, end: number) => void = () => {};
   /** Of the files that have been mapped shared. */
@@ -122,7 +124,7 @@ export class AddressSpace extends GuestMemory {
     if (to > from) {
       const access = Access.read | Access.write;
       if (!this.mappings.isFree(from, to + PAGE)) return this.heapEnd;
-      if (this.pages.map(from, to - from, access, PRIVATE_ANONYMOUS, -1, 0) < 0) return this.heapEnd;
+      if (this.mapPages(from, to - from, access, PRIVATE_ANONYMOUS, -1, 0) < 0) return this.heapEnd;
       this.mappings.add({ start: from, end: to, access, shared: false, offset: 0, label: "[heap]" });
     }
     this.heapEnd = end;
@@ -138,9 +140,16 @@ export class AddressSpace extends GuestMemory {
 
   private map(mapping: Mapping, flags: number, descriptor: number): void {
     const { start, end, access, offset } = mapping;
-    orFail(this.pages.map(start, end - start, access, flags, descriptor, offset));
+    orFail(this.mapPages(start, end - start, access, flags, descriptor, offset));
     this.discardCode(start, end);
     this.mappings.add(mapping);
+  }
+
+  private mapPages(...request: Parameters<Pages["map"]>): number {
+    const [start, length] = request;
+    const result = this.pages.map(...request);
+    if (result < 0 && this.pages.repair?.(start, length)) this.forget(start, start + length);
+    return result;
   }
 
   private forget(start: number, end: number): void {

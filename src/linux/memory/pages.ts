@@ -34,6 +34,8 @@ export interface Pages {
   readonly fastLimit?: number;
   /** Replaces whatever is in the range. The descriptor is the host's, and is -1 for anonymous memory. */
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number;
+  /** Call it when `map` has failed. Says whether the failure took away what was in the range, as the kernel's may. */
+  repair?(start: number, length: number): boolean;
   /** Parts of the range may be unmapped already. */
   unmap(start: number, length: number): void;
   protect(start: number, length: number, access: Access): number;

@@ -51,10 +51,15 @@ export class NativePages implements Pages {
     const hostFlags = (flags & ~(MapFlag.fixedNoReplace | MapFlag.growsDown)) | MapFlag.fixed;
     const result = syscall(Call.mmap, this.base + start, length, hostAccess(access), hostFlags, descriptor, offset);
     if (result >= 0 && access & Access.write && (flags & DATA_FLAGS) === DATA) this.hugePages.mapped(result, length);
-    if (result >= 0) return 0;
-    // A failure may leave a hole, into which the host would put its own memory.
-    syscall(Call.mmap, this.base + start, length, 0, (RESERVED & ~MapFlag.fixed) | MapFlag.fixedNoReplace, -1, 0);
-    return result;
+    return Math.min(result, 0);
+  }
+
+  /** A hole must be reserved again, or the host would put its own memory there. */
+  repair(start: number, length: number): boolean {
+    const flags = (RESERVED & ~MapFlag.fixed) | MapFlag.fixedNoReplace;
+    if (syscall(Call.mmap, this.base + start, length, Protection.none, flags, -1, 0) < 0) return false;
+    this.hugePages.unmapped(this.base + start);
+    return true;
   }
 
   unmap(start: number, length: number): void {

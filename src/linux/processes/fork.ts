@@ -46,6 +46,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
   process.timers.clear();
   thread.signals.pending = [];
   thread.robustList = 0;
+  memory.locksNewPages = false;
   thread.clearIdAt = flags & Clone.childClearId ? childIdAt : 0;
   for (const { start, end } of memory.mappings.list.filter(({ isLostInFork }) => isLostInFork)) {
     memory.unmap(start, end - start);

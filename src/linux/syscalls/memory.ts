@@ -36,6 +36,14 @@ function checkLimits({ memory, process }: Thread, growth: number, isData: boolea
   }
 }
 
+/** Locks a new mapping if `mlockall` asked for that. False if it would pass the limit on locked memory. */
+function lockNew({ memory, process }: Thread, start: number, length: number): boolean {
+  const { base } = memory.pages;
+  return (
+    !memory.locksNewPages || base === undefined || process.call("mlock2", base + start, length, MLOCK_ONFAULT) === 0
+  );
+}
+
 function choosePlace(thread: Thread, hint: number, length: number, how: number, mayBeCode: boolean): number {
   const { memory } = thread;
   if (how & (MapFlag.fixed | MapFlag.fixedNoReplace)) {
@@ -72,6 +80,10 @@ function mmap(
     checkLimits(thread, length, access & Access.write ? !(how & MapFlag.shared) : false);
   if (isAnonymous) memory.mapAnonymous(start, length, access, hostFlags);
   else memory.mapFile(start, length, access, hostFlags, descriptors.toHost(descriptor), offset);
+  if (!lockNew(thread, start, length)) {
+    memory.unmap(start, length);
+    return -Errno.EAGAIN;
+  }
   if (!isAnonymous && how & MapFlag.shared && access & Access.write) thread.process.makeParallel();
   return start;
 }
@@ -188,19 +200,27 @@ const locking = (name: string): Syscall =>
   });
 
 /** The host's own call would lock the emulator too. */
-function lockEach({ memory, process }: Thread, name: string): number {
+function lockEach({ memory, process }: Thread, name: "mlock2" | "munlock"): void {
   const { base } = memory.pages;
   for (const { start, end, access } of memory.mappings.list) {
-    if (base !== undefined && access !== Access.none)
-      orFail(process.call(name, base + start, end - start, MLOCK_ONFAULT));
+    // A vast reservation must not use up the limit.
+    if (base === undefined || (access === Access.none && name !== "munlock")) continue;
+    orFail(process.call(name, base + start, end - start, MLOCK_ONFAULT));
   }
+}
+
+/** Pages are locked as they are touched, as if MCL_ONFAULT were always given. */
+function lockAll(thread: Thread, how: number): number {
+  if (how & ~7 || !(how & (MCL_CURRENT | MCL_FUTURE))) return -Errno.EINVAL;
+  if (how & MCL_CURRENT) lockEach(thread, "mlock2");
+  thread.memory.locksNewPages = (how & MCL_FUTURE) !== 0;
   return 0;
 }
 
-/** Only what is mapped now is locked, as it is touched. */
-function lockAll(thread: Thread, how: number): number {
-  if (how & ~7 || !(how & (MCL_CURRENT | MCL_FUTURE))) return -Errno.EINVAL;
-  return how & MCL_CURRENT ? lockEach(thread, "mlock2") : 0;
+function unlockAll(thread: Thread): number {
+  thread.memory.locksNewPages = false;
+  lockEach(thread, "munlock");
+  return 0;
 }
 
 function brk(thread: Thread, end: number): number {
@@ -210,7 +230,9 @@ function brk(thread: Thread, end: number): number {
   } catch {
     return memory.heapEnd;
   }
-  return memory.setHeapEnd(end);
+  const oldEnd = memory.heapEnd;
+  const growth = pageUp(memory.setHeapEnd(end)) - pageUp(oldEnd);
+  return growth > 0 && !lockNew(thread, pageUp(oldEnd), growth) ? memory.setHeapEnd(oldEnd) : memory.heapEnd;
 }
 
 export const memoryCalls: SyscallTable = {
@@ -226,5 +248,5 @@ export const memoryCalls: SyscallTable = {
   mlock2: locking("mlock2"),
   munlock: locking("munlock"),
   mlockall: handled([flags], lockAll),
-  munlockall: handled([], (thread) => lockEach(thread, "munlock")),
+  munlockall: handled([], unlockAll),
 };

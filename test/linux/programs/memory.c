@@ -1,5 +1,7 @@
 #include "show.h"
 #include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
 
 // Whether the kernel can read a byte.
 static int readable(void *address) {
@@ -85,6 +87,29 @@ static void heap(void) {
   syscall(SYS_brk, old);
 }
 
+// A socket refuses to be mapped only after the kernel has cleared the range, and a bad descriptor before.
+static void failed_replacement(void) {
+  char *p = pages(3);
+  WORKS(mmap(p, PAGE, RW, MAP_SHARED | MAP_FIXED, 999, 0));
+  WORKS(mmap(p + PAGE, PAGE, RW, MAP_SHARED | MAP_FIXED, socket(AF_UNIX, SOCK_STREAM, 0), 0));
+  for (int i = 0; i < 3; i++) SHOW(msync(p + i * PAGE, PAGE, MS_ASYNC)), SHOW(stat(".", (void *)(p + i * PAGE)));
+  WORKS(mmap(p + PAGE, PAGE, RW, ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0));
+}
+
+// Locked pages cannot be discarded.
+static int is_locked(void *page) { return madvise(page, PAGE, MADV_DONTNEED) != 0; }
+
+static void locking(void) {
+  char *before = pages(1);
+  SHOW(mlockall(0)), SHOW(mlockall(MCL_FUTURE));
+  char *after = pages(1), *heap = (char *)((long)sbrk(2 * PAGE) + PAGE & -PAGE);
+  SHOW(is_locked(before)), SHOW(is_locked(after)), SHOW(is_locked(heap));
+  if (fork() == 0) _exit(is_locked(pages(1)));
+  int status;
+  wait(&status), SHOW(status);
+  SHOW(munlockall()), SHOW(is_locked(after)), SHOW(is_locked(pages(1)));
+}
+
 static int deep(int levels) {
   volatile char frame[1 << 20];
   frame[0] = 1;
@@ -92,8 +117,7 @@ static int deep(int levels) {
 }
 
 int main(void) {
-  mapping(), remapping(), files(), heap();
-  SHOW(mlockall(0)), SHOW(munlockall());
+  mapping(), remapping(), files(), heap(), failed_replacement(), locking();
   struct rlimit limit;
   getrlimit(RLIMIT_STACK, &limit);
   limit.rlim_cur = 64 << 20;
