@@ -102,6 +102,11 @@ function program(random: Random): number[] {
       () => access(pointer()),
       () => access(pointer()),
       () => [addi(13, pointer(), offset()), ...access(13)],
+      // The two accesses are far apart, though their offsets alone would suggest that they meet.
+      () => {
+        const [base, distance] = [pointer(), random.pick([1000, -1000])];
+        return [lb(flag, base, 0), addi(13, base, distance), lb(flag, 13, distance), add(data, data, flag)];
+      },
       () => [lui(13, FIRST + 2), addi(13, 13, 2000), ...access(13)],
       () => [addi(pointer(), pointer(), random.pick([0, 8, -8]))],
       () => skipping([...piece(), ...(random.percent(50) ? piece() : [])]),
