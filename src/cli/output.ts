@@ -11,14 +11,17 @@ export class CommandError extends Error {
   }
 }
 
-/** Writes all of a text, unless the reader has gone. */
+/** Writes all of a text, unless the reader has gone. A failure of standard error has nowhere to be reported. */
 export function print(descriptor: number, text: string): void {
   const bytes = Buffer.from(text);
   for (let done = 0; done < bytes.length; ) {
     try {
       done += writeSync(descriptor, bytes, done);
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") return;
+      const { code, message } = error as NodeJS.ErrnoException;
+      if (code === "EAGAIN") continue;
+      if (code === "EPIPE" || descriptor === 2) return;
+      throw new CommandError(`cannot write the output: ${message.replace(/, write$/, "")}`);
     }
   }
 }

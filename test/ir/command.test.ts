@@ -8,7 +8,7 @@ import { printProgram } from "../../src/ir/text/program.ts";
 import { readProgram } from "../../src/ir/text/read.ts";
 import { optimise } from "../../src/opt/index.ts";
 import { readSettings, runText } from "../../src/runtime/text-program.ts";
-import { PROJECT, run, scratchFolder, tcg } from "../support/index.ts";
+import { cli, PROJECT, run, scratchFolder, tcg } from "../support/index.ts";
 
 const folder = scratchFolder();
 
@@ -34,6 +34,14 @@ test("--json gives every global unsigned, and - reads standard input", () => {
 
 test("asm lists host code", () => {
   assert.match(ir("asm", "xor_i32 a, a, $0x1234").stdout, /xor/);
+});
+
+test("output that cannot be written is an error", { skip: process.platform !== "linux" }, () => {
+  const { status, stderr } = run("sh", ["-c", '"$@" >/dev/full', "sh", process.execPath, cli(), "ir", "opt", "-"], {
+    input: "not_i32 a, a",
+  });
+  assert.equal(status, 1);
+  assert.match(stderr, /^tcg: cannot write the output: .*no space left on device\n$/);
 });
 
 test("mistakes get one line and a status", () => {
