@@ -4,6 +4,7 @@ import { readSmallFile } from "./host-files.ts";
 import type { Mapping } from "./memory/mappings.ts";
 import { Access, PAGE } from "./memory/pages.ts";
 import type { Process } from "./process.ts";
+import { bitOf, hasHandler } from "./signals/state.ts";
 
 const padded = (value: number, width: number): string => value.toString(16).padStart(width, "0");
 
@@ -58,11 +59,19 @@ function stat(process: Process, hostText: string): string {
 
 function status(process: Process, hostText: string): string {
   const kilobytes = (size: number): string => `${`${size / 1024}`.padStart(8)} kB`;
-  const own: Record<string, string> = {
+  const signalSet = (set: bigint): string => set.toString(16).padStart(16, "0");
+  const caught = process.actions.reduce(
+    (set, action, signal) => (action && hasHandler(action) ? set | bitOf(signal) : set),
+    0n,
+  );
+  const thread = [...process.threads].find(({ id }) => hostText.includes(`\nPid:\t${id}\n`));
+  const own: Record<string, string | undefined> = {
     VmPeak: kilobytes(sizeOf(process)),
     VmSize: kilobytes(sizeOf(process)),
     VmData: kilobytes(sizeOf(process, (mapping) => isData(mapping) && mapping.label !== "[stack]")),
     Threads: `${process.threadIds().length}`,
+    SigBlk: thread && signalSet(thread.signals.mask),
+    SigCgt: signalSet(caught),
   };
   return hostText.replace(/^(\w+):\t.*$/gm, (line: string, name: string) =>
     own[name] ? `${name}:\t${own[name]}` : line,

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <signal.h>
 #include <sys/auxv.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -44,6 +45,11 @@ int main(int count, char **args, char **environment) {
   for (long *entry = (long *)contents("/proc/self/auxv"); *entry; entry += 2)
     if (*entry == AT_ENTRY) SHOW(entry[1] == (long)_start);
   SHOW(atoi(strstr(contents("/proc/self/status"), "Threads:") + 8));
+  sigset_t blocked;
+  sigemptyset(&blocked), sigaddset(&blocked, SIGSEGV), sigprocmask(SIG_SETMASK, &blocked, 0), signal(SIGUSR2, exit);
+  TEXT(strtok(strstr(contents("/proc/self/status"), "SigBlk:"), "\n"));
+  TEXT(strtok(strstr(contents("/proc/self/status"), "SigCgt:"), "\n"));
+  sigprocmask(SIG_UNBLOCK, &blocked, 0);
   SHOW(atoi(contents("/proc/self/stat")) == getpid()), TEXT(strtok(strchr(contents("/proc/self/stat"), '('), " "));
   SHOW(write(open("/proc/self/maps", O_RDONLY), "x", 1));
   struct dirent **tasks;
