@@ -53,6 +53,19 @@ export class Limits {
     this.changed.set(resource, limit.u64(8) < soft ? limit.set64(8, soft) : limit);
   }
 
+  /** Lifts the limit on open files for a while, for descriptors that we need where the kernel would need none. */
+  withSpareDescriptors<T>(action: () => T): T {
+    const setOnHost = (limit: Struct): number =>
+      this.host.call(hostCall("prlimit64", 0, Resource.openFiles, limit.bytes, 0));
+    const usual = this.ofHost(Resource.openFiles);
+    setOnHost(new Struct(16).set64(0, usual.u64(8)).set64(8, usual.u64(8)));
+    try {
+      return action();
+    } finally {
+      setOnHost(usual);
+    }
+  }
+
   private ofHost(resource: Resource): Struct {
     const limit = new Struct(16);
     orFail(this.host.call(hostCall("prlimit64", 0, resource, 0, limit.bytes)));

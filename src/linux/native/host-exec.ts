@@ -91,19 +91,17 @@ export function replaceWithHostProgram(thread: Thread, host: HostThreads, file: 
     ...args.map((argument) => Number(staging.word(argument))),
   ];
   const limits = limiting(process);
-  // Descriptors may lie above the limit, which would then keep them from moving.
-  const fileLimit = new Struct(16);
-  process.call("prlimit64", 0, Resource.openFiles, 0, fileLimit.bytes);
-  process.call("prlimit64", 0, Resource.openFiles, fileLimit.bytes.slice().copyWithin(0, 8), 0);
   try {
-    const changes: Change[] = [...renumbering(process, spare), ...limits, ...ignoring(process)];
-    changes.push([maskCall(signals.mask), maskCall(ALL_SIGNALS)]);
-    const exec = hostCall("execve", file, listOf(command.args), listOf(command.environment));
-    const calls = [...changes.map(([make]) => make), exec, ...changes.map(([, undo]) => undo).reverse()];
-    return host.callUndisturbed(calls.map(raw))[changes.length];
+    // Descriptors may lie above the limit, which would then keep them from moving.
+    return process.limits.withSpareDescriptors(() => {
+      const changes: Change[] = [...renumbering(process, spare), ...limits, ...ignoring(process)];
+      changes.push([maskCall(signals.mask), maskCall(ALL_SIGNALS)]);
+      const exec = hostCall("execve", file, listOf(command.args), listOf(command.environment));
+      const calls = [...changes.map(([make]) => make), exec, ...changes.map(([, undo]) => undo).reverse()];
+      return host.callUndisturbed(calls.map(raw))[changes.length];
+    });
   } finally {
     for (const descriptor of spare) process.call("close", descriptor);
-    process.call("prlimit64", 0, Resource.openFiles, fileLimit.bytes, 0);
     staging.finish();
     staging.dispose();
   }

@@ -53,12 +53,16 @@ export function readCommand({ memory, process }: Thread, path: string, argsAt: n
 
 export function execute(thread: Thread, hostPath: string, asked: Command, isNameLost = false): number {
   const { process } = thread;
-  const { file, command, isGuest } = findProgram(process, hostPath, asked, isNameLost);
+  const { limits } = process;
+  const { file, command, isGuest } = limits.withSpareDescriptors(() =>
+    findProgram(process, hostPath, asked, isNameLost),
+  );
   if (!isGuest) return process.startScheduler()?.replace(thread, file, command) ?? -Errno.ENOEXEC;
 
   try {
     const heir = [...process.threads].find(({ id }) => id === process.id) ?? thread;
-    process.succession = { heir, program: openProgram(process, file, command), signalMask: thread.signals.mask };
+    const program = limits.withSpareDescriptors(() => openProgram(process, file, command));
+    process.succession = { heir, program, signalMask: thread.signals.mask };
   } catch (error) {
     if (error instanceof LoadError) return -error.errno;
     throw error;

@@ -47,6 +47,10 @@ static void prepare(void) {
   getrlimit(RLIMIT_NOFILE, &limit), limit.rlim_cur = 100, setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+static void use_up_descriptors(void) {
+  while (open("/dev/null", O_RDONLY | O_CLOEXEC) >= 0);
+}
+
 static void *again(void *unused) {
   execle("/proc/self/exe", "other", "report", NULL, (char *[]){"GREETING=hello", 0});
   abort();
@@ -96,6 +100,8 @@ int main(int argc, char **argv) {
   if (argc > 1) return strcmp(argv[1], "report") ? describe(argv) : report();
   setenv("SELF", self = argv[0], 1);
   CHILD("alone", prepare(); again(0));
+  CHILD("no descriptor free", prepare(); use_up_descriptors(); again(0));
+  CHILD("host, no descriptor free", prepare(); use_up_descriptors(); execl("/bin/bash", "sh", "-c", "ulimit -n", NULL));
   CHILD("with threads", prepare(); start(spin, (void *)&counter); start(nap, 0); again(0));
   CHILD("from a thread", prepare(); start(spin, (void *)&counter); start(again, 0); nap(0));
   CHILD("host", prepare(); start(nap, 0); signal(SIGSEGV, SIG_IGN);
