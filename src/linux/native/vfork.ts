@@ -51,7 +51,8 @@ export class NativeVfork implements Vfork, HeldParent {
   private readonly mappings: readonly Mapping[];
   private readonly wasAlone: boolean;
   private readonly stackStart: number;
-  private readonly stack: Uint8Array;
+  /** The child reads it. Before the fork other threads may still write there, which would pass for the child's doing. */
+  private stack: Uint8Array = new Uint8Array(0);
 
   constructor(
     private readonly thread: Thread,
@@ -63,7 +64,6 @@ export class NativeVfork implements Vfork, HeldParent {
     this.mappings = [...memory.mappings.list];
     this.wasAlone = process.threads.size === 1;
     this.stackStart = cpu.getNumber(process.abi.stackPointer);
-    this.stack = memory.read(this.stackStart, memory.extent(this.stackStart, STACK_WINDOW, Access.write));
   }
 
   *awaitChild(id: number): Steps<void> {
@@ -82,7 +82,8 @@ export class NativeVfork implements Vfork, HeldParent {
   }
 
   holdParent(): HeldParent {
-    const { address, thread } = this;
+    const { address, thread, stackStart } = this;
+    this.stack = thread.memory.read(stackStart, thread.memory.extent(stackStart, STACK_WINDOW, Access.write));
     new Struct(this.bytes(0, Shared.changes))
       .set64(Shared.head, address + Shared.entry)
       .set64(Shared.head + 8, Shared.futex - Shared.entry)

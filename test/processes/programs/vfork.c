@@ -22,6 +22,28 @@ static void spawns(void) {
   reap("killed", child);
 }
 
+static volatile int enough;
+
+static void *count_up(void *total) {
+  long own = 0;
+  for (; !enough; own++) __sync_fetch_and_add((long *)total, 1);
+  return (void *)own;
+}
+
+// What another thread writes near the caller's stack pointer is not undone. Go's stacks lie that close together.
+static void neighbours(void) {
+  long total = 0;
+  pthread_t thread;
+  pthread_create(&thread, 0, count_up, &total);
+  for (int i = 0; i < 8; i++) {
+    if (vfork() == 0) _exit(0);
+    wait(0);
+  }
+  void *own;
+  enough = 1, pthread_join(thread, &own);
+  VALUE(total == (long)own);
+}
+
 int main(int argc, char **argv) {
   if (argc > 1) return atoi(argv[1]);
   int garbage = creat("garbage", 0755);
@@ -46,6 +68,7 @@ int main(int argc, char **argv) {
   FILE *stream = popen("echo from popen", "r");
   say("%s", fgets(line, sizeof line, stream)), VALUE(pclose(stream));
 
+  neighbours();
   start(spin, (void *)&counter);
   long before = counter;
   spawns();
