@@ -8,9 +8,9 @@ export type NativeFunction = (...values: (number | bigint | Uint8Array)[]) => nu
 /** The x86-64 system calls that the emulator makes for itself. */
 // biome-ignore format: by number
 export enum Sys {
-  mmap = 9, mprotect = 10, munmap = 11, sigaction = 13, sigprocmask = 14, sigreturn = 15, mincore = 27, madvise = 28,
-  pause = 34, getpid = 39, clone = 56, exit = 60, sigqueueinfo = 129, sigaltstack = 131, archPrctl = 158, gettid = 186,
-  tkill = 200, futex = 202, exitGroup = 231, tgkill = 234,
+  mmap = 9, mprotect = 10, munmap = 11, sigaction = 13, sigprocmask = 14, sigreturn = 15, mremap = 25, msync = 26,
+  mincore = 27, madvise = 28, pause = 34, getpid = 39, clone = 56, exit = 60, sigqueueinfo = 129, sigaltstack = 131,
+  archPrctl = 158, gettid = 186, tkill = 200, futex = 202, exitGroup = 231, tgkill = 234, processVmReadv = 310,
 }
 
 let loaded: typeof Koffi | undefined;

@@ -86,7 +86,6 @@ export class Translator {
   readonly backend: Backend;
   readonly cache: BlockCache;
   readonly stats = new Statistics();
-  beforeFlush: (() => void) | undefined;
 
   private readonly ir: Builder;
   private readonly reader: BlockReader;
@@ -98,7 +97,6 @@ export class Translator {
   constructor(private readonly options: TranslatorOptions) {
     const { guest, backend, source } = options;
     this.backend = backend;
-    this.beforeFlush = options.beforeFlush;
     this.cache = new BlockCache(backend);
     this.ir = new Builder(new IrFunction(guest.layout, backend.pointerType));
     this.reader = new BlockReader(guest, source, this.ir);
@@ -180,7 +178,7 @@ export class Translator {
 
   /** Drops all code. No CPU may be in the middle of any, not even inside a helper. */
   flush(): void {
-    this.beforeFlush?.();
+    this.options.beforeFlush?.();
     this.stats.flushes++;
     this.backend.flush();
     this.cache.clear();

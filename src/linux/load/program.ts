@@ -20,7 +20,7 @@ export const MAX_STACK = 2 ** 35;
 /** Left unmapped under the stack, so that an overflow faults. */
 const STACK_GAP = 2 ** 27;
 const STACK_FLAGS = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve;
-const PR_SET_NAME = 15;
+export const PR_SET_NAME = 15;
 
 export interface OpenProgram {
   readonly command: Command;

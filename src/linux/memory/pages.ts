@@ -1,16 +1,11 @@
 /** What holds the guest's memory. The address space decides what goes where, and checks every range first. */
+import { Access } from "../../runtime/soft-memory/page.ts";
 
 export const PAGE = 4096;
 export const pageDown = (address: number): number => Math.floor(address / PAGE) * PAGE;
 export const pageUp = (address: number): number => Math.ceil(address / PAGE) * PAGE;
 
-export enum Access {
-  none = 0,
-  read = 1,
-  write = 2,
-  execute = 4,
-  all = 7,
-}
+export { Access };
 
 export enum MapFlag {
   shared = 1,

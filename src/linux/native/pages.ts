@@ -1,22 +1,11 @@
 /** Guest memory as part of this process's own: one reservation, in which the guest's mappings are the host's. */
 import type { FlatModel } from "../../backend/memory-model.ts";
-import { syscall } from "../../host/native.ts";
+import { Sys, syscall } from "../../host/native.ts";
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../host/native-memory.ts";
 import { Struct } from "../bytes.ts";
 import { Errno } from "../errno.ts";
 import { Access, MapFlag, type Pages } from "../memory/pages.ts";
 import { HugePages } from "./huge-pages.ts";
-
-enum Call {
-  mmap = 9,
-  mprotect = 10,
-  munmap = 11,
-  mremap = 25,
-  msync = 26,
-  madvise = 28,
-  getpid = 39,
-  processVmReadv = 310,
-}
 
 /** On each side, so that a pointer that is slightly negative or just too large still faults. */
 const GUARD = 2 ** 32;
@@ -37,7 +26,7 @@ export class NativePages implements Pages {
   private readonly hugePages = new HugePages();
 
   constructor(size: number) {
-    const reserved = syscall(Call.mmap, 0, size + 2 * GUARD, Protection.none, RESERVED & ~MapFlag.fixed, -1, 0);
+    const reserved = syscall(Sys.mmap, 0, size + 2 * GUARD, Protection.none, RESERVED & ~MapFlag.fixed, -1, 0);
     if (reserved < 0) {
       throw new RangeError(
         `cannot reserve ${size / 2 ** 30} GiB of address space; lift ulimit -v, or use --backend wasm`,
@@ -49,7 +38,7 @@ export class NativePages implements Pages {
 
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number {
     const hostFlags = (flags & ~(MapFlag.fixedNoReplace | MapFlag.growsDown)) | MapFlag.fixed;
-    const result = syscall(Call.mmap, this.base + start, length, hostAccess(access), hostFlags, descriptor, offset);
+    const result = syscall(Sys.mmap, this.base + start, length, hostAccess(access), hostFlags, descriptor, offset);
     if (result >= 0 && access & Access.write && (flags & DATA_FLAGS) === DATA) this.hugePages.mapped(result, length);
     return Math.min(result, 0);
   }
@@ -57,47 +46,40 @@ export class NativePages implements Pages {
   /** A hole must be reserved again, or the host would put its own memory there. */
   repair(start: number, length: number): boolean {
     const flags = (RESERVED & ~MapFlag.fixed) | MapFlag.fixedNoReplace;
-    if (syscall(Call.mmap, this.base + start, length, Protection.none, flags, -1, 0) < 0) return false;
+    if (syscall(Sys.mmap, this.base + start, length, Protection.none, flags, -1, 0) < 0) return false;
     this.hugePages.unmapped(this.base + start);
     return true;
   }
 
   unmap(start: number, length: number): void {
     this.hugePages.unmapped(this.base + start);
-    if (length > 0) syscall(Call.mmap, this.base + start, length, Protection.none, RESERVED, -1, 0);
+    if (length > 0) syscall(Sys.mmap, this.base + start, length, Protection.none, RESERVED, -1, 0);
   }
 
   protect(start: number, length: number, access: Access): number {
-    return syscall(Call.mprotect, this.base + start, length, hostAccess(access));
+    return syscall(Sys.mprotect, this.base + start, length, hostAccess(access));
   }
 
   remap(start: number, length: number, target: number, newLength: number, keep: boolean): number {
     const { base } = this;
     if (target === start) {
-      syscall(Call.munmap, base + start + length, newLength - length);
-      const result = syscall(Call.mremap, base + start, length, newLength, 0);
+      syscall(Sys.munmap, base + start + length, newLength - length);
+      const result = syscall(Sys.mremap, base + start, length, newLength, 0);
       if (result < 0) this.unmap(start + length, newLength - length);
       return Math.min(result, 0);
     }
-    const result = syscall(
-      Call.mremap,
-      base + start,
-      length,
-      newLength,
-      MOVE_TO | (keep ? KEEP_OLD : 0),
-      base + target,
-    );
+    const result = syscall(Sys.mremap, base + start, length, newLength, MOVE_TO | (keep ? KEEP_OLD : 0), base + target);
     if (result < 0) this.unmap(target, newLength);
     else if (!keep) this.unmap(start, length);
     return Math.min(result, 0);
   }
 
   advise(start: number, length: number, advice: number): number {
-    return syscall(Call.madvise, this.base + start, length, advice);
+    return syscall(Sys.madvise, this.base + start, length, advice);
   }
 
   sync(start: number, length: number, flags: number): number {
-    return syscall(Call.msync, this.base + start, length, flags);
+    return syscall(Sys.msync, this.base + start, length, flags);
   }
 
   /** Has the kernel read a byte, since it reports what would kill us. */
@@ -107,7 +89,7 @@ export class NativePages implements Pages {
     const vectors = new Struct(nativeBytes(probe, 32));
     vectors.set64(0, probe + 32).set64(8, 1);
     vectors.set64(16, this.base + page).set64(24, 1);
-    return syscall(Call.processVmReadv, syscall(Call.getpid), probe, 1, probe + 16, 1, 0) !== -Errno.EFAULT;
+    return syscall(Sys.processVmReadv, syscall(Sys.getpid), probe, 1, probe + 16, 1, 0) !== -Errno.EFAULT;
   }
 
   bytes(address: number, length: number): Uint8Array {

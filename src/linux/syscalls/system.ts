@@ -2,7 +2,7 @@
 import { bytesOf } from "../bytes.ts";
 import { Errno, orFail } from "../errno.ts";
 import { Resource } from "../limits.ts";
-import { growStack } from "../load/program.ts";
+import { growStack, PR_SET_NAME } from "../load/program.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process.ts";
 import { forward } from "./forward.ts";
@@ -88,7 +88,6 @@ const PRCTL_ARGUMENTS: [Parameter, number[]][] = [
   [output(4), [2, 37]], // PR_GET_PDEATHSIG, PR_GET_CHILD_SUBREAPER
   [output(16), [16]], // PR_GET_NAME
 ];
-const PR_SET_NAME = 15;
 
 function prctl(thread: Thread, option: number, at: number): number | Steps {
   if (option === PR_SET_NAME) {
