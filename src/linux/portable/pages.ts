@@ -8,7 +8,6 @@ import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import type { Heap } from "../../host/heap.ts";
 import { LinearHeap } from "../../host/linear-heap.ts";
 import { Frames } from "../../runtime/soft-memory/frames.ts";
-import { Access as TlbAccess } from "../../runtime/soft-memory/page.ts";
 import { SoftTlb, type TlbPage } from "../../runtime/soft-memory/tlb.ts";
 import { Window } from "../../runtime/soft-memory/window.ts";
 import type { TranslatorOptions } from "../../runtime/translator.ts";
@@ -226,7 +225,7 @@ class SoftPages implements Pages {
   /** Lets generated code reach a page by itself. */
   private grant(page: number, frame: number, isWritable: boolean): TlbPage {
     this.window?.allow(page, isWritable);
-    return { host: frame, access: TlbAccess.read | (isWritable ? TlbAccess.write : 0) };
+    return { host: frame, access: Access.read | (isWritable ? Access.write : 0) };
   }
 
   private revoke(start: number, length: number): void {
