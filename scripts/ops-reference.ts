@@ -1,26 +1,27 @@
 // Prints the op reference: node --import tsx scripts/ops-reference.ts > docs/ops.md
-import { Effect, OP_COUNT, Op, opTable, signatureOf } from "../src/ir/ops.ts";
+import { Effect, Family, familyOf, OP_COUNT, Op, opTable, signatureOf } from "../src/ir/ops.ts";
 import { isVector, Type } from "../src/ir/types.ts";
 
-/** Each section starts at an op, and runs to the next section's. */
-const sections = new Map([
-  [Op.nop, "Moves and calls"],
-  [Op.set_label, "Branches"],
-  [Op.add, "Arithmetic"],
-  [Op.and, "Logic and bit counts"],
-  [Op.shl, "Shifts and rotates"],
-  [Op.ext8s, "Extensions and byte swaps"],
-  [Op.deposit, "Bit fields"],
-  [Op.setcond, "Conditional values"],
-  [Op.ext_i32_i64, "Conversions between widths"],
-  [Op.ld, "Host memory"],
-  [Op.add2, "Double-width arithmetic"],
-  [Op.exit_tb, "Leaving a function"],
-  [Op.insn_start, "Notes for the runtime"],
-  [Op.qemu_ld, "Guest memory"],
-  [Op.fadd, "Floating point"],
-  [Op.dup_vec, "Vectors"],
-]);
+const headings: Record<Family, string> = {
+  [Family.move]: "Moves and calls",
+  [Family.branch]: "Branches",
+  [Family.arithmetic]: "Arithmetic",
+  [Family.logic]: "Logic and bit counts",
+  [Family.shift]: "Shifts and rotates",
+  [Family.extension]: "Extensions and byte swaps",
+  [Family.field]: "Bit fields",
+  [Family.conditional]: "Conditional values",
+  [Family.conversion]: "Conversions between widths",
+  [Family.hostMemory]: "Host memory",
+  [Family.doubleWidth]: "Double-width arithmetic",
+  [Family.exit]: "Leaving a function",
+  [Family.note]: "Notes for the runtime",
+  [Family.guestMemory]: "Guest memory",
+  [Family.barrier]: "Barriers",
+  [Family.atomic]: "Atomic accesses",
+  [Family.float]: "Floating point",
+  [Family.vector]: "Vectors",
+};
 
 const INTRODUCTION = `# Op reference
 
@@ -66,10 +67,9 @@ function row(op: Op): string {
 }
 
 let reference = INTRODUCTION;
-for (let op: Op = 0; op < OP_COUNT; op++) {
-  const heading = sections.get(op);
-  if (heading)
-    reference += `\n## ${heading}\n\n| Op | Types | Operands | Meaning | Marks |\n| --- | --- | --- | --- | --- |\n`;
-  reference += row(op);
+const ops = Array.from({ length: OP_COUNT }, (_, op): Op => op);
+for (const [family, heading] of Object.entries(headings)) {
+  reference += `\n## ${heading}\n\n| Op | Types | Operands | Meaning | Marks |\n| --- | --- | --- | --- | --- |\n`;
+  for (const op of ops) if (familyOf(op) === Number(family)) reference += row(op);
 }
 process.stdout.write(reference);

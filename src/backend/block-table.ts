@@ -2,6 +2,7 @@
  * The map from guest address and mode to code. It is an open-addressed hash table in the heap, so that generated
  * code on any thread can search it while JavaScript adds to it.
  */
+import { LimitError } from "../common/errors.ts";
 import type { Chunk, Heap } from "../host/heap.ts";
 
 /** The words of a slot. A key is written once and never moves, so a reader cannot see it torn. */
@@ -57,7 +58,7 @@ export class BlockTable {
     const { words } = this.chunk;
     const at = index * Slot.words;
     if (words[at + Slot.entry] === EMPTY) {
-      if (this.used >= this.limit) throw new RangeError(`the block table holds at most ${this.used} addresses`);
+      if (this.used >= this.limit) throw new LimitError(`the block table holds at most ${this.used} addresses`);
       this.used++;
       words[at + Slot.pcLow] = pcLow;
       words[at + Slot.pcHigh] = pcHigh;

@@ -1,4 +1,5 @@
 /** The back ends, by name. */
+import { UsageError } from "../common/errors.ts";
 import type { Backend, BackendOptions } from "./backend.ts";
 import { InterpBackend } from "./interp/index.ts";
 import { nativeBackend } from "./native.ts";
@@ -34,10 +35,10 @@ export const availableBackends = (): string[] => backendNames.filter(isAvailable
 export function chooseBackend(name: string | undefined): string {
   if (name === undefined) return backendNames.find(isAvailable) as string;
   if (!backendNames.includes(name)) {
-    throw new RangeError(`unknown backend "${name}"; choose one of ${backendNames.join(", ")}`);
+    throw new UsageError(`unknown backend "${name}"; choose one of ${backendNames.join(", ")}`);
   }
   const reason = registry[name].whyNot?.();
-  if (reason) throw new RangeError(`the ${name} backend cannot run here: ${reason}`);
+  if (reason) throw new UsageError(`the ${name} backend cannot run here: ${reason}`);
   return name;
 }
 

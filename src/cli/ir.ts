@@ -1,14 +1,16 @@
 /** `tcg ir`: runs, optimises and compiles IR given as text. */
+
 import { readFileSync, statSync } from "node:fs";
 import { getSystemErrorMap, parseArgs } from "node:util";
 import { backendNames, backends, chooseBackend } from "../backend/index.ts";
+import { hex } from "../common/arguments.ts";
+import { LimitError, UsageError } from "../common/errors.ts";
 import { type Program, printProgram } from "../ir/text/program.ts";
 import { rewriteQemuLog } from "../ir/text/qemu-log.ts";
 import { readProgram } from "../ir/text/read.ts";
 import { decodeText, TextError } from "../ir/text/source.ts";
+import { listText, RunError, readSettings, runText } from "../library/text-program.ts";
 import { optimise } from "../opt/index.ts";
-import { hex } from "../runtime/arguments.ts";
-import { listText, RunError, readSettings, runText } from "../runtime/text-program.ts";
 import { print } from "./output.ts";
 
 const MAX_FILE_MIB = 400;
@@ -118,7 +120,8 @@ export function irCommand(args: string[]): number {
   } catch (error) {
     if (error instanceof TextError) return fail(1, `${file}:${error.message}`);
     if (error instanceof RunError) return fail(1, `${file}: ${error.message}`);
-    if (error instanceof RangeError) return fail(2, `tcg ir: ${error.message}`);
+    if (error instanceof LimitError) return fail(1, `${file}: ${error.message}`);
+    if (error instanceof UsageError) return fail(2, `tcg ir: ${error.message}`);
     const cause = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0);
     if (cause) return fail(1, `${file}: cannot be read: ${cause[1]}`);
     throw error;

@@ -1,7 +1,7 @@
 /** What `-d` logs, in the layout of QEMU's own log. */
 import type { Cpu } from "../backend/cpu.ts";
 import type { Guest, Register } from "../guest/guest.ts";
-import { type IrFunction, opOf } from "../ir/function.ts";
+import type { IrFunction } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { printOp } from "../ir/text/print.ts";
 import { Type } from "../ir/types.ts";
@@ -14,14 +14,14 @@ import type { LogItem, RunSettings } from "./run-options.ts";
 const padded = (value: number | bigint, digits = 16): string => value.toString(16).padStart(digits, "0");
 
 const opsOf = (fn: IrFunction): number[] => [...fn.order.subarray(0, fn.opCount)];
-const isStart = (fn: IrFunction, op: number): boolean => opOf(fn.words[op]) === Op.insn_start;
+const isStart = (fn: IrFunction, op: number): boolean => fn.opcode(op) === Op.insn_start;
 const addressOf = ({ words }: IrFunction, start: number): number =>
   words[start + 2] * 2 ** 32 + (words[start + 1] >>> 0);
 
 function irListing(fn: IrFunction): string {
   const lineOf = (op: number): string =>
     isStart(fn, op) ? `\n ---- ${padded(addressOf(fn, op))}` : ` ${printOp(fn, op)}`;
-  const ops = opsOf(fn).filter((op) => opOf(fn.words[op]) !== Op.nop);
+  const ops = opsOf(fn).filter((op) => fn.opcode(op) !== Op.nop);
   return `${ops.map(lineOf).join("\n")}\n\n`;
 }
 

@@ -1,4 +1,5 @@
 /** The options of `tcg run`. One table drives parsing, the QEMU_* variables and `--help`. */
+import { UsageError } from "../common/errors.ts";
 import { decodeText } from "../linux/bytes.ts";
 import { MAX_STACK } from "../linux/load/program.ts";
 import { CommandError } from "./output.ts";
@@ -47,12 +48,12 @@ interface Option {
   readonly value?: string;
   readonly variable?: string;
   readonly help: string;
-  /** Throws a `RangeError` that says what is wrong with the value. */
+  /** Throws a `UsageError` that says what is wrong with the value. */
   apply(settings: RunSettings, value: string): void;
 }
 
 function refuse(reason: string): never {
-  throw new RangeError(reason);
+  throw new UsageError(reason);
 }
 
 const INTEGER = "(?:0x[0-9a-f]+|\\d+)";
@@ -173,7 +174,7 @@ function apply(option: Option, settings: RunSettings, spelling: string, value: s
   try {
     option.apply(settings, value);
   } catch (error) {
-    if (!(error instanceof RangeError)) throw error;
+    if (!(error instanceof UsageError)) throw error;
     throw new CommandError(decodeText(`bad value "${value}" for ${spelling}: ${error.message}`));
   }
 }

@@ -1,7 +1,9 @@
 /** `tcg run`. */
+
 import { openSync, readFileSync } from "node:fs";
 import type { BackendOptions } from "../backend/backend.ts";
 import { nativeBackend } from "../backend/native.ts";
+import { UsageError } from "../common/errors.ts";
 import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { decodeText, encodeText } from "../linux/bytes.ts";
@@ -44,12 +46,12 @@ function rawArguments(args: string[]): string[] {
 const rawEnvironment = (): string[] =>
   rawStrings("environ") ?? Object.entries(process.env).map(([name, value]) => encodeText(`${name}=${value}`));
 
-/** What the user got wrong comes out of `work` as a `RangeError`. */
+/** What the user got wrong comes out of `work` as a `UsageError`. */
 function checked<T>(work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof RangeError ? new CommandError(error.message) : error;
+    throw error instanceof UsageError ? new CommandError(error.message) : error;
   }
 }
 

@@ -5,7 +5,7 @@
  * Residents (residents.ts) keep their registers across blocks. The remaining registers cache other values within
  * a block, and are written through, so a branch or a fault never has anything to save.
  */
-import { type IrFunction, NOP, opOf, typeOf } from "../ir/function.ts";
+import { type IrFunction, NOP } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
 import { collectResult, passArguments, saveAroundCall } from "./calls.ts";
@@ -72,7 +72,7 @@ export class Allocator {
     this.enter();
     for (let position = 0; position < fn.opCount; position++) {
       const op = fn.order[position];
-      const opcode = opOf(fn.words[op]);
+      const opcode = fn.opcode(op);
       if (op === NOP || !(this.isReachable || opcode === Op.set_label)) continue;
       this.position = position;
       if (opcode === Op.insn_start && this.target.beginInstruction) this.target.beginInstruction(op);
@@ -168,14 +168,14 @@ export class Allocator {
   exitsNext(): boolean {
     const { fn } = this;
     const next = this.position + 1 < fn.opCount ? fn.order[this.position + 1] : NOP;
-    return opOf(fn.words[next]) === Op.exit_tb && fn.isConstant(fn.words[next + 1]);
+    return fn.opcode(next) === Op.exit_tb && fn.isConstant(fn.words[next + 1]);
   }
 
   private move(op: number): void {
     const { fn, state, target } = this;
     const to = fn.words[op + 1];
     const from = fn.words[op + 2];
-    const type = typeOf(fn.words[op]);
+    const type = fn.type(op);
     const source = state.location[from];
     const home = state.home[to];
 

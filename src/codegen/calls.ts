@@ -1,5 +1,5 @@
 /** Helper calls: arguments into place, globals saved as the helper's flags ask, and clobbered registers emptied. */
-import { type IrFunction, inputCountOf, outputCountOf } from "../ir/function.ts";
+import type { IrFunction } from "../ir/function.ts";
 import { Effect } from "../ir/ops.ts";
 import { Header } from "../ir/state.ts";
 import { Type } from "../ir/types.ts";
@@ -18,7 +18,7 @@ export function passArguments(
   let locked = 0;
   let parameter = 0;
   let half = 0;
-  for (let index = 0; index < inputCountOf(fn.words[call]); index++) {
+  for (let index = 0; index < fn.inputCount(call); index++) {
     const variable = fn.input(call, index);
     if (index < convention.argumentRegisters.length) {
       const register = convention.argumentRegisters[index];
@@ -80,7 +80,7 @@ export function collectResult(
   operands: Int32Array,
 ): void {
   let locked = 0;
-  for (let index = 0; index < outputCountOf(fn.words[call]); index++) {
+  for (let index = 0; index < fn.outputCount(call); index++) {
     const type = fn.types[fn.output(call, index)];
     if (convention.resultRegisters.length > 0) {
       operands[index] = convention.resultRegisters[index];

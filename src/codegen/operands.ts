@@ -85,7 +85,7 @@ export class OperandPlacer {
   /** Whether an input is in a register that nothing needs after this op. */
   isExpendable(at: number): boolean {
     const { state } = this;
-    const variable = this.fn.words[at];
+    const variable = this.fn.header(at);
     const register = state.location[variable];
     if (register === NONE || state.reserved & (1 << register)) return false;
     return state.home[variable] === NONE && this.uses.next[at] === NEVER;
@@ -94,14 +94,14 @@ export class OperandPlacer {
   private placeInputs(op: number, constraint: Constraint, untouchable: number): void {
     const { fn, operands } = this;
     const { inputs, outputs, inputOrder } = constraint;
-    const firstInput = op + 1 + outputCountOf(fn.words[op]);
+    const firstInput = op + 1 + fn.outputCount(op);
     let mayUseMemory = true;
 
     for (let step = 0; step < inputOrder.length; step++) {
       const index = inputOrder[step];
       const wanted = inputs[index];
       const at = firstInput + index;
-      const variable = fn.words[at];
+      const variable = fn.header(at);
       let operand = operandFor(variable);
 
       if (wanted.alias >= 0) {
@@ -124,7 +124,7 @@ export class OperandPlacer {
   }
 
   private isBestLeftInMemory(at: number): boolean {
-    const variable = this.fn.words[at];
+    const variable = this.fn.header(at);
     // A temporary's slot is given up before the op is emitted.
     if (this.state.location[variable] !== NONE || this.fn.kinds[variable] === Kind.temporary) return false;
     return this.uses.next[at] > this.position + REUSE_DISTANCE;
@@ -137,7 +137,7 @@ export class OperandPlacer {
 
   private placeInput(at: number, wanted: OperandConstraint, constraint: Constraint, untouchable: number): number {
     const { state } = this;
-    const variable = this.fn.words[at];
+    const variable = this.fn.header(at);
     const allowed = this.allowedFor(wanted, constraint);
     const current = state.location[variable];
     if (current !== NONE && allowed & (1 << current)) return current;
@@ -205,7 +205,7 @@ export class OperandPlacer {
 
   noteUse(at: number): void {
     const { state } = this;
-    const variable = this.fn.words[at];
+    const variable = this.fn.header(at);
     const next = this.uses.next[at];
     if (state.location[variable] !== NONE) state.nextUse[state.location[variable]] = next;
     if (next === NEVER) state.retire(variable);
@@ -267,7 +267,7 @@ export class OperandPlacer {
 
   private settle(at: number): void {
     const { state } = this;
-    const variable = this.fn.words[at];
+    const variable = this.fn.header(at);
     const home = state.home[variable];
     const register = state.location[variable];
     if (register === NONE || register === home) return;

@@ -5,6 +5,7 @@
  * Between functions the residents are the layout's pinned globals. A hot function may give some of their
  * registers to variables that it uses more, and pays for that by swapping at its entry and exits.
  */
+import { LimitError } from "../common/errors.ts";
 import { type IrFunction, inputCountOf, opOf, outputCountOf } from "../ir/function.ts";
 import { Effect, ENTRY_WEIGHT, Op } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
@@ -25,7 +26,7 @@ export function placeFixed(layout: StateLayout, registers: RegisterFile): Reside
   layout.globals.forEach(({ kind }, variable) => {
     if (kind !== Kind.fixed) return;
     const register = available.shift();
-    if (register === undefined) throw new RangeError(`at most ${registers.fixed.length} globals can be fixed`);
+    if (register === undefined) throw new LimitError(`at most ${registers.fixed.length} globals can be fixed`);
     residents[register] = variable;
   });
   return residents;
@@ -36,7 +37,7 @@ export function placePinned(layout: StateLayout, registers: RegisterFile, fixed:
   const residents = new Int32Array(REGISTER_COUNT).fill(NONE);
   for (const variable of new Set(layout.pinned)) {
     const { type, kind } = layout.globals[variable];
-    const home = registers.homes.find(
+    const home = registers.forResidents.find(
       (register) =>
         registers.classes[type] & (1 << register) && residents[register] === NONE && fixed[register] === NONE,
     );
@@ -88,7 +89,7 @@ export class ResidentChooser {
     let residents = outside;
     for (const variable of candidates) {
       let cheapest = NONE;
-      for (const register of registers.homes) {
+      for (const register of registers.forResidents) {
         const isOpen = residents[register] === outside[register] && this.fixed[register] === NONE;
         if (!isOpen || !(registers.classes[fn.types[variable]] & (1 << register))) continue;
         if (cheapest === NONE || lossOf(register) <= lossOf(cheapest)) cheapest = register;

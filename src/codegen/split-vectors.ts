@@ -1,6 +1,6 @@
 /** For a back end whose vector registers hold 128 bits: turns each op on v256 into two on v128. */
 import type { Builder } from "../ir/builder.ts";
-import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../ir/function.ts";
+import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf } from "../ir/function.ts";
 import { Op, signatureOf } from "../ir/ops.ts";
 import { ENV } from "../ir/state.ts";
 import { Kind, Type } from "../ir/types.ts";
@@ -9,12 +9,12 @@ const HALF_BYTES = 16;
 
 export function splitVectors({ fn }: Builder): void {
   let index = 0;
-  while (index < fn.opCount && typeOf(fn.words[fn.order[index]]) !== Type.v256) index++;
+  while (index < fn.opCount && fn.type(fn.order[index]) !== Type.v256) index++;
   if (index === fn.opCount) return;
 
   const halves = new Map<number, [low: number, high: number]>();
   fn.rewrite((op) => {
-    if (typeOf(fn.words[op]) !== Type.v256) return fn.append(op);
+    if (fn.type(op) !== Type.v256) return fn.append(op);
     // No element depends on the other half, so an output may safely be an input too.
     emitHalf(fn, op, 0, halves);
     emitHalf(fn, op, 1, halves);
@@ -23,7 +23,7 @@ export function splitVectors({ fn }: Builder): void {
 
 /** A function cannot gain globals, so the halves of one stay in the CPU state, and are loaded and stored at each use. */
 function emitHalf(fn: IrFunction, op: number, half: number, halves: Map<number, number[]>): void {
-  const header = fn.words[op];
+  const header = fn.header(op);
   const opcode = opOf(header);
   const isGlobal = (variable: number): boolean => fn.kinds[variable] === Kind.global;
   const offsetOf = (global: number): number => fn.lows[global] + half * HALF_BYTES;

@@ -10,7 +10,7 @@ export interface RegisterFile {
    * The registers that a variable may keep for a whole function, best first. Those left over must be enough for
    * the operands of any op that branches or may leave the function.
    */
-  readonly homes: readonly number[];
+  readonly forResidents: readonly number[];
   /** For fixed globals other than `env`. No call may clobber them. */
   readonly fixed: readonly number[];
   readonly env: number;

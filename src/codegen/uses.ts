@@ -99,5 +99,5 @@ export class Uses {
 
 /** The label of a `set_label`, `br`, `brcond` or `brcond2`. */
 export function labelOf(fn: IrFunction, op: number): number {
-  return fn.constant(op, inputCountOf(fn.words[op]) === 0 ? 0 : 1);
+  return fn.constant(op, fn.inputCount(op) === 0 ? 0 : 1);
 }

@@ -10,7 +10,7 @@ export interface LinuxAbi {
   readonly addressLimit: number;
   /** Folders that may hold the guest's libraries when the user names none. */
   readonly defaultRoots: readonly string[];
-  /** The same with another CPU, named as `-cpu` takes it. Throws a `RangeError` for one that it lacks. */
+  /** The same with another CPU, named as `-cpu` takes it. Throws a `UsageError` for one that it lacks. */
   withModel(model: string): LinuxAbi;
   modelHelp(): string;
   /** `AT_HWCAP`. */

@@ -45,7 +45,7 @@ export class DiskCache {
       const now = Date.now() / 1000;
       if (now - stats.mtimeMs / 1000 > 3600) futimesSync(file, now, now);
       const read = (into: Uint8Array): void => {
-        if (readSync(file, into, 0, into.length, null) !== into.length) throw new RangeError("the entry is cut short");
+        if (readSync(file, into, 0, into.length, null) !== into.length) throw new Error("the entry is cut short");
       };
       return use(read, stats.size);
     } catch {
@@ -65,7 +65,7 @@ export class DiskCache {
       this.makeRoom(size);
       const file = openSync(temporary, "wx", 0o600);
       try {
-        if (writevSync(file, parts) !== size) throw new RangeError("the disk is full");
+        if (writevSync(file, parts) !== size) throw new Error("the disk is full");
       } finally {
         closeSync(file);
       }

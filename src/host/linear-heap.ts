@@ -1,4 +1,5 @@
 /** A heap in one growable block of memory, whose addresses are offsets into it. It needs nothing of the host. */
+import { LimitError, UsageError } from "../common/errors.ts";
 import type { Chunk, Heap } from "./heap.ts";
 
 const ALIGNMENT = 64;
@@ -128,7 +129,7 @@ export class LinearHeap implements Heap {
     let index = spans.findIndex((span) => span.end > start);
     if (index < 0) index = spans.length;
     if (start < LOWEST_ADDRESS || end > (spans[index]?.start ?? this.top)) {
-      throw new RangeError(`the memory at 0x${start.toString(16)} is not allocated`);
+      throw new UsageError(`the memory at 0x${start.toString(16)} is not allocated`);
     }
     const freed = { start, end };
     if (spans[index]?.start === end) freed.end = spans.splice(index, 1)[0].end;
@@ -147,7 +148,7 @@ export class LinearHeap implements Heap {
     const least = Math.ceil(needed / WASM_PAGE_SIZE);
     const grown = (pages: number): boolean => pages <= MAX_WASM_PAGES && this.tryResize(pages, present);
     if (!grown(Math.max(least, Math.ceil(present * 1.25))) && !grown(least)) {
-      throw new RangeError(`out of memory: there is no room for ${request} more bytes in a heap of at most 4 GiB`);
+      throw new LimitError(`out of memory: there is no room for ${request} more bytes in a heap of at most 4 GiB`);
     }
     this.attach();
   }

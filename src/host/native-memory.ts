@@ -1,4 +1,5 @@
 /** The process's own address space: mapping it, and seeing it from JavaScript. */
+import { LimitError } from "../common/errors.ts";
 import type { Chunk, Heap } from "./heap.ts";
 import { koffi, Sys, syscall } from "./native.ts";
 
@@ -26,13 +27,13 @@ export const mapShared = (size: number): number =>
 
 function map(size: number, protection: Protection, flags: number): number {
   const address = syscall(Sys.mmap, 0, size, protection, flags, -1, 0);
-  if (address < 0) throw new RangeError(`the host refused to map ${size} bytes (errno ${-address})`);
+  if (address < 0) throw new LimitError(`the host refused to map ${size} bytes (errno ${-address})`);
   return address;
 }
 
 export function protectMemory(address: number, size: number, protection: Protection): void {
   const result = syscall(Sys.mprotect, address, size, protection);
-  if (result < 0) throw new RangeError(`the host refused to protect ${size} bytes (errno ${-result})`);
+  if (result < 0) throw new LimitError(`the host refused to protect ${size} bytes (errno ${-result})`);
 }
 
 export function preferHugePages(address: number, size: number): void {

@@ -1,4 +1,5 @@
 /** The builder: typed methods that append ops to a function. This file adds control flow, memory and calls. */
+import { UsageError } from "../common/errors.ts";
 import { FloatBuilder } from "./float-builder.ts";
 import { makeHeader } from "./function.ts";
 import { type Helper, type HelperType, wrongArgumentCount } from "./helper.ts";
@@ -48,7 +49,7 @@ export type HelperArguments<P extends readonly HelperType[]> = { [Index in keyof
 export type HelperResult<R> = R extends HelperType ? HelperVariables[R] : undefined;
 
 function checked(offset: number): number {
-  if ((offset | 0) !== offset) throw new RangeError(`an offset must be a signed 32-bit integer, not ${offset}`);
+  if ((offset | 0) !== offset) throw new UsageError(`an offset must be a signed 32-bit integer, not ${offset}`);
   return offset;
 }
 

@@ -160,7 +160,7 @@ export class FloatBuilder {
   }
 
   low(a: F64): F32 {
-    return this.ir.convert(Op.flow, Type.f32, a);
+    return this.ir.convert(Op.fextrl, Type.f32, a);
   }
 
   /** The sticky `FloatFlag`s. */

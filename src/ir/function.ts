@@ -162,6 +162,58 @@ export class IrFunction {
     this.spareOrder = order;
   }
 
+  /** The opcode, type, element size and operand counts in one value, for `opOf` and its kin. */
+  header(op: number): number {
+    return this.words[op];
+  }
+
+  /** The new header must leave each operand that is still wanted in its place. */
+  setHeader(op: number, header: number): void {
+    this.words[op] = header;
+  }
+
+  opcode(op: number): Op {
+    return this.words[op] & 0xff;
+  }
+
+  type(op: number): Type {
+    return (this.words[op] >> 8) & 7;
+  }
+
+  element(op: number): Element {
+    return (this.words[op] >> 11) & 3;
+  }
+
+  outputCount(op: number): number {
+    return (this.words[op] >> 13) & 7;
+  }
+
+  inputCount(op: number): number {
+    return this.words[op] >> 16;
+  }
+
+  /** Counts through the outputs and then the inputs, for a pass that has both counts at hand. */
+  operand(op: number, index: number): Variable {
+    return this.words[op + 1 + index] as Variable;
+  }
+
+  setOperand(op: number, index: number, variable: number): void {
+    this.words[op + 1 + index] = variable;
+  }
+
+  setOutput(op: number, index: number, variable: number): void {
+    this.words[op + 1 + index] = variable;
+  }
+
+  setInput(op: number, index: number, variable: number): void {
+    this.words[op + 1 + outputCountOf(this.words[op]) + index] = variable;
+  }
+
+  setConstant(op: number, index: number, value: number): void {
+    const header = this.words[op];
+    this.words[op + 1 + outputCountOf(header) + inputCountOf(header) + index] = value;
+  }
+
   output(op: number, index: number): Variable {
     return this.words[op + 1 + index] as Variable;
   }

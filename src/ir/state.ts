@@ -1,4 +1,5 @@
 /** The CPU state: the memory that `env` points into, and the globals that live there. */
+import { LimitError, UsageError } from "../common/errors.ts";
 import { isInteger, isVector, Kind, type Pointer, Type, typeBytes, type Variable, type VariableOf } from "./types.ts";
 
 export const MAX_HELPER_ARGUMENTS = 16;
@@ -72,11 +73,11 @@ export class StateLayout {
 
   /** Sets aside bytes for `ld` and `st`, and returns their offset from `env`. */
   reserve(bytes: number, alignment = 8): number {
-    if (!Number.isInteger(bytes) || bytes < 0) throw new RangeError(`bytes must be a whole number, not ${bytes}`);
+    if (!Number.isInteger(bytes) || bytes < 0) throw new UsageError(`bytes must be a whole number, not ${bytes}`);
     if (!ALIGNMENTS.includes(alignment))
-      throw new RangeError(`alignment must be a power of 2 up to 64, not ${alignment}`);
+      throw new UsageError(`alignment must be a power of 2 up to 64, not ${alignment}`);
     const offset = Math.ceil(this.end / alignment) * alignment || 0;
-    if (offset + bytes > MAX_STATE_BYTES) throw new RangeError(`a layout holds at most ${MAX_STATE_BYTES} bytes`);
+    if (offset + bytes > MAX_STATE_BYTES) throw new LimitError(`a layout holds at most ${MAX_STATE_BYTES} bytes`);
     this.end = offset + bytes;
     return offset;
   }
@@ -90,7 +91,7 @@ export class StateLayout {
     if (!isInteger(type)) throw new TypeError("a fixed global must be an i32 or an i64");
     // One of them is `env`.
     if (this.globals.filter(({ kind }) => kind === Kind.fixed).length > MAX_FIXED) {
-      throw new RangeError(`at most ${MAX_FIXED} globals can be fixed`);
+      throw new LimitError(`at most ${MAX_FIXED} globals can be fixed`);
     }
     return this.define(type, name, Kind.fixed) as VariableOf<T>;
   }
@@ -107,13 +108,13 @@ export class StateLayout {
   /** @internal */
   find(global: Variable): Global {
     if (typeof global === "number" && global > 0 && this.globals[global]) return this.globals[global];
-    throw new RangeError("the variable is not a global of this layout");
+    throw new UsageError("the variable is not a global of this layout");
   }
 
   private define(type: Type, name: string, kind: Global["kind"]): number {
     if (typeof type !== "number" || !typeBytes[type]) throw new TypeError(`type must be a Type, not ${type}`);
     if (typeof name !== "string") throw new TypeError(`name must be a string, not ${name}`);
-    if (this.globals.length > MAX_GLOBALS) throw new RangeError(`a layout holds at most ${MAX_GLOBALS} globals`);
+    if (this.globals.length > MAX_GLOBALS) throw new LimitError(`a layout holds at most ${MAX_GLOBALS} globals`);
     const offset = this.reserve(typeBytes[type], Math.min(typeBytes[type], 8));
     return this.globals.push({ name, type, kind, offset }) - 1;
   }

@@ -78,6 +78,9 @@ export enum Cond {
   tstne,
 }
 
+/** Whether a condition compares `a & b` with zero. */
+export const isTest = (cond: Cond): boolean => cond >= Cond.tsteq;
+
 export const invertCond = (cond: Cond): Cond => cond ^ 1;
 
 // biome-ignore format: rows mirror the enum

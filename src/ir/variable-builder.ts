@@ -1,4 +1,5 @@
 /** The part of the builder that makes variables and moves values between them. */
+import { UsageError } from "../common/errors.ts";
 import { type IrFunction, makeHeader, outputCountOf } from "./function.ts";
 import { Op } from "./ops.ts";
 import { ENV } from "./state.ts";
@@ -143,7 +144,7 @@ export class VariableBuilder {
   private constant(type: Type, value: Immediate): Variable {
     if (typeof value === "number" && (value | 0) === value) return this.fn.newConstant(type, value | 0);
     if (typeof value === "number" && !Number.isSafeInteger(value)) {
-      throw new RangeError(`the constant ${value} is not a safe integer; pass a bigint`);
+      throw new UsageError(`the constant ${value} is not a safe integer; pass a bigint`);
     }
     const wide = BigInt(value);
     return this.fn.newConstant(type, Number(BigInt.asIntN(32, wide)), Number(BigInt.asIntN(32, wide >> 32n)));

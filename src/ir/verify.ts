@@ -91,7 +91,7 @@ class Verifier {
   }
 
   private placeLabel(op: number): void {
-    if (opOf(this.fn.words[op]) !== Op.set_label) return;
+    if (this.fn.opcode(op) !== Op.set_label) return;
     const label = this.fn.constant(op, 0);
     if (this.isPlaced[label] === 1) this.fail(`the label ${labelName(label, this.options.names)} is set twice`, 0);
     this.isPlaced[label] = 1;
@@ -99,7 +99,7 @@ class Verifier {
 
   private checkOp(op: number): void {
     const { fn } = this;
-    const header = fn.words[op];
+    const header = fn.header(op);
     const opcode = opOf(header);
     const [types] = opTable[opcode];
     if (types.length > 0 && !types.includes(typeOf(header))) {
@@ -124,7 +124,7 @@ class Verifier {
   /** The types that the outputs and inputs must have. */
   private operandTypes(op: number): (Type | undefined)[] {
     const { fn } = this;
-    const header = fn.words[op];
+    const header = fn.header(op);
     const { outputs, inputs } = this.signature(op);
     if (outputs.length !== outputCountOf(header) || inputs.length !== inputCountOf(header)) {
       const counts = `${outputs.length} outputs and ${inputs.length} inputs`;
@@ -134,7 +134,7 @@ class Verifier {
   }
 
   private signature(op: number): Record<"outputs" | "inputs", readonly { type: OperandType }[]> {
-    const opcode = opOf(this.fn.words[op]);
+    const opcode = this.fn.opcode(op);
     if (opcode !== Op.call) return signatureOf(opcode);
     const { parameters, result } = this.fn.helperOf(op);
     if (parameters.length > MAX_HELPER_ARGUMENTS) this.fail(`a helper takes at most ${MAX_HELPER_ARGUMENTS} arguments`);
@@ -176,7 +176,7 @@ class Verifier {
 
   private checkConstants(op: number, firstPosition: number): void {
     const { fn } = this;
-    const header = fn.words[op];
+    const header = fn.header(op);
     signatureOf(opOf(header)).constants.forEach((role, index) => {
       const value = fn.constant(op, index);
       const fault =

@@ -1,7 +1,7 @@
 /** A compiled function as TCG has them: no arguments, and able to jump to others. */
 import type { Code } from "../backend/backend.ts";
+import { wrongType, wrongValue } from "../common/arguments.ts";
 import { Header } from "../ir/state.ts";
-import { wrongType, wrongValue } from "../runtime/arguments.ts";
 import type { Engine } from "./engine.ts";
 
 export class Block {

@@ -2,8 +2,8 @@
 import { Exit } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { Fault } from "../backend/memory-model.ts";
+import { hex } from "../common/arguments.ts";
 import { Header } from "../ir/state.ts";
-import { hex } from "../runtime/arguments.ts";
 
 export type JitErrorReason = "division" | "fault" | "misaligned" | "badPointer" | "stackOverflow" | "codeFull";
 

@@ -1,5 +1,6 @@
 /** Functions with arguments and a result, built from ops. Generated code calls them as helpers, and JavaScript directly. */
 import type { Code } from "../backend/backend.ts";
+import { checkFunction, type Integer } from "../common/arguments.ts";
 import type { Chunk } from "../host/heap.ts";
 import type { Builder, HelperArguments, HelperResult } from "../ir/builder.ts";
 import { type IrFunction, inputCountOf, opOf, outputCountOf } from "../ir/function.ts";
@@ -7,7 +8,6 @@ import { type Helper, HelperFlags, type HelperType, wrongArgumentCount } from ".
 import { Effect, Op } from "../ir/ops.ts";
 import { Header } from "../ir/state.ts";
 import { type Int, Kind, Type } from "../ir/types.ts";
-import { checkFunction, type Integer } from "../runtime/arguments.ts";
 import type { Engine } from "./engine.ts";
 import {
   type JsValue,
@@ -156,7 +156,7 @@ function checkBody(fn: IrFunction, { name, flags }: Helper): void {
   const mayRead = !(flags & HelperFlags.noReadGlobals);
   const mayWrite = mayRead && !(flags & HelperFlags.noWriteGlobals);
   for (const op of fn.order.subarray(0, fn.opCount)) {
-    const header = fn.words[op];
+    const header = fn.header(op);
     if (opOf(header) === Op.goto_tb || opOf(header) === Op.lookup_and_goto_ptr) {
       throw new Error(`${name} is a function, and only a block can use ${Op[opOf(header)]}`);
     }

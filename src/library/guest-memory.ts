@@ -1,9 +1,9 @@
 /** What `qemuLd`, `qemuSt` and the atomic ops reach. */
 import { PAGE_BYTES } from "../backend/memory-model.ts";
+import { checkFunction, checkOptions, type Integer, toBigInt, toInteger, wrongValue } from "../common/arguments.ts";
 import type { Heap } from "../host/heap.ts";
-import { checkFunction, checkOptions, type Integer, toBigInt, toInteger, wrongValue } from "../runtime/arguments.ts";
-import { Access, addressOfPage } from "../runtime/soft-memory/page.ts";
-import { SoftTlb, type TlbPage } from "../runtime/soft-memory/tlb.ts";
+import { Access, addressOfPage } from "../memory/page.ts";
+import { SoftTlb, type TlbPage } from "../memory/tlb.ts";
 import type { Allocations } from "./host-memory.ts";
 
 /** Guest addresses from 0 up to `size`, zeroed. */

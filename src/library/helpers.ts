@@ -1,7 +1,9 @@
 /** Helpers written in JavaScript or in native code. They belong to no `Jit`, so a guest can call them too. */
+
+import { checkFunction, checkOptions, type Integer, toInteger, wrongType, wrongValue } from "../common/arguments.ts";
+import { LimitError } from "../common/errors.ts";
 import { type Helper, HelperFlags, type HelperTarget, type HelperType, type State } from "../ir/helper.ts";
 import { Header, MAX_HELPER_ARGUMENTS } from "../ir/state.ts";
-import { checkFunction, checkOptions, type Integer, toInteger, wrongType, wrongValue } from "../runtime/arguments.ts";
 import { readWord, writeWord } from "./values.ts";
 
 export type ParameterTypes = readonly HelperType[];
@@ -47,7 +49,7 @@ export function makeHelper<P extends ParameterTypes, R extends ResultType>(
   if (typeof name !== "string") throw wrongType("name", "a string", name);
   if (!Array.isArray(parameters)) throw wrongType("parameters", "an array", parameters);
   if (parameters.length > MAX_HELPER_ARGUMENTS) {
-    throw new RangeError(`a helper takes at most ${MAX_HELPER_ARGUMENTS} arguments, not ${parameters.length}`);
+    throw new LimitError(`a helper takes at most ${MAX_HELPER_ARGUMENTS} arguments, not ${parameters.length}`);
   }
   for (const [index, type] of parameters.entries()) checkType(`parameters[${index}]`, type);
   if (result !== undefined) checkType("result", result);

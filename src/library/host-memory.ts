@@ -1,8 +1,9 @@
 /** Memory that generated code can point at, and that JavaScript can see. */
+
+import { toInteger } from "../common/arguments.ts";
 import type { Heap } from "../host/heap.ts";
 import { nativeBuffer } from "../host/native-buffer.ts";
 import { nativeHeap } from "../host/native-memory.ts";
-import { toInteger } from "../runtime/arguments.ts";
 
 export interface HostMemory {
   /** For `ir.pointer`, or for a pointer argument. It is a multiple of 64. */

@@ -1,13 +1,9 @@
 /** A code generator with its CPU state and memory, to build a JIT on. */
+
 import { DEFAULT_CODE_SIZE } from "../backend/backend.ts";
 import { REMOVED } from "../backend/block-table.ts";
 import { createBackend } from "../backend/index.ts";
 import type { MemoryModel } from "../backend/memory-model.ts";
-import type { Heap } from "../host/heap.ts";
-import type { Builder } from "../ir/builder.ts";
-import { Header, StateLayout } from "../ir/state.ts";
-import { printProgram } from "../ir/text/program.ts";
-import { Type, type Variable } from "../ir/types.ts";
 import {
   checkOptions,
   hex,
@@ -17,9 +13,15 @@ import {
   toBytes,
   toInteger,
   wrongType,
-} from "../runtime/arguments.ts";
-import { pageOfAddress } from "../runtime/soft-memory/page.ts";
-import type { SoftTlb } from "../runtime/soft-memory/tlb.ts";
+} from "../common/arguments.ts";
+import { UsageError } from "../common/errors.ts";
+import type { Heap } from "../host/heap.ts";
+import type { Builder } from "../ir/builder.ts";
+import { Header, StateLayout } from "../ir/state.ts";
+import { printProgram } from "../ir/text/program.ts";
+import { Type, type Variable } from "../ir/types.ts";
+import { pageOfAddress } from "../memory/page.ts";
+import type { SoftTlb } from "../memory/tlb.ts";
 import { Block } from "./block.ts";
 import { Engine } from "./engine.ts";
 import { type Body, Functions, type JitFunction } from "./functions.ts";
@@ -193,7 +195,7 @@ export class Jit {
     if (offset >= Header.end && offset + length <= layout.end) return cpu.bytes(offset, length);
     const memory = this.#allocations.find(start, length);
     if (memory) return memory.bytes.subarray(start - memory.address, start - memory.address + length);
-    throw new RangeError(`the ${length} bytes at ${hex(BigInt(start))} are not in the CPU state or in one allocation`);
+    throw new UsageError(`the ${length} bytes at ${hex(BigInt(start))} are not in the CPU state or in one allocation`);
   }
 }
 

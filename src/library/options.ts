@@ -1,8 +1,9 @@
 /** The options of a `Jit`, and of each compilation. */
+
+import { checkFunction, checkOptions } from "../common/arguments.ts";
 import type { Builder } from "../ir/builder.ts";
 import type { Helper } from "../ir/helper.ts";
 import type { StateLayout } from "../ir/state.ts";
-import { checkFunction, checkOptions } from "../runtime/arguments.ts";
 import type { FlatMemory, PagedMemory } from "./guest-memory.ts";
 
 export interface JitOptions {

@@ -1,4 +1,5 @@
 /** Builds a function from the text form, whose names stand for a layout's globals and for helpers. */
+import { UsageError } from "../common/errors.ts";
 import type { Builder } from "../ir/builder.ts";
 import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../ir/function.ts";
 import type { Helper } from "../ir/helper.ts";
@@ -41,7 +42,7 @@ class Binder {
   private global(variable: number, byName: ReadonlyMap<string, Variable>): Variable {
     const { name, type } = this.source.layout.globals[variable];
     const global = byName.get(name);
-    if (global === undefined) throw new RangeError(`the text names the global ${name}, which the layout does not have`);
+    if (global === undefined) throw new UsageError(`the text names the global ${name}, which the layout does not have`);
     const actual = this.ir.fn.layout.globals[global].type;
     if (actual !== type)
       throw new TypeError(`the global ${name} is ${Type[actual]}, but the text has it as ${Type[type]}`);
@@ -72,7 +73,7 @@ class Binder {
 
   private helper(name: string): Helper {
     const helper = this.helpers.find((each) => each.name === name);
-    if (!helper) throw new RangeError(`the text calls ${name}, which is not among options.helpers`);
+    if (!helper) throw new UsageError(`the text calls ${name}, which is not among options.helpers`);
     return helper;
   }
 }

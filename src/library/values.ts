@@ -1,8 +1,8 @@
 /** IR values as JavaScript sees them. Integers come out signed, as WebAssembly's do, and go in with either sign. */
 import type { Cpu } from "../backend/cpu.ts";
+import { type Integer, toBigInt, toBytes, wrongType, wrongValue } from "../common/arguments.ts";
 import type { HelperType, State } from "../ir/helper.ts";
 import { type Float, type I32, type I64, isInteger, Type, typeBytes, type Vector } from "../ir/types.ts";
-import { type Integer, toBigInt, toBytes, wrongType, wrongValue } from "../runtime/arguments.ts";
 
 /** What a global holds. */
 export type ValueOf<V> = V extends I64

@@ -1,5 +1,5 @@
 /** Names for guest addresses, read on demand from the files that are mapped there. */
-import { ElfError, readSymbols } from "../runtime/elf.ts";
+import { ElfError, readSymbols } from "../formats/elf.ts";
 import { decodeText, hex } from "./bytes.ts";
 import { Image, LoadError } from "./load/image.ts";
 import type { Process } from "./process.ts";

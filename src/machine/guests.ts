@@ -1,11 +1,12 @@
 /** Finds the guest that a machine is asked for, and checks one that the user wrote. */
+
+import { checkFunction, hex, wrongType, wrongValue } from "../common/arguments.ts";
 import type { Guest, Translation } from "../guest/guest.ts";
 import { guests } from "../guest/index.ts";
-import { type IrFunction, opOf } from "../ir/function.ts";
+import type { IrFunction } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { StateLayout } from "../ir/state.ts";
 import { VerifyError, verify } from "../ir/verify.ts";
-import { checkFunction, hex, wrongType, wrongValue } from "../runtime/arguments.ts";
 import { addressOf } from "./instrumenter.ts";
 
 const MAX_INSTRUCTION_BYTES = 4096;
@@ -27,7 +28,7 @@ export function checkTranslation(guest: Guest, fn: IrFunction): void {
     verify(fn, { relaxed: true });
   } catch (error) {
     if (!(error instanceof VerifyError)) throw error;
-    const start = fn.order.subarray(0, error.opIndex + 1).findLast((op) => opOf(fn.words[op]) === Op.insn_start);
+    const start = fn.order.subarray(0, error.opIndex + 1).findLast((op) => fn.opcode(op) === Op.insn_start);
     const where = start === undefined ? "" : ` for the instruction at ${hex(addressOf(fn, start))}`;
     throw new TypeError(`guest.translate made bad IR${where}: ${error.message}`);
   }

@@ -1,6 +1,6 @@
 /** A machine's hooks, by kind and address range. */
 import { PAGE_BYTES } from "../backend/memory-model.ts";
-import { Access, offsetOfAddress, pageOfAddress } from "../runtime/soft-memory/page.ts";
+import { Access, offsetOfAddress, pageOfAddress } from "../memory/page.ts";
 import type { Hook, HookKind } from "./events.ts";
 import type { Gap } from "./gap.ts";
 

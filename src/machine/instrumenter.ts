@@ -1,6 +1,6 @@
 /** Adds to each function what a machine needs of it: the instruction count, the checks for `until`, and calls to hooks. */
 import type { Builder } from "../ir/builder.ts";
-import { type IrFunction, opOf } from "../ir/function.ts";
+import type { IrFunction } from "../ir/function.ts";
 import { type Helper, HelperFlags, type State } from "../ir/helper.ts";
 import { Op } from "../ir/ops.ts";
 import { Header, StateLayout } from "../ir/state.ts";
@@ -86,7 +86,7 @@ export class Instrumenter {
     let accesses = 0;
 
     fn.rewrite((op) => {
-      const opcode = opOf(fn.words[op]);
+      const opcode = fn.opcode(op);
       // No other thread interrupts a machine: its timeouts go by the budget.
       if (opcode === Op.poll) return;
       // A block that has become hot is left by its `count` and entered anew, so that has to come first.
@@ -165,7 +165,7 @@ function measureBlocks(fn: IrFunction): Map<number, number> {
   let size = 0;
   for (let index = 0; index < fn.opCount; index++) {
     const op = fn.order[index];
-    if (opOf(fn.words[op]) !== Op.insn_start || fn.constant(op, Start.size) === 0) continue;
+    if (fn.opcode(op) !== Op.insn_start || fn.constant(op, Start.size) === 0) continue;
     if (size === 0) first = op;
     size += fn.constant(op, Start.size);
     if (fn.constant(op, Start.remaining) > 1) continue;

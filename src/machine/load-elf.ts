@@ -1,9 +1,11 @@
 /** Loads an ELF file's segments into a machine's memory. */
+
 import { PAGE_BYTES } from "../backend/memory-model.ts";
-import { ADDRESS_LIMIT, hex } from "../runtime/arguments.ts";
-import { ElfError, type ElfSource, readElf, readSymbols, type Segment, SegmentType } from "../runtime/elf.ts";
-import type { SoftMemory } from "../runtime/soft-memory/memory.ts";
-import { addressOfPage, pageOfAddress } from "../runtime/soft-memory/page.ts";
+import { ADDRESS_LIMIT, hex } from "../common/arguments.ts";
+import { UsageError } from "../common/errors.ts";
+import { ElfError, type ElfSource, readElf, readSymbols, type Segment, SegmentType } from "../formats/elf.ts";
+import type { SoftMemory } from "../memory/memory.ts";
+import { addressOfPage, pageOfAddress } from "../memory/page.ts";
 import type { Core } from "./core.ts";
 
 export interface LoadedElf {
@@ -32,7 +34,7 @@ export function loadElf({ memory, guest }: Core, file: Uint8Array, base: bigint)
     );
     return { entry: BigInt.asUintN(64, base + elf.entry), symbols };
   } catch (error) {
-    throw error instanceof ElfError ? new RangeError(`file ${error.message}`) : error;
+    throw error instanceof ElfError ? new UsageError(`file ${error.message}`) : error;
   }
 }
 

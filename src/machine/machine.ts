@@ -1,8 +1,5 @@
 /** A CPU with its memory, to embed in a program. */
 import { PAGE_BYTES } from "../backend/memory-model.ts";
-import type { Guest } from "../guest/guest.ts";
-import type { GuestName } from "../guest/index.ts";
-import { nextTurn } from "../host/event-loop.ts";
 import {
   ADDRESS_LIMIT,
   checkFunction,
@@ -14,8 +11,11 @@ import {
   toInteger,
   wrongType,
   wrongValue,
-} from "../runtime/arguments.ts";
-import { offsetOfAddress } from "../runtime/soft-memory/page.ts";
+} from "../common/arguments.ts";
+import type { Guest } from "../guest/guest.ts";
+import type { GuestName } from "../guest/index.ts";
+import { nextTurn } from "../host/event-loop.ts";
+import { offsetOfAddress } from "../memory/page.ts";
 import type { Saved, Tuning } from "./core.ts";
 import type { Hook, HookKind, Stop } from "./events.ts";
 import { toGuest } from "./guests.ts";

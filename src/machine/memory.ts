@@ -1,4 +1,5 @@
 /** A machine's memory, as its user sees it. */
+
 import { PAGE_BYTES } from "../backend/memory-model.ts";
 import {
   ADDRESS_LIMIT,
@@ -12,8 +13,9 @@ import {
   toInteger,
   wrongType,
   wrongValue,
-} from "../runtime/arguments.ts";
-import { Access, addressOfPage, type Device, offsetOfAddress, pageOfAddress } from "../runtime/soft-memory/page.ts";
+} from "../common/arguments.ts";
+import { UsageError } from "../common/errors.ts";
+import { Access, addressOfPage, type Device, offsetOfAddress, pageOfAddress } from "../memory/page.ts";
 import type { Lease } from "./lease.ts";
 
 export interface Mapping {
@@ -145,7 +147,7 @@ export class Memory {
     const [taken] = this.#lease.core.memory.within(first, end);
     if (!taken) return [first, end];
     const range = `address ${hex(addressOfPage(first))} with size ${hex(addressOfPage(end - first))}`;
-    throw new RangeError(`${range} overlaps what is mapped at ${hex(addressOfPage(taken.first))}`);
+    throw new UsageError(`${range} overlaps what is mapped at ${hex(addressOfPage(taken.first))}`);
   }
 
   #checkBytes(start: bigint, length: number): void {
@@ -163,7 +165,7 @@ export class Memory {
         continue;
       }
       const where = page === first ? hex(start) : `${hex(addressOfPage(page))}, in the range from ${hex(start)},`;
-      throw new RangeError(`address ${where} ${region ? "belongs to a device" : "is not mapped"}`);
+      throw new UsageError(`address ${where} ${region ? "belongs to a device" : "is not mapped"}`);
     }
   }
 }

@@ -1,7 +1,9 @@
 /** A machine's registers, as the properties of an object. */
+
+import { toAddress, toInteger, wrongType } from "../common/arguments.ts";
+import { UsageError } from "../common/errors.ts";
 import type { Guest, Register } from "../guest/guest.ts";
 import { isInteger, typeBytes } from "../ir/types.ts";
-import { toAddress, toInteger, wrongType } from "../runtime/arguments.ts";
 import type { Core } from "./core.ts";
 import type { Lease } from "./lease.ts";
 
@@ -97,7 +99,7 @@ export function createRegisters(lease: Lease): Registers {
   const { guest } = lease.core;
   const accessors = accessorsOf(guest);
   const unknown = (name: string | symbol): RangeError =>
-    new RangeError(`${guest.name} has no register "${String(name)}"`);
+    new UsageError(`${guest.name} has no register "${String(name)}"`);
   return new Proxy(Object.create(printable), {
     get(target, name) {
       const accessor = accessors.get(name);

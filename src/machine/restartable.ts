@@ -5,7 +5,7 @@
  * each access takes, so that is what a hook or a fault sees.
  */
 import type { Builder } from "../ir/builder.ts";
-import { type IrFunction, inputCountOf, opOf, outputCountOf } from "../ir/function.ts";
+import type { IrFunction } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { Kind, type Variable } from "../ir/types.ts";
 
@@ -28,7 +28,7 @@ export function makeRestartable(ir: Builder): Set<number> {
 
   let before: [global: Variable, copy: Variable][] = [];
   fn.rewrite((op) => {
-    const opcode = opOf(fn.words[op]);
+    const opcode = fn.opcode(op);
     if (accessesOf(opcode) === 0) {
       fn.append(op);
       if (opcode === Op.insn_start) before = early.get(op)?.map(keep) ?? [];
@@ -36,8 +36,8 @@ export function makeRestartable(ir: Builder): Set<number> {
     }
     const now = new Map(before.map(([global]) => keep(global)));
     for (const [global, copy] of before) ir.mov(global, copy);
-    const operands = outputCountOf(fn.words[op]) + inputCountOf(fn.words[op]);
-    for (let at = op + 1; at <= op + operands; at++) fn.words[at] = now.get(fn.words[at] as Variable) ?? fn.words[at];
+    const operands = fn.outputCount(op) + fn.inputCount(op);
+    for (let at = op + 1; at <= op + operands; at++) fn.words[at] = now.get(fn.header(at) as Variable) ?? fn.header(at);
     fn.append(op);
     for (const [global, copy] of now) ir.mov(global, copy);
   });
@@ -55,7 +55,7 @@ function survey(fn: IrFunction): { early: Map<number, Variable[]>; loopEnds: Set
   let labelsBeforeAccess = 0;
   for (let index = 0; index < fn.opCount; index++) {
     const op = fn.order[index];
-    const opcode = opOf(fn.words[op]);
+    const opcode = fn.opcode(op);
     if (opcode === Op.insn_start) {
       start = op;
       written = [];
@@ -73,7 +73,7 @@ function survey(fn: IrFunction): { early: Map<number, Variable[]>; loopEnds: Set
       early.delete(start);
       loopEnds.add(op);
     }
-    const outputs = opcode === Op.discard ? 0 : outputCountOf(fn.words[op]);
+    const outputs = opcode === Op.discard ? 0 : fn.outputCount(op);
     for (let output = 0; output < outputs; output++) {
       if (fn.kinds[fn.output(op, output)] === Kind.global) written.push(fn.output(op, output));
     }

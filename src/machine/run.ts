@@ -1,7 +1,7 @@
 /** One run of a machine: enters generated code again and again, until there is a reason to end. */
 import { Fault } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
-import { Access, pageOfAddress } from "../runtime/soft-memory/page.ts";
+import { Access, pageOfAddress } from "../memory/page.ts";
 import { Stop as Exit, stopOf, Variant } from "../runtime/translator.ts";
 import type { Core } from "./core.ts";
 import type { FaultEvent, Stop, TrapEvent } from "./events.ts";

@@ -12,7 +12,7 @@ export const ALL = 64;
 
 /** `forQemu`: there, a shift by the width or more is unspecified, so every bit of a count matters. */
 export function demandOnInput(fn: IrFunction, op: number, index: number, demand: number, forQemu: boolean): number {
-  const header = fn.words[op];
+  const header = fn.header(op);
   const opcode = opOf(header);
   switch (opcode) {
     case Op.mov:
@@ -83,7 +83,7 @@ export function demandOnInput(fn: IrFunction, op: number, index: number, demand:
 
 /** How many low bits of its first input an op passes on unchanged. If no more are needed, it is a `mov`. */
 export function lowBitsKept(fn: IrFunction, op: number): number {
-  switch (opOf(fn.words[op])) {
+  switch (fn.opcode(op)) {
     case Op.ext8s:
     case Op.ext8u:
       return 8;

@@ -94,7 +94,7 @@ class Liveness {
   /** A division that is an error stays one, even if nothing reads its result. */
   private mayFail(op: number): boolean {
     const { fn } = this;
-    const opcode = opOf(fn.words[op]);
+    const opcode = fn.opcode(op);
     if (opcode < Op.div || opcode > Op.remu) return false;
     const divisor = fn.input(op, 1);
     return (
@@ -139,7 +139,7 @@ class Liveness {
 
   private readInputs(op: number, demand: number): void {
     const { fn } = this;
-    const header = fn.words[op];
+    const header = fn.header(op);
     const first = op + 1 + outputCountOf(header);
     for (let index = inputCountOf(header) - 1; index >= 0; index--) {
       const input = fn.words[first + index];

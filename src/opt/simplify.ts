@@ -41,7 +41,7 @@ export function simplify(fn: IrFunction, forQemu: boolean): boolean {
 function visit(op: number): void {
   const { fn } = site;
   const effects = fn.effectsOf(op);
-  const header = fn.words[op];
+  const header = fn.header(op);
   if (outputCountOf(header) + inputCountOf(header) === 0) {
     fn.append(op);
     applyEffects(effects);
@@ -79,7 +79,7 @@ function rewrite(original: number): Value {
 function propagateCopies(): void {
   const { fn, op } = site;
   let changed = false;
-  for (let index = inputCountOf(fn.words[op]) - 1; index >= 0; index--) {
+  for (let index = fn.inputCount(op) - 1; index >= 0; index--) {
     const variable = site.input(index);
     let replacement = values.replacementFor(variable);
     if (replacement === variable && site.consumes(index) && opOf(fn.words[values.unseenWriter(variable)]) === Op.mov) {
@@ -105,7 +105,7 @@ function holdsAlready(variable: number, value: Value): boolean {
 
 function record(op: number, result: Value): void {
   const { fn, opcode, output } = site;
-  const header = fn.words[op];
+  const header = fn.header(op);
   for (let index = inputCountOf(header) - 1; index >= 0; index--) values.read(site.input(index));
   if (opcode === Op.brcond) learnFromFallThrough(site);
   applyEffects(fn.effectsOf(op));

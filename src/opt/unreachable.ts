@@ -19,7 +19,7 @@ export function removeUnreachable(fn: IrFunction): void {
 
 /** The label that an op may jump to, or -1. */
 function targetOf(fn: IrFunction, op: number): number {
-  const opcode = opOf(fn.words[op]);
+  const opcode = fn.opcode(op);
   if (opcode === Op.br) return fn.constant(op, 0);
   return opcode === Op.brcond || opcode === Op.brcond2 ? fn.constant(op, 1) : -1;
 }

@@ -4,24 +4,26 @@
  * A block is first translated quickly, with counters in it. When one has run often, the region that follows it is
  * optimised as one function, which takes the block's place.
  */
+
 import { type Backend, type Code, Exit, type ListingLine } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import type { Imaging } from "../backend/image.ts";
 import { Fault } from "../backend/memory-model.ts";
+import { LimitError } from "../common/errors.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Builder } from "../ir/builder.ts";
 import { IrFunction } from "../ir/function.ts";
 import { Header } from "../ir/state.ts";
 import { optimise } from "../opt/index.ts";
-import { Block, BlockCache, Link, pageOf } from "./block-cache.ts";
-import { BlockReader, ExitValue } from "./block-reader.ts";
+import { Block, BlockCache, Link, pageOf } from "./cache/block-cache.ts";
+import { NIL } from "./cache/records.ts";
+import { SavedCode } from "./cache/saved-code.ts";
 import type { CodeSource } from "./code-source.ts";
-import { FunctionBuilder } from "./function-builder.ts";
-import { Profile } from "./profile.ts";
-import { NIL } from "./records.ts";
-import { RegionChooser } from "./region.ts";
-import { SavedCode } from "./saved-code.ts";
+import { Profile } from "./regions/profile.ts";
+import { RegionChooser } from "./regions/region.ts";
 import { Statistics } from "./statistics.ts";
+import { BlockReader, ExitValue } from "./translate/block-reader.ts";
+import { FunctionBuilder } from "./translate/function-builder.ts";
 
 /** Why a CPU stopped. `Header.pc` is the instruction that would run next, or that trapped or faulted. */
 export enum Stop {
@@ -235,7 +237,7 @@ export class Translator {
     }
 
     if (!this.compile(block)) {
-      if (!mayFlush) throw new RangeError("the code buffer is too small for one block");
+      if (!mayFlush) throw new LimitError("the code buffer is too small for one block");
       this.flush();
       return this.translate(cpu, false);
     }

@@ -1,6 +1,6 @@
 /** Watches the translator, and writes down each hot region at every stage. */
 import type { ListingLine } from "../backend/backend.ts";
-import { type IrFunction, opOf } from "../ir/function.ts";
+import type { IrFunction } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { printOp } from "../ir/text/print.ts";
 import type { Thread } from "../linux/process.ts";
@@ -53,7 +53,7 @@ export class HotBlockRecorder implements Observer {
 
   private listGuest(fn: IrFunction): ListingLine[] {
     const { memory, process } = this.thread;
-    const starts = [...fn.order.subarray(0, fn.opCount)].filter((op) => opOf(fn.words[op]) === Op.insn_start);
+    const starts = [...fn.order.subarray(0, fn.opCount)].filter((op) => fn.opcode(op) === Op.insn_start);
     return starts.flatMap((op, instruction) => {
       if (!isInstruction(fn, op)) return [];
       const address = fn.constant(op, 1) * 2 ** 32 + (fn.constant(op, 0) >>> 0);
@@ -75,7 +75,7 @@ function listIr(fn: IrFunction): ListingLine[] {
   let instruction = -1;
   let firstLine = 0;
   for (const op of fn.order.subarray(0, fn.opCount)) {
-    const opcode = opOf(fn.words[op]);
+    const opcode = fn.opcode(op);
     if (opcode === Op.set_label) instruction = -1;
     if (opcode === Op.insn_start) {
       instruction = isInstruction(fn, op) ? starts : -1;

@@ -3,8 +3,8 @@ import { backends, chooseBackend } from "../backend/index.ts";
 import { printProgram } from "../ir/text/program.ts";
 import { readProgram } from "../ir/text/read.ts";
 import { TextError } from "../ir/text/source.ts";
+import { listText, readSettings, runText } from "../library/text-program.ts";
 import { optimise } from "../opt/index.ts";
-import { listText, readSettings, runText } from "../runtime/text-program.ts";
 import type { FromIr, ToIr } from "./messages.ts";
 
 const send = (message: FromIr): void => postMessage(message);

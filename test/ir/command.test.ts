@@ -6,8 +6,8 @@ import { describe, test } from "node:test";
 import { availableBackends, backends } from "../../src/backend/index.ts";
 import { printProgram } from "../../src/ir/text/program.ts";
 import { readProgram } from "../../src/ir/text/read.ts";
+import { readSettings, runText } from "../../src/library/text-program.ts";
 import { optimise } from "../../src/opt/index.ts";
-import { readSettings, runText } from "../../src/runtime/text-program.ts";
 import { cli, PROJECT, run, scratchFolder, tcg } from "../support/index.ts";
 
 const folder = scratchFolder();

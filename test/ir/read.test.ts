@@ -53,7 +53,7 @@ test("every op, at every type, reads back as it was printed", () => {
       const [before, after] = [ir.fn, again.fn].map((fn) => {
         const record = fn.order[1];
         const values = given.map((_, index) => fn.input(record, index)).map((v) => [fn.lows[v], fn.highs[v]]);
-        return [fn.words[record], values, roles.map((_, index) => fn.constant(record, index))];
+        return [fn.header(record), values, roles.map((_, index) => fn.constant(record, index))];
       });
       assert.deepEqual(after, before, text);
     }

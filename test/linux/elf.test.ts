@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { describe, test } from "node:test";
 import fc from "fast-check";
-import { ElfError, type ElfSource, readElf, readSymbols, SegmentType } from "../../src/runtime/elf.ts";
+import { ElfError, type ElfSource, readElf, readSymbols, SegmentType } from "../../src/formats/elf.ts";
 import { CROSS_GCC, compileGuest, needs, run } from "../support/index.ts";
 import { source } from "./programs.ts";
 

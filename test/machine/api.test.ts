@@ -6,7 +6,7 @@ import { riscv64 } from "../../src/guest/riscv/index.ts";
 import { Core } from "../../src/machine/core.ts";
 import { Machine } from "../../src/machine/index.ts";
 import { Run } from "../../src/machine/run.ts";
-import { Access } from "../../src/runtime/soft-memory/page.ts";
+import { Access } from "../../src/memory/page.ts";
 import {
   a0,
   a1,

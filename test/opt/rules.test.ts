@@ -95,7 +95,7 @@ cases("helpers and memory", [
   ["one with no side effects goes when unused", "call f, $4, $1, t; call g, $0, $1, u", "call g, $0, $1, u"],
   ["a guest load stays when unused", "qemu_ld_i64 t, a, ub, 0; ld_i64 u, scratch, $0", "qemu_ld_i64 t, a, ub, 0"],
   ["barriers merge until an access", "mb $1; not_i64 a, a; mb $8; st_i64 a, scratch, $0; mb $2", "mb $9; not_i64 a, a; st_i64 a, scratch, $0; mb $2"],
-  ["a known box needs no check", "fbox d, x; mov_f64 e, d; fneg_f32 x, x; funbox y, e; funbox z, g", "fbox d, x; mov_f64 e, d; fneg_f32 x, x; flow y, d; funbox z, g"],
+  ["a known box needs no check", "fbox d, x; mov_f64 e, d; fneg_f32 x, x; funbox y, e; funbox z, g", "fbox d, x; mov_f64 e, d; fneg_f32 x, x; fextrl y, d; funbox z, g"],
 ]);
 
 test("a pinned global is not replaced by one in memory, or by a long constant", () => {

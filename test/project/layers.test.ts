@@ -16,6 +16,8 @@ const INTERFACES = ["ir", "host", "backend interface", "guest interface"];
 
 /** As docs/architecture.md has them. The command line, the playground and the entry point may import anything. */
 const MAY_IMPORT = {
+  common: [],
+  formats: [],
   host: [],
   ir: [],
   opt: ["ir"],
@@ -25,9 +27,10 @@ const MAY_IMPORT = {
   backends: ["ir", "codegen", "host", "backend interface"],
   guests: ["ir", "guest interface"],
   runtime: [...INTERFACES, "opt"],
-  linux: [...INTERFACES, "runtime"],
-  library: [...INTERFACES, "runtime", "opt"],
-  machine: [...INTERFACES, "runtime"],
+  memory: [...INTERFACES, "runtime"],
+  linux: [...INTERFACES, "runtime", "memory", "formats"],
+  library: [...INTERFACES, "runtime", "memory", "opt"],
+  machine: [...INTERFACES, "runtime", "memory", "formats"],
 };
 /** The public front doors choose a back end and a guest by name. */
 const REGISTRIES = ["backend/index.ts", "guest/index.ts"];
@@ -44,7 +47,7 @@ test("each layer imports only those below it", () => {
     if (!name.startsWith(".") || !(layer in MAY_IMPORT)) return false;
     const target = join(dirname(path), name);
     if (["library", "machine", "linux"].includes(layer) && REGISTRIES.includes(target)) return false;
-    return ![layer, ...MAY_IMPORT[layer]].includes(layerOf(target));
+    return ![layer, "common", ...MAY_IMPORT[layer]].includes(layerOf(target));
   });
   assert.ok(imports.length > 100);
   assert.deepEqual(

@@ -10,7 +10,6 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import fc from "fast-check";
-import { opOf } from "../../src/ir/function.ts";
 import { OP_COUNT, Op } from "../../src/ir/ops.ts";
 import { generate } from "./generate.ts";
 import { Random } from "./random.ts";
@@ -59,7 +58,7 @@ test("the generator makes every op, and every way to end", {
         Array.from({ length: 60 }, () => random.word()),
         setting,
       );
-      for (const op of ir.fn.order.subarray(0, ir.fn.opCount)) unseen.delete(Op[opOf(ir.fn.words[op])]);
+      for (const op of ir.fn.order.subarray(0, ir.fn.opCount)) unseen.delete(Op[ir.fn.opcode(op)]);
     };
     endings.add(subject.expect({ seed, build, optimised: false }).facts.ending.split(" ")[0]);
   }

@@ -4,7 +4,7 @@ import { backends } from "../../src/backend/index.ts";
 import { splitVectors } from "../../src/codegen/split-vectors.ts";
 import type { Builder } from "../../src/ir/builder.ts";
 import { expandUnsupported } from "../../src/ir/expand/index.ts";
-import { elementOf, type IrFunction, opOf } from "../../src/ir/function.ts";
+import type { IrFunction } from "../../src/ir/function.ts";
 import { Op } from "../../src/ir/ops.ts";
 import { Cond, Element, Type } from "../../src/ir/types.ts";
 import { needs } from "../support/index.ts";
@@ -17,8 +17,8 @@ type Create = (options: BackendOptions) => TestedBackend;
 
 /** Only the vector ops that every back end must have. */
 function hasFewestVectorOps(fn: IrFunction, op: number): boolean {
-  const opcode = opOf(fn.words[op]);
-  const isWidest = elementOf(fn.words[op]) === Element.e64;
+  const opcode = fn.opcode(op);
+  const isWidest = fn.element(op) === Element.e64;
   if (opcode === Op.cmp_vec) return [Cond.eq, Cond.gt].includes(fn.constant(op, 0)) && !isWidest;
   if ([Op.mul_vec, Op.shli_vec, Op.shri_vec].includes(opcode)) return isWidest;
   return opcode <= Op.dup_vec || [Op.add_vec, Op.sub_vec, Op.and_vec, Op.or_vec, Op.xor_vec].includes(opcode);

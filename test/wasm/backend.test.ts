@@ -6,7 +6,7 @@ import { HelperFlags } from "../../src/ir/helper.ts";
 import { Op } from "../../src/ir/ops.ts";
 import { Header } from "../../src/ir/state.ts";
 import { Cond, Type } from "../../src/ir/types.ts";
-import { SoftTlb } from "../../src/runtime/soft-memory/tlb.ts";
+import { SoftTlb } from "../../src/memory/tlb.ts";
 import { a0, a1, a2, bne, ecall, inc, ld, load, read64, sd, t0, zero } from "../machine/riscv.ts";
 import { Random } from "../property/random.ts";
 import { a, b, c, rig } from "./rig.ts";

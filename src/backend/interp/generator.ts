@@ -3,7 +3,7 @@ import { Allocator } from "../../codegen/allocator.ts";
 import type { Constraint } from "../../codegen/constraint.ts";
 import { NONE, REGISTER_COUNT } from "../../codegen/residents.ts";
 import { type CallingConvention, isRegister, type Target, variableOf } from "../../codegen/target.ts";
-import { elementOf, type IrFunction, opOf, typeOf } from "../../ir/function.ts";
+import type { IrFunction } from "../../ir/function.ts";
 import type { Helper } from "../../ir/helper.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { type Element, Type, typeBytes } from "../../ir/types.ts";
@@ -85,15 +85,15 @@ export class Generator implements Target {
   ruleFor(fn: IrFunction, op: number): Rule | undefined {
     this.fn = fn;
     this.op = op;
-    this.type = typeOf(fn.words[op]);
-    const entry = rules[opOf(fn.words[op])];
+    this.type = fn.type(op);
+    const entry = rules[fn.opcode(op)];
     return entry instanceof Rule ? entry : entry?.(this);
   }
 
   // What rules use.
 
   get element(): Element {
-    return elementOf(this.fn.words[this.op]);
+    return this.fn.element(this.op);
   }
 
   /** The size of the op's type, in words. */

@@ -4,7 +4,6 @@ import { LinearHeap } from "../../host/linear-heap.ts";
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import { expandUnsupported } from "../../ir/expand/index.ts";
-import { opOf } from "../../ir/function.ts";
 import { Op } from "../../ir/ops.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { Type } from "../../ir/types.ts";
@@ -64,7 +63,7 @@ export class InterpBackend implements Backend {
 
     const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
     this.supports = (fn, op) => {
-      const opcode = opOf(fn.words[op]);
+      const opcode = fn.opcode(op);
       return !skipped?.has(opcode) && (this.generator.ruleFor(fn, op) !== undefined || loweredAway.has(opcode));
     };
   }

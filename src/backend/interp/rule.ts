@@ -13,7 +13,7 @@ const WIDE = 0x7f << FIRST_WIDE;
 /** No variable has a home, since an instruction reaches a global or a local as quickly as a register. */
 export const registers: RegisterFile = {
   classes: [WORD, WORD, WIDE, WIDE, WIDE, WIDE, WIDE],
-  homes: [],
+  forResidents: [],
   fixed: [16, 17, 18, 19, 20, 21, 22, 23],
   env: 0,
   frame: 31,

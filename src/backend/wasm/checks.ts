@@ -89,7 +89,7 @@ export class CheckPlanner {
     const first = fn.words[op + 5];
     const last = first + accessBytes(memop) - 1;
     if (fn.words[op + 4] !== 0 || Math.abs(first) > MAX_OFFSET) return;
-    const isWrite = opOf(fn.words[op]) === Op.qemu_st;
+    const isWrite = fn.opcode(op) === Op.qemu_st;
 
     // Constants on one page count as one variable, with a negative number, that holds the page's address.
     const isConstant = fn.isSmallConstant(base) && fn.lows[base] >= 0;

@@ -1,10 +1,12 @@
 /** The WebAssembly back end: hot functions become Wasm, and cold ones go to the interpreter, over the same heap. */
+
 import { splitVectors } from "../../codegen/split-vectors.ts";
+import { LimitError, UsageError } from "../../common/errors.ts";
 import type { LinearHeap } from "../../host/linear-heap.ts";
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import { expandUnsupported } from "../../ir/expand/index.ts";
-import { type IrFunction, opOf } from "../../ir/function.ts";
+import type { IrFunction } from "../../ir/function.ts";
 import type { Helper } from "../../ir/helper.ts";
 import { Type } from "../../ir/types.ts";
 import {
@@ -72,10 +74,10 @@ export class WasmBackend implements Backend {
     this.codeSize = options.codeSize ?? DEFAULT_CODE_SIZE;
     this.interp = new InterpBackend(options, { leavesAtReturns: true });
     ({ heap: this.heap, memory: this.memory, table: this.table } = this.interp);
-    if (!this.heap.memory) throw new RangeError(`the wasm backend cannot run here: ${NO_MEMORY}`);
+    if (!this.heap.memory) throw new UsageError(`the wasm backend cannot run here: ${NO_MEMORY}`);
     this.runner = new Runner(this.interp);
     const skipped = options.disable?.includes("optional-ops") ? optionalOps : undefined;
-    this.supports = skipped ? (fn, op) => !skipped.has(opOf(fn.words[op])) && hasRule(fn, op) : hasRule;
+    this.supports = skipped ? (fn, op) => !skipped.has(fn.opcode(op)) && hasRule(fn, op) : hasRule;
   }
 
   get counters(): Int32Array {
@@ -159,7 +161,7 @@ export class WasmBackend implements Backend {
     const generated = new Generator(fn, setting).generate();
     if (generated.body.code.length <= MAX_BODY_BYTES && generated.body.locals.length <= MAX_LOCALS) return generated;
     if (!mustBeWasm) return undefined;
-    throw new RangeError(`a Wasm function holds at most ${MAX_BODY_BYTES} bytes of code and ${MAX_LOCALS} locals`);
+    throw new LimitError(`a Wasm function holds at most ${MAX_BODY_BYTES} bytes of code and ${MAX_LOCALS} locals`);
   }
 
   private install(fn: IrFunction, { body, links }: Generated): Code | undefined {

@@ -1,5 +1,5 @@
 /** A function's code as Wasm text, an instruction to a line. */
-import { type IrFunction, opOf } from "../../ir/function.ts";
+import type { IrFunction } from "../../ir/function.ts";
 import { Op } from "../../ir/ops.ts";
 import { Type } from "../../ir/types.ts";
 import type { ListingLine } from "../backend.ts";
@@ -92,7 +92,7 @@ const floatText = (value: number): string =>
 
 /** `marks` are pairs of an offset and the `insn_start` in force from there. */
 export function listBody({ code }: Body, fn: IrFunction, marks: readonly number[]): ListingLine[] {
-  const starts = fn.order.subarray(0, fn.opCount).filter((op) => opOf(fn.words[op]) === Op.insn_start);
+  const starts = fn.order.subarray(0, fn.opCount).filter((op) => fn.opcode(op) === Op.insn_start);
   const numberOf = new Map([...starts].map((op, index) => [op, index]));
   const reader = new Reader(code);
   const lines: ListingLine[] = [];

@@ -3,6 +3,7 @@
  * call to that buffer's `suspend`, so guest accesses need no check. Any other fault goes to the handler that was
  * there before, since V8 relies on its own for WebAssembly.
  */
+import { LimitError } from "../../common/errors.ts";
 import { libc, Sys } from "../../host/native.ts";
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../host/native-memory.ts";
 import { Alu, Assembler, Cc, Enc, Indirect, Opcode } from "./assembler.ts";
@@ -37,7 +38,7 @@ const freeRecords: number[] = [];
 export function catchFaults(start: number, size: number, suspend: number): () => void {
   if (records === 0) install();
   if (freeRecords.length === 0) {
-    if (recordCount === MAX_BUFFERS) throw new RangeError(`at most ${MAX_BUFFERS} native back ends can exist at once`);
+    if (recordCount === MAX_BUFFERS) throw new LimitError(`at most ${MAX_BUFFERS} native back ends can exist at once`);
     writeRecord(recordCount + 1, 0, -1, 0);
     freeRecords.push(recordCount++);
   }

@@ -9,7 +9,7 @@ import {
   type Target,
   variableOf,
 } from "../../codegen/target.ts";
-import { elementOf, type IrFunction, opOf, typeOf } from "../../ir/function.ts";
+import type { IrFunction } from "../../ir/function.ts";
 import type { Helper, State } from "../../ir/helper.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { type Element, isInteger, Type } from "../../ir/types.ts";
@@ -124,20 +124,20 @@ export class Generator implements Target {
   ruleFor(fn: IrFunction, op: number): Rule | undefined {
     this.fn = fn;
     this.focus(op);
-    const entry = rules[opOf(fn.words[op])];
+    const entry = rules[fn.opcode(op)];
     return entry instanceof Rule ? entry : entry?.(this);
   }
 
   private focus(op: number): void {
     this.op = op;
-    this.type = typeOf(this.fn.words[op]);
+    this.type = this.fn.type(op);
     this.width = this.type === Type.i64 ? Enc.wide : 0;
   }
 
   // What rules use.
 
   get element(): Element {
-    return elementOf(this.fn.words[this.op]);
+    return this.fn.element(this.op);
   }
 
   /** The op's width in bits, if it is an integer op. */

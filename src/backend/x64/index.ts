@@ -6,7 +6,6 @@ import { mapMemory, nativeHeap, PAGE_SIZE, Protection, protectMemory, unmapMemor
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import { expandUnsupported } from "../../ir/expand/index.ts";
-import { opOf } from "../../ir/function.ts";
 import { Header, RUNNING, type StateLayout } from "../../ir/state.ts";
 import { Type } from "../../ir/types.ts";
 import {
@@ -85,7 +84,7 @@ export class X64Backend implements Backend {
     const { generator, buffer } = this;
     const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
     this.supports = (fn, op) => {
-      const opcode = opOf(fn.words[op]);
+      const opcode = fn.opcode(op);
       return !skipped?.has(opcode) && (rules[opcode] instanceof Rule || generator.ruleFor(fn, op) !== undefined);
     };
     this.firstFunction = buffer.asm.position;

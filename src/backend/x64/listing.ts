@@ -1,5 +1,3 @@
-/** A function's machine code as text, with the guest instruction that each line came from. */
-import { opOf } from "../../ir/function.ts";
 import { Op } from "../../ir/ops.ts";
 import type { Code, ListingLine } from "../backend.ts";
 import { disassemble } from "./disassemble.ts";
@@ -16,7 +14,7 @@ export function listCode(
     // The generator may go through a function twice, and only the last time counts.
     if (marks.at(-1)?.instruction === -1) marks = [];
     const earlier = op === 0 ? [] : g.fn.order.subarray(0, g.allocator.position);
-    const instruction = op === 0 ? -1 : earlier.filter((other) => opOf(g.fn.words[other]) === Op.insn_start).length;
+    const instruction = op === 0 ? -1 : earlier.filter((other) => g.fn.opcode(other) === Op.insn_start).length;
     marks.push({ position: asm.position, instruction });
   };
   const code = compile();

@@ -16,7 +16,7 @@ const XMM = 0xffff << 16;
 
 const { rax, rcx, rdx, rbx, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15 } = Reg;
 
-/** rax, rcx and rdx are never homes: multiplies, divides and shifts insist on them. */
+/** rax, rcx and rdx are never forResidents: multiplies, divides and shifts insist on them. */
 const GENERAL_HOMES = [rbx, rsi, rdi, r8, r9, r10, r14, r15, r12, r13, r11];
 const XMM_SCRATCH_COUNT = 3;
 
@@ -25,7 +25,7 @@ export function registerFile(needsExtraScratch: boolean): RegisterFile {
   const xmmHomes = Array.from({ length: 16 - XMM_SCRATCH_COUNT }, (_, index) => Reg.xmm0 + XMM_SCRATCH_COUNT + index);
   return {
     classes: [GENERAL, GENERAL, XMM, XMM, XMM, XMM, XMM],
-    homes: [...GENERAL_HOMES.slice(0, needsExtraScratch ? -1 : undefined), ...xmmHomes],
+    forResidents: [...GENERAL_HOMES.slice(0, needsExtraScratch ? -1 : undefined), ...xmmHomes],
     fixed: [r13, r12, r15, r14],
     env: ENV_REGISTER,
     frame: Reg.rsp,

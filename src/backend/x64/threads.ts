@@ -121,7 +121,7 @@ export class X64Threads implements HostThreads {
     this.current.installSignalStack();
     protectMemory(address, PAGE_SIZE, Protection.read | Protection.write | Protection.execute);
     this.signals = new Signals(this.shared, asm, code.guard);
-    if (asm.position > PAGE_SIZE) throw new RangeError("the code for threads does not fit its page");
+    if (asm.position > PAGE_SIZE) throw new Error("the code for threads does not fit its page");
     this.bystanders = options.bystanders;
     this.signals.deafen(options.bystanders);
   }

@@ -1,4 +1,5 @@
 /** CPU models: the guest with some of its optional extensions switched off. */
+import { UsageError } from "../../common/errors.ts";
 import type { Guest } from "../guest.ts";
 import { decoderFor, fetchWord, sizeOf } from "./decode.ts";
 import { riscv64 } from "./index.ts";
@@ -29,18 +30,18 @@ export const modelHelp = (): string =>
     .map(([name, extensions]) => `  ${name.padEnd(12)}${["rv64gc", ...extensions].join("_")}\n`)
     .join("")}Switch ${ALL_EXTENSIONS.join(", ")} on or off after the name, as in rv64,zbb=false\n`;
 
-/** The optional extensions of a model such as "rv64,zbb=false". Throws a `RangeError`. */
+/** The optional extensions of a model such as "rv64,zbb=false". Throws a `UsageError`. */
 export function extensionsOf(model: string): Extension[] {
   const [name, ...properties] = model.split(",");
   if (!Object.hasOwn(MODELS, name))
-    throw new RangeError(`the CPU model ${name} is not supported; "-cpu help" lists those that are`);
+    throw new UsageError(`the CPU model ${name} is not supported; "-cpu help" lists those that are`);
   const chosen = new Set<string>(MODELS[name]);
   for (const property of properties) {
     const [, key, value = "on"] = /^(\w+)(?:=(true|on|yes|false|off|no))?$/.exec(property.toLowerCase()) ?? [];
     const isOn = /true|on|yes/.test(value);
     const isOptional = key !== undefined && Object.hasOwn(OPTIONAL, key);
     if (!key || (!isOptional && isOn !== ALWAYS.includes(key)))
-      throw new RangeError(`the CPU property ${property} is not supported`);
+      throw new UsageError(`the CPU property ${property} is not supported`);
     if (isOn) chosen.add(key);
     else chosen.delete(key);
   }

@@ -34,7 +34,7 @@ export function softHelperNamed(name: string): Helper | undefined {
 
 function makeSoftHelper(op: Op, type: FloatType, rounding: Rounding): SoftHelper {
   const compute = softFloat[op];
-  if (!compute) throw new RangeError(`${Op[op]} is not float arithmetic`);
+  if (!compute) throw new Error(`${Op[op]} is not float arithmetic`);
   const { inputs, constants } = signatureOf(op);
   return {
     name: `${Op[op]}_${Type[type]}${constants.length > 0 ? `_${Rounding[rounding]}` : ""}`,
@@ -99,7 +99,7 @@ export const floatExpanders: Expanders = {
   [Op.fcopysign]: onBits((ir, signBit, a, b) => ir.or(ir.andc(a, signBit), ir.and(b, signBit))),
 
   [Op.fbox]: (ir, { inputs: [a] }) => ir.float.fromBits(ir.concat(ir.float.bits(a as F32), ir.i32(-1))),
-  [Op.flow]: (ir, { inputs: [a] }) => ir.float.fromBits(ir.extrl(ir.float.bits(a as F64))),
+  [Op.fextrl]: (ir, { inputs: [a] }) => ir.float.fromBits(ir.extrl(ir.float.bits(a as F64))),
   [Op.funbox]: (ir, { inputs: [a] }) => {
     const bits = ir.float.bits(a as F64);
     const single = ir.movcond(Cond.eq, ir.extrh(bits), ir.i32(-1), ir.extrl(bits), ir.i32(CANONICAL_SINGLE_NAN));

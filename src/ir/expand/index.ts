@@ -19,14 +19,14 @@ export function expandUnsupported(ir: Builder, supports: Supports): void {
     let index = 0;
     while (index < fn.opCount && supports(fn, fn.order[index])) index++;
     if (index === fn.opCount) return;
-    if (round === MAX_ROUNDS) throw lacking(fn.words[fn.order[index]]);
+    if (round === MAX_ROUNDS) throw lacking(fn.header(fn.order[index]));
     fn.rewrite((op) => (supports(fn, op) ? fn.append(op) : expand(ir, op)));
   }
 }
 
 function expand(ir: Builder, op: number): void {
   const { fn } = ir;
-  const header = fn.words[op];
+  const header = fn.header(op);
   const expander = expanders[opOf(header)];
   if (!expander) throw lacking(header);
 
@@ -50,7 +50,7 @@ function expand(ir: Builder, op: number): void {
 }
 
 function isInput({ fn }: Builder, op: number, variable: Variable): boolean {
-  for (let index = inputCountOf(fn.words[op]) - 1; index >= 0; index--) {
+  for (let index = fn.inputCount(op) - 1; index >= 0; index--) {
     if (fn.input(op, index) === variable) return true;
   }
   return false;

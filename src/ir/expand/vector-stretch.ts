@@ -1,6 +1,6 @@
 /** Applies vector ops over a stretch of CPU state of any length, as QEMU's gvec expanders do. */
+import { UsageError } from "../../common/errors.ts";
 import type { Builder } from "../builder.ts";
-import { outputCountOf } from "../function.ts";
 import { Effect } from "../ops.ts";
 import { Header } from "../state.ts";
 import { Cond, Element, type I64, Kind, type Pointer, Type, typeBytes, type Vector } from "../types.ts";
@@ -35,13 +35,13 @@ export function mapStretch(ir: Builder, stretch: Stretch, kernel: Kernel): void 
 }
 
 function check({ fn, env }: Builder, { to, from = [], length, registerLength = length, base = env }: Stretch): void {
-  if (!Number.isInteger(length) || length < 0) throw new RangeError(`length must be a whole number, not ${length}`);
+  if (!Number.isInteger(length) || length < 0) throw new UsageError(`length must be a whole number, not ${length}`);
   if (!Number.isInteger(registerLength) || registerLength < length) {
-    throw new RangeError(`registerLength must be a whole number of at least ${length}, not ${registerLength}`);
+    throw new UsageError(`registerLength must be a whole number of at least ${length}, not ${registerLength}`);
   }
   for (const [index, start] of [to, ...from].entries()) {
     const size = index === 0 ? registerLength : length;
-    const fault = (what: string): Error => new RangeError(`the ${size} bytes at offset ${start} ${what}`);
+    const fault = (what: string): Error => new UsageError(`the ${size} bytes at offset ${start} ${what}`);
     const overlaps = (other: number, bytes: number): boolean =>
       Math.max(start, other) < Math.min(start + size, other + bytes);
 
@@ -99,7 +99,7 @@ function keepTemporaries({ fn }: Builder): void {
   for (let index = fn.opCount - 1; index >= 0; index--) {
     const op = fn.order[index];
     if (fn.effectsOf(op) & (Effect.joins | Effect.ends)) return;
-    for (let output = 0; output < outputCountOf(fn.words[op]); output++) {
+    for (let output = 0; output < fn.outputCount(op); output++) {
       const variable = fn.output(op, output);
       if (fn.kinds[variable] === Kind.temporary) fn.kinds[variable] = Kind.local;
     }

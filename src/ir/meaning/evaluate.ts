@@ -71,14 +71,14 @@ class Evaluation {
     const { fn, world } = this;
     const ops = [...fn.order.subarray(0, fn.opCount)];
     const indexOf = (label: number): number => {
-      const index = ops.findIndex((op) => opOf(fn.words[op]) === Op.set_label && fn.constant(op, 0) === label);
+      const index = ops.findIndex((op) => fn.opcode(op) === Op.set_label && fn.constant(op, 0) === label);
       if (index < 0) throw new Error(`label ${label} is never set`);
       return index - 1;
     };
 
     for (let index = 0; index < ops.length; index++) {
       const op = ops[index];
-      const header = fn.words[op];
+      const header = fn.header(op);
       const inputs = Array.from({ length: inputCountOf(header) }, (_, n) => this.read(fn.input(op, n)));
       const constants = signatureOf(opOf(header)).constants.map((_, n) => fn.constant(op, n));
       const [a, b, c, d] = inputs;
@@ -159,7 +159,7 @@ class Evaluation {
   private compute(op: number, inputs: bigint[], constants: number[]): bigint | bigint[] | undefined {
     const { fn } = this;
     const { state, host } = this.world;
-    const header = fn.words[op];
+    const header = fn.header(op);
     const opcode = opOf(header);
     const bits = bitsOf(typeOf(header));
     const elementBits = opcode === Op.dup2_vec ? 64 : 8 << elementOf(header);

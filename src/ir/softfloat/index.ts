@@ -136,5 +136,5 @@ export const softFloat: Readonly<Partial<Record<Op, SoftOp>>> = {
   [Op.ffrombits]: (_type, _status, a) => a,
   [Op.fbox]: (_type, _status, a) => BOX | a,
   [Op.funbox]: (_type, _status, a) => (a >= BOX ? a - BOX : formatOf(Type.f32).canonicalNaN),
-  [Op.flow]: (_type, _status, a) => a & ~BOX,
+  [Op.fextrl]: (_type, _status, a) => a & ~BOX,
 };

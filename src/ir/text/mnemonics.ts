@@ -17,6 +17,7 @@ const ALIASES = {
   trunc_i64_i32: "extrl_i64_i32",
   goto_ptr: "lookup_and_goto_ptr",
   label: "set_label",
+  flow: "fextrl",
 };
 
 let mnemonics: Map<string, Mnemonic> | undefined;

@@ -15,14 +15,14 @@ export function printFunction(fn: IrFunction, names: Names = {}): string {
   let text = "";
   for (let index = 0; index < fn.opCount; index++) {
     const op = fn.order[index];
-    if (opOf(fn.words[op]) !== Op.nop) text += `${printOp(fn, op, names)}\n`;
+    if (fn.opcode(op) !== Op.nop) text += `${printOp(fn, op, names)}\n`;
   }
   return text;
 }
 
 /** `op` refers to a record, as the entries of `fn.order` do. */
 export function printOp(fn: IrFunction, op: number, names: Names = {}): string {
-  const header = fn.words[op];
+  const header = fn.header(op);
   const opcode = opOf(header);
   const type = typeOf(header);
   const variables = Array.from({ length: outputCountOf(header) + inputCountOf(header) }, (_, index) =>
@@ -63,7 +63,7 @@ const constantPrinters: Readonly<Record<string, (value: number, names: Names) =>
 };
 
 function printConstants(fn: IrFunction, op: number, names: Names): string[] {
-  const opcode = opOf(fn.words[op]);
+  const opcode = fn.opcode(op);
   const roles = signatureOf(opcode).constants;
   const printed = roles.map((role, index) => {
     const value = fn.constant(op, index);

@@ -1,5 +1,5 @@
 /** A whole text: declarations and one function. */
-import { type IrFunction, inputCountOf, outputCountOf } from "../function.ts";
+import type { IrFunction } from "../function.ts";
 import { Op } from "../ops.ts";
 import { type Element, Kind, Type, typeBytes } from "../types.ts";
 import { type Names, printFunction, variableName } from "./print.ts";
@@ -51,9 +51,9 @@ export function printProgram(program: Program): string {
 function usedLocals(fn: IrFunction): number[] {
   const used = new Set<number>();
   for (const op of fn.order.subarray(0, fn.opCount)) {
-    const count = outputCountOf(fn.words[op]) + inputCountOf(fn.words[op]);
+    const count = fn.outputCount(op) + fn.inputCount(op);
     for (let at = op + 1; at <= op + count; at++) {
-      const variable = fn.words[at];
+      const variable = fn.header(at);
       if (variable >= fn.globalCount && !fn.isConstant(variable)) used.add(variable);
     }
   }

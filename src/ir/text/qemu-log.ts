@@ -41,7 +41,7 @@ function findNarrowGlobals(text: string): Set<string> {
 
 function printLine(fn: IrFunction, op: number, names: Names, { word, before, after }: Wording): string {
   if (word === "") return "";
-  const header = fn.words[op];
+  const header = fn.header(op);
   const count = outputCountOf(header) + inputCountOf(header);
   const variables = [...fn.words.subarray(op + 1, op + 1 + count)].map((variable) => spell(fn, variable, names));
   return `${opOf(header) === Op.insn_start ? "\n" : ""} ${word} ${[...before, ...variables, ...after].join(",")}\n`;
@@ -54,7 +54,7 @@ function spell(fn: IrFunction, variable: number, names: Names): string {
 }
 
 function plainWording(fn: IrFunction, op: number, names: Names, hasExtrl: boolean): Wording {
-  const header = fn.words[op];
+  const header = fn.header(op);
   const opcode = opOf(header);
   const type = typeOf(header);
   return {

@@ -1,4 +1,5 @@
 /** GDB's remote protocol on a TCP socket: packets, their checksums, and the byte that asks for an interrupt. */
+import { UsageError } from "../../common/errors.ts";
 import { bytesOf, Struct, stringOf } from "../bytes.ts";
 import { Errno } from "../errno.ts";
 import type { Process } from "../process.ts";
@@ -32,7 +33,7 @@ export function acceptDebugger(process: Process, port: number): number {
   const checked = (result: number): number => {
     if (result >= 0) return result;
     const cause = result === -Errno.EADDRINUSE ? "it is in use" : (Errno[-result] ?? `error ${-result}`);
-    throw new RangeError(`cannot wait for GDB on port ${port}: ${cause}`);
+    throw new UsageError(`cannot wait for GDB on port ${port}: ${cause}`);
   };
   const listener = checked(process.call("socket", AF_INET, SOCK_STREAM_CLOEXEC, 0));
   process.call("setsockopt", listener, SOL_SOCKET, SO_REUSEADDR, ON, ON.length);

@@ -1,5 +1,5 @@
 /** An ELF file that is open, checked, and ready to be mapped. */
-import { type Elf, ElfError, type ElfSource, ElfType, readElf, type Segment, SegmentType } from "../../runtime/elf.ts";
+import { type Elf, ElfError, type ElfSource, ElfType, readElf, type Segment, SegmentType } from "../../formats/elf.ts";
 import { decodeText, stringOf } from "../bytes.ts";
 import { Errno } from "../errno.ts";
 import { FileType, openToRead, PATH_MAX, readAt, Statx, statusOf } from "../host-files.ts";

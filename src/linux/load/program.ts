@@ -2,7 +2,7 @@
  * Starts a program, in the two steps of `execve`: `openProgram` may refuse it and changes nothing, and `loadProgram`
  * puts it in an empty address space.
  */
-import { PROGRAM_HEADER_SIZE, SegmentType } from "../../runtime/elf.ts";
+import { PROGRAM_HEADER_SIZE, SegmentType } from "../../formats/elf.ts";
 import { Errno, SyscallFailure } from "../errno.ts";
 import { exists } from "../host-files.ts";
 import { Resource } from "../limits.ts";

@@ -1,5 +1,5 @@
 /** What holds the guest's memory. The address space decides what goes where, and checks every range first. */
-import { Access } from "../../runtime/soft-memory/page.ts";
+import { Access } from "../../memory/page.ts";
 
 export const PAGE = 4096;
 export const pageDown = (address: number): number => Math.floor(address / PAGE) * PAGE;

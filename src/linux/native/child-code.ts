@@ -5,7 +5,7 @@
  */
 import { mapShared, nativeBytes } from "../../host/native-memory.ts";
 import { Header } from "../../ir/state.ts";
-import { Block } from "../../runtime/block-cache.ts";
+import { Block } from "../../runtime/cache/block-cache.ts";
 import type { Process } from "../process.ts";
 
 const MAX_BLOCKS = 8192;

@@ -1,4 +1,5 @@
 /** The real kernel as the guest's host. The guest's process is this process. */
+import { LimitError, UsageError } from "../../common/errors.ts";
 import { Struct } from "../bytes.ts";
 import { Descriptors } from "../descriptors.ts";
 import type { HostCall, LinuxHost } from "../host.ts";
@@ -24,7 +25,7 @@ export class NativeHost implements LinuxHost {
   /** Takes the process over from Node, whose event loop must not run again, and undoes what Node did at its start. */
   constructor() {
     const open = listedDescriptors();
-    if (open.length === 0) throw new RangeError("the x64 back end needs /proc; mount it, or use --backend wasm");
+    if (open.length === 0) throw new UsageError("the x64 back end needs /proc; mount it, or use --backend wasm");
     const own = findNodeDescriptors(open);
     while (own.length > 0 && this.spares.length < SPARE_DESCRIPTORS) {
       const spare = nativeCall("fcntl", own[0], Fcntl.duplicateCloseOnExec, 3);
@@ -55,7 +56,7 @@ export class NativeHost implements LinuxHost {
   /** Moves a descriptor to where the guest cannot see it. */
   hide(descriptor: number): number {
     const spare = this.spares.pop();
-    if (spare === undefined) throw new RangeError(`at most ${SPARE_DESCRIPTORS} descriptors can be hidden`);
+    if (spare === undefined) throw new LimitError(`at most ${SPARE_DESCRIPTORS} descriptors can be hidden`);
     nativeCall("dup3", descriptor, spare, Open.closeOnExec);
     nativeCall("close", descriptor);
     return spare;

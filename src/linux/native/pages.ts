@@ -1,5 +1,7 @@
 /** Guest memory as part of this process's own: one reservation, in which the guest's mappings are the host's. */
+
 import type { FlatModel } from "../../backend/memory-model.ts";
+import { UsageError } from "../../common/errors.ts";
 import { Sys, syscall } from "../../host/native.ts";
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../host/native-memory.ts";
 import { Struct } from "../bytes.ts";
@@ -28,7 +30,7 @@ export class NativePages implements Pages {
   constructor(size: number) {
     const reserved = syscall(Sys.mmap, 0, size + 2 * GUARD, Protection.none, RESERVED & ~MapFlag.fixed, -1, 0);
     if (reserved < 0) {
-      throw new RangeError(
+      throw new UsageError(
         `cannot reserve ${size / 2 ** 30} GiB of address space; lift ulimit -v, or use --backend wasm`,
       );
     }

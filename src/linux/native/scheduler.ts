@@ -2,7 +2,7 @@
 import { Exit } from "../../backend/backend.ts";
 import type { Cpu } from "../../backend/cpu.ts";
 import type { DirectCall, Disposition, HostThread, HostThreads } from "../../backend/threads.ts";
-import { ExitValue } from "../../runtime/block-reader.ts";
+import { ExitValue } from "../../runtime/translate/block-reader.ts";
 import { stopOf } from "../../runtime/translator.ts";
 import { Struct } from "../bytes.ts";
 import { Errno, fail } from "../errno.ts";

@@ -2,14 +2,16 @@
  * Guest memory in a back end's heap, behind the software TLB. A page gets a frame, and is read from its file, when it
  * is first touched. What is written to a shared file goes back when that file is next used, synced or unmapped.
  */
+
 import type { BackendOptions } from "../../backend/backend.ts";
 import { createBackend } from "../../backend/index.ts";
+import { LimitError } from "../../common/errors.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import type { Heap } from "../../host/heap.ts";
 import { LinearHeap } from "../../host/linear-heap.ts";
-import { Frames } from "../../runtime/soft-memory/frames.ts";
-import { SoftTlb, type TlbPage } from "../../runtime/soft-memory/tlb.ts";
-import { Window } from "../../runtime/soft-memory/window.ts";
+import { Frames } from "../../memory/frames.ts";
+import { SoftTlb, type TlbPage } from "../../memory/tlb.ts";
+import { Window } from "../../memory/window.ts";
 import type { TranslatorOptions } from "../../runtime/translator.ts";
 import { Errno } from "../errno.ts";
 import { type MappedFile, type Mapping, Mappings } from "../memory/mappings.ts";
@@ -25,7 +27,7 @@ interface Source extends MappedFile {
 const sourceOf = (mapping: Mapping | undefined): Source | undefined => mapping?.file as Source | undefined;
 
 /** The guest has taken more memory than it may have. Linux would kill it too. */
-export class OutOfMemory extends RangeError {
+export class OutOfMemory extends LimitError {
   constructor(deed: string, limit: number) {
     super(`the program ${deed} than the limit of ${limit} bytes`);
   }
@@ -63,7 +65,7 @@ class SoftPages implements Pages {
       this.window = new Window(heap, this.fastLimit, (page, isWrite) => this.fill(page, isWrite));
       this.tlb.direct = this.window;
     } catch (error) {
-      if (!(error instanceof RangeError)) throw error;
+      if (!(error instanceof LimitError)) throw error;
     }
   }
 

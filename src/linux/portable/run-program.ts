@@ -1,5 +1,6 @@
 /** Runs a Linux program with nothing but the files and the input that it is given. */
 
+import { UsageError } from "../../common/errors.ts";
 import type { Observer } from "../../runtime/translator.ts";
 import { decodeText, encodeText } from "../bytes.ts";
 import { Errno, SyscallFailure } from "../errno.ts";
@@ -87,7 +88,7 @@ function check(options: ProgramOptions): void {
   ];
   for (const [holds, what] of requirements) if (!holds) throw new TypeError(what);
   if (!(memoryLimit > 0 && memoryLimit <= MAX_MEMORY_LIMIT)) {
-    throw new RangeError(`memoryLimit must be between 1 and ${MAX_MEMORY_LIMIT} bytes, not ${memoryLimit}`);
+    throw new UsageError(`memoryLimit must be between 1 and ${MAX_MEMORY_LIMIT} bytes, not ${memoryLimit}`);
   }
 }
 
@@ -105,7 +106,7 @@ function fileSystemOf({ program, files = {}, cwd = "/" }: ProgramOptions, capaci
       system.add(encodeText(path), path.endsWith("/") ? undefined : entry);
     } catch (error) {
       if (!(error instanceof SyscallFailure)) throw error;
-      throw new RangeError(`files: ${name} cannot be made, since it clashes with another path (${Errno[error.errno]})`);
+      throw new UsageError(`files: ${name} cannot be made, since it clashes with another path (${Errno[error.errno]})`);
     }
   }
   return system;

@@ -1,7 +1,6 @@
 /** Nothing can interrupt a guest that runs on the JavaScript thread, so its code is made to interrupt itself. */
 import type { Cpu } from "../../backend/cpu.ts";
 import type { Builder } from "../../ir/builder.ts";
-import { opOf } from "../../ir/function.ts";
 import { Op } from "../../ir/ops.ts";
 import { Header } from "../../ir/state.ts";
 import { Type } from "../../ir/types.ts";
@@ -19,7 +18,7 @@ export function instrumentSlices(ir: Builder, mode: number): void {
   if (!(mode & SLICED)) return;
   const { fn, env } = ir;
   fn.rewrite((op) => {
-    if (CHECKS.includes(opOf(fn.words[op]))) {
+    if (CHECKS.includes(fn.opcode(op))) {
       const budget = ir.subi(ir.ld(Type.i32, env, Header.budget), 1);
       ir.st(budget, env, Header.budget);
       ir.st(ir.andc(ir.ld(Type.i32, env, Header.running), ir.sari(budget, 31)), env, Header.running);

@@ -36,7 +36,7 @@ const bigImmediate = (site: Site, value: bigint): number =>
   site.immediate(Number(BigInt.asIntN(32, value)), Number(BigInt.asIntN(32, value >> 32n)));
 
 export function foldConstants(site: Site): boolean {
-  const header = site.fn.words[site.op];
+  const header = site.fn.header(site.op);
   const length = inputCountOf(header);
   for (let index = 0; index < length; index++) if (!site.value(index).isConstant) return false;
   const inputs = Array.from({ length }, (_, index) => toBigInt(site.value(index)));

@@ -13,8 +13,8 @@ const undoes =
 
 export const floatRules: Rules = {
   // A value with 32 ones on top is a box, so it needs no check.
-  [Op.funbox]: (site) => site.a.oneHigh === -1 && site.becomes(Op.flow, site.input(0)),
-  [Op.flow]: undoes(Op.fbox),
+  [Op.funbox]: (site) => site.a.oneHigh === -1 && site.becomes(Op.fextrl, site.input(0)),
+  [Op.fextrl]: undoes(Op.fbox),
   [Op.fbits]: undoes(Op.ffrombits),
   [Op.ffrombits]: undoes(Op.fbits),
   [Op.fneg]: undoes(Op.fneg),

@@ -1,5 +1,5 @@
 /** Rules for vectors. */
-import { elementOf, makeHeader } from "../../ir/function.ts";
+import { makeHeader } from "../../ir/function.ts";
 import { Op } from "../../ir/ops.ts";
 import { Element, Type } from "../../ir/types.ts";
 import type { Rule, Rules, Site } from "../site.ts";
@@ -31,7 +31,7 @@ export const vectorRules: Rules = {
   [Op.dup_vec](site) {
     const { fn, a } = site;
     const high = fn.types[site.input(0)] === Type.i32 ? 0 : a.oneHigh;
-    return a.isConstant && becomesFilled(site, elementOf(fn.words[site.op]), a.oneLow, high);
+    return a.isConstant && becomesFilled(site, fn.element(site.op), a.oneLow, high);
   },
   [Op.add_vec]: (site) => site.b.is(0) && site.becomesInput(0),
   [Op.sub_vec]: cancels,

@@ -1,5 +1,3 @@
-/** Rules for floats. JavaScript's own arithmetic takes the common case, and exact software the rest. */
-import { opOf } from "../../../ir/function.ts";
 import { Op, type Operand, signatureOf } from "../../../ir/ops.ts";
 import { type FloatType, type SoftOp, softFloat } from "../../../ir/softfloat/index.ts";
 import { Header } from "../../../ir/state.ts";
@@ -158,7 +156,7 @@ const made = new Map<number, Rule>();
 
 /** There is an instruction for each op, type and rounding mode, made when it is first needed. */
 const computed: Choice = (g) => {
-  const op = opOf(g.fn.words[g.op]);
+  const op = g.fn.opcode(g.op);
   const rounding = signatureOf(op).constants.length > 0 ? g.constant(0) : Rounding.nearestEven;
   const key = (op << 8) | (g.type << 4) | rounding;
   if (!made.has(key)) made.set(key, makeRule(op, g.type as FloatType, rounding));
@@ -189,7 +187,7 @@ export const floatRules: Rules = {
       g.copy(d + 1, high, 1);
     }),
   ),
-  [Op.flow]: copyWord("x = x"),
+  [Op.fextrl]: copyWord("x = x"),
   [Op.funbox]: direct("x = x", Insn.unbox),
   [Op.fbox]: rule("x = x", (g, d, a) => {
     g.copy(d, a, 1);

@@ -1,4 +1,5 @@
 /** Rules for host memory, and for guest memory under each model. */
+import { UsageError } from "../../../common/errors.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { accessBytes, accessSizeLog2, isInteger, MemOp, Type } from "../../../ir/types.ts";
@@ -62,7 +63,7 @@ function guest(isStore: boolean): Choice {
     const { memory } = g.program;
     if (!memory) throw new Error("the function accesses guest memory, but the back end was given none");
     if (memory.kind === "tlb" && g.constant(1) >>> 0 >= memory.tlbCount) {
-      throw new RangeError(`memidx ${g.constant(1)} has no TLB`);
+      throw new UsageError(`memidx ${g.constant(1)} has no TLB`);
     }
     return byType[g.type];
   };

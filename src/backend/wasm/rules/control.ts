@@ -1,5 +1,5 @@
 /** Ways out of a function, and calls to helpers. */
-import { type IrFunction, NOP, opOf } from "../../../ir/function.ts";
+import { type IrFunction, NOP } from "../../../ir/function.ts";
 import { type Helper, HelperFlags } from "../../../ir/helper.ts";
 import { ENTRY_WEIGHT, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
@@ -115,7 +115,7 @@ export const controlRules: Rules = {
     const { fn, out } = g;
     // The usual pair is one jump, since a link knows what to exit with while it leads nowhere.
     const following = g.index + 1 < g.block.end ? fn.order[g.index + 1] : NOP;
-    const isPair = opOf(fn.words[following]) === Op.exit_tb && fn.isConstant(fn.input(following, 0));
+    const isPair = fn.opcode(following) === Op.exit_tb && fn.isConstant(fn.input(following, 0));
     const link = newLink(g, fn.constant(op, 0), isPair ? fn.input(following, 0) : undefined);
     g.variables.save();
     if (isPair) g.index++;
@@ -170,7 +170,7 @@ export const controlRules: Rules = {
 
 /** A call whose return address does not fit in a frame becomes a plain jump. */
 export function hasControl(fn: IrFunction, op: number): boolean {
-  const opcode = opOf(fn.words[op]);
+  const opcode = fn.opcode(op);
   if (opcode !== Op.call_tb && opcode !== Op.lookup_and_call) return true;
   const high = fn.highs[fn.input(op, 0)];
   const fits = fn.isConstant(fn.input(op, 0)) && (high << DEPTH_BITS) >> DEPTH_BITS === high;

@@ -2,7 +2,7 @@
  * Float ops. Wasm only rounds to nearest and raises no flags, so its answer stands when that is the mode, inexact is
  * set already and the result is an ordinary number. Anything else goes to software.
  */
-import { type IrFunction, inputCountOf, opOf, typeOf } from "../../../ir/function.ts";
+import type { IrFunction } from "../../../ir/function.ts";
 import { Op, signatureOf } from "../../../ir/ops.ts";
 import type { FloatType } from "../../../ir/softfloat/index.ts";
 import { Header } from "../../../ir/state.ts";
@@ -40,7 +40,7 @@ class FloatOp extends Formula {
     type: Type,
   ) {
     super(generator, type);
-    this.inputs = Array.from({ length: inputCountOf(generator.fn.words[op]) }, (_, n) => () => generator.input(op, n));
+    this.inputs = Array.from({ length: generator.fn.inputCount(op) }, (_, n) => () => generator.input(op, n));
   }
 
   size(value: Term): Term {
@@ -75,7 +75,7 @@ class FloatOp extends Formula {
       if (inputType === Type.f32) g.setField(Type.i64, offset, widened);
       else g.setField(inputType, offset, input);
     });
-    callHelper(g, floatHelper(opOf(fn.words[op]), typeOf(fn.words[op]) as FloatType, roundingOf(fn, op)));
+    callHelper(g, floatHelper(fn.opcode(op), fn.type(op) as FloatType, roundingOf(fn, op)));
     g.field(type, Header.result).set(local).end().get(local);
   }
 }
@@ -84,7 +84,7 @@ class FloatOp extends Formula {
 const RESULT_SCRATCH = 24;
 
 const roundingOf = (fn: IrFunction, op: number): Rounding =>
-  signatureOf(opOf(fn.words[op])).constants.length > 0 ? fn.constant(op, 0) : Rounding.dynamic;
+  signatureOf(fn.opcode(op)).constants.length > 0 ? fn.constant(op, 0) : Rounding.dynamic;
 
 const rule =
   (emit: (f: FloatOp, ...inputs: Term[]) => void): Rule =>
@@ -262,7 +262,7 @@ export const floatRules: Rules = {
 
 /** Only conversions to integers take a fixed rounding mode other than the nearest. */
 export function hasFloat(fn: IrFunction, op: number): boolean {
-  const opcode = opOf(fn.words[op]);
+  const opcode = fn.opcode(op);
   const rounding = roundingOf(fn, op);
   return (
     rounding === Rounding.dynamic || rounding === Rounding.nearestEven || (opcode >= Op.ftoi32 && opcode <= Op.ftou64)

@@ -1,5 +1,5 @@
 /** The table from op to code. An op that it lacks goes to its expander. */
-import { type IrFunction, opOf } from "../../../ir/function.ts";
+import type { IrFunction } from "../../../ir/function.ts";
 import { OP_COUNT, Op } from "../../../ir/ops.ts";
 import { controlRules, hasControl } from "./control.ts";
 import { floatRules, hasFloat } from "./float.ts";
@@ -20,7 +20,7 @@ export const rules: readonly (Rule | undefined)[] = Array.from({ length: OP_COUN
 );
 
 export function hasRule(fn: IrFunction, op: number): boolean {
-  const opcode = opOf(fn.words[op]);
+  const opcode = fn.opcode(op);
   if (!rules[opcode]) return false;
   if (opcode >= Op.dup_vec) return hasVector(fn, op);
   return opcode >= Op.fadd ? hasFloat(fn, op) : hasControl(fn, op);

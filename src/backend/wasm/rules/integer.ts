@@ -1,5 +1,3 @@
-/** Integer arithmetic, logic and comparisons. */
-import { typeOf } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Cond, Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
@@ -18,7 +16,7 @@ export const comparisons: readonly W[] = [
 
 /** Pushes whether the first two inputs of an op meet a condition. */
 export function compare(g: Generator, op: number, cond: Cond): Writer {
-  const type = typeOf(g.fn.words[op]);
+  const type = g.fn.type(op);
   g.input(op, 0);
   const out = g.input(op, 1);
   if (cond < Cond.tsteq) return out.typed(comparisons[cond], type);

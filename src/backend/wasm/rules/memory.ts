@@ -1,4 +1,5 @@
 /** Accesses to host memory, and to guest memory under each model. */
+import { UsageError } from "../../../common/errors.ts";
 import { LOWEST_ADDRESS } from "../../../host/linear-heap.ts";
 import { opOf } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
@@ -218,7 +219,7 @@ const guestAccess: Rule = (g, op, type) => {
   const access = new Access(g, op, type);
   const check = g.checks?.get(op);
   if (memory.kind === "flat") flatAccess(g, access, memory);
-  else if (access.memidx >= memory.tlbCount) throw new RangeError(`there is no TLB for memidx ${access.memidx}`);
+  else if (access.memidx >= memory.tlbCount) throw new UsageError(`there is no TLB for memidx ${access.memidx}`);
   else if (check && memory.direct) directAccess(g, access, memory.direct, check);
   else tlbAccess(g, access, memory);
 };

@@ -1,5 +1,5 @@
 /** Vector ops, as Wasm SIMD. */
-import { elementOf, type IrFunction, opOf } from "../../../ir/function.ts";
+import type { IrFunction } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Cond, Element, Type } from "../../../ir/types.ts";
 import { W } from "../opcodes.ts";
@@ -36,8 +36,8 @@ function comparison(element: Element, cond: Cond): W | undefined {
   return cond < Cond.tsteq ? [W.i8x16_eq, W.i16x8_eq, W.i32x4_eq][element] + comparisons[cond] - W.i32_eq : undefined;
 }
 
-function instructionFor(fn: IrFunction, op: number, opcode: Op = opOf(fn.words[op])): W | undefined {
-  const element = elementOf(fn.words[op]);
+function instructionFor(fn: IrFunction, op: number, opcode: Op = fn.opcode(op)): W | undefined {
+  const element = fn.element(op);
   return opcode === Op.cmp_vec ? comparison(element, fn.constant(op, 0)) : byElement[opcode]?.[element];
 }
 
@@ -70,7 +70,7 @@ export const vectorRules: Rules = {
   },
 
   [Op.dup_vec](g, op) {
-    const element = elementOf(g.fn.words[op]);
+    const element = g.fn.element(op);
     const isWide = g.fn.types[g.fn.input(op, 0)] === Type.i64;
     const out = g.inputs(op);
     if (isWide !== (element === Element.e64)) out.op(isWide ? W.i32_wrap_i64 : W.i64_extend_i32_u);
@@ -79,4 +79,4 @@ export const vectorRules: Rules = {
 };
 
 export const hasVector = (fn: IrFunction, op: number): boolean =>
-  vectorRules[opOf(fn.words[op])] !== elementwise || instructionFor(fn, op) !== undefined;
+  vectorRules[fn.opcode(op)] !== elementwise || instructionFor(fn, op) !== undefined;

@@ -1,6 +1,6 @@
 /**
  * Lets singles stay in their boxes. A scalar SSE instruction passes on the upper part of one input, so if all its
- * inputs are boxed, then so is its result, and neither `flow` before it nor `fbox` after it has anything to do.
+ * inputs are boxed, then so is its result, and neither `fextrl` before it nor `fbox` after it has anything to do.
  *
  * Afterwards an f32 operand may be an f64 variable, which only this back end's rules understand.
  */
@@ -40,7 +40,7 @@ export function keepSinglesBoxed(fn: IrFunction): void {
     const box = fn.newVariable(Type.f64, Kind.temporary);
     fn.words[op + 1] = box;
     boxedAt[box] = now;
-    fn.emit(makeHeader(Op.flow, Type.f32, 1, 1), 2, single, box);
+    fn.emit(makeHeader(Op.fextrl, Type.f32, 1, 1), 2, single, box);
     noteCopy(single, box);
   }
 
@@ -82,8 +82,8 @@ export function keepSinglesBoxed(fn: IrFunction): void {
 
     if (opcode === Op.fbox || (opcode === Op.mov && areAllBoxed && typeOf(header) === Type.f64)) {
       boxedAt[output] = now;
-    } else if ((opcode === Op.flow || opcode === Op.funbox) && areAllBoxed) {
-      words[op] = makeHeader(Op.flow, Type.f32, 1, 1);
+    } else if ((opcode === Op.fextrl || opcode === Op.funbox) && areAllBoxed) {
+      words[op] = makeHeader(Op.fextrl, Type.f32, 1, 1);
       noteCopy(output, input);
     } else if (opcode === Op.funbox || (areAllBoxed && typeOf(header) === Type.f32 && keepsBox.has(opcode))) {
       boxOutput(op);

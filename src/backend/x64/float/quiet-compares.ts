@@ -3,7 +3,7 @@
  * MXCSR is slow, and only a NaN makes the last step matter. So this gives such a comparison the saved flags as a
  * third input, for its rule to use out of line, and drops the `set_fflags`.
  */
-import { type IrFunction, makeHeader, NOP, opOf, outputCountOf, typeOf } from "../../../ir/function.ts";
+import { type IrFunction, makeHeader, NOP, opOf, typeOf } from "../../../ir/function.ts";
 import { Effect, Op } from "../../../ir/ops.ts";
 
 const copiesLowBits: ReadonlySet<Op> = new Set([Op.mov, Op.ext_i32_i64, Op.extu_i32_i64, Op.extrl_i64_i32]);
@@ -13,7 +13,7 @@ const WINDOW = 12;
 
 export function fuseQuietCompares(fn: IrFunction): void {
   for (let position = 0; position < fn.opCount; position++) {
-    if (opOf(fn.words[fn.order[position]]) === Op.get_fflags) fuseAfter(fn, position);
+    if (fn.opcode(fn.order[position]) === Op.get_fflags) fuseAfter(fn, position);
   }
 }
 
@@ -26,7 +26,7 @@ function fuseAfter(fn: IrFunction, start: number): void {
 
   for (let position = start + 1; position < Math.min(fn.opCount, start + WINDOW); position++) {
     const op = order[position];
-    const opcode = opOf(fn.words[op]);
+    const opcode = fn.opcode(op);
     if (opcode === Op.set_fflags && savedThen !== undefined && saved.has(fn.input(op, 0))) {
       addInput(fn, comparedAt, savedThen);
       order[position] = NOP;
@@ -40,14 +40,14 @@ function fuseAfter(fn: IrFunction, start: number): void {
     }
 
     const isCopy = copiesLowBits.has(opcode) && saved.has(fn.input(op, 0));
-    for (let index = outputCountOf(fn.words[op]) - 1; index >= 0; index--) saved.delete(fn.output(op, index));
+    for (let index = fn.outputCount(op) - 1; index >= 0; index--) saved.delete(fn.output(op, index));
     if (isCopy) saved.add(fn.output(op, 0));
   }
 }
 
 function addInput(fn: IrFunction, position: number, input: number): void {
   const old = fn.order[position];
-  const header = fn.words[old];
+  const header = fn.header(old);
   const op = fn.newRecord(makeHeader(opOf(header), typeOf(header), 1, 3), 4);
   fn.words.copyWithin(op + 1, old + 1, old + 4);
   fn.words[op + 4] = input;

@@ -1,6 +1,5 @@
 /** What the float rules share: scalar SSE encodings, constants, and the repair of NaNs. */
 import { NEVER } from "../../../codegen/uses.ts";
-import { opOf } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
 import { type Rounding, Type } from "../../../ir/types.ts";
 import { Cc, Enc } from "../assembler.ts";
@@ -63,8 +62,8 @@ function mayBeExamined({ fn, op, allocator }: Generator): boolean {
   if (mustStore[at]) return true;
   while (next[at] !== NEVER) {
     const reader = fn.order[next[at]];
-    if (!treatsNansAlike.has(opOf(fn.words[reader]))) return true;
-    at = fn.words.indexOf(fn.words[at], reader + 2);
+    if (!treatsNansAlike.has(fn.opcode(reader))) return true;
+    at = fn.words.indexOf(fn.header(at), reader + 2);
   }
   return false;
 }

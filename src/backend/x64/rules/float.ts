@@ -1,6 +1,5 @@
 /** Rules for float ops. The bits above a single may be garbage, but arithmetic passes on a box (see boxed-singles.ts). */
 import { isRegister, variableOf } from "../../../codegen/target.ts";
-import { inputCountOf } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Type } from "../../../ir/types.ts";
 import { Alu, Cc, Enc, Opcode } from "../assembler.ts";
@@ -130,7 +129,7 @@ function ordering(cc: Cc): Choice {
     compare(g, d, a, b);
     g.outOfLine(Cc.p, () => takeBackInvalid(g, earlierFlags)).rejoin();
   });
-  return (g) => (inputCountOf(g.fn.words[g.op]) === 3 ? quiet : signalling);
+  return (g) => (g.fn.inputCount(g.op) === 3 ? quiet : signalling);
 }
 
 const equality = rule("r = x, xm", (g, d, a, b) => {
@@ -190,7 +189,7 @@ export const floatRules: Rules = {
   [Op.ffrombits]: rule("x = rm", (g, d, a) => g.asm.sse(MOVD_FROM_GENERAL | widthOf(g), d, g.rm(a))),
   [Op.fbox]: rule("x = x", (g, d, a) => g.pool.use(BOX, (box) => g.asm.sse3(packed(g, Packed.or), d, a, box))),
   [Op.funbox]: (g) => (g.features.sse41 ? unbox : undefined),
-  [Op.flow]: MOVE,
+  [Op.fextrl]: MOVE,
 
   ...floatConversionRules,
   ...floatStatusRules,

@@ -1,5 +1,7 @@
 /** Rules for host memory, and for guest memory under each model. */
+
 import { isRegister } from "../../../codegen/target.ts";
+import { UsageError } from "../../../common/errors.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { accessBytes, accessSizeLog2, Barrier, isInteger, MemOp, Type } from "../../../ir/types.ts";
@@ -230,7 +232,7 @@ const guestAccess =
     const { memory } = g;
     if (!memory) throw new Error("the function accesses guest memory, but the back end was given none");
     if (memory.kind === "tlb") {
-      if (g.constant(1) >>> 0 >= memory.tlbCount) throw new RangeError(`memidx ${g.constant(1)} has no TLB`);
+      if (g.constant(1) >>> 0 >= memory.tlbCount) throw new UsageError(`memidx ${g.constant(1)} has no TLB`);
       return rules.tlb(g);
     }
     if (!memory.unchecked) return rules.checked(g);

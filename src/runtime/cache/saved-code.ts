@@ -5,12 +5,12 @@
  * fall into groups that no chain or shared page connects. Each group sleeps, out of the block table, until control
  * first reaches one of its pages. It wakes only if every one of its pages holds the bytes that it was made from.
  */
-import { bytesOf, type Imaging, type Parts, takeWords } from "../backend/image.ts";
-import { GUEST_PAGE_BITS, PAGE_BYTES } from "../backend/memory-model.ts";
-import { DIGEST_BYTES } from "../host/digests.ts";
-import type { Helper } from "../ir/helper.ts";
+import { bytesOf, type Imaging, type Parts, takeWords } from "../../backend/image.ts";
+import { GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
+import { DIGEST_BYTES } from "../../host/digests.ts";
+import type { Helper } from "../../ir/helper.ts";
+import type { CodeSource } from "../code-source.ts";
 import { Block, type BlockCache, Extent, Link, pageOf } from "./block-cache.ts";
-import type { CodeSource } from "./code-source.ts";
 import { NIL } from "./records.ts";
 
 interface Page {

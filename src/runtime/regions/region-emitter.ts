@@ -2,13 +2,13 @@
  * The control flow of a hot region: edges between its blocks become branches, and the others become exits. A way out
  * of an inlined call makes that call after all, so the guest's calls and returns still pair up.
  */
-import type { Builder } from "../ir/builder.ts";
-import { ENTRY_WEIGHT, Op } from "../ir/ops.ts";
-import { Cond, type I32, type I64, invertCond, type Label, Type } from "../ir/types.ts";
-import { Block, type BlockCache, Link } from "./block-cache.ts";
-import type { BlockReader } from "./block-reader.ts";
-import type { Exits } from "./exits.ts";
-import { NIL } from "./records.ts";
+import type { Builder } from "../../ir/builder.ts";
+import { ENTRY_WEIGHT, Op } from "../../ir/ops.ts";
+import { Cond, type I32, type I64, invertCond, type Label, Type } from "../../ir/types.ts";
+import { Block, type BlockCache, Link } from "../cache/block-cache.ts";
+import { NIL } from "../cache/records.ts";
+import type { BlockReader } from "../translate/block-reader.ts";
+import type { Exits } from "../translate/exits.ts";
 import type { Frame, Node } from "./region.ts";
 
 /** A computed target is needed after a label, where only a local survives. */

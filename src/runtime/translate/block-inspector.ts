@@ -1,12 +1,12 @@
 /** Translates code only to look at it. */
-import type { Guest } from "../guest/guest.ts";
-import { Builder } from "../ir/builder.ts";
-import { IrFunction } from "../ir/function.ts";
-import { Header } from "../ir/state.ts";
-import { printFunction } from "../ir/text/print.ts";
-import { optimise } from "../opt/index.ts";
+import type { Guest } from "../../guest/guest.ts";
+import { Builder } from "../../ir/builder.ts";
+import { IrFunction } from "../../ir/function.ts";
+import { Header } from "../../ir/state.ts";
+import { printFunction } from "../../ir/text/print.ts";
+import { optimise } from "../../opt/index.ts";
+import type { CodeSource } from "../code-source.ts";
 import { BlockReader, Ending, ExitValue } from "./block-reader.ts";
-import type { CodeSource } from "./code-source.ts";
 import { MAX_BLOCK_INSTRUCTIONS } from "./function-builder.ts";
 
 export class BlockInspector {

@@ -1,6 +1,6 @@
 /** The host memory behind guest pages. A page gets a frame when it is first written, and until then reads as zeros. */
-import { PAGE_BYTES } from "../../backend/memory-model.ts";
-import type { Heap } from "../../host/heap.ts";
+import { PAGE_BYTES } from "../backend/memory-model.ts";
+import type { Heap } from "../host/heap.ts";
 
 /** Slabs double in size, so that a small guest takes little and a large one seldom asks the host. */
 const SMALLEST_SLAB = 16 * PAGE_BYTES;

@@ -1,4 +1,5 @@
 /** Checks of what users pass in. Each error begins with the argument's name. */
+import { UsageError } from "./errors.ts";
 
 /** A bigint, or a number that is a safe integer. */
 export type Integer = bigint | number;
@@ -19,7 +20,7 @@ export const wrongType = (name: string, expected: string, value: unknown): TypeE
   new TypeError(`${name} must be ${expected}, not ${describe(value)}`);
 
 export const wrongValue = (name: string, expected: string, value: unknown): RangeError =>
-  new RangeError(`${name} must be ${expected}, not ${describe(value)}`);
+  new UsageError(`${name} must be ${expected}, not ${describe(value)}`);
 
 export function toBigInt(name: string, value: unknown): bigint {
   if (typeof value === "bigint") return value;

@@ -1,8 +1,10 @@
 /** A sparse guest address space of 64 bits, behind a software TLB. Its callers check their ranges. */
-import { PAGE_BYTES } from "../../backend/memory-model.ts";
-import type { Heap } from "../../host/heap.ts";
-import { pageOf } from "../block-cache.ts";
-import type { CodeSource } from "../code-source.ts";
+
+import { PAGE_BYTES } from "../backend/memory-model.ts";
+import { LimitError } from "../common/errors.ts";
+import type { Heap } from "../host/heap.ts";
+import { pageOf } from "../runtime/cache/block-cache.ts";
+import type { CodeSource } from "../runtime/code-source.ts";
 import { Frames } from "./frames.ts";
 import { type Contents, History, type Version } from "./history.ts";
 import { Access, addressOfPage, type Device, offsetOfAddress, PAGE_COUNT, pageAfter, pageOfAddress } from "./page.ts";
@@ -175,7 +177,7 @@ export class SoftMemory implements CodeSource {
       return this.frames.commit(page);
     } catch (error) {
       // The heap has a limit of its own.
-      if (error instanceof RangeError) return undefined;
+      if (error instanceof LimitError) return undefined;
       throw error;
     }
   }
@@ -219,8 +221,8 @@ export class SoftMemory implements CodeSource {
     this.watcher?.changed(addressOfPage(first), (end - first) * PAGE_BYTES);
   }
 
-  private overLimit(): RangeError {
-    return new RangeError(
+  private overLimit(): LimitError {
+    return new LimitError(
       `the write needs more guest memory than the ${this.used} bytes in use, and the limit is ${this.limit}`,
     );
   }

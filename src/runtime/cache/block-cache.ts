@@ -1,7 +1,7 @@
 /** The translated blocks: finding them by address, chaining them together, and dropping those whose code changed. */
-import type { Backend, Code } from "../backend/backend.ts";
-import { REMOVED } from "../backend/block-table.ts";
-import { GUEST_PAGE_BITS, PAGE_BYTES } from "../backend/memory-model.ts";
+import type { Backend, Code } from "../../backend/backend.ts";
+import { REMOVED } from "../../backend/block-table.ts";
+import { GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
 import { NIL, Records } from "./records.ts";
 
 export enum Block {

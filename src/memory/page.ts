@@ -1,5 +1,5 @@
 /** Guest pages go by number. One has at most 52 bits, so a plain number holds it exactly. */
-import { GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
+import { GUEST_PAGE_BITS, PAGE_BYTES } from "../backend/memory-model.ts";
 
 export const OFFSET_MASK = PAGE_BYTES - 1;
 /** How many pages 64 bits of address hold. */

@@ -1,8 +1,8 @@
 /** The entries that have been pushed out of a TLB. Every CPU sees the same pages, so they share one table. */
-import type { Cpu } from "../../backend/cpu.ts";
-import { PAGE_BYTES, TlbEntry, victimOffset } from "../../backend/memory-model.ts";
-import type { Heap } from "../../host/heap.ts";
-import { pageOf } from "../block-cache.ts";
+import type { Cpu } from "../backend/cpu.ts";
+import { PAGE_BYTES, TlbEntry, victimOffset } from "../backend/memory-model.ts";
+import type { Heap } from "../host/heap.ts";
+import { pageOf } from "../runtime/cache/block-cache.ts";
 import { addendHigh, highOfPage, lowOfPage, OFFSET_MASK } from "./page.ts";
 
 export class Victims {

@@ -1,14 +1,14 @@
 /** Builds the IR of a cold block or a hot region out of guest code. */
-import type { Backend } from "../backend/backend.ts";
-import type { Builder } from "../ir/builder.ts";
-import { Op } from "../ir/ops.ts";
-import { Block, type BlockCache } from "./block-cache.ts";
+import type { Backend } from "../../backend/backend.ts";
+import type { Builder } from "../../ir/builder.ts";
+import { Op } from "../../ir/ops.ts";
+import { Block, type BlockCache } from "../cache/block-cache.ts";
+import { NIL } from "../cache/records.ts";
+import { type Profile, runCounter, straightCounter } from "../regions/profile.ts";
+import type { Node } from "../regions/region.ts";
+import { keptAcrossBranch, RegionEmitter } from "../regions/region-emitter.ts";
 import { type BlockReader, Ending } from "./block-reader.ts";
 import { Exits } from "./exits.ts";
-import { type Profile, runCounter, straightCounter } from "./profile.ts";
-import { NIL } from "./records.ts";
-import type { Node } from "./region.ts";
-import { keptAcrossBranch, RegionEmitter } from "./region-emitter.ts";
 
 export const MAX_BLOCK_INSTRUCTIONS = 128;
 

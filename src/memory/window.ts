@@ -1,6 +1,6 @@
 /** A direct window: low guest pages lie at their own addresses in the heap, so that Wasm reaches them with no TLB. */
-import { type DirectWindow, GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
-import type { LinearHeap } from "../../host/linear-heap.ts";
+import { type DirectWindow, GUEST_PAGE_BITS, PAGE_BYTES } from "../backend/memory-model.ts";
+import type { LinearHeap } from "../host/linear-heap.ts";
 
 /** A limit for each page of 32-bit addresses. The host only provides the parts that are touched. */
 const TABLE_BYTES = 4 << (32 - GUEST_PAGE_BITS);
@@ -17,7 +17,7 @@ export class Window implements DirectWindow {
   readonly writeLimits: number;
   private readonly wasUsed: Uint8Array;
 
-  /** `fill` brings a page in, if it is there to be had, and calls `allow`. Throws a RangeError if there is no room. */
+  /** `fill` brings a page in, if it is there to be had, and calls `allow`. Throws a LimitError if there is no room. */
   constructor(
     private readonly heap: LinearHeap,
     private readonly size: number,

@@ -1,12 +1,11 @@
 /** Reads one guest block: fetches its instructions, has the guest emit their IR, and notes how the block ends. */
-import { PAGE_BYTES } from "../backend/memory-model.ts";
-import type { Guest, Translation } from "../guest/guest.ts";
-import type { Builder } from "../ir/builder.ts";
-import { opOf } from "../ir/function.ts";
-import { Op } from "../ir/ops.ts";
-import { Header } from "../ir/state.ts";
-import { Cond, type I32, type I64, type Immediate, type Int, type Label, Type } from "../ir/types.ts";
-import type { CodeSource } from "./code-source.ts";
+import { PAGE_BYTES } from "../../backend/memory-model.ts";
+import type { Guest, Translation } from "../../guest/guest.ts";
+import type { Builder } from "../../ir/builder.ts";
+import { Op } from "../../ir/ops.ts";
+import { Header } from "../../ir/state.ts";
+import { Cond, type I32, type I64, type Immediate, type Int, type Label, Type } from "../../ir/types.ts";
+import type { CodeSource } from "../code-source.ts";
 
 export enum Ending {
   /** It has not ended yet. */
@@ -150,7 +149,7 @@ export class BlockReader implements Translation {
     if (this.instructions === 0 || this.isInstrumented) return undefined;
     if (fn.order[fn.opCount - 1] !== this.start) return undefined;
     const op = fn.order[fn.opCount - 2];
-    const isMove = opOf(fn.words[op]) === Op.mov && fn.words[op + 1] === global;
+    const isMove = fn.opcode(op) === Op.mov && fn.words[op + 1] === global;
     return isMove && fn.isConstant(fn.words[op + 2]) ? (fn.words[op + 2] as I64) : undefined;
   }
 

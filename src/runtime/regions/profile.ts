@@ -1,11 +1,11 @@
 /** What cold blocks have counted as they ran: how often, which way they branched, and where they jumped. */
-import type { Backend } from "../backend/backend.ts";
-import type { Chunk } from "../host/heap.ts";
-import type { Builder } from "../ir/builder.ts";
-import { Cond, type I64, type Pointer, Type } from "../ir/types.ts";
-import { Block, type BlockCache } from "./block-cache.ts";
-import { Ending } from "./block-reader.ts";
-import { NIL } from "./records.ts";
+import type { Backend } from "../../backend/backend.ts";
+import type { Chunk } from "../../host/heap.ts";
+import type { Builder } from "../../ir/builder.ts";
+import { Cond, type I64, type Pointer, Type } from "../../ir/types.ts";
+import { Block, type BlockCache } from "../cache/block-cache.ts";
+import { NIL } from "../cache/records.ts";
+import { Ending } from "../translate/block-reader.ts";
 
 /** A block's first counter counts down its runs, and its second the runs that did not branch. */
 export const runCounter = (block: number): number => 2 * block;

@@ -1,5 +1,5 @@
 /** A growable array of fixed-size records of 32-bit words. A large program has hundreds of thousands of blocks. */
-import { grown } from "../ir/function.ts";
+import { grown } from "../../ir/function.ts";
 
 /** No record has this index, so it can end a list. */
 export const NIL = 0;

@@ -1,5 +1,5 @@
 /** The software TLB: fills the tables that generated code looks in, and makes the accesses that miss them. */
-import type { Cpu } from "../../backend/cpu.ts";
+import type { Cpu } from "../backend/cpu.ts";
 import {
   type DirectWindow,
   Fault,
@@ -9,11 +9,11 @@ import {
   TlbEntry,
   type TlbModel,
   tlbOffset,
-} from "../../backend/memory-model.ts";
-import type { Heap } from "../../host/heap.ts";
-import { Header } from "../../ir/state.ts";
-import { accessBytes, MemOp } from "../../ir/types.ts";
-import { pageOf } from "../block-cache.ts";
+} from "../backend/memory-model.ts";
+import type { Heap } from "../host/heap.ts";
+import { Header } from "../ir/state.ts";
+import { accessBytes, MemOp } from "../ir/types.ts";
+import { pageOf } from "../runtime/cache/block-cache.ts";
 import { Access, addendHigh, type Device, highOfPage, lowOfPage, OFFSET_MASK, pageAfter } from "./page.ts";
 import type { Victims } from "./victims.ts";
 

@@ -1,9 +1,9 @@
 /** Chooses a hot region: the blocks that control most likely passes through after a hot one. */
-import type { Backend, RegionLimits } from "../backend/backend.ts";
-import { Block, type BlockCache } from "./block-cache.ts";
-import { Ending } from "./block-reader.ts";
+import type { Backend, RegionLimits } from "../../backend/backend.ts";
+import { Block, type BlockCache } from "../cache/block-cache.ts";
+import { NIL } from "../cache/records.ts";
+import { Ending } from "../translate/block-reader.ts";
 import { type Profile, runCounter } from "./profile.ts";
-import { NIL } from "./records.ts";
 import { arrange } from "./region-layout.ts";
 
 export interface Node {

@@ -1,7 +1,9 @@
 /** Compiles and runs a function that was read from text, with the memories that the text form promises it. */
+
 import { type Backend, type BackendOptions, Exit, type ListingLine } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { Fault } from "../backend/memory-model.ts";
+import { UsageError } from "../common/errors.ts";
 import { Builder } from "../ir/builder.ts";
 import { elementOf, IrFunction, inputCountOf, NOP, opOf, outputCountOf, typeOf } from "../ir/function.ts";
 import { Effect, Op, signatureOf } from "../ir/ops.ts";
@@ -32,14 +34,14 @@ export interface RunResult {
 
 type CreateBackend = (options: BackendOptions) => Backend;
 
-/** Reads initial values given as `NAME=VALUE`. Throws a `RangeError` for a faulty one. */
+/** Reads initial values given as `NAME=VALUE`. Throws a `UsageError` for a faulty one. */
 export function readSettings(program: Program, settings: readonly string[]): Map<string, bigint> {
   const globals = globalsOf(program).map((variable) => program.fn.layout.globals[variable]);
   const values = new Map<string, bigint>();
   for (const setting of settings) {
     const [, name, text] = /^\s*(.*?)\s*=\s*(.*?)\s*$/.exec(setting) ?? [];
     const global = globals.find((each) => each.name === name);
-    const refuse = (reason: string) => new RangeError(`cannot set ${setting}: ${reason}`);
+    const refuse = (reason: string) => new UsageError(`cannot set ${setting}: ${reason}`);
     if (name === undefined) throw refuse("write NAME=VALUE");
     if (!global) throw refuse(`the function has no global named ${name}`);
     try {

@@ -1,12 +1,12 @@
 /** Emits the ways out of a function: chained jumps and calls, and look-ups. */
-import type { Builder } from "../ir/builder.ts";
-import { makeHeader } from "../ir/function.ts";
-import { Op } from "../ir/ops.ts";
-import { Header } from "../ir/state.ts";
-import { type I64, Type } from "../ir/types.ts";
-import { Link } from "./block-cache.ts";
+import type { Builder } from "../../ir/builder.ts";
+import { makeHeader } from "../../ir/function.ts";
+import { Op } from "../../ir/ops.ts";
+import { Header } from "../../ir/state.ts";
+import { type I64, Type } from "../../ir/types.ts";
+import { Link } from "../cache/block-cache.ts";
+import { NIL, type Records } from "../cache/records.ts";
 import { ExitValue } from "./block-reader.ts";
-import { NIL, type Records } from "./records.ts";
 
 export class Exits {
   /** The first link of the function being built. Its slots are numbered from there. */
