@@ -3,6 +3,19 @@ import type { Chunk, Heap } from "../host/heap.ts";
 import type { State } from "../ir/helper.ts";
 import { Header, RUNNING, type StateLayout } from "../ir/state.ts";
 
+/** The guest's half of `Header.mode`. */
+const GUEST_MODE = 0xffff;
+
+/** All that a guest can see of a CPU. Whatever else is in the header lasts only from one exit to the next entry. */
+export interface SavedCpu {
+  /** The globals and reserved bytes of the guest's layout. */
+  readonly fields: Uint8Array;
+  readonly pc: bigint;
+  readonly mode: number;
+  readonly floatFlags: number;
+  readonly rounding: number;
+}
+
 export class Cpu implements State {
   readonly env: number;
   readonly chunk: Chunk;
@@ -59,6 +72,66 @@ export class Cpu implements State {
 
   set pc(value: bigint) {
     this.set64(Header.pc, value);
+  }
+
+  /** The guest's translation mode. */
+  get mode(): number {
+    return this.get32(Header.mode) & GUEST_MODE;
+  }
+
+  set mode(value: number) {
+    this.set32(Header.mode, this.variant | (value & GUEST_MODE));
+  }
+
+  /** The runtime's half of `Header.mode`, with its bits in place. It chooses how code is instrumented. */
+  get variant(): number {
+    return this.get32(Header.mode) & ~GUEST_MODE;
+  }
+
+  set variant(value: number) {
+    this.set32(Header.mode, this.mode | (value & ~GUEST_MODE));
+  }
+
+  get floatFlags(): number {
+    return this.get32(Header.floatFlags);
+  }
+
+  set floatFlags(value: number) {
+    this.set32(Header.floatFlags, value & 0x1f);
+  }
+
+  get rounding(): number {
+    return this.get32(Header.rounding);
+  }
+
+  set rounding(value: number) {
+    this.set32(Header.rounding, value & 3);
+  }
+
+  /** `layout` is the guest's. The CPU's own may go on after it, with fields of the runtime's, which are left out. */
+  save(layout: StateLayout): SavedCpu {
+    const { pc, mode, floatFlags, rounding } = this;
+    return { fields: this.bytes(Header.end, layout.end - Header.end).slice(), pc, mode, floatFlags, rounding };
+  }
+
+  /** The variant stays, since it says how this CPU is being run. */
+  restore(saved: SavedCpu): void {
+    this.bytes(Header.end, saved.fields.length).set(saved.fields);
+    this.pc = saved.pc;
+    this.mode = saved.mode;
+    this.floatFlags = saved.floatFlags;
+    this.rounding = saved.rounding;
+  }
+
+  /** Makes this CPU go on as another would, in the same variant. */
+  copyFrom(other: Cpu, layout: StateLayout): void {
+    this.restore(other.save(layout));
+    this.variant = other.variant;
+  }
+
+  /** Restores the state that a new CPU has. */
+  reset(layout: StateLayout): void {
+    this.restore({ fields: new Uint8Array(layout.end - Header.end), pc: 0n, mode: 0, floatFlags: 0, rounding: 0 });
   }
 
   /** Asks generated code to leave soon. Native code does the same by zeroing the word. */

@@ -1,6 +1,6 @@
 /** The parts of a machine, and what keeps its generated code true to its memory, hooks and registers. */
 import type { Backend, BackendOptions, Code } from "../backend/backend.ts";
-import type { Cpu } from "../backend/cpu.ts";
+import type { Cpu, SavedCpu } from "../backend/cpu.ts";
 import { createBackend } from "../backend/index.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Header } from "../ir/state.ts";
@@ -19,7 +19,6 @@ import { Progress } from "./progress.ts";
 import type { Run } from "./run.ts";
 
 const CODE_SIZE = 16 << 20;
-const GUEST_MODE = 0xffff;
 
 /** Lets tests reach hot regions and a full code buffer quickly. */
 export type Tuning = Pick<BackendOptions, "codeSize" | "hotThreshold">;
@@ -27,11 +26,7 @@ export type Tuning = Pick<BackendOptions, "codeSize" | "hotThreshold">;
 export interface Saved {
   readonly memory: Version;
   readonly progress: Progress;
-  readonly state: Uint8Array;
-  readonly pc: bigint;
-  readonly mode: number;
-  readonly floatFlags: number;
-  readonly rounding: number;
+  readonly cpu: SavedCpu;
 }
 
 /** Does not look for code where the run ends. That is often a made-up return address, and failing to fetch is slow. */
@@ -149,45 +144,21 @@ export class Core {
     return this.madeInspector;
   }
 
-  get guestMode(): number {
-    return this.cpu.get32(Header.mode) & GUEST_MODE;
-  }
-
-  /** Sets the half of `Header.mode` that chooses how code is instrumented. */
-  setVariant(variant: number): void {
-    this.cpu.set32(Header.mode, this.guestMode | variant);
-  }
-
   save(): Saved {
-    const { cpu } = this;
-    return {
-      memory: this.memory.snapshot(),
-      progress: this.progress.copy(),
-      state: cpu.bytes(Header.end, this.guest.layout.end - Header.end).slice(),
-      pc: cpu.pc,
-      mode: this.guestMode,
-      floatFlags: cpu.get32(Header.floatFlags),
-      rounding: cpu.get32(Header.rounding),
-    };
+    return { memory: this.memory.snapshot(), progress: this.progress.copy(), cpu: this.cpu.save(this.guest.layout) };
   }
 
   restore(saved: Saved): void {
-    const { cpu } = this;
     this.memory.restore(saved.memory);
-    cpu.bytes(Header.end, saved.state.length).set(saved.state);
-    cpu.set32(Header.mode, saved.mode);
-    cpu.set32(Header.floatFlags, saved.floatFlags);
-    cpu.set32(Header.rounding, saved.rounding);
-    this.jump(saved.pc, saved.progress.copy());
+    this.cpu.restore(saved.cpu);
+    this.jump(saved.cpu.pc, saved.progress.copy());
   }
 
   /** Makes it as good as new. Its code goes with the memory that it was made from. */
   reset(): void {
-    const { cpu } = this;
     this.hooks.clear();
     this.memory.clear();
-    cpu.bytes(Header.end, this.guest.layout.end - Header.end).fill(0);
-    for (const field of [Header.mode, Header.floatFlags, Header.rounding]) cpu.set32(field, 0);
+    this.cpu.reset(this.guest.layout);
     this.jump(0n);
   }
 

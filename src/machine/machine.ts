@@ -170,8 +170,8 @@ export class Machine {
   /** The IR that the guest makes of the block at an address, as text. Only hot code is really optimised. */
   listIr(address: Integer, options: { readonly optimised?: boolean } = {}): string {
     checkOptions("options", options, ["optimised"]);
-    const { inspector, guestMode } = this.#lease.core;
-    const text = inspector.list(toAddress("address", address), guestMode, options.optimised ?? true);
+    const { inspector, cpu } = this.#lease.core;
+    const text = inspector.list(toAddress("address", address), cpu.mode, options.optimised ?? true);
     if (text === undefined) throw wrongValue("address", "that of an instruction in executable memory", address);
     return text;
   }

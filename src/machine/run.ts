@@ -97,7 +97,7 @@ export class Run {
     const { cpu, budgetField } = core;
     this.granted = Math.min(this.left, this.deadline < Infinity ? TIMED_BUDGET : LARGEST_BUDGET);
     cpu.set32(budgetField, this.granted);
-    core.setVariant(this.variant);
+    cpu.variant = this.variant;
     let exit: Exit;
     try {
       exit = core.translator.run(cpu);
@@ -128,15 +128,15 @@ export class Run {
     const { cpu, translator, progress } = core;
     // The block may have been rewritten since it was begun, which only its hooks can tell.
     const endsBlock =
-      progress.rest > 1 && core.hooks.of.block.length > 0 && core.inspector.measure(cpu.pc, core.guestMode).endsBlock;
+      progress.rest > 1 && core.hooks.of.block.length > 0 && core.inspector.measure(cpu.pc, cpu.mode).endsBlock;
     core.callouts.beginTry();
-    core.setVariant(Variant.step);
+    cpu.variant = Variant.step;
     let code = translator.codeFor(cpu);
     while (code > 0) {
       // A step looks nothing up, and a back end empties its jump cache when it sees the mode change.
-      core.setVariant(this.variant);
+      cpu.variant = this.variant;
       const exit = core.backend.run(cpu, code);
-      core.setVariant(Variant.step);
+      cpu.variant = Variant.step;
       code = translator.dispatch(cpu, exit);
     }
     if (stopOf(code) === Exit.stepped) {
@@ -155,7 +155,7 @@ export class Run {
     // Code is never stale here, so a fence has nothing left to do.
     if (cause === guest.codeFence) return this.skip(pc + detail);
 
-    const { size } = core.inspector.measure(pc, core.guestMode);
+    const { size } = core.inspector.measure(pc, cpu.mode);
     const event: TrapEvent = { pc, trap: guest.traps[cause] ?? `trap ${cause}`, detail, size };
     const isHandled = core.callouts.tell("trap", event, pc, pc);
     if (core.progress !== progress) this.left--;

@@ -80,14 +80,14 @@ export class InterpCpu extends Cpu {
   }
 
   /** Pushes some of the CPU's words, or returns false if the stack would overflow. */
-  save(first: number, count: number): boolean {
+  pushWords(first: number, count: number): boolean {
     const { top } = this;
     if (!this.reserve(count)) return false;
     copyWords(this.stack, top, this.chunk.words, first, count);
     return true;
   }
 
-  restore(first: number, count: number): void {
+  popWords(first: number, count: number): void {
     this.top -= count;
     copyWords(this.chunk.words, first, this.stack, this.top, count);
   }

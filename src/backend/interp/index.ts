@@ -120,7 +120,7 @@ export class InterpBackend implements Backend {
     const { floor, top } = cpu;
     // A run that is waiting for a helper needs its registers and slots back.
     const saved = floor < 0 ? 0 : Area.slots + this.program.slotWords;
-    if (saved > 0 && !cpu.save(Area.registers, saved)) return Exit.stackOverflow;
+    if (saved > 0 && !cpu.pushWords(Area.registers, saved)) return Exit.stackOverflow;
     cpu.floor = cpu.top;
     try {
       for (let at = code; at !== LEAVE; ) {
@@ -131,7 +131,7 @@ export class InterpBackend implements Backend {
     } finally {
       cpu.floor = floor;
       cpu.top = top + saved;
-      if (saved > 0) cpu.restore(Area.registers, saved);
+      if (saved > 0) cpu.popWords(Area.registers, saved);
     }
   }
 

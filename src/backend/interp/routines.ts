@@ -158,7 +158,7 @@ export const callHost: number = define("callHost", "i", (cpu, at) => {
 function openHelperFrame(cpu: InterpCpu, at: number): number {
   const words = cpu.program.code[at + 1];
   const near = Math.min(words, NEAR_WORDS);
-  return cpu.save(Area.slots, near) && cpu.reserve(words - near) ? at + 2 : leave(cpu, Exit.stackOverflow);
+  return cpu.pushWords(Area.slots, near) && cpu.reserve(words - near) ? at + 2 : leave(cpu, Exit.stackOverflow);
 }
 
 export const enterHelper: number = define("enterHelper", "i", openHelperFrame);
@@ -177,7 +177,7 @@ export const leaveHelper: number = define("leaveHelper", "rri", (cpu, at) => {
   const words = cpu.program.code[at + 3];
   const near = Math.min(words, NEAR_WORDS);
   cpu.top -= words - near;
-  cpu.restore(Area.slots, near);
+  cpu.popWords(Area.slots, near);
   return cpu.top === cpu.floor ? leave(cpu, Exit.normal) : cpu.stack[--cpu.top];
 });
 
