@@ -4,8 +4,8 @@ import type { Builder } from "../ir/builder.ts";
 import type { StateLayout } from "../ir/state.ts";
 import type { Type } from "../ir/types.ts";
 import type { BlockTable } from "./block-table.ts";
+import type { CodeSaver } from "./code-saver.ts";
 import type { Cpu } from "./cpu.ts";
-import type { Imaging } from "./image.ts";
 import type { MemoryModel } from "./memory-model.ts";
 import type { HostThreadOptions, HostThreads } from "./threads.ts";
 
@@ -79,7 +79,7 @@ export interface Backend {
   readonly memory: MemoryModel | undefined;
   /** What `lookup_and_goto_ptr` searches. */
   readonly table: BlockTable;
-  /** What `count` decrements: two for each slot of the table. Read this property at each use, since a heap may move. */
+  /** What `count` decrements: two for each bucket of the table. Read this property at each use, since a heap may move. */
   readonly counters: Int32Array;
   /** Whether `call_tb` and `lookup_and_call` ever resume. If not, the ops after them are never reached. */
   readonly resumesCalls: boolean;
@@ -88,7 +88,7 @@ export interface Backend {
   /** How large a hot region should be, if not the runtime's default. */
   readonly regionLimits?: RegionLimits;
   /** Present if its code can outlast the process. */
-  readonly imaging?: Imaging;
+  readonly codeSaver?: CodeSaver;
   /** Whether its code gains from `TlbModel.direct`, which takes a lot of address space. */
   readonly usesDirectWindow?: boolean;
   /** Whether CPUs run at the same time, so that code compiled from now on needs fences and safe patching. */

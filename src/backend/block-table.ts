@@ -5,8 +5,8 @@
 import { LimitError } from "../common/errors.ts";
 import type { Chunk, Heap } from "../host/heap.ts";
 
-/** The words of a slot. A key is written once and never moves, so a reader cannot see it torn. */
-export enum Slot {
+/** The words of a bucket. A key is written once and never moves, so a reader cannot see it torn. */
+export enum Bucket {
   pcLow,
   pcHigh,
   mode,
@@ -20,7 +20,7 @@ export const REMOVED = -1;
 
 export class BlockTable {
   readonly chunk: Chunk;
-  /** A search starts at slot `(pcLow >>> 1) * HASH_MULTIPLIER >>> shift`, and walks upward, wrapping, until `EMPTY`. */
+  /** A search starts at bucket `(pcLow >>> 1) * HASH_MULTIPLIER >>> shift`, and walks upward, wrapping, until `EMPTY`. */
   readonly shift: number;
   readonly capacity: number;
   private used = 0;
@@ -28,7 +28,7 @@ export class BlockTable {
   constructor(heap: Heap, capacityLog2: number) {
     this.capacity = 1 << capacityLog2;
     this.shift = 32 - capacityLog2;
-    this.chunk = heap.chunk(this.capacity * (Slot.words + 1) * 4);
+    this.chunk = heap.chunk(this.capacity * (Bucket.words + 1) * 4);
   }
 
   /** The most keys that it takes, since searches slow down as it fills. */
@@ -36,45 +36,45 @@ export class BlockTable {
     return (this.capacity * 3) / 4;
   }
 
-  /** The index of the slot that holds a key, or of the empty one where it would go. */
+  /** The index of the bucket that holds a key, or of the empty one where it would go. */
   indexOf(pcLow: number, pcHigh: number, mode: number): number {
     const { words } = this.chunk;
     let index = Math.imul(pcLow >>> 1, HASH_MULTIPLIER) >>> this.shift;
     for (; ; index = (index + 1) & (this.capacity - 1)) {
-      const at = index * Slot.words;
-      if (words[at + Slot.entry] === EMPTY) return index;
-      if (words[at] === pcLow && words[at + Slot.pcHigh] === pcHigh && words[at + Slot.mode] === mode) return index;
+      const at = index * Bucket.words;
+      if (words[at + Bucket.entry] === EMPTY) return index;
+      if (words[at] === pcLow && words[at + Bucket.pcHigh] === pcHigh && words[at + Bucket.mode] === mode) return index;
     }
   }
 
   /** The entry for a key, or a number below 1. */
   get(pcLow: number, pcHigh: number, mode: number): number {
-    return this.chunk.words[this.indexOf(pcLow, pcHigh, mode) * Slot.words + Slot.entry];
+    return this.chunk.words[this.indexOf(pcLow, pcHigh, mode) * Bucket.words + Bucket.entry];
   }
 
-  /** Sets a key's entry, or `REMOVED`, and returns the index of its slot. */
+  /** Sets a key's entry, or `REMOVED`, and returns the index of its bucket. */
   set(pcLow: number, pcHigh: number, mode: number, entry: number): number {
     const index = this.indexOf(pcLow, pcHigh, mode);
     const { words } = this.chunk;
-    const at = index * Slot.words;
-    if (words[at + Slot.entry] === EMPTY) {
+    const at = index * Bucket.words;
+    if (words[at + Bucket.entry] === EMPTY) {
       if (this.used >= this.limit) throw new LimitError(`the block table holds at most ${this.used} addresses`);
       this.used++;
-      words[at + Slot.pcLow] = pcLow;
-      words[at + Slot.pcHigh] = pcHigh;
-      words[at + Slot.mode] = mode;
+      words[at + Bucket.pcLow] = pcLow;
+      words[at + Bucket.pcHigh] = pcHigh;
+      words[at + Bucket.mode] = mode;
     }
-    words[at + Slot.entry] = entry;
+    words[at + Bucket.entry] = entry;
     return index;
   }
 
-  /** Each slot also has a word, after all the slots, that is the caller's own. */
+  /** Each bucket also has a word, after all the buckets, that is the caller's own. */
   tagAt(index: number): number {
-    return this.chunk.words[this.capacity * Slot.words + index];
+    return this.chunk.words[this.capacity * Bucket.words + index];
   }
 
   setTag(index: number, tag: number): void {
-    this.chunk.words[this.capacity * Slot.words + index] = tag;
+    this.chunk.words[this.capacity * Bucket.words + index] = tag;
   }
 
   clear(): void {

@@ -1,8 +1,8 @@
 /** The back ends, by name. */
 import { UsageError } from "../common/errors.ts";
 import type { Backend, BackendOptions } from "./backend.ts";
+import { nativeBackend } from "./host-backend.ts";
 import { InterpBackend } from "./interp/index.ts";
-import { nativeBackend } from "./native.ts";
 import { WasmBackend } from "./wasm/index.ts";
 import { whyNotWasm } from "./wasm/support.ts";
 

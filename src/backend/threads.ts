@@ -39,7 +39,7 @@ export interface HostThreadOptions {
   /** The CPU of the calling thread. */
   readonly cpu: Cpu;
   /** The process's other threads, which are made to block the guest's signals. */
-  readonly bystanders: readonly number[];
+  readonly nodeThreads: readonly number[];
   readonly convention: SyscallConvention;
   readonly directCalls: readonly DirectCall[];
   /** The host's descriptors that the guest's numbering skips, in rising order. */
@@ -81,7 +81,7 @@ export interface HostThreads {
 
   /** Forks, with JavaScript and all. The child has only the current CPU, whose thread must have blocked all signals. */
   fork(cloneFlags: number, descriptorAt: number): number;
-  /** Makes calls with no JavaScript in between, and with the bystanders held still. Gives their results. */
+  /** Makes calls with no JavaScript in between, and with Node's own threads held still. Gives their results. */
   callUndisturbed(calls: readonly RawCall[]): number[];
 
   /** `flags` are those of `sigaction` that the kernel acts on itself. */

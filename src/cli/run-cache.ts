@@ -1,6 +1,6 @@
 /** Keeps a program's translations on disk between runs. */
 
-import { bytesOf, type Parts } from "../backend/image.ts";
+import { bytesOf, type Parts } from "../backend/code-saver.ts";
 import { type Digests, nativeDigests } from "../host/digests.ts";
 import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
 import { Struct } from "../linux/bytes.ts";
@@ -42,14 +42,14 @@ function unpack(file: Uint8Array, { checksum }: Digests): Parts | undefined {
  * all that the translations depend on, besides the back end and the guest's bytes, which are checked as they are used.
  */
 function keepTranslations(translator: Translator, identity: readonly unknown[]): () => void {
-  const { imaging, hotThreshold } = translator.backend;
+  const { codeSaver, hotThreshold } = translator.backend;
   const disk = DiskCache.open();
-  const digests = imaging && disk && nativeDigests();
+  const digests = codeSaver && disk && nativeDigests();
   if (!digests) return () => {};
 
-  const key = Buffer.from(JSON.stringify([launcher.buildId, imaging.key, hotThreshold, identity]));
+  const key = Buffer.from(JSON.stringify([launcher.buildId, codeSaver.key, hotThreshold, identity]));
   const name = `${Buffer.from(digests.digest(key)).toString("hex", 0, 16)}.code`;
-  const saved = translator.keepCode(imaging, digests.digest);
+  const saved = translator.keepCode(codeSaver, digests.digest);
   const parts = disk.read(name, (read, size) => {
     const file = Buffer.allocUnsafeSlow(Math.min(size, MAX_IMAGE_BYTES));
     read(file);
@@ -77,7 +77,7 @@ export class Caches {
   /** Call it when a program has been loaded, and nothing is translated. */
   open(guest: Process): void {
     const { settings } = this;
-    if (settings.noCache || !guest.translator.backend.imaging) return;
+    if (settings.noCache || !guest.translator.backend.codeSaver) return;
     const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
     const identity = [guest.paths.executable, guest.paths.root, settings.model];
     const saveTranslations = isPlain ? keepTranslations(guest.translator, identity) : undefined;

@@ -2,7 +2,7 @@
 
 import { openSync, readFileSync } from "node:fs";
 import type { BackendOptions } from "../backend/backend.ts";
-import { nativeBackend } from "../backend/native.ts";
+import { nativeBackend } from "../backend/host-backend.ts";
 import { UsageError } from "../common/errors.ts";
 import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";

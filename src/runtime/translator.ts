@@ -6,8 +6,8 @@
  */
 
 import { type Backend, type Code, Exit, type ListingLine } from "../backend/backend.ts";
+import type { CodeSaver } from "../backend/code-saver.ts";
 import type { Cpu } from "../backend/cpu.ts";
-import type { Imaging } from "../backend/image.ts";
 import { Fault } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
 import type { Guest } from "../guest/guest.ts";
@@ -188,10 +188,10 @@ export class Translator {
   }
 
   /** Starts keeping what it takes to save the code. Call it before any is translated. */
-  keepCode(imaging: Imaging, digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
+  keepCode(codeSaver: CodeSaver, digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
     const resetProfile = (block: number): void => this.profile.reset(block);
     const { guest, source } = this.options;
-    this.saved = new SavedCode(this.cache, imaging, guest.helpers ?? [], source, digest, resetProfile);
+    this.saved = new SavedCode(this.cache, codeSaver, guest.helpers ?? [], source, digest, resetProfile);
     return this.saved;
   }
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { disassemble } from "../../src/backend/x64/disassemble.ts";
-import { type Form, formTable } from "../../src/backend/x64/disassembly-table.ts";
+import { disassemble } from "../../src/backend/x64/asm/disassemble.ts";
+import { type Form, formTable } from "../../src/backend/x64/asm/disassembly-table.ts";
 import { X64Backend } from "../../src/backend/x64/index.ts";
 import { Builder } from "../../src/ir/builder.ts";
 import { IrFunction } from "../../src/ir/function.ts";

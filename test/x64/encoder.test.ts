@@ -1,8 +1,8 @@
 /** The encoder, held against objdump: each case says in text what it means to emit. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Alu, Assembler, Cc, Enc, NO_REGISTER, Opcode, Shift, Unary } from "../../src/backend/x64/assembler.ts";
-import { Reg } from "../../src/backend/x64/registers.ts";
+import { Alu, Assembler, Cc, Enc, NO_REGISTER, Opcode, Shift, Unary } from "../../src/backend/x64/asm/assembler.ts";
+import { Reg } from "../../src/backend/x64/asm/registers.ts";
 import { needs } from "../support/index.ts";
 import { objdump } from "./objdump.ts";
 

@@ -1,6 +1,6 @@
 /** The executable memory that functions are written into, with the counters just after it. */
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection, unmapMemory } from "../../host/native-memory.ts";
-import { Assembler } from "./assembler.ts";
+import { Assembler } from "./asm/assembler.ts";
 
 const FIRST_VIEW_BYTES = 4 << 20;
 const CACHE_LINE = 64;

@@ -6,9 +6,9 @@
 import { LimitError } from "../../common/errors.ts";
 import { libc, Sys } from "../../host/native.ts";
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../host/native-memory.ts";
-import { Alu, Assembler, Cc, Enc, Indirect, Opcode } from "./assembler.ts";
-import { Field } from "./cpu-fields.ts";
-import { Reg } from "./registers.ts";
+import { Field } from "../native/cpu-fields.ts";
+import { Alu, Assembler, Cc, Enc, Indirect, Opcode } from "./asm/assembler.ts";
+import { Reg } from "./asm/registers.ts";
 
 const { rax, rcx, rdx, rsi, rdi, r8, r9 } = Reg;
 const { wide } = Enc;

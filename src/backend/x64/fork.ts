@@ -2,26 +2,26 @@
  * Forks a Node process, whole. A plain fork fails twice over: V8 marks its heap as not to be inherited, and the child
  * lacks the threads that V8 compiles and collects on, along with whatever locks they held.
  *
- * So those threads, the bystanders, are first parked in a signal handler, which leaves all of a thread's registers in a
+ * So those threads, Node's own, are first parked in a signal handler, which leaves all of a thread's registers in a
  * frame on its stack. The child starts a thread on each frame, and that thread returns from the handler as if it had
  * always been there. No JavaScript may run while they are parked, so the whole sequence is one machine-code function.
  */
 import { type NativeFunction, nativeFunction, Sys, syscall } from "../../host/native.ts";
 import { nativeBytes, nativeHeap, PAGE_SIZE, Protection, protectMemory } from "../../host/native-memory.ts";
+import { FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE } from "../native/threads-layout.ts";
 import type { RawCall } from "../threads.ts";
-import { Alu, Assembler, Cc, Enc, Indirect, Opcode } from "./assembler.ts";
+import { Alu, Assembler, Cc, Enc, Indirect, Opcode } from "./asm/assembler.ts";
+import { Reg } from "./asm/registers.ts";
 import { SIGBUS } from "./fault-handler.ts";
-import { Reg } from "./registers.ts";
 import { emitFutex, SYSCALL_REGISTERS } from "./threads-code.ts";
-import { FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE } from "./threads-layout.ts";
 
 const { rax, rdx, rbx, rsp, rsi, rdi, r8, r9, r10, r12, r13 } = Reg;
 const { wide } = Enc;
 
-/** Sent to a bystander, it parks. It is the one signal that they do not block. */
+/** Sent to a thread of Node's, it parks. It is the one signal that they do not block. */
 export const PARK_SIGNAL = SIGBUS;
 
-const MAX_BYSTANDERS = 4096;
+const MAX_NODE_THREADS = 4096;
 
 /** One mapping holds a page of code and then these. */
 enum Data {
@@ -34,7 +34,7 @@ enum Data {
   isFork = gate + 16,
   /** For each parked thread: its stack pointer and its thread pointer. */
   frames = gate + 32,
-  end = frames + 16 * MAX_BYSTANDERS,
+  end = frames + 16 * MAX_NODE_THREADS,
 }
 
 /** A call in a list: its number, which its result replaces, and six arguments. A negative number ends the list. */
@@ -49,7 +49,7 @@ const EMULATOR_FAILED = 125;
 const USER_END = 2 ** 47 - PAGE_SIZE;
 
 export class Forker {
-  /** Where a bystander's signal handler jumps, to park. */
+  /** Where the signal handler of a thread of Node's jumps, to park. */
   readonly parkAddress: number;
 
   private readonly data = nativeHeap.chunk(Data.end);
@@ -58,7 +58,7 @@ export class Forker {
 
   /** The guest's own advice about the memory from `guestStart` to `guestEnd` is left to stand. */
   constructor(
-    private bystanders: readonly number[],
+    private nodeThreads: readonly number[],
     private readonly guestStart: number,
     private readonly guestEnd: number,
   ) {
@@ -75,14 +75,14 @@ export class Forker {
     const result = this.run([...this.inheritable, clone], true).at(-1) as number;
     if (result !== 0) return result;
     // The new threads' ids have replaced their stack pointers.
-    this.bystanders = this.bystanders.map((_, index) => this.data.words[(Data.frames + 16 * index) >> 2]);
+    this.nodeThreads = this.nodeThreads.map((_, index) => this.data.words[(Data.frames + 16 * index) >> 2]);
     return 0;
   }
 
-  /** Makes system calls while the bystanders are parked, and gives their results. */
+  /** Makes system calls while Node's own threads are parked, and gives their results. */
   run(calls: readonly RawCall[], isFork = false): number[] {
     const pid = syscall(Sys.getpid);
-    const signals = this.bystanders.map((id): RawCall => [Sys.tgkill, pid, id, PARK_SIGNAL]);
+    const signals = this.nodeThreads.map((id): RawCall => [Sys.tgkill, pid, id, PARK_SIGNAL]);
     const all = [...signals, [-1], ...calls, [-1]];
     const list = nativeHeap.chunk(all.length * CALL_BYTES);
     const { words } = list;
@@ -233,7 +233,7 @@ function emitRunParked(asm: Assembler): number {
   asm.land(isParent);
 
   emitIncrement(asm, Data.gate);
-  emitFutex(asm, FUTEX_WAKE_PRIVATE, MAX_BYSTANDERS);
+  emitFutex(asm, FUTEX_WAKE_PRIVATE, MAX_NODE_THREADS);
   for (const register of saved.toReversed()) asm.pop(register);
   asm.ret();
   return start;

@@ -5,14 +5,14 @@
 import { REGISTER_COUNT } from "../../codegen/residents.ts";
 import { softHelperNamed } from "../../ir/expand/float.ts";
 import type { Helper } from "../../ir/helper.ts";
-import { bytesOf, type Imaging, type Parts, takeWords } from "../image.ts";
-import { featureNames } from "./features.ts";
+import { bytesOf, type CodeSaver, type Parts, takeWords } from "../code-saver.ts";
+import { featureNames } from "./asm/features.ts";
 import type { Generator } from "./generator.ts";
 
 const helperNamed = (name: string, known: readonly Helper[]): Helper | undefined =>
   known.find((helper) => helper.name === name) ?? softHelperNamed(name);
 
-export class X64Imaging implements Imaging {
+export class X64CodeSaver implements CodeSaver {
   readonly key: string;
 
   constructor(

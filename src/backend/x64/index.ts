@@ -18,24 +18,24 @@ import {
   type RegionLimits,
 } from "../backend.ts";
 import { BlockTable, tableSizeFor } from "../block-table.ts";
+import type { CodeSaver } from "../code-saver.ts";
 import { Cpu } from "../cpu.ts";
-import type { Imaging } from "../image.ts";
 import type { MemoryModel } from "../memory-model.ts";
+import { Field, JUMP_CACHE_BYTES, RETURN_STACK_BYTES, STACK_BYTES, STACK_RESERVE } from "../native/cpu-fields.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
 import type { HostThreadOptions, HostThreads } from "../threads.ts";
+import { hostFeatures } from "./asm/features.ts";
 import { CodeBuffer } from "./code-buffer.ts";
-import { Field, JUMP_CACHE_BYTES, RETURN_STACK_BYTES, STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
 import { catchFaults } from "./fault-handler.ts";
-import { hostFeatures } from "./features.ts";
-import { tuneFloats } from "./float/index.ts";
 import { Generator } from "./generator.ts";
-import { X64Imaging } from "./imaging.ts";
+import { X64CodeSaver } from "./imaging.ts";
 import { linkSlot, Preamble } from "./jumps.ts";
 import { listCode } from "./listing.ts";
+import { tuneFloats } from "./passes/index.ts";
 import { Recovery } from "./recovery.ts";
-import { Rule } from "./rule.ts";
 import { rules } from "./rules/index.ts";
-import { RESUME, Status } from "./stubs.ts";
+import { Rule } from "./rules/rule.ts";
+import { RESUME, Status } from "./stubs/entry.ts";
 import { X64Threads } from "./threads.ts";
 
 const ARCH_SET_GS = 0x1001;
@@ -60,7 +60,7 @@ export class X64Backend implements Backend {
   readonly counters: Int32Array;
   readonly buffer: CodeBuffer;
   readonly generator: Generator;
-  readonly imaging: Imaging | undefined;
+  readonly codeSaver: CodeSaver | undefined;
 
   private readonly layout: StateLayout;
   private readonly cpus = new Set<X64Cpu>();
@@ -89,7 +89,7 @@ export class X64Backend implements Backend {
     };
     this.firstFunction = buffer.asm.position;
     const isUnchecked = this.memory?.kind === "flat" && this.memory.unchecked;
-    this.imaging = isUnchecked ? new X64Imaging(generator, this.firstFunction) : undefined;
+    this.codeSaver = isUnchecked ? new X64CodeSaver(generator, this.firstFunction) : undefined;
     this.enter = nativeFunction(buffer.address + generator.stubs.enter, 2);
     this.stopCatchingFaults = catchFaults(buffer.address, buffer.size, buffer.address + generator.stubs.suspend);
   }

@@ -4,11 +4,11 @@
  * A function is laid out as a `Preamble`, its code, its stubs, its constants and then a `SlotRecord` for each slot.
  */
 import { grown, type IrFunction } from "../../ir/function.ts";
-import { type Assembler, Cc } from "./assembler.ts";
+import { packSite, type SiteKind } from "../native/sites.ts";
+import { type Assembler, Cc } from "./asm/assembler.ts";
+import { Reg } from "./asm/registers.ts";
 import { type CodeBuffer, paddingToPatch } from "./code-buffer.ts";
 import type { Generator } from "./generator.ts";
-import { Reg } from "./registers.ts";
-import { packSite, type SiteKind } from "./sites.ts";
 
 /** Offsets from a function's entry of three words, each an offset in the code buffer. */
 export enum Preamble {

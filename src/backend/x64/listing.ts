@@ -1,6 +1,6 @@
 import { Op } from "../../ir/ops.ts";
 import type { Code, ListingLine } from "../backend.ts";
-import { disassemble } from "./disassemble.ts";
+import { disassemble } from "./asm/disassemble.ts";
 import type { Generator } from "./generator.ts";
 import { Preamble } from "./jumps.ts";
 

@@ -5,12 +5,12 @@ import { typeBytes } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
 import type { Cpu } from "../cpu.ts";
 import { Fault, type FlatModel, SlowResult, type TlbModel } from "../memory-model.ts";
-import { Field, SAVED_BYTES, SAVED_VECTORS } from "./cpu-fields.ts";
+import { Field, SAVED_BYTES, SAVED_VECTORS } from "../native/cpu-fields.ts";
+import { baseOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind } from "../native/sites.ts";
+import { StackWindow } from "../native/stack-window.ts";
+import { Reg } from "./asm/registers.ts";
 import { SIGBUS } from "./fault-handler.ts";
 import type { Generator } from "./generator.ts";
-import { Reg } from "./registers.ts";
-import { baseOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind } from "./sites.ts";
-import { StackWindow } from "./stack-window.ts";
 
 const faults: Partial<Record<SiteKind, Fault>> = {
   [SiteKind.read]: Fault.read,

@@ -5,12 +5,6 @@
 import type { Chunk } from "../../host/heap.ts";
 import { Sys, syscall } from "../../host/native.ts";
 import { Header } from "../../ir/state.ts";
-import { Disposition } from "../threads.ts";
-import { Alu, type Assembler, Cc, Enc, Indirect, Opcode, Shift } from "./assembler.ts";
-import { SI_CODE, SIGBUS, SIGSEGV } from "./fault-handler.ts";
-import { PARK_SIGNAL } from "./fork.ts";
-import { Reg } from "./registers.ts";
-import { BIT_TEST, emitFutex, type Guard } from "./threads-code.ts";
 import {
   FUTEX_WAIT_PRIVATE,
   FUTEX_WAKE_PRIVATE,
@@ -18,7 +12,13 @@ import {
   Shared,
   SIGINFO_BYTES,
   SIGNAL_STACK_BYTES,
-} from "./threads-layout.ts";
+} from "../native/threads-layout.ts";
+import { Disposition } from "../threads.ts";
+import { Alu, type Assembler, Cc, Enc, Indirect, Opcode, Shift } from "./asm/assembler.ts";
+import { Reg } from "./asm/registers.ts";
+import { SI_CODE, SIGBUS, SIGSEGV } from "./fault-handler.ts";
+import { PARK_SIGNAL } from "./fork.ts";
+import { BIT_TEST, emitFutex, type Guard } from "./threads-code.ts";
 
 const { rax, rcx, rdx, rsi, rdi, r8 } = Reg;
 const { wide } = Enc;
@@ -67,12 +67,12 @@ export class Signals {
   }
 
   /** Has threads block all signals, so that they neither swallow the guest's nor die of them. */
-  deafen(threads: readonly number[]): void {
+  blockAllIn(threads: readonly number[]): void {
     const { address, words } = this.shared;
     this.setDisposition(SIGSETXID, Disposition.catch, SA_RESTART);
     const count = threads.filter((thread) => syscall(Sys.tgkill, process.pid, thread, SIGSETXID) === 0).length;
-    for (let done = 0; done < count; done = Atomics.load(words, Shared.deafened >> 2)) {
-      syscall(Sys.futex, address + Shared.deafened, FUTEX_WAIT_PRIVATE, done);
+    for (let done = 0; done < count; done = Atomics.load(words, Shared.blocked >> 2)) {
+      syscall(Sys.futex, address + Shared.blocked, FUTEX_WAIT_PRIVATE, done);
     }
     this.setDisposition(SIGSETXID, Disposition.default, 0);
   }
@@ -152,7 +152,7 @@ function emitBystander(asm: Assembler): number {
   asm.ret();
 
   asm.land(isOurs);
-  asm.op(Opcode.lea | wide, rdi, asm.relative(Shared.deafened));
+  asm.op(Opcode.lea | wide, rdi, asm.relative(Shared.blocked));
   asm.lock();
   asm.op(Opcode.indirect, Indirect.inc, asm.at(rdi, 0));
   emitFutex(asm, FUTEX_WAKE_PRIVATE, 1);

@@ -2,11 +2,11 @@
 import { Sys } from "../../host/native.ts";
 import { Header } from "../../ir/state.ts";
 import type { FlatModel } from "../memory-model.ts";
+import { Field } from "../native/cpu-fields.ts";
+import { Direct, FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE, Mailbox, Place, Shared } from "../native/threads-layout.ts";
 import { type HostThreadOptions, NOT_MADE } from "../threads.ts";
-import { Alu, type Assembler, Cc, Enc, Indirect, Opcode } from "./assembler.ts";
-import { Field } from "./cpu-fields.ts";
-import { CALLEE_SAVED, Reg } from "./registers.ts";
-import { Direct, FUTEX_WAIT_PRIVATE, FUTEX_WAKE_PRIVATE, Mailbox, Place, Shared } from "./threads-layout.ts";
+import { Alu, type Assembler, Cc, Enc, Indirect, Opcode } from "./asm/assembler.ts";
+import { CALLEE_SAVED, Reg } from "./asm/registers.ts";
 
 const { rax, rcx, rdx, rbx, rsp, rbp, rsi, rdi, r8, r9, r10, r11, r12 } = Reg;
 const { wide } = Enc;

@@ -5,14 +5,7 @@ import { nativeBytes, nativeHeap, PAGE_SIZE, Protection, protectMemory } from ".
 import { type Code, Exit } from "../backend.ts";
 import type { Cpu } from "../cpu.ts";
 import type { FlatModel } from "../memory-model.ts";
-import type { DirectCall, Disposition, HostThread, HostThreadOptions, HostThreads, RawCall } from "../threads.ts";
-import { Assembler } from "./assembler.ts";
-import { Field } from "./cpu-fields.ts";
-import { Forker } from "./fork.ts";
-import type { X64Backend, X64Cpu } from "./index.ts";
-import { Signals } from "./signals.ts";
-import { RESUME } from "./stubs.ts";
-import { emitThreadCode } from "./threads-code.ts";
+import { Field } from "../native/cpu-fields.ts";
 import {
   Direct,
   FUTEX_WAIT_PRIVATE,
@@ -21,7 +14,14 @@ import {
   Shared,
   SIGINFO_BYTES,
   SIGNAL_STACK_BYTES,
-} from "./threads-layout.ts";
+} from "../native/threads-layout.ts";
+import type { DirectCall, Disposition, HostThread, HostThreadOptions, HostThreads, RawCall } from "../threads.ts";
+import { Assembler } from "./asm/assembler.ts";
+import { Forker } from "./fork.ts";
+import type { X64Backend, X64Cpu } from "./index.ts";
+import { Signals } from "./signals.ts";
+import { RESUME } from "./stubs/entry.ts";
+import { emitThreadCode } from "./threads-code.ts";
 
 const CLONE_CHILD_CLEARTID = 0x20_0000;
 const SIG_SETMASK = 2;
@@ -90,7 +90,7 @@ export class X64Threads implements HostThreads {
   private readonly depart: NativeFunction;
   private readonly callInPlace: NativeFunction;
   private readonly clone: NativeFunction;
-  private readonly bystanders: readonly number[];
+  private readonly nodeThreads: readonly number[];
   private forker: Forker | undefined;
 
   constructor(
@@ -122,8 +122,8 @@ export class X64Threads implements HostThreads {
     protectMemory(address, PAGE_SIZE, Protection.read | Protection.write | Protection.execute);
     this.signals = new Signals(this.shared, asm, code.guard);
     if (asm.position > PAGE_SIZE) throw new Error("the code for threads does not fit its page");
-    this.bystanders = options.bystanders;
-    this.signals.deafen(options.bystanders);
+    this.nodeThreads = options.nodeThreads;
+    this.signals.blockAllIn(options.nodeThreads);
   }
 
   run(code: Code): HostThread {
@@ -214,7 +214,7 @@ export class X64Threads implements HostThreads {
 
   private parking<T>(work: (forker: Forker) => T): T {
     const { base, size } = this.backend.memory as FlatModel;
-    this.forker ??= new Forker(this.bystanders, base, base + size);
+    this.forker ??= new Forker(this.nodeThreads, base, base + size);
     this.shared.view.setBigUint64(Shared.park, BigInt(this.forker.parkAddress), true);
     const result = work(this.forker);
     this.shared.view.setBigUint64(Shared.park, 0n, true);

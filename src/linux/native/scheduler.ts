@@ -52,14 +52,14 @@ export class NativeScheduler implements Scheduler {
   constructor(
     private readonly process: Process,
     first: Thread,
-    bystanders: readonly number[],
+    nodeThreads: readonly number[],
   ) {
     const { abi, options } = process;
     const cause = abi.traps.findIndex(({ kind }) => kind === "syscall");
     const { size } = abi.traps[cause] as { size: number };
     this.host = options.backend.createThreads?.({
       cpu: first.cpu,
-      bystanders,
+      nodeThreads,
       convention: {
         exit: ExitValue.trap,
         cause,

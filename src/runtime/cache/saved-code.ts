@@ -5,7 +5,7 @@
  * fall into groups that no chain or shared page connects. Each group sleeps, out of the block table, until control
  * first reaches one of its pages. It wakes only if every one of its pages holds the bytes that it was made from.
  */
-import { bytesOf, type Imaging, type Parts, takeWords } from "../../backend/image.ts";
+import { bytesOf, type CodeSaver, type Parts, takeWords } from "../../backend/code-saver.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
 import { DIGEST_BYTES } from "../../host/digests.ts";
 import type { Helper } from "../../ir/helper.ts";
@@ -48,7 +48,7 @@ export class SavedCode {
 
   constructor(
     private readonly cache: BlockCache,
-    private readonly imaging: Imaging,
+    private readonly codeSaver: CodeSaver,
     private readonly helpers: readonly Helper[],
     private readonly source: CodeSource,
     private readonly digest: (bytes: Uint8Array) => Uint8Array,
@@ -59,7 +59,7 @@ export class SavedCode {
   }
 
   restore(parts: Parts): void {
-    if (!this.imaging.restore(parts, this.helpers)) return;
+    if (!this.codeSaver.restore(parts, this.helpers)) return;
     const { blocks, links, extents } = this.cache;
     for (const records of [blocks, links, extents]) records.adopt(takeWords(parts));
     this.nextInGroup = takeWords(parts);
@@ -136,7 +136,7 @@ export class SavedCode {
       bytes.set(digest, 4 * (at + SavedPage.digest));
     });
 
-    const code = 2 * living > blocks.count ? this.imaging.save(this.helpers) : undefined;
+    const code = 2 * living > blocks.count ? this.codeSaver.save(this.helpers) : undefined;
     return code && [...code, ...[blocks.used, links.used, extents.used, nextInGroup, words].map(bytesOf)];
   }
 

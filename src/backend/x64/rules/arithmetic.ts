@@ -2,10 +2,10 @@
 import { isRegister } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Exit } from "../../backend.ts";
-import { Alu, Cc, fitsByte, NO_REGISTER, Opcode, Unary } from "../assembler.ts";
+import { Alu, Cc, fitsByte, NO_REGISTER, Opcode, Unary } from "../asm/assembler.ts";
+import { Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
-import { Reg } from "../registers.ts";
-import { type Rule, type Rules, rule } from "../rule.ts";
+import { type Rule, type Rules, rule } from "./rule.ts";
 
 /** `d = d op b`, where b is a register, memory or a constant. */
 export function alu(g: Generator, operation: Alu, d: number, b: number): void {

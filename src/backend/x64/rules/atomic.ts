@@ -4,12 +4,12 @@
  */
 import { Op } from "../../../ir/ops.ts";
 import { accessSizeLog2, MemOp } from "../../../ir/types.ts";
-import { Alu, Cc, Enc, Opcode } from "../assembler.ts";
-import { Field } from "../cpu-fields.ts";
+import { Field } from "../../native/cpu-fields.ts";
+import { Alu, Cc, Enc, Opcode } from "../asm/assembler.ts";
+import { Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
-import { Reg } from "../registers.ts";
-import { type Choice, type Emit, type Rules, rule } from "../rule.ts";
 import { checkAlignment, load, unchecked } from "./memory.ts";
+import { type Choice, type Emit, type Rules, rule } from "./rule.ts";
 
 const { rax } = Reg;
 

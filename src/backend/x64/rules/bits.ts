@@ -2,9 +2,9 @@
 import { isRegister } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
 import { SwapFlags } from "../../../ir/types.ts";
-import { Alu, Cc, Enc, NO_REGISTER, Opcode, Shift } from "../assembler.ts";
+import { Alu, Cc, Enc, NO_REGISTER, Opcode, Shift } from "../asm/assembler.ts";
 import type { Generator } from "../generator.ts";
-import { type Choice, MOVE, type Rule, type Rules, rule } from "../rule.ts";
+import { type Choice, MOVE, type Rule, type Rules, rule } from "./rule.ts";
 
 const { wide } = Enc;
 

@@ -2,10 +2,10 @@
 import { isRegister } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Cond } from "../../../ir/types.ts";
-import { Alu, Cc, Opcode, Unary } from "../assembler.ts";
+import { Alu, Cc, Opcode, Unary } from "../asm/assembler.ts";
 import type { Generator } from "../generator.ts";
-import { type Rules, rule } from "../rule.ts";
 import { alu } from "./arithmetic.ts";
+import { type Rules, rule } from "./rule.ts";
 
 // Indexed by `Cond`.
 const conditionCodes = [Cc.e, Cc.ne, Cc.l, Cc.ge, Cc.le, Cc.g, Cc.b, Cc.ae, Cc.be, Cc.a, Cc.e, Cc.ne];

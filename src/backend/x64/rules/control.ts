@@ -5,12 +5,12 @@ import type { HelperTarget } from "../../../ir/helper.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { Type } from "../../../ir/types.ts";
-import { Alu, Cc, Enc, Indirect, Opcode } from "../assembler.ts";
+import { SiteKind } from "../../native/sites.ts";
+import { Alu, Cc, Enc, Indirect, Opcode } from "../asm/assembler.ts";
+import { conventions, Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
-import { conventions, Reg } from "../registers.ts";
-import { MOVE, type Rules, rule } from "../rule.ts";
-import { SiteKind } from "../sites.ts";
-import { cachedCode, emitCacheProbe, Status } from "../stubs.ts";
+import { cachedCode, emitCacheProbe, Status } from "../stubs/entry.ts";
+import { MOVE, type Rules, rule } from "./rule.ts";
 
 const { rax, rcx, rdx, rsp } = Reg;
 const { wide } = Enc;

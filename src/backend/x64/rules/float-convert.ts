@@ -4,10 +4,9 @@ import { Op } from "../../../ir/ops.ts";
 import type { FloatType } from "../../../ir/softfloat/index.ts";
 import { Header } from "../../../ir/state.ts";
 import { FloatFlag, Rounding } from "../../../ir/types.ts";
-import { Alu, Cc, Enc, Opcode, Shift } from "../assembler.ts";
+import { Alu, Cc, Enc, Opcode, Shift } from "../asm/assembler.ts";
+import { loadValue } from "../asm/moves.ts";
 import type { Generator } from "../generator.ts";
-import { loadValue } from "../moves.ts";
-import { type Choice, type Rule, type Rules, rule } from "../rule.ts";
 import {
   type FloatConstant,
   isSingle,
@@ -20,6 +19,7 @@ import {
   testNan,
   useConstant,
 } from "./float-support.ts";
+import { type Choice, type Rule, type Rules, rule } from "./rule.ts";
 
 const { wide } = Enc;
 

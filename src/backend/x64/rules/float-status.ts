@@ -5,12 +5,12 @@
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { FloatFlag, Rounding } from "../../../ir/types.ts";
-import { Alu, Cc, Enc, LDMXCSR, Opcode, STMXCSR, Unary } from "../assembler.ts";
-import { Field } from "../cpu-fields.ts";
+import { Field } from "../../native/cpu-fields.ts";
+import { Alu, Cc, Enc, LDMXCSR, Opcode, STMXCSR, Unary } from "../asm/assembler.ts";
+import { Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
-import { Reg } from "../registers.ts";
-import { type Choice, type Emit, type Rules, rule } from "../rule.ts";
 import { ROUNDING_CONTROLS, roundingOf } from "./float-support.ts";
+import { type Choice, type Emit, type Rules, rule } from "./rule.ts";
 
 const MXCSR_FLAGS = 0x3f;
 const MXCSR_INVALID = 1;

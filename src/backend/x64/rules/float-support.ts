@@ -2,9 +2,9 @@
 import { NEVER } from "../../../codegen/uses.ts";
 import { Op } from "../../../ir/ops.ts";
 import { type Rounding, Type } from "../../../ir/types.ts";
-import { Cc, Enc } from "../assembler.ts";
+import { Cc, Enc } from "../asm/assembler.ts";
+import { loadValue } from "../asm/moves.ts";
 import type { Generator } from "../generator.ts";
-import { loadValue } from "../moves.ts";
 
 /** Opcodes that `scalar` turns into their single or double form. */
 // biome-ignore format: in encoding order

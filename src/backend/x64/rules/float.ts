@@ -2,11 +2,10 @@
 import { isRegister, variableOf } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Type } from "../../../ir/types.ts";
-import { Alu, Cc, Enc, Opcode } from "../assembler.ts";
-import { Field } from "../cpu-fields.ts";
+import { Field } from "../../native/cpu-fields.ts";
+import { Alu, Cc, Enc, Opcode } from "../asm/assembler.ts";
+import { loadValue, moveValue, storeValue } from "../asm/moves.ts";
 import type { Generator } from "../generator.ts";
-import { loadValue, moveValue, storeValue } from "../moves.ts";
-import { type Choice, type Emit, MOVE, type Rule, type Rules, rule } from "../rule.ts";
 import { floatConversionRules } from "./float-convert.ts";
 import { floatStatusRules, restoreMxcsr, rounding, saveMxcsr, takeBackInvalid } from "./float-status.ts";
 import {
@@ -21,6 +20,7 @@ import {
   testNan,
   useConstant,
 } from "./float-support.ts";
+import { type Choice, type Emit, MOVE, type Rule, type Rules, rule } from "./rule.ts";
 
 const MOVD_FROM_GENERAL = 0x6e | Enc.map0F | Enc.p66;
 const MOVD_TO_GENERAL = 0x7e | Enc.map0F | Enc.p66;

@@ -1,6 +1,5 @@
 /** The table from op to code. */
 import { OP_COUNT, type Op } from "../../../ir/ops.ts";
-import type { Rules } from "../rule.ts";
 import { arithmeticRules } from "./arithmetic.ts";
 import { atomicRules } from "./atomic.ts";
 import { bitRules } from "./bits.ts";
@@ -8,6 +7,7 @@ import { compareRules } from "./compare.ts";
 import { controlRules } from "./control.ts";
 import { floatRules } from "./float.ts";
 import { memoryRules } from "./memory.ts";
+import type { Rules } from "./rule.ts";
 import { vectorRules } from "./vector.ts";
 
 const all: Rules = {

@@ -16,12 +16,12 @@ import {
   VICTIM_BITS,
   victimOffset,
 } from "../../memory-model.ts";
-import { Alu, Cc, Enc, NO_REGISTER, Opcode, Shift } from "../assembler.ts";
+import { packSite, SiteKind } from "../../native/sites.ts";
+import { Alu, Cc, Enc, NO_REGISTER, Opcode, Shift } from "../asm/assembler.ts";
+import { loadValue, storeValue } from "../asm/moves.ts";
+import { ENV_REGISTER, MAX_FOLDED_OFFSET, Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
-import { loadValue, storeValue } from "../moves.ts";
-import { ENV_REGISTER, MAX_FOLDED_OFFSET, Reg } from "../registers.ts";
-import { type Choice, type Emit, type Rule, type Rules, rule } from "../rule.ts";
-import { packSite, SiteKind } from "../sites.ts";
+import { type Choice, type Emit, type Rule, type Rules, rule } from "./rule.ts";
 
 const { wide } = Enc;
 

@@ -4,10 +4,10 @@
  */
 import { Op } from "../../../ir/ops.ts";
 import { Cond, Element, Type } from "../../../ir/types.ts";
-import { Alu, Enc, Opcode } from "../assembler.ts";
-import type { Feature } from "../features.ts";
+import { Alu, Enc, Opcode } from "../asm/assembler.ts";
+import type { Feature } from "../asm/features.ts";
 import type { Generator } from "../generator.ts";
-import { type Choice, type Emit, type Rule, type Rules, rule } from "../rule.ts";
+import { type Choice, type Emit, type Rule, type Rules, rule } from "./rule.ts";
 
 const P = Enc.p66 | Enc.map0F;
 const P38 = Enc.p66 | Enc.map0F38;

@@ -1,13 +1,13 @@
 /** The code that every function shares: getting in and out of generated code, and looking up indirect jumps. */
-import { NONE, type Residents } from "../../codegen/residents.ts";
-import { Header, RUNNING, type StateLayout } from "../../ir/state.ts";
-import { FloatFlag, Type } from "../../ir/types.ts";
-import { Exit } from "../backend.ts";
-import { type BlockTable, HASH_MULTIPLIER, Slot } from "../block-table.ts";
-import { Alu, type Assembler, Cc, Enc, Indirect, LDMXCSR, Opcode, Shift, STMXCSR } from "./assembler.ts";
-import { Field, SAVED_BYTES, SAVED_VECTORS } from "./cpu-fields.ts";
-import { loadValue, storeValue } from "./moves.ts";
-import { CALLEE_SAVED, ENV_REGISTER as env, Reg } from "./registers.ts";
+import { NONE, type Residents } from "../../../codegen/residents.ts";
+import { Header, RUNNING, type StateLayout } from "../../../ir/state.ts";
+import { FloatFlag, Type } from "../../../ir/types.ts";
+import { Exit } from "../../backend.ts";
+import { type BlockTable, Bucket, HASH_MULTIPLIER } from "../../block-table.ts";
+import { Field, SAVED_BYTES, SAVED_VECTORS } from "../../native/cpu-fields.ts";
+import { Alu, type Assembler, Cc, Enc, Indirect, LDMXCSR, Opcode, Shift, STMXCSR } from "../asm/assembler.ts";
+import { loadValue, storeValue } from "../asm/moves.ts";
+import { CALLEE_SAVED, ENV_REGISTER as env, Reg } from "../asm/registers.ts";
 
 const { rax, rcx, rdx, rsp, rsi, rdi } = Reg;
 const { wide } = Enc;
@@ -196,7 +196,7 @@ function emitSuspend(asm: Assembler, pause: number): number {
 
 /** Searches the block table for rax, and remembers the answer in the jump cache. */
 function emitTableSearch({ asm, table, jumpCache }: StubContext, notFound: number): number {
-  const slot = (word: Slot): number => asm.at(rdx, 4 * word, rcx);
+  const bucket = (word: Bucket): number => asm.at(rdx, 4 * word, rcx);
   const search = asm.position;
   asm.store(wide, asm.at(env, Field.scratch), rsi);
   asm.movAddress(rdx, table.chunk.address);
@@ -216,17 +216,17 @@ function emitTableSearch({ asm, table, jumpCache }: StubContext, notFound: numbe
   asm.aluImmediate(Alu.add, 0, rcx, 16);
   asm.aluImmediate(Alu.and, 0, rcx, table.capacity * 16 - 1);
   asm.land(first);
-  asm.aluImmediate(Alu.cmp, 0, slot(Slot.entry), 0);
+  asm.aluImmediate(Alu.cmp, 0, bucket(Bucket.entry), 0);
   asm.jump(Cc.e, failed);
-  asm.alu(Alu.cmp, wide, rax, slot(Slot.pcLow));
+  asm.alu(Alu.cmp, wide, rax, bucket(Bucket.pcLow));
   asm.jump(Cc.ne, next);
   asm.mov(0, rsi, asm.at(env, Header.mode));
-  asm.alu(Alu.cmp, 0, rsi, slot(Slot.mode));
+  asm.alu(Alu.cmp, 0, rsi, bucket(Bucket.mode));
   asm.jump(Cc.ne, next);
 
   // The key goes into the cache before the entry is read, with a fence between. So if another thread removes the
   // entry and then evicts the key, either this sees the removal or the eviction sees the key.
-  asm.op(Opcode.lea | wide, rdx, slot(Slot.entry));
+  asm.op(Opcode.lea | wide, rdx, bucket(Bucket.entry));
   asm.mov(0, rcx, rax);
   asm.alu(Alu.and, 0, rcx, asm.at(env, Header.running));
   asm.mov(wide, rsi, rax);

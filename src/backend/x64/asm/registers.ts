@@ -1,6 +1,6 @@
 /** The x86-64 registers, and how we use them. */
-import type { Letters } from "../../codegen/constraint.ts";
-import type { CallingConvention, RegisterFile } from "../../codegen/target.ts";
+import type { Letters } from "../../../codegen/constraint.ts";
+import type { CallingConvention, RegisterFile } from "../../../codegen/target.ts";
 
 // biome-ignore format: in encoding order
 export enum Reg {
@@ -16,16 +16,19 @@ const XMM = 0xffff << 16;
 
 const { rax, rcx, rdx, rbx, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15 } = Reg;
 
-/** rax, rcx and rdx are never forResidents: multiplies, divides and shifts insist on them. */
-const GENERAL_HOMES = [rbx, rsi, rdi, r8, r9, r10, r14, r15, r12, r13, r11];
+/** rax, rcx and rdx are never given to residents: multiplies, divides and shifts insist on them. */
+const GENERAL_FOR_RESIDENTS = [rbx, rsi, rdi, r8, r9, r10, r14, r15, r12, r13, r11];
 const XMM_SCRATCH_COUNT = 3;
 
 /** Checking a guest address needs one more scratch register than other code does. */
 export function registerFile(needsExtraScratch: boolean): RegisterFile {
-  const xmmHomes = Array.from({ length: 16 - XMM_SCRATCH_COUNT }, (_, index) => Reg.xmm0 + XMM_SCRATCH_COUNT + index);
+  const xmmForResidents = Array.from(
+    { length: 16 - XMM_SCRATCH_COUNT },
+    (_, index) => Reg.xmm0 + XMM_SCRATCH_COUNT + index,
+  );
   return {
     classes: [GENERAL, GENERAL, XMM, XMM, XMM, XMM, XMM],
-    forResidents: [...GENERAL_HOMES.slice(0, needsExtraScratch ? -1 : undefined), ...xmmHomes],
+    forResidents: [...GENERAL_FOR_RESIDENTS.slice(0, needsExtraScratch ? -1 : undefined), ...xmmForResidents],
     fixed: [r13, r12, r15, r14],
     env: ENV_REGISTER,
     frame: Reg.rsp,

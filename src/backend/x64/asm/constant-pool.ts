@@ -4,7 +4,7 @@ import type { Assembler } from "./assembler.ts";
 interface Entry {
   readonly words: readonly number[];
   /** For each use: where its displacement is, and how many bytes of immediate follow that. */
-  readonly uses: [site: number, immediateBytes: number][];
+  readonly uses: [displacement: number, immediateBytes: number][];
 }
 
 export class ConstantPool {
@@ -27,7 +27,7 @@ export class ConstantPool {
     for (const { words, uses } of this.entries.values()) {
       // SSE instructions insist that a memory operand is aligned to its size.
       while (asm.position % Math.min(16, 4 * words.length) !== 0) asm.byte(0);
-      for (const [site, immediateBytes] of uses) asm.aim(site, asm.position - immediateBytes);
+      for (const [displacement, immediateBytes] of uses) asm.aim(displacement, asm.position - immediateBytes);
       for (const word of words) asm.int32(word);
     }
     this.entries.clear();

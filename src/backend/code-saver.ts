@@ -4,8 +4,8 @@ import type { Helper } from "../ir/helper.ts";
 /** Each part starts at a multiple of 8 bytes in its buffer. */
 export type Parts = Uint8Array[];
 
-export interface Imaging {
-  /** What must be the same, besides the version, the layout and the memory model, for an image to be valid. */
+export interface CodeSaver {
+  /** What must be the same, besides the version, the layout and the memory model, for saved code to be valid. */
   readonly key: string;
   /** All code so far, with its links. Undefined if it calls a helper that is neither the IR's own nor known. */
   save(known: readonly Helper[]): Parts | undefined;

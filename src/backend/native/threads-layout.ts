@@ -48,10 +48,10 @@ export enum Shared {
   /** 0 if JavaScript is free, 1 if a thread has it, and 2 if others may be asleep waiting for it. */
   lock = 4096,
   /** How many of Node's own threads have blocked all signals. */
-  deafened = 4100,
+  blocked = 4100,
   /** 64 bits: JavaScript's stack pointer while no thread has it. */
   stack = 4104,
-  /** 64 bits: where a bystander goes to park, or 0 unless it has been asked to. */
+  /** 64 bits: where a thread of Node's goes to park, or 0 unless it has been asked to. */
   park = 4112,
   /** Room for a `struct sigaction` or a `struct timespec`. */
   scratch = 4160,

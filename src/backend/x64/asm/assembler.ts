@@ -304,8 +304,8 @@ export class Assembler {
     return this.position - 4;
   }
 
-  aim(site: number, target: number = this.position): void {
-    this.write32(site, target - (site + 4));
+  aim(field: number, target: number = this.position): void {
+    this.write32(field, target - (field + 4));
   }
 
   /** A jump over at most 127 bytes. Pass the result to `land` where it should arrive. */
@@ -314,9 +314,9 @@ export class Assembler {
     return this.position++;
   }
 
-  land(site: number): void {
-    if (this.position - site > 128) throw new Error("a short jump does not reach its target");
-    this.bytes[site] = this.position - (site + 1);
+  land(field: number): void {
+    if (this.position - field > 128) throw new Error("a short jump does not reach its target");
+    this.bytes[field] = this.position - (field + 1);
   }
 
   /** An opcode with the register in its low three bits. */

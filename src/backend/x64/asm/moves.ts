@@ -1,5 +1,5 @@
 /** Moving a value of any type between registers and memory. */
-import { isInteger, type Type } from "../../ir/types.ts";
+import { isInteger, type Type } from "../../../ir/types.ts";
 import { type Assembler, Enc, Opcode } from "./assembler.ts";
 
 // Indexed by type.

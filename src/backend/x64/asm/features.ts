@@ -1,6 +1,6 @@
 /** What the host CPU can do, as CPUID reports it. */
-import { nativeFunction } from "../../host/native.ts";
-import { mapMemory, nativeBytes, PAGE_SIZE, Protection, unmapMemory } from "../../host/native-memory.ts";
+import { nativeFunction } from "../../../host/native.ts";
+import { mapMemory, nativeBytes, PAGE_SIZE, Protection, unmapMemory } from "../../../host/native-memory.ts";
 import { Assembler, Enc } from "./assembler.ts";
 import { Reg } from "./registers.ts";
 

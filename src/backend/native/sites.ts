@@ -1,6 +1,6 @@
 /**
  * Sites: the places where generated code can stop in mid-function. Each costs a record here and no instruction,
- * since the allocator keeps every global in memory or at home across them.
+ * since the allocator keeps every global in memory or in its resident register across them.
  */
 import { grown } from "../../ir/function.ts";
 

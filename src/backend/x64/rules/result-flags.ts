@@ -1,5 +1,5 @@
 /** Knows when the zero and sign flags already describe a register, so that comparing it with 0 takes no instruction. */
-import type { Assembler } from "./assembler.ts";
+import type { Assembler } from "../asm/assembler.ts";
 
 export class ResultFlags {
   private position = -1;

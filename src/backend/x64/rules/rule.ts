@@ -1,8 +1,8 @@
 /** A rule says how to emit an op: where its operands must be, and the instructions. */
-import { type Constraint, parseConstraint } from "../../codegen/constraint.ts";
-import type { Op } from "../../ir/ops.ts";
-import type { Generator } from "./generator.ts";
-import { letters } from "./registers.ts";
+import { type Constraint, parseConstraint } from "../../../codegen/constraint.ts";
+import type { Op } from "../../../ir/ops.ts";
+import { letters } from "../asm/registers.ts";
+import type { Generator } from "../generator.ts";
 
 /** Gets the constraint's outputs and then its inputs. An i32 in a register has garbage in its upper half. */
 export type Emit = (g: Generator, a: number, b: number, c: number, d: number, e: number, f: number) => void;
