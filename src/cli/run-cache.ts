@@ -3,9 +3,9 @@
 import { bytesOf, type Parts } from "../backend/code-saver.ts";
 import { type Digests, nativeDigests } from "../host/digests.ts";
 import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
-import { Struct } from "../linux/bytes.ts";
-import { Resource } from "../linux/limits.ts";
-import type { Process } from "../linux/process.ts";
+import { Struct } from "../linux/abi/bytes.ts";
+import { Resource } from "../linux/process/limits.ts";
+import type { Process } from "../linux/process/process.ts";
 import type { Translator } from "../runtime/translator.ts";
 import { launcher } from "./launcher.ts";
 import type { RunSettings } from "./run-options.ts";

@@ -5,9 +5,9 @@ import type { IrFunction } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { printOp } from "../ir/text/print.ts";
 import { Type } from "../ir/types.ts";
-import { Struct } from "../linux/bytes.ts";
-import type { Process } from "../linux/process.ts";
-import { Symbols } from "../linux/symbols.ts";
+import { Struct } from "../linux/abi/bytes.ts";
+import { Symbols } from "../linux/load/symbols.ts";
+import type { Process } from "../linux/process/process.ts";
 import type { Compiled, Observer } from "../runtime/translator.ts";
 import type { LogItem, RunSettings } from "./run-options.ts";
 

@@ -1,6 +1,6 @@
 /** The options of `tcg run`. One table drives parsing, the QEMU_* variables and `--help`. */
 import { UsageError } from "../common/errors.ts";
-import { decodeText } from "../linux/bytes.ts";
+import { decodeText } from "../linux/abi/bytes.ts";
 import { MAX_STACK } from "../linux/load/program.ts";
 import { CommandError } from "./output.ts";
 

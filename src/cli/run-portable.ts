@@ -1,12 +1,12 @@
 /** The portable host as `tcg run` uses it: with this process's files, streams and identity. */
 import { constants } from "node:os";
+import { Signal, signalName } from "../common/signal-numbers.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { nodeFiles, nodeStreams, workingDirectory } from "../host/node-files.ts";
-import { Driver } from "../linux/portable/driver.ts";
-import { PortableHost } from "../linux/portable/host.ts";
-import { softBackend } from "../linux/portable/pages.ts";
-import type { Ending, Thread } from "../linux/process.ts";
-import { Signal, signalName } from "../linux/signal-names.ts";
+import { Driver } from "../linux/hosts/portable/driver.ts";
+import { PortableHost } from "../linux/hosts/portable/host.ts";
+import { softBackend } from "../linux/hosts/portable/pages.ts";
+import type { Ending, Thread } from "../linux/process/process.ts";
 
 /** A heap holds at most 4 GiB, and some of that is not the guest's. */
 const MEMORY_LIMIT = 3.5 * 2 ** 30;

@@ -1,7 +1,7 @@
 /** What `--stats` and `-perfmap` report. */
-import { hex } from "../linux/bytes.ts";
-import type { Process } from "../linux/process.ts";
-import { Symbols } from "../linux/symbols.ts";
+import { hex } from "../linux/abi/bytes.ts";
+import { Symbols } from "../linux/load/symbols.ts";
+import type { Process } from "../linux/process/process.ts";
 import type { Statistics } from "../runtime/statistics.ts";
 import type { Observer } from "../runtime/translator.ts";
 

@@ -6,23 +6,23 @@ import { nativeBackend } from "../backend/host-backend.ts";
 import { UsageError } from "../common/errors.ts";
 import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
-import { decodeText, encodeText } from "../linux/bytes.ts";
+import { decodeText, encodeText } from "../linux/abi/bytes.ts";
 import { runProcess } from "../linux/driver.ts";
-import { hostCall } from "../linux/host.ts";
-import { exists, Statx, statusOf, workingDirectory } from "../linux/host-files.ts";
+import { exists, Statx, statusOf, workingDirectory } from "../linux/fs/host-files.ts";
+import { Paths } from "../linux/fs/paths.ts";
+import { hostCall } from "../linux/hosts/host.ts";
+import { NativeHost } from "../linux/hosts/native/host.ts";
+import { NativePages } from "../linux/hosts/native/pages.ts";
+import { NativeScheduler } from "../linux/hosts/native/scheduler.ts";
 import { chooseAbi } from "../linux/load/choose-abi.ts";
 import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
-import { NativeHost } from "../linux/native/host.ts";
-import { NativePages } from "../linux/native/pages.ts";
-import { NativeScheduler } from "../linux/native/scheduler.ts";
-import { Paths } from "../linux/paths.ts";
-import { type Ending, Process, type ProcessOptions, Thread } from "../linux/process.ts";
-import { seededRandom } from "../linux/random.ts";
+import { type Ending, Process, type ProcessOptions, Thread } from "../linux/process/process.ts";
 import { CommandError, complain, print, report } from "./output.ts";
 import { Caches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import type { NodeHost } from "./run-portable.ts";
+import { seededRandom } from "./seeded-random.ts";
 import { tuneForNative, tuneForWasm } from "./tune-engine.ts";
 import { versionLine } from "./version.ts";
 
@@ -174,7 +174,7 @@ async function createProcess(
 
 async function waitForGdb(thread: Thread, port: number, host: Host): Promise<void> {
   if (!(host instanceof NativeHost)) throw new CommandError("-g needs the x64 back end");
-  const { attachGdb } = await import("../linux/gdb/stub.ts");
+  const { attachGdb } = await import("../linux/debug/stub.ts");
   checked(() => attachGdb(thread, port, (descriptor) => host.hide(descriptor)));
 }
 

@@ -1,12 +1,12 @@
 /** Runs a process: what the kernel does for each thread between one stretch of guest code and the next. */
 import { Header } from "../ir/state.ts";
 import { Stop } from "../runtime/translator.ts";
-import { signalOfFault, signalOfTrap } from "./crash.ts";
-import { Errno } from "./errno.ts";
-import type { Ending, Thread } from "./process.ts";
-import { succeed } from "./processes/exec.ts";
-import { releaseRobustFutexes } from "./robust-list.ts";
-import { type Request, RUN } from "./scheduler.ts";
+import { Errno } from "./abi/errno.ts";
+import { succeed } from "./lifecycle/exec.ts";
+import type { Ending, Thread } from "./process/process.ts";
+import { releaseRobustFutexes } from "./process/robust-list.ts";
+import { type Request, RUN } from "./process/scheduler.ts";
+import { signalOfFault, signalOfTrap } from "./signals/crash.ts";
 import { deliverNext } from "./signals/deliver.ts";
 import { collect, force, interruption } from "./signals/pending.ts";
 import { systemCall } from "./syscalls/dispatch.ts";

@@ -3,8 +3,8 @@ import type { ListingLine } from "../backend/backend.ts";
 import type { IrFunction } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { printOp } from "../ir/text/print.ts";
-import type { Thread } from "../linux/process.ts";
-import { Symbols } from "../linux/symbols.ts";
+import { Symbols } from "../linux/load/symbols.ts";
+import type { Thread } from "../linux/process/process.ts";
 import type { Compiled, Observer } from "../runtime/translator.ts";
 import type { HotBlock } from "./messages.ts";
 

@@ -1,5 +1,5 @@
 /** Runs one guest program. The page ends this worker to stop it. */
-import { runProgram } from "../linux/portable/run-program.ts";
+import { runProgram } from "../linux/hosts/portable/run-program.ts";
 import { HotBlockRecorder } from "./hot-blocks.ts";
 import type { FromProgram, ToProgram } from "./messages.ts";
 

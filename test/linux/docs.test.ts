@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { PAGE, withSyscallList } from "../../scripts/syscall-list.ts";
 import { OPTIONS } from "../../src/cli/run-options.ts";
-import { GENERIC, numbersOf, X64 } from "../../src/linux/syscall-numbers.ts";
+import { GENERIC, numbersOf, X64 } from "../../src/linux/abi/syscall-numbers.ts";
 import { syscallGroups } from "../../src/linux/syscalls/tables.ts";
 
 const page = readFileSync(PAGE, "utf8");

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { Descriptors } from "../../src/linux/descriptors.ts";
+import { Descriptors } from "../../src/linux/hosts/descriptors.ts";
 import { Mappings } from "../../src/linux/memory/mappings.ts";
 
 const SIZE = 24;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { availableBackends } from "../../src/backend/index.ts";
-import { type ProgramOptions, runProgram } from "../../src/linux/portable/run-program.ts";
+import { type ProgramOptions, runProgram } from "../../src/linux/hosts/portable/run-program.ts";
 import { CROSS_GCC, needs } from "../support/index.ts";
 import { guestProgram, runText, text } from "./support.ts";
 

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { type ProgramOptions, runProgram } from "../../src/linux/portable/run-program.ts";
+import { type ProgramOptions, runProgram } from "../../src/linux/hosts/portable/run-program.ts";
 import { compileGuest } from "../support/index.ts";
 
 export const text = (bytes: Uint8Array): string => new TextDecoder().decode(bytes);

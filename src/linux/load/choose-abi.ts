@@ -1,8 +1,8 @@
 import { linuxAbis } from "../../guest/index.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
-import { Struct } from "../bytes.ts";
-import { hostCall, type LinuxHost } from "../host.ts";
-import { openToRead, readAt } from "../host-files.ts";
+import { Struct } from "../abi/bytes.ts";
+import { openToRead, readAt } from "../fs/host-files.ts";
+import { hostCall, type LinuxHost } from "../hosts/host.ts";
 
 /** Where `e_machine` is in an ELF file. */
 const MACHINE_OFFSET = 18;

@@ -1,10 +1,10 @@
 /** An ELF file that is open, checked, and ready to be mapped. */
 import { type Elf, ElfError, type ElfSource, ElfType, readElf, type Segment, SegmentType } from "../../formats/elf.ts";
-import { decodeText, stringOf } from "../bytes.ts";
-import { Errno } from "../errno.ts";
-import { FileType, openToRead, PATH_MAX, readAt, Statx, statusOf } from "../host-files.ts";
+import { decodeText, stringOf } from "../abi/bytes.ts";
+import { Errno } from "../abi/errno.ts";
+import { FileType, openToRead, PATH_MAX, readAt, Statx, statusOf } from "../fs/host-files.ts";
 import { Access, MapFlag, PAGE, pageDown, pageUp } from "../memory/pages.ts";
-import type { Process } from "../process.ts";
+import type { Process } from "../process/process.ts";
 
 /** Why a program cannot be run. The message is one line for the user, and `errno` is what `execve` would give. */
 export class LoadError extends Error {

@@ -3,11 +3,11 @@
  * puts it in an empty address space.
  */
 import { PROGRAM_HEADER_SIZE, SegmentType } from "../../formats/elf.ts";
-import { Errno, SyscallFailure } from "../errno.ts";
-import { exists } from "../host-files.ts";
-import { Resource } from "../limits.ts";
+import { Errno, SyscallFailure } from "../abi/errno.ts";
+import { exists } from "../fs/host-files.ts";
 import { Access, MapFlag, PAGE, pageUp } from "../memory/pages.ts";
-import type { Process, Thread } from "../process.ts";
+import { Resource } from "../process/limits.ts";
+import type { Process, Thread } from "../process/process.ts";
 import { Image, LoadError, shown } from "./image.ts";
 import { Auxiliary, buildStack, type Command, type InitialStack, sizeOfStrings } from "./stack.ts";
 

@@ -1,5 +1,5 @@
 /** A new program's stack: its arguments, its environment and the auxiliary vector. */
-import { bytesOf, Struct } from "../bytes.ts";
+import { bytesOf, Struct } from "../abi/bytes.ts";
 import type { GuestMemory } from "../memory/guest-memory.ts";
 
 export enum Auxiliary {

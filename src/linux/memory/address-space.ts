@@ -2,9 +2,9 @@
  * A process's address space: what is mapped, and where new mappings go. The layout is the same in every run. Code goes
  * below 2 GiB while there is room, because such addresses make shorter host code; data goes down from the top.
  */
-import { Errno, fail, orFail } from "../errno.ts";
-import type { LinuxHost } from "../host.ts";
-import { FileType, Statx, statusOf } from "../host-files.ts";
+import { Errno, fail, orFail } from "../abi/errno.ts";
+import { FileType, Statx, statusOf } from "../fs/host-files.ts";
+import type { LinuxHost } from "../hosts/host.ts";
 import { GuestMemory } from "./guest-memory.ts";
 import type { MappedFile, Mapping } from "./mappings.ts";
 import { Access, MapFlag, PAGE, type Pages, pageUp } from "./pages.ts";

@@ -1,7 +1,7 @@
 /** Reads and writes of the guest's memory, as the kernel makes them: a bad address fails the call with EFAULT. */
-import { Struct, stringOf } from "../bytes.ts";
-import { Errno, fail } from "../errno.ts";
-import { PATH_MAX } from "../host-files.ts";
+import { Struct, stringOf } from "../abi/bytes.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { PATH_MAX } from "../fs/host-files.ts";
 import { Mappings } from "./mappings.ts";
 import { Access, PAGE, type Pages, pageDown } from "./pages.ts";
 

@@ -1,10 +1,7 @@
 /** Acts on a thread's signals, just before it goes back to guest code. */
-import { Struct } from "../bytes.ts";
-import { crashReport } from "../crash.ts";
-import type { Thread } from "../process.ts";
-import { Signal, signalName } from "../signal-names.ts";
-import { pushFrame } from "./frame.ts";
-import { actionOf, collect, force, hostMaskOf, setAction, takePending, unblocked } from "./pending.ts";
+
+import { Signal, signalName } from "../../common/signal-numbers.ts";
+import { Struct } from "../abi/bytes.ts";
 import {
   ActionFlag,
   bitOf,
@@ -18,7 +15,11 @@ import {
   type Pending,
   SIG_DFL,
   STOPPING,
-} from "./state.ts";
+} from "../abi/signals.ts";
+import type { Thread } from "../process/process.ts";
+import { crashReport } from "./crash.ts";
+import { pushFrame } from "./frame.ts";
+import { actionOf, collect, force, hostMaskOf, setAction, takePending, unblocked } from "./pending.ts";
 
 /** Takes one step towards having nothing to deliver. Gives false once the thread may run. */
 export function deliverNext(thread: Thread): boolean {

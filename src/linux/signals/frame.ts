@@ -1,9 +1,6 @@
 /** The frame that a signal handler finds on its stack, and the alternate stack that it may go on. */
-import { Struct } from "../bytes.ts";
-import { Errno } from "../errno.ts";
-import { Access, PAGE } from "../memory/pages.ts";
-import type { Thread } from "../process.ts";
-import { setMask } from "./pending.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno } from "../abi/errno.ts";
 import {
   type Action,
   ActionFlag,
@@ -14,7 +11,10 @@ import {
   readSet,
   StackFlag,
   writeSet,
-} from "./state.ts";
+} from "../abi/signals.ts";
+import { Access, PAGE } from "../memory/pages.ts";
+import type { Thread } from "../process/process.ts";
+import { setMask } from "./pending.ts";
 
 /** Offsets. A `siginfo_t` comes first, and then a `ucontext_t`, which ends with the registers. */
 enum Frame {

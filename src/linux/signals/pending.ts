@@ -1,10 +1,8 @@
 /** Dispositions and masks, and the signals that wait for a thread. */
 import { Disposition } from "../../backend/threads.ts";
-import { Struct } from "../bytes.ts";
-import type { Raised } from "../crash.ts";
-import { Errno, fail } from "../errno.ts";
-import type { Process, Thread } from "../process.ts";
-import { Signal } from "../signal-names.ts";
+import { Signal } from "../../common/signal-numbers.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, fail } from "../abi/errno.ts";
 import {
   type Action,
   ActionFlag,
@@ -27,7 +25,9 @@ import {
   SIG_IGN,
   STOPPING,
   UNBLOCKABLE,
-} from "./state.ts";
+} from "../abi/signals.ts";
+import type { Process, Thread } from "../process/process.ts";
+import type { Raised } from "./crash.ts";
 
 export const actionOf = ({ actions }: Process, signal: number): Action => actions[signal] ?? DEFAULT_ACTION;
 

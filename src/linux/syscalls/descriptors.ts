@@ -1,7 +1,7 @@
 /** Calls on open files. */
-import { Struct } from "../bytes.ts";
-import { Errno, orFail } from "../errno.ts";
-import type { Thread } from "../process.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, orFail } from "../abi/errno.ts";
+import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
   address,

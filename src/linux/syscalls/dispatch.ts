@@ -1,8 +1,8 @@
 /** Finds the system call that a thread asks for, and carries it out. */
 import type { LinuxAbi, OwnSyscall } from "../../guest/linux-abi.ts";
-import { Errno, SyscallFailure } from "../errno.ts";
-import type { Thread } from "../process.ts";
-import { GENERIC, numbersOf } from "../syscall-numbers.ts";
+import { Errno, SyscallFailure } from "../abi/errno.ts";
+import { GENERIC, numbersOf } from "../abi/syscall-numbers.ts";
+import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import { raiseBrokenPipe } from "./signals.ts";
 import { formatCall, formatResult } from "./strace.ts";

@@ -1,11 +1,11 @@
 /** Waiting on many descriptors, and the descriptors that exist to be waited on. */
-import { Struct, stringOf } from "../bytes.ts";
-import { Errno, fail } from "../errno.ts";
-import { type HostArgument, hostCall } from "../host.ts";
-import { readSmallFile } from "../host-files.ts";
+import { Struct, stringOf } from "../abi/bytes.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { SIGSET_SIZE } from "../abi/signals.ts";
+import { readSmallFile } from "../fs/host-files.ts";
+import { type HostArgument, hostCall } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
-import type { Thread } from "../process.ts";
-import { SIGSET_SIZE } from "../signals/state.ts";
+import type { Thread } from "../process/process.ts";
 import { Loan } from "./loan.ts";
 import { waitMasked } from "./signals.ts";
 import {

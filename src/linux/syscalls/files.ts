@@ -1,11 +1,11 @@
 /** Calls that name files and directories. */
-import { bytesOf, Struct, stringOf } from "../bytes.ts";
-import { Errno, fail, orFail } from "../errno.ts";
-import { hostCall } from "../host.ts";
-import { At, Open, Statx, writeAll } from "../host-files.ts";
+import { bytesOf, Struct, stringOf } from "../abi/bytes.ts";
+import { Errno, fail, orFail } from "../abi/errno.ts";
+import { At, Open, Statx, writeAll } from "../fs/host-files.ts";
+import { hostCall } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
-import { procFile } from "../proc-files.ts";
-import type { Process, Thread } from "../process.ts";
+import { procFile } from "../process/proc-files.ts";
+import type { Process, Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
   address,

@@ -1,7 +1,8 @@
 /** Passes a system call to the host, with each argument translated as its kind says. */
-import type { HostArgument } from "../host.ts";
-import { At } from "../host-files.ts";
-import type { Thread } from "../process.ts";
+
+import { At } from "../fs/host-files.ts";
+import type { HostArgument } from "../hosts/host.ts";
+import type { Thread } from "../process/process.ts";
 import { Loan } from "./loan.ts";
 import { Kind, type Parameter, type Steps } from "./syscall.ts";
 

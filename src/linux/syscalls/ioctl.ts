@@ -1,7 +1,7 @@
 /** `ioctl`. Requests have the same numbers and structures on the host, so we need only know what the argument is. */
-import { Errno, orFail } from "../errno.ts";
-import { hostCall } from "../host.ts";
-import type { Thread } from "../process.ts";
+import { Errno, orFail } from "../abi/errno.ts";
+import { hostCall } from "../hosts/host.ts";
+import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import { Loan } from "./loan.ts";
 import {

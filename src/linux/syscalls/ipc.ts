@@ -1,8 +1,8 @@
 /** System V's message queues, semaphores and shared memory, and POSIX's message queues. */
-import { Struct } from "../bytes.ts";
-import { Errno, orFail } from "../errno.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, orFail } from "../abi/errno.ts";
 import { Access, PAGE, pageDown, pageUp } from "../memory/pages.ts";
-import type { Thread } from "../process.ts";
+import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
   address,

@@ -1,7 +1,7 @@
 /** Guest memory lent to the host for one call: the memory itself when it is flat, and otherwise copies of it. */
-import { Struct } from "../bytes.ts";
-import { Errno, fail } from "../errno.ts";
-import type { HostArgument, Linked } from "../host.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { HostArgument, Linked } from "../hosts/host.ts";
 import type { AddressSpace } from "../memory/address-space.ts";
 import { Access } from "../memory/pages.ts";
 import { Kind } from "./syscall.ts";

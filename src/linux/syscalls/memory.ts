@@ -1,9 +1,9 @@
 /** Calls that change the address space. Their arguments are checked here, in the kernel's order. */
-import { Errno, fail, orFail } from "../errno.ts";
-import { Resource } from "../limits.ts";
+import { Errno, fail, orFail } from "../abi/errno.ts";
 import { LOWEST_ADDRESS } from "../memory/address-space.ts";
 import { Access, MapFlag, PAGE, pageDown, pageUp } from "../memory/pages.ts";
-import type { Thread } from "../process.ts";
+import { Resource } from "../process/limits.ts";
+import type { Thread } from "../process/process.ts";
 import { address, fd, flags, handled, int, Kind, long, type Syscall, type SyscallTable } from "./syscall.ts";
 
 const [PROT_SEM, PROT_GROWSDOWN] = [8, 0x1000000];

@@ -1,9 +1,9 @@
 /** Running programs, and waiting for children. `clone` is with the threads. */
-import { Struct } from "../bytes.ts";
-import { Errno, fail, orFail } from "../errno.ts";
-import { At, FileType, Statx } from "../host-files.ts";
-import type { Thread } from "../process.ts";
-import { execute, readCommand } from "../processes/exec.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, fail, orFail } from "../abi/errno.ts";
+import { At, FileType, Statx } from "../fs/host-files.ts";
+import { execute, readCommand } from "../lifecycle/exec.ts";
+import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
   address,

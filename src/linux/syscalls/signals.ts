@@ -1,9 +1,23 @@
 /** Signals, and the timers that send them. */
-import { Struct } from "../bytes.ts";
-import { Errno, fail } from "../errno.ts";
-import { type HostArgument, type HostCall, hostCall } from "../host.ts";
-import type { Thread } from "../process.ts";
-import { Signal } from "../signal-names.ts";
+
+import { Signal } from "../../common/signal-numbers.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import {
+  ActionFlag,
+  bitOf,
+  FAULTS,
+  has,
+  Info,
+  LAST_SIGNAL,
+  Origin,
+  readSet,
+  SIGSET_SIZE,
+  UNBLOCKABLE,
+  writeSet,
+} from "../abi/signals.ts";
+import { type HostArgument, type HostCall, hostCall } from "../hosts/host.ts";
+import type { Thread } from "../process/process.ts";
 import { forceBadFrame } from "../signals/deliver.ts";
 import { describeStack, popFrame, readStack, STACK_T_SIZE, setStack, writeStack } from "../signals/frame.ts";
 import {
@@ -17,19 +31,6 @@ import {
   takePending,
   translateInfo,
 } from "../signals/pending.ts";
-import {
-  ActionFlag,
-  bitOf,
-  FAULTS,
-  has,
-  Info,
-  LAST_SIGNAL,
-  Origin,
-  readSet,
-  SIGSET_SIZE,
-  UNBLOCKABLE,
-  writeSet,
-} from "../signals/state.ts";
 import { forward } from "./forward.ts";
 import {
   address,

@@ -1,8 +1,8 @@
 /** Sockets. Addresses and options are the same on the host, but messages hold pointers and descriptors. */
-import { Struct } from "../bytes.ts";
-import { Errno, fail, orFail, SyscallFailure } from "../errno.ts";
-import { type HostArgument, hostCall, type Linked } from "../host.ts";
-import type { Thread } from "../process.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, fail, orFail, SyscallFailure } from "../abi/errno.ts";
+import { type HostArgument, hostCall, type Linked } from "../hosts/host.ts";
+import type { Thread } from "../process/process.ts";
 import { returnPair } from "./descriptors.ts";
 import { forward } from "./forward.ts";
 import { Loan } from "./loan.ts";

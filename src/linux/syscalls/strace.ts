@@ -1,8 +1,8 @@
 /** The lines of `-strace`. */
-import { hex, stringOf } from "../bytes.ts";
-import { Errno, SyscallFailure } from "../errno.ts";
-import { At } from "../host-files.ts";
-import type { Thread } from "../process.ts";
+import { hex, stringOf } from "../abi/bytes.ts";
+import { Errno, SyscallFailure } from "../abi/errno.ts";
+import { At } from "../fs/host-files.ts";
+import type { Thread } from "../process/process.ts";
 import { Kind, type Parameter, type Syscall } from "./syscall.ts";
 
 /** How much of a buffer is shown. */

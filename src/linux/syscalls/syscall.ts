@@ -1,6 +1,6 @@
 /** How a system call is declared. One declaration drives the call itself, `-strace` and the list in the docs. */
-import type { HostCall } from "../host.ts";
-import type { Thread } from "../process.ts";
+import type { HostCall } from "../hosts/host.ts";
+import type { Thread } from "../process/process.ts";
 
 export enum Kind {
   /** 32 bits, signed. */

@@ -1,10 +1,10 @@
 /** Clocks, the process's identity and limits, and facts about the system. */
-import { bytesOf } from "../bytes.ts";
-import { Errno, orFail } from "../errno.ts";
-import { Resource } from "../limits.ts";
+import { bytesOf } from "../abi/bytes.ts";
+import { Errno, orFail } from "../abi/errno.ts";
 import { growStack, PR_SET_NAME } from "../load/program.ts";
 import { Access, PAGE } from "../memory/pages.ts";
-import type { Thread } from "../process.ts";
+import { Resource } from "../process/limits.ts";
+import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
   address,

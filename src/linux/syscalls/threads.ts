@@ -1,13 +1,13 @@
 /** Starting and ending threads, and the futexes that they wait on. */
 import { Header } from "../../ir/state.ts";
-import { Errno, fail } from "../errno.ts";
-import { type HostArgument, hostCall } from "../host.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { ALL_SIGNALS } from "../abi/signals.ts";
+import { type HostArgument, hostCall } from "../hosts/host.ts";
+import { Clone, type CloneRequest, storeId } from "../lifecycle/clone.ts";
+import { fork } from "../lifecycle/fork.ts";
 import { PAGE } from "../memory/pages.ts";
-import type { Thread } from "../process.ts";
-import { Clone, type CloneRequest, storeId } from "../processes/clone.ts";
-import { fork } from "../processes/fork.ts";
-import { ROBUST_HEAD_SIZE, releaseRobustFutexes, wakeOne } from "../robust-list.ts";
-import { ALL_SIGNALS } from "../signals/state.ts";
+import type { Thread } from "../process/process.ts";
+import { ROBUST_HEAD_SIZE, releaseRobustFutexes, wakeOne } from "../process/robust-list.ts";
 import { forward } from "./forward.ts";
 import { Loan } from "./loan.ts";
 import {

@@ -1,0 +1,124 @@
+/**
+ * The kernel's state for signals. It is all plain data, so that it can be handed to another process.
+ *
+ * A native host is told of every mask and disposition. It then does the queueing, the choice of a thread and the
+ * default actions, and a signal is only here between being caught and being delivered.
+ */
+
+import { Signal } from "../../common/signal-numbers.ts";
+import { Struct } from "./bytes.ts";
+
+export const LAST_SIGNAL = 64;
+export const FIRST_REAL_TIME = 32;
+export const SIGSET_SIZE = 8;
+
+export const bitOf = (signal: number): bigint => 1n << BigInt(signal - 1);
+const setOf = (...signals: Signal[]): bigint => signals.reduce((set, signal) => set | bitOf(signal), 0n);
+export const has = (set: bigint, signal: number): boolean => (set & bitOf(signal)) !== 0n;
+
+export const readSet = (from: Struct, at = 0): bigint => (BigInt(from.u32(at + 4)) << 32n) | BigInt(from.u32(at));
+export const writeSet = (to: Struct, set: bigint, at = 0): Struct =>
+  to.set32(at, Number(set & 0xffff_ffffn)).set32(at + 4, Number(set >> 32n));
+
+export const ALL_SIGNALS = 2n ** 64n - 1n;
+export const UNBLOCKABLE = setOf(Signal.KILL, Signal.STOP);
+/** The host must not block these, since generated code depends on them. */
+export const MEMORY_FAULTS = setOf(Signal.SEGV, Signal.BUS);
+export const FAULTS = MEMORY_FAULTS | setOf(Signal.ILL, Signal.TRAP, Signal.FPE);
+
+// Default actions. Any other signal just ends the process.
+export const DUMPING = FAULTS | setOf(Signal.QUIT, Signal.ABRT, Signal.XCPU, Signal.XFSZ, Signal.SYS);
+export const HARMLESS = setOf(Signal.CHLD, Signal.CONT, Signal.URG, Signal.WINCH);
+export const STOPPING = setOf(Signal.STOP, Signal.TSTP, Signal.TTIN, Signal.TTOU);
+
+export const [SIG_DFL, SIG_IGN] = [0, 1];
+
+export enum ActionFlag {
+  noChildStop = 1,
+  noChildWait = 2,
+  info = 4,
+  exposeTagBits = 0x800,
+  onStack = 0x0800_0000,
+  restart = 0x1000_0000,
+  noDefer = 0x4000_0000,
+  resetHandler = 1 << 31,
+  all = noChildStop | noChildWait | info | exposeTagBits | onStack | restart | noDefer | resetHandler,
+}
+
+export interface Action {
+  readonly handler: number;
+  readonly flags: number;
+  readonly mask: bigint;
+}
+
+export const DEFAULT_ACTION: Action = { handler: SIG_DFL, flags: 0, mask: 0n };
+
+export const hasHandler = ({ handler }: Action): boolean => handler !== SIG_DFL && handler !== SIG_IGN;
+
+export const isIgnored = ({ handler }: Action, signal: number): boolean =>
+  handler === SIG_IGN || (handler === SIG_DFL && has(HARMLESS, signal));
+
+/** Offsets in `siginfo_t`. Those from 16 on are alternatives. */
+export enum Info {
+  signal = 0,
+  code = 8,
+  address = 16,
+  pid = address,
+  uid = 20,
+  descriptor = 24,
+  size = 128,
+}
+
+/** Values of `si_code` that any signal can have. */
+export enum Origin {
+  user = 0,
+  kernel = 0x80,
+  io = -5,
+  tkill = -6,
+}
+
+export interface Pending {
+  readonly signal: number;
+  /** Its `siginfo_t`. */
+  readonly info: Uint8Array;
+  /** What went wrong, for the report of a crash. */
+  readonly cause?: string;
+  /** A debugger has let it through. */
+  readonly isApproved?: boolean;
+}
+
+export const infoOf = (signal: number, code: number): Struct =>
+  new Struct(Info.size).set32(Info.signal, signal).set32(Info.code, code);
+
+export enum StackFlag {
+  onStack = 1,
+  disable = 2,
+  autoDisarm = 1 << 31,
+}
+
+export interface AlternateStack {
+  readonly base: number;
+  readonly flags: number;
+  readonly size: number;
+}
+
+export const NO_STACK: AlternateStack = { base: 0, flags: StackFlag.disable, size: 0 };
+
+export interface ThreadSignals {
+  mask: bigint;
+  /** Stands in for `mask` from the start of a call like `sigsuspend` until the signal that ended it is delivered. */
+  waitMask: bigint | undefined;
+  /** Whether the host's mask for the thread differs from `mask`. */
+  isHostMaskStale: boolean;
+  /** In order of arrival. */
+  pending: Pending[];
+  stack: AlternateStack;
+}
+
+export const newThreadSignals = (): ThreadSignals => ({
+  mask: 0n,
+  waitMask: undefined,
+  isHostMaskStale: false,
+  pending: [],
+  stack: NO_STACK,
+});

@@ -1,0 +1,71 @@
+/** From the guest's paths to the host's. All are byte strings. */
+import { stringOf } from "../abi/bytes.ts";
+import { Errno } from "../abi/errno.ts";
+import { hostCall, type LinuxHost } from "../hosts/host.ts";
+import { At, workingDirectory } from "./host-files.ts";
+
+const MAX_LINKS = 40;
+/** A longer link is left for the host to follow. */
+const MAX_TARGET = 512;
+const linkTarget = new Uint8Array(MAX_TARGET);
+const PROC_ENTRY = /^(\.\/)?((self|fd|\d+)(\/|$)|(exe|cpuinfo|auxv|cmdline|environ|mem|s?maps|stat(m|us)?)$)/;
+const DESCRIPTOR_PATH = /^\/+(?:dev\/fd|proc\/([^/]+)(?:\/task\/\d+)?\/fd(?:info)?)\/(\d+)(?=\/|$)/;
+
+export class Paths {
+  /** The host's path of the running program. */
+  executable = "";
+
+  /** `root` has no trailing slash, and is "" for none. */
+  constructor(
+    private readonly host: LinuxHost,
+    public root: string,
+  ) {}
+
+  /** An absolute path is looked for under the root first. `follow` says whether a final link is followed. */
+  toHost(path: string, follow = true): string {
+    if (!path.startsWith("/")) return path;
+    if (/^\/+(proc|dev)\//.test(path)) return this.special(path, follow);
+    return this.underRoot(path, follow) ?? path;
+  }
+
+  /** Makes a path absolute if it starts from a folder of /proc and may name what we change. The folder is the guest's. */
+  anchored(folder: number, path: string): string {
+    if (!PROC_ENTRY.test(path)) return path;
+    const { host } = this;
+    const parent =
+      folder === At.workingDirectory ? workingDirectory(host) : host.pathOf(host.descriptors.toHost(folder));
+    return /^\/proc(\/|$)/.test(parent) ? `${parent}/${path.replace(/^\.\//, "")}` : path;
+  }
+
+  /** What follows /proc/self/ in a path, however the path names this process. */
+  ownProcEntry(path: string): string | undefined {
+    const match = /^\/+proc\/+([^/]+)\/+(?:task\/\d+\/)?(.*)$/.exec(path);
+    return match && this.isOwn(match[1]) ? match[2] : undefined;
+  }
+
+  private isOwn(process: string): boolean {
+    return process === "self" || process === "thread-self" || process === `${this.host.call(hostCall("getpid"))}`;
+  }
+
+  private special(path: string, follow: boolean): string {
+    if (follow && this.ownProcEntry(path) === "exe") return this.executable;
+    return path.replace(DESCRIPTOR_PATH, (whole: string, process: string | undefined, descriptor: string) => {
+      if (process && !this.isOwn(process)) return whole;
+      return whole.slice(0, -descriptor.length) + this.host.descriptors.toHost(Number(descriptor));
+    });
+  }
+
+  private underRoot(path: string, follow: boolean): string | undefined {
+    if (!this.root) return undefined;
+    let candidate = this.root + path;
+    // A root copied from a real system has absolute links, which the host would follow out of it.
+    for (let links = 0; links < MAX_LINKS; links++) {
+      const length = this.host.call(hostCall("readlinkat", At.workingDirectory, candidate, linkTarget, MAX_TARGET));
+      if (length < 0) return length === -Errno.EINVAL ? candidate : undefined;
+      if (!follow || length === MAX_TARGET) return candidate;
+      const target = stringOf(linkTarget.subarray(0, length));
+      candidate = (target.startsWith("/") ? this.root : candidate.slice(0, candidate.lastIndexOf("/") + 1)) + target;
+    }
+    return candidate;
+  }
+}

@@ -1,0 +1,108 @@
+/** Replaces the emulator with one of the host's programs, which must find the process as the guest saw it. */
+import type { HostThreads, RawCall } from "../../../backend/threads.ts";
+import { Signal } from "../../../common/signal-numbers.ts";
+import { Struct } from "../../abi/bytes.ts";
+import { Errno, orFail } from "../../abi/errno.ts";
+import { ALL_SIGNALS, SIG_IGN, SIGSET_SIZE } from "../../abi/signals.ts";
+import { Open } from "../../fs/host-files.ts";
+import type { Command } from "../../load/stack.ts";
+import { Resource } from "../../process/limits.ts";
+import type { Process, Thread } from "../../process/process.ts";
+import { actionOf } from "../../signals/pending.ts";
+import { type HostArgument, type HostCall, hostCall, type Linked } from "../host.ts";
+import { hostNumbers } from "./calls.ts";
+import { Fcntl, openDescriptors } from "./node-descriptors.ts";
+import { Staging } from "./staging.ts";
+
+/** A call that prepares for the exec, and the call that takes it back if the exec fails. */
+type Change = readonly [make: HostCall, undo: HostCall];
+
+const SIG_SETMASK = 2;
+
+/** Gives each descriptor that outlives the exec the guest's number for it. What is in the way is set aside in `spare`. */
+function renumbering(process: Process, spare: number[]): Change[] {
+  const { descriptors } = process.host;
+  const open = openDescriptors();
+  const closesOnExec = (descriptor: number): boolean =>
+    process.call("fcntl", descriptor, Fcntl.getDescriptorFlags) === 1;
+  const setCloseOnExec = (descriptor: number, value: number): HostCall =>
+    hostCall("fcntl", descriptor, Fcntl.setDescriptorFlags, value);
+
+  return open.flatMap((source): Change[] => {
+    if (descriptors.hidden.includes(source) || closesOnExec(source)) return [];
+    const target = descriptors.toGuest(source);
+    if (target === source) return [];
+    let restore = hostCall("close", target);
+    if (open.includes(target)) {
+      const saved = orFail(process.call("fcntl", target, Fcntl.duplicateCloseOnExec, (open.at(-1) as number) + 1));
+      spare.push(saved);
+      restore = hostCall("dup3", saved, target, Open.closeOnExec);
+    }
+    return [
+      [hostCall("dup3", source, target, 0), restore],
+      [setCloseOnExec(source, 1), setCloseOnExec(source, 0)],
+    ];
+  });
+}
+
+/** Imposes the soft limits that were only the guest's until now. A hard one could not be taken back. */
+function limiting(process: Process): Change[] {
+  return [...new Set([Resource.openFiles, ...process.limits.changed.keys()])].map((resource) => {
+    const old = new Struct(16);
+    process.call("prlimit64", 0, resource, 0, old.bytes);
+    const wanted = old.bytes.slice();
+    wanted.set(process.limits.get(resource).bytes.subarray(0, 8));
+    return [hostCall("prlimit64", 0, resource, wanted, 0), hostCall("prlimit64", 0, resource, old.bytes, 0)];
+  });
+}
+
+/** The host catches these two even when the guest ignores them. */
+function ignoring(process: Process): Change[] {
+  return [Signal.SEGV, Signal.BUS]
+    .filter((signal) => actionOf(process, signal).handler === SIG_IGN)
+    .map((signal) => {
+      const old = new Uint8Array(32);
+      process.call("rt_sigaction", signal, 0, old, SIGSET_SIZE);
+      const set = (action: Uint8Array): HostCall => hostCall("rt_sigaction", signal, action, 0, SIGSET_SIZE);
+      return [set(new Struct(32).set64(0, SIG_IGN).bytes), set(old)];
+    });
+}
+
+const maskCall = (mask: bigint): HostCall =>
+  hostCall("rt_sigprocmask", SIG_SETMASK, new Uint8Array(BigUint64Array.of(mask).buffer), 0, SIGSET_SIZE);
+
+const listOf = (strings: readonly string[]): Linked => ({
+  bytes: new Uint8Array(8 * (strings.length + 1)),
+  links: strings.map((text, index): [number, HostArgument] => [8 * index, text]),
+});
+
+/** Returns only if the exec fails. */
+export function replaceWithHostProgram(thread: Thread, host: HostThreads, file: string, command: Command): number {
+  const { process, signals } = thread;
+  if (!host.setMask(ALL_SIGNALS)) return -Errno.ERESTARTSYS;
+  signals.isHostMaskStale = true;
+  process.vfork?.publish();
+  process.options.beforeExec?.();
+
+  const spare: number[] = [];
+  const staging = new Staging();
+  const raw = ({ name, args }: HostCall): RawCall => [
+    hostNumbers.get(name) as number,
+    ...args.map((argument) => Number(staging.word(argument))),
+  ];
+  const limits = limiting(process);
+  try {
+    // Descriptors may lie above the limit, which would then keep them from moving.
+    return process.limits.withSpareDescriptors(() => {
+      const changes: Change[] = [...renumbering(process, spare), ...limits, ...ignoring(process)];
+      changes.push([maskCall(signals.mask), maskCall(ALL_SIGNALS)]);
+      const exec = hostCall("execve", file, listOf(command.args), listOf(command.environment));
+      const calls = [...changes.map(([make]) => make), exec, ...changes.map(([, undo]) => undo).reverse()];
+      return host.callUndisturbed(calls.map(raw))[changes.length];
+    });
+  } finally {
+    for (const descriptor of spare) process.call("close", descriptor);
+    staging.finish();
+    staging.dispose();
+  }
+}

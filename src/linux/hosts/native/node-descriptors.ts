@@ -1,0 +1,82 @@
+/** Tells Node's own descriptors from those that the process inherited. */
+import { Struct, stringOf } from "../../abi/bytes.ts";
+import { At, Open } from "../../fs/host-files.ts";
+import { describeDescriptor, nativeCall } from "./calls.ts";
+
+export enum Fcntl {
+  getDescriptorFlags = 1,
+  setDescriptorFlags = 2,
+  getStatusFlags = 3,
+  duplicateCloseOnExec = 1030,
+}
+
+const DESCRIPTORS = "/proc/self/fd";
+
+const PROBED_DESCRIPTORS = 4096;
+
+/** In rising order, or none if /proc cannot be read. */
+export const listedDescriptors = (): number[] => numberedEntries(DESCRIPTORS);
+
+/** In rising order. Where /proc is out of reach, as after a `chroot`, it finds those with low numbers. */
+export function openDescriptors(): number[] {
+  const listed = listedDescriptors();
+  if (listed.length > 0) return listed;
+  const low = Array.from({ length: PROBED_DESCRIPTORS }, (_, descriptor) => descriptor);
+  return low.filter((descriptor) => nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) >= 0);
+}
+
+/** The numbers that name a folder's entries, or none if it cannot be read. */
+export function numberedEntries(path: string): number[] {
+  const folder = nativeCall("openat", At.workingDirectory, path, Open.directory | Open.closeOnExec, 0);
+  if (folder < 0) return [];
+  const found: number[] = [];
+  const entries = new Struct(2048);
+  for (let size = 1; size > 0; ) {
+    size = nativeCall("getdents64", folder, entries.bytes, entries.bytes.length);
+    for (let at = 0; at < size; at += entries.u16(at + 16)) {
+      const number = Number.parseInt(stringOf(entries.bytes.subarray(at + 19, at + 29)), 10);
+      if (number >= 0 && !(path === DESCRIPTORS && number === folder)) found.push(number);
+    }
+  }
+  nativeCall("close", folder);
+  return found;
+}
+
+/**
+ * Node marks inherited descriptors close-on-exec, as its own are, up to the first gap past 15. There only their pattern
+ * tells them apart. Each of its event loops opens an epoll, perhaps an io_uring, both ends of a non-blocking pipe, and
+ * last an eventfd. The first loop also opens a blocking pipe, just before the other.
+ */
+export function findNodeDescriptors(open: readonly number[]): number[] {
+  const candidates = open.filter((fd) => fd > 2 && nativeCall("fcntl", fd, Fcntl.getDescriptorFlags) === 1);
+  const kinds = candidates.map(describeDescriptor);
+  const lastOf = (kind: string, before: number): number => (before > 0 ? kinds.lastIndexOf(kind, before - 1) : -1);
+  const isBlocking = (index: number): boolean =>
+    !(nativeCall("fcntl", candidates[index], Fcntl.getStatusFlags) & Open.nonBlocking);
+
+  const own = new Set<number>();
+  /** Takes the last pipe of this sort that has both its ends between two indexes. Gives the index of the first end. */
+  const takePipe = (after: number, before: number, blocking: boolean): number => {
+    for (let second = before - 1; second > after; second--) {
+      const first = kinds[second].startsWith("pipe:") ? lastOf(kinds[second], second) : -1;
+      if (first <= after || isBlocking(second) !== blocking) continue;
+      own.add(first).add(second);
+      return first;
+    }
+    return -1;
+  };
+
+  let previousEnd = -1;
+  for (const [end, kind] of kinds.entries()) {
+    if (kind !== "anon_inode:[eventfd]") continue;
+    const start = lastOf("anon_inode:[eventpoll]", end);
+    const pipe = start > previousEnd ? takePipe(start, end, false) : -1;
+    if (pipe < 0) continue;
+    if (previousEnd < 0) takePipe(start, pipe, true);
+    for (let i = start; i < pipe; i++) if (kinds[i] === "anon_inode:[io_uring]") own.add(i);
+    own.add(start).add(end);
+    previousEnd = end;
+  }
+  const firstGap = candidates.find((descriptor, index) => own.has(index) && descriptor > 15) ?? Infinity;
+  return candidates.filter((descriptor, index) => own.has(index) || descriptor > firstGap);
+}

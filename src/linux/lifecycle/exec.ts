@@ -1,0 +1,136 @@
+/** `execve`. A guest program takes over this emulator, which stays warm. Any other program replaces it. */
+
+import { Signal } from "../../common/signal-numbers.ts";
+import { Header } from "../../ir/state.ts";
+import { Struct } from "../abi/bytes.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { ALL_SIGNALS, DEFAULT_ACTION, NO_STACK, SIG_IGN } from "../abi/signals.ts";
+import { hostCall } from "../hosts/host.ts";
+import { LoadError } from "../load/image.ts";
+import { loadProgram, type OpenProgram, openProgram } from "../load/program.ts";
+import { type Command, sizeOfStrings } from "../load/stack.ts";
+import { Resource } from "../process/limits.ts";
+import type { Process, Thread } from "../process/process.ts";
+import { releaseRobustFutexes } from "../process/robust-list.ts";
+import { collect, setAction } from "../signals/pending.ts";
+import { NO_RESULT, type Steps } from "../syscalls/syscall.ts";
+import { findProgram } from "./find-program.ts";
+
+/** An exec that is past failing, and waits for the process's other threads to end. */
+export interface Succession {
+  /** The first thread if it still lives, since the new program's thread must have the process's id. */
+  readonly heir: Thread;
+  readonly program: OpenProgram;
+  readonly signalMask: bigint;
+}
+
+const MAX_STRING = 128 << 10;
+const MAX_STRINGS = 6 << 20;
+/** It is never blocked, so it gets a thread out of any wait. */
+const WAKE_SIGNAL = Signal.BUS;
+const NAP_NANOSECONDS = 100_000;
+
+/** Reads the arguments and the environment, which with their pointers may take a quarter of the stack. */
+export function readCommand({ memory, process }: Thread, path: string, argsAt: number, environmentAt: number): Command {
+  const stackLimit = process.limits.get(Resource.stack).u64(0);
+  let room = Math.max(MAX_STRING, Math.min(stackLimit / 4, MAX_STRINGS)) - sizeOfStrings([path]);
+  const readList = (at: number): string[] => {
+    const strings: string[] = [];
+    for (
+      let next = at && memory.struct(at, 8).u64(0);
+      next !== 0;
+      next = memory.struct(at + 8 * strings.length, 8).u64(0)
+    ) {
+      const text = memory.string(next, MAX_STRING, Errno.E2BIG);
+      room -= text.length + 9;
+      if (room < 0) fail(Errno.E2BIG);
+      strings.push(text);
+    }
+    return strings;
+  };
+  const args = readList(argsAt);
+  return { path, args: args.length > 0 ? args : [""], environment: readList(environmentAt) };
+}
+
+export function execute(thread: Thread, hostPath: string, asked: Command, isNameLost = false): number {
+  const { process } = thread;
+  const { limits } = process;
+  const { file, command, isGuest } = limits.withSpareDescriptors(() =>
+    findProgram(process, hostPath, asked, isNameLost),
+  );
+  if (!isGuest) return process.startScheduler()?.replace(thread, file, command) ?? -Errno.ENOEXEC;
+
+  try {
+    const heir = [...process.threads].find(({ id }) => id === process.id) ?? thread;
+    const program = limits.withSpareDescriptors(() => openProgram(process, file, command));
+    process.succession = { heir, program, signalMask: thread.signals.mask };
+  } catch (error) {
+    if (error instanceof LoadError) return -error.errno;
+    throw error;
+  }
+  for (const other of process.threads) {
+    if (other === thread) continue;
+    other.cpu.interrupt();
+    process.call("tgkill", process.id, other.id, WAKE_SIGNAL);
+  }
+  return NO_RESULT;
+}
+
+/** Each thread's part in an exec: the heir starts the new program, and the others end. */
+export function* succeed(thread: Thread, { heir, program, signalMask }: Succession): Steps<void> {
+  const { process, signals } = thread;
+  collect(thread);
+  if (thread !== heir) {
+    if (!process.scheduler?.setMask(ALL_SIGNALS)) return;
+    process.threads.delete(thread);
+    releaseRobustFutexes(thread);
+  } else if (process.threads.size > 1) {
+    yield hostCall("nanosleep", new Struct(16).set64(8, NAP_NANOSECONDS).bytes, 0);
+  } else {
+    process.succession = undefined;
+    signals.pending = signals.pending.filter(({ signal }) => signal !== WAKE_SIGNAL);
+    Object.assign(signals, { mask: signalMask, waitMask: undefined, isHostMaskStale: true, stack: NO_STACK });
+    replaceProgram(thread, program);
+  }
+}
+
+function replaceProgram(thread: Thread, program: OpenProgram): void {
+  const { process, cpu } = thread;
+  const { host, options, abi } = process;
+  releaseRobustFutexes(thread);
+  thread.clearIdAt = 0;
+  process.scheduler?.reportToParent();
+  process.vfork?.release();
+  process.vfork = undefined;
+  options.beforeExec?.();
+  forgetProgram(process);
+
+  cpu.bytes(Header.end, abi.guest.layout.end - Header.end).fill(0);
+  for (const field of [Header.rounding, Header.floatFlags]) cpu.set32(field, 0);
+  cpu.set32(Header.mode, cpu.get32(Header.mode) & ~0xffff);
+  try {
+    loadProgram(thread, program);
+  } catch (error) {
+    if (!(error instanceof LoadError)) throw error;
+    process.ending = { signal: Signal.SEGV, report: error.message };
+    return;
+  }
+  host.closeForExec();
+  options.afterExec?.();
+  process.debugger?.replaced(thread);
+}
+
+function forgetProgram(process: Process): void {
+  const { memory, timers, actions } = process;
+  for (const timer of timers) process.call("timer_delete", timer);
+  timers.clear();
+  actions.forEach((action, signal) => {
+    const handler = action?.handler === SIG_IGN ? SIG_IGN : DEFAULT_ACTION.handler;
+    if (action && (action.handler !== handler || action.flags !== 0 || action.mask !== 0n)) {
+      setAction(process, signal, { ...DEFAULT_ACTION, handler });
+    }
+  });
+  process.translator.flush();
+  process.options.backend.parallel = false;
+  for (const { start, end } of [...memory.mappings.list]) memory.unmap(start, end - start);
+}

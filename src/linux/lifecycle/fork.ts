@@ -1,0 +1,64 @@
+/** `clone` without CLONE_THREAD: a new process, which is a copy of this one with only the calling thread. */
+import { Header } from "../../ir/state.ts";
+import { Variant } from "../../runtime/translator.ts";
+import { Errno } from "../abi/errno.ts";
+import { ALL_SIGNALS } from "../abi/signals.ts";
+import { Access } from "../memory/pages.ts";
+import type { Thread } from "../process/process.ts";
+import type { Steps } from "../syscalls/syscall.ts";
+import { Clone, type CloneRequest, storeId } from "./clone.ts";
+
+/** What the host must not do: all else, such as new namespaces, is left to it. */
+const OWN_FLAGS = Clone.memory | Clone.vfork | Clone.setTls | Clone.parentSetId | Clone.childClearId | Clone.childSetId;
+
+export function* fork(thread: Thread, request: CloneRequest): Steps {
+  const { process, memory, signals } = thread;
+  const { flags } = request;
+  if (flags & Clone.handlers || (flags & Clone.memory && !(flags & Clone.vfork))) return -Errno.EINVAL;
+  if (flags & Clone.pidDescriptor && memory.extent(request.descriptorAt, 4, Access.write) < 4) return -Errno.EFAULT;
+  const scheduler = process.startScheduler();
+  if (!scheduler) return process.lacks("processes");
+  if (!scheduler.setMask(ALL_SIGNALS)) return -Errno.ERESTARTSYS;
+  signals.isHostMaskStale = true;
+  if (memory.mappings.list.some(({ shared, access }) => shared && access & Access.write)) process.makeParallel();
+
+  const vfork = flags & Clone.vfork ? scheduler.prepareVfork(thread, (flags & Clone.memory) !== 0) : undefined;
+  const { id, descriptor } = scheduler.fork((flags & ~OWN_FLAGS) | request.exitSignal);
+  if (id === 0) {
+    becomeChild(thread, request);
+    process.vfork = vfork?.holdParent();
+    return 0;
+  }
+
+  if (vfork) yield* vfork.awaitChild(id);
+  if (id > 0 && flags & Clone.parentSetId) storeId(thread, request.parentIdAt, id);
+  if (id > 0 && flags & Clone.pidDescriptor)
+    storeId(thread, request.descriptorAt, thread.descriptors.toGuest(descriptor));
+  return id;
+}
+
+function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequest): void {
+  const { process, cpu, memory } = thread;
+  const { abi } = process;
+  thread.id = process.id = process.call("getpid");
+  process.threads.clear();
+  process.threads.add(thread);
+  process.timers.clear();
+  thread.signals.pending = [];
+  thread.robustList = 0;
+  memory.locksNewPages = false;
+  thread.clearIdAt = flags & Clone.childClearId ? childIdAt : 0;
+  for (const { start, end } of memory.mappings.list.filter(({ isLostInFork }) => isLostInFork)) {
+    memory.unmap(start, end - start);
+  }
+  if (process.debugger) {
+    // The debugger stays with the parent, and its breakpoints must not stop the child.
+    process.debugger = undefined;
+    process.translator.flush();
+    cpu.set32(Header.mode, cpu.get32(Header.mode) & ~Variant.step);
+  }
+
+  if (stack !== 0) cpu.setNumber(abi.stackPointer, stack);
+  if (flags & Clone.setTls) cpu.set64(abi.threadPointer, tls);
+  if (flags & Clone.childSetId) storeId(thread, childIdAt, thread.id);
+}

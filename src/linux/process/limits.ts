@@ -1,0 +1,74 @@
+/** Resource limits. Those that would starve the emulator are kept here, and the rest are the host's. */
+import { Struct } from "../abi/bytes.ts";
+import { Errno, fail, orFail } from "../abi/errno.ts";
+import { hostCall, type LinuxHost } from "../hosts/host.ts";
+
+export enum Resource {
+  fileSize = 1,
+  data = 2,
+  stack = 3,
+  core = 4,
+  openFiles = 7,
+  addressSpace = 9,
+}
+
+const KEPT_HERE = [Resource.data, Resource.stack, Resource.openFiles, Resource.addressSpace];
+
+/** A limit is a `struct rlimit`: the soft value, then the hard one. */
+export class Limits {
+  /** What the guest has set of the limits that are kept here. */
+  readonly changed = new Map<Resource, Struct>();
+
+  constructor(private readonly host: LinuxHost) {}
+
+  get(resource: Resource): Struct {
+    const changed = this.changed.get(resource);
+    if (changed) return changed;
+    const limit = this.ofHost(resource);
+    const hasRoomForHidden = resource === Resource.openFiles && limit.u64(0) < limit.u64(8);
+    return hasRoomForHidden ? limit.set64(0, limit.u64(0) - this.host.descriptors.hidden.length) : limit;
+  }
+
+  set(resource: Resource, limit: Struct): void {
+    const { host } = this;
+    if (!KEPT_HERE.includes(resource)) {
+      orFail(host.call(hostCall("prlimit64", 0, resource, limit.bytes, 0)));
+      return;
+    }
+    const [soft, hard] = [limit.u64(0), limit.u64(8)];
+    if (soft > hard) fail(Errno.EINVAL);
+    if (hard > this.get(resource).u64(8) && host.call(hostCall("geteuid")) !== 0) fail(Errno.EPERM);
+    if (resource === Resource.openFiles) {
+      const hostHard = Math.max(hard, this.ofHost(resource).u64(8));
+      const hostSoft = Math.min(soft + host.descriptors.hidden.length, hostHard);
+      const widened = new Struct(16).set64(0, hostSoft).set64(8, Math.min(hostHard, 2 ** 53));
+      orFail(host.call(hostCall("prlimit64", 0, resource, widened.bytes, 0)));
+    }
+    this.changed.set(resource, limit);
+  }
+
+  /** Sets the soft limit of a resource that is kept here, whatever its hard limit was. */
+  impose(resource: Resource, soft: number): void {
+    const limit = this.get(resource).set64(0, soft);
+    this.changed.set(resource, limit.u64(8) < soft ? limit.set64(8, soft) : limit);
+  }
+
+  /** Lifts the limit on open files for a while, for descriptors that we need where the kernel would need none. */
+  withSpareDescriptors<T>(action: () => T): T {
+    const setOnHost = (limit: Struct): number =>
+      this.host.call(hostCall("prlimit64", 0, Resource.openFiles, limit.bytes, 0));
+    const usual = this.ofHost(Resource.openFiles);
+    setOnHost(new Struct(16).set64(0, usual.u64(8)).set64(8, usual.u64(8)));
+    try {
+      return action();
+    } finally {
+      setOnHost(usual);
+    }
+  }
+
+  private ofHost(resource: Resource): Struct {
+    const limit = new Struct(16);
+    orFail(this.host.call(hostCall("prlimit64", 0, resource, 0, limit.bytes)));
+    return limit;
+  }
+}

@@ -1,0 +1,169 @@
+/** The kernel's state for the guest's process and its threads. */
+import type { Backend } from "../../backend/backend.ts";
+import type { Cpu } from "../../backend/cpu.ts";
+import type { LinuxAbi } from "../../guest/linux-abi.ts";
+import { Translator, type TranslatorOptions } from "../../runtime/translator.ts";
+import { Errno } from "../abi/errno.ts";
+import { type Action, newThreadSignals, type ThreadSignals } from "../abi/signals.ts";
+import { Paths } from "../fs/paths.ts";
+import { type HostArgument, hostCall, type LinuxHost } from "../hosts/host.ts";
+import type { Succession } from "../lifecycle/exec.ts";
+import type { Program } from "../load/program.ts";
+import { AddressSpace } from "../memory/address-space.ts";
+import { CodePages } from "../memory/code-pages.ts";
+import type { Pages } from "../memory/pages.ts";
+import { tellHostAll } from "../signals/pending.ts";
+import type { Debugger } from "./debugger.ts";
+import { Limits } from "./limits.ts";
+import type { HeldParent, Scheduler } from "./scheduler.ts";
+
+/** `report` is a line for the user about a crash. */
+export type Ending = { readonly status: number } | { readonly signal: number; readonly report?: string };
+
+export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "maxInstructions" | "timed"> {
+  readonly abi: LinuxAbi;
+  readonly host: LinuxHost;
+  readonly pages: Pages;
+  /** Its memory model reaches `pages`. */
+  readonly backend: Backend;
+  /** Where absolute paths are looked for first: an absolute path, as a byte string. */
+  readonly root?: string;
+  /** In bytes. The default is the stack's resource limit. */
+  readonly stackSize?: number;
+  /** The kernel release that `uname` reports, in place of the host's. */
+  readonly release?: string;
+  /** Stands in for the host's random bytes. */
+  readonly random?: (bytes: Uint8Array) => void;
+  /** Gets a line for each system call. */
+  readonly trace?: (line: string) => void;
+  /** Gets a line for the user when the guest asks for what this host cannot do. */
+  readonly warn?: (line: string) => void;
+  /** Called while the old program is still in memory, and once a new guest program is. */
+  readonly beforeExec?: () => void;
+  readonly afterExec?: () => void;
+  /** Without one, the guest has one thread, and only the signals that it raises itself or gets from `sendSignal`. */
+  readonly scheduler?: (process: Process, first: Thread) => Scheduler;
+}
+
+export class Process {
+  readonly abi: LinuxAbi;
+  readonly host: LinuxHost;
+  readonly memory: AddressSpace;
+  readonly code: CodePages;
+  readonly translator: Translator;
+  readonly paths: Paths;
+  readonly limits: Limits;
+  id: number;
+  readonly threads = new Set<Thread>();
+  /** By signal, with gaps for those that were never set. */
+  readonly actions: (Action | undefined)[] = [];
+  /** The ids of its POSIX timers, which an exec deletes. */
+  readonly timers = new Set<number>();
+  /** It starts on first need, since most programs have none. */
+  scheduler: Scheduler | undefined;
+  debugger: Debugger | undefined;
+  /** The parent, while it waits for this process in `vfork`. */
+  vfork: HeldParent | undefined;
+  /** An exec that is under way. */
+  succession: Succession | undefined;
+  /** What was last loaded. */
+  program: Program | undefined;
+  /** Once this is set, no thread runs again. */
+  ending: Ending | undefined;
+
+  private readonly lacked = new Set<string>();
+
+  constructor(readonly options: ProcessOptions) {
+    const { abi, host, pages, backend } = options;
+    this.abi = abi;
+    this.host = host;
+    this.id = this.call("getpid");
+    this.memory = new AddressSpace(pages, host, abi.addressLimit);
+    this.code = new CodePages(this.memory, (start, end) => this.invalidate(start, end));
+    this.translator = new Translator({
+      ...options,
+      guest: abi.guest,
+      backend,
+      source: {
+        codePage: (low, high) => (this.debugger ?? this.code).codePage(low, high),
+        lastingPage: (low, high) => this.code.lastingPage(low, high),
+      },
+      beforeFlush: () => this.scheduler?.stopOthers(),
+    });
+    this.paths = new Paths(host, (options.root ?? "").replace(/\/+$/, ""));
+    this.limits = new Limits(host);
+  }
+
+  threadIds(): number[] {
+    return [...this.threads].map(({ id }) => id);
+  }
+
+  /** Gives undefined if this host can have none. */
+  startScheduler(): Scheduler | undefined {
+    if (!this.scheduler && this.options.scheduler) {
+      const [first] = this.threads;
+      this.scheduler = this.options.scheduler(this, first);
+      tellHostAll(this);
+    }
+    return this.scheduler;
+  }
+
+  /** From now on something else may run guest code in this memory, so fences count. */
+  makeParallel(): void {
+    const { backend } = this.options;
+    if (backend.parallel || !this.options.scheduler) return;
+    backend.parallel = true;
+    this.translator.flush();
+  }
+
+  /** Drops the code made from a range. No thread runs any of it once this returns. */
+  invalidate(start: number, end: number): void {
+    if (this.translator.invalidate(BigInt(start), end - start)) this.scheduler?.stopOthers();
+  }
+
+  /** Tells the user, once, of something that only a native host has. Gives the result for the system call. */
+  lacks(feature: string): number {
+    if (!this.lacked.has(feature)) this.options.warn?.(`the guest asked for ${feature}, which need the x64 back end`);
+    this.lacked.add(feature);
+    return -Errno.ENOSYS;
+  }
+
+  /** Makes a host call at once, on the current thread. It must not block, since no other thread is served meanwhile. */
+  call(name: string, ...args: HostArgument[]): number {
+    return this.host.call(hostCall(name, ...args));
+  }
+}
+
+export class Thread {
+  readonly memory: AddressSpace;
+  readonly descriptors: LinuxHost["descriptors"];
+  readonly signals: ThreadSignals = newThreadSignals();
+  /** Guest addresses, or 0: the word to clear when the thread ends, and the head of its list of robust futexes. */
+  clearIdAt = 0;
+  robustList = 0;
+  /** The answer to its latest request. */
+  answer = 0;
+
+  constructor(
+    readonly process: Process,
+    readonly cpu: Cpu = process.options.backend.createCpu(),
+    public id: number = process.id,
+  ) {
+    process.threads.add(this);
+    this.memory = process.memory;
+    this.descriptors = process.host.descriptors;
+  }
+
+  /** An argument of the current system call, signed. Past 2^53 it is rounded. */
+  argument(index: number): number {
+    return this.cpu.getNumber(this.process.abi.syscallArguments[index]);
+  }
+
+  /** An argument with all its 64 bits, which needs a bigint only when it is large. */
+  exactArgument(index: number): number | bigint {
+    const value = this.argument(index);
+    return Number.isSafeInteger(value)
+      ? value
+      : BigInt.asIntN(64, this.cpu.get64(this.process.abi.syscallArguments[index]));
+  }
+}
