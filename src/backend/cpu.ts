@@ -1,10 +1,7 @@
 /** One CPU's state, as JavaScript sees it. */
 import type { Chunk, Heap } from "../host/heap.ts";
 import type { State } from "../ir/helper.ts";
-import { Header, RUNNING, type StateLayout } from "../ir/state.ts";
-
-/** The guest's half of `Header.mode`. */
-const GUEST_MODE = 0xffff;
+import { GUEST_MODE, Header, RUNNING, type StateLayout } from "../ir/state.ts";
 
 /** All that a guest can see of a CPU. Whatever else is in the header lasts only from one exit to the next entry. */
 export interface SavedCpu {

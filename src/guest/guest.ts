@@ -27,7 +27,7 @@ export interface Guest {
 export type Register = Variable | { get(state: State): bigint; set(state: State, value: bigint): void };
 
 /**
- * One instruction being translated. `jump`, `branch`, `call`, `return`, `trap` and `setMode` end its block, so one
+ * One instruction being translated. `jump`, `branch`, `call`, `return` and `trap` end its block, so one
  * of them comes last if at all. Their targets chain directly when they are constants.
  */
 export interface Translation {
@@ -53,6 +53,9 @@ export interface Translation {
   trap(cause: number, detail?: Immediate): void;
   /** Traps if `a cond b`. Unlike `trap`, it may come anywhere, and temporaries survive it. */
   trapIf<T extends Int>(cond: Cond, a: T, b: NoInfer<T>, cause: number): void;
-  /** Translates the next instruction, and those after it, in this mode. It is cheap when the mode stays the same. */
+  /**
+   * The instruction that runs next, and those after it, are translated in this mode. It may come before or after a
+   * jump. Calls and computed jumps are quickest in mode 0, so make that the usual one.
+   */
   setMode(mode: I32): void;
 }

@@ -44,6 +44,9 @@ export enum Header {
   end = -120,
 }
 
+/** The guest's half of `Header.mode`. @internal */
+export const GUEST_MODE = 0xffff;
+
 /**
  * `Header.running` doubles as the jump cache's index mask, so an interrupt makes every indirect jump miss.
  * @internal

@@ -157,7 +157,7 @@ function checkBody(fn: IrFunction, { name, flags }: Helper): void {
   const mayWrite = mayRead && !(flags & HelperFlags.noWriteGlobals);
   for (const op of fn.order.subarray(0, fn.opCount)) {
     const header = fn.header(op);
-    if (opOf(header) === Op.goto_tb || opOf(header) === Op.lookup_and_goto_ptr) {
+    if ([Op.goto_tb, Op.lookup_and_goto_ptr, Op.lookup_in_mode].includes(opOf(header))) {
       throw new Error(`${name} is a function, and only a block can use ${Op[opOf(header)]}`);
     }
     for (let index = 0; index < outputCountOf(header) + inputCountOf(header); index++) {

@@ -5,25 +5,24 @@
  * optimised as one function, which takes the block's place.
  */
 
-import { type Backend, type Code, Exit, type ListingLine } from "../backend/backend.ts";
+import { type Backend, type Code, Exit } from "../backend/backend.ts";
 import type { CodeSaver } from "../backend/code-saver.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { Fault } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
-import type { Guest } from "../guest/guest.ts";
-import { Builder } from "../ir/builder.ts";
-import { IrFunction } from "../ir/function.ts";
 import { Header } from "../ir/state.ts";
-import { optimise } from "../opt/index.ts";
 import { Block, BlockCache, Link, pageOf } from "./cache/block-cache.ts";
 import { NIL } from "./cache/records.ts";
 import { SavedCode } from "./cache/saved-code.ts";
-import type { CodeSource } from "./code-source.ts";
+import { CompileResult, Pipeline, type PipelineOptions } from "./pipeline.ts";
 import { Profile } from "./regions/profile.ts";
 import { RegionChooser } from "./regions/region.ts";
 import { Statistics } from "./statistics.ts";
-import { BlockReader, ExitValue } from "./translate/block-reader.ts";
-import { FunctionBuilder } from "./translate/function-builder.ts";
+import { ExitValue } from "./translate/block-reader.ts";
+import { Variant } from "./variant.ts";
+
+export type { Compiled, Observer } from "./pipeline.ts";
+export { Variant };
 
 /** Why a CPU stopped. `Header.pc` is the instruction that would run next, or that trapped or faulted. */
 export enum Stop {
@@ -38,46 +37,12 @@ export enum Stop {
   stepped,
 }
 
-/** Bits of `Header.mode` that choose how code is translated. Those above `step` are for `instrument` to define. */
-export enum Variant {
-  step = 1 << 16,
-  firstFree = 1 << 17,
-}
-
 /** Instrumented code stores the pc and exits with this, to end the run with `Stop.stopped`. */
 export const EXIT_STOPPED = -1;
 
-export interface Compiled {
-  readonly pc: bigint;
-  readonly code: Code;
-  /** Present if the observer asks for listings. */
-  readonly lines?: readonly ListingLine[];
-}
-
-/** Watches functions being made. The IR is only valid during each call. */
-export interface Observer {
-  readonly wantsListing?: boolean;
-  translated?(fn: IrFunction, pc: bigint): void;
-  /** Cold blocks are not optimised, unless this is present. */
-  optimised?(fn: IrFunction, pc: bigint): void;
-  compiled?(result: Compiled): void;
-  /** Told before each block runs. While it is present, blocks are neither chained nor joined into regions. */
-  entering?(cpu: Cpu): void;
-}
-
-export interface TranslatorOptions {
-  readonly guest: Guest;
-  readonly backend: Backend;
-  readonly source: CodeSource;
-  /** May rewrite each function before it is optimised. `mode` is the `Header.mode` that it will run in. */
-  readonly instrument?: (ir: Builder, mode: number) => void;
-  /** Whether the code that `instrument` adds leaves the guest's globals alone. */
-  readonly keepsGlobals?: boolean;
-  readonly observer?: Observer;
+export interface TranslatorOptions extends PipelineOptions {
   /** Called before all code is dropped. It must see to it that no other CPU is running, or resumes. */
   readonly beforeFlush?: () => void;
-  /** Ends each block after this many instructions, and joins none into regions. */
-  readonly maxInstructions?: number;
   readonly timed?: boolean;
 }
 
@@ -89,25 +54,17 @@ export class Translator {
   readonly cache: BlockCache;
   readonly stats = new Statistics();
 
-  private readonly ir: Builder;
-  private readonly reader: BlockReader;
-  private readonly builder: FunctionBuilder;
+  private readonly pipeline: Pipeline;
   private readonly profile: Profile;
   private readonly regions: RegionChooser;
   private saved: SavedCode | undefined;
 
   constructor(private readonly options: TranslatorOptions) {
-    const { guest, backend, source } = options;
+    const { backend } = options;
     this.backend = backend;
     this.cache = new BlockCache(backend);
-    this.ir = new Builder(new IrFunction(guest.layout, backend.pointerType));
-    this.reader = new BlockReader(guest, source, this.ir);
-    this.reader.isInstrumented = options.instrument !== undefined && !options.keepsGlobals;
     this.profile = new Profile(this.cache, backend);
-    this.builder = new FunctionBuilder(this.ir, this.reader, this.cache, backend, this.profile, {
-      maxInstructions: options.maxInstructions,
-      isTraced: options.observer?.entering !== undefined,
-    });
+    this.pipeline = new Pipeline(options, this.cache, this.profile);
     this.regions = new RegionChooser(this.cache, backend, this.profile);
   }
 
@@ -214,39 +171,36 @@ export class Translator {
 
   /** Returns `NIL`, with the fault in the CPU's header, if there is no code to fetch. */
   private translate(cpu: Cpu, mayFlush = true): number {
-    const { cache, backend, reader, stats } = this;
-    const { blocks } = cache;
+    const { cache, backend, pipeline, stats } = this;
     const started = this.options.timed ? performance.now() : 0;
-    // Sleeping blocks count too, since they need room in the table when they wake.
-    if (blocks.count >= backend.table.limit) this.flush();
+    // Saved blocks count too, since they need room in the table once they are used.
+    if (cache.blocks.count >= backend.table.limit) this.flush();
 
-    const block = blocks.add();
-    const pcLow = cpu.get32(Header.pc);
-    const pcHigh = cpu.get32(Header.pc + 4);
-    const mode = cpu.get32(Header.mode);
-    blocks.set(block, Block.pcLow, pcLow);
-    blocks.set(block, Block.pcHigh, pcHigh);
-    blocks.set(block, Block.mode, mode);
-    if (!this.builder.cold(block, (mode & Variant.step) !== 0)) {
-      blocks.truncate(block);
-      cpu.set32(Header.cause, Fault.fetch);
-      cpu.set32(Header.unfinished, 0);
-      cpu.set64(Header.address, cpu.pc + BigInt(reader.failedOffset));
-      stats.exits.fault++;
+    const block = cache.addBlock(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
+    const result = pipeline.compile(block);
+    if (result === CompileResult.noGuestCode) {
+      cache.blocks.truncate(block);
+      this.failFetch(cpu, pipeline.reader.failedOffset);
       return NIL;
     }
-
-    if (!this.compile(block)) {
+    if (result === CompileResult.codeBufferFull) {
       if (!mayFlush) throw new LimitError("the code buffer is too small for one block");
       this.flush();
       return this.translate(cpu, false);
     }
     this.profile.reset(block);
-    cache.addExtent(block, pcLow, pcHigh, reader.size);
     stats.blocks++;
-    stats.instructions += reader.instructions;
+    stats.instructions += pipeline.reader.instructions;
+    stats.codeBytes += backend.sizeOf(cache.blocks.get(block, Block.code));
     if (started) stats.translationMilliseconds += performance.now() - started;
     return block;
+  }
+
+  private failFetch(cpu: Cpu, offset: number): void {
+    cpu.set32(Header.cause, Fault.fetch);
+    cpu.set32(Header.unfinished, 0);
+    cpu.set64(Header.address, cpu.pc + BigInt(offset));
+    this.stats.exits.fault++;
   }
 
   /** Replaces the block at the CPU's pc, which has become hot, with a region. */
@@ -260,52 +214,16 @@ export class Translator {
     const { cache, stats } = this;
     const started = this.options.timed ? performance.now() : 0;
     const nodes = this.regions.choose(head);
-    this.builder.hot(nodes);
-    if (!this.compile(head)) {
+    if (this.pipeline.compile(head, nodes) === CompileResult.codeBufferFull) {
       this.flush();
       return;
     }
     const instructions = nodes.reduce((sum, node) => sum + this.regions.sizeOf(node), 0);
     cache.blocks.set(head, Block.regionInstructions, instructions);
     this.regions.absorb(nodes);
-    for (const { pcLow, pcHigh, size } of this.builder.spans) cache.addExtent(head, pcLow, pcHigh, size);
+    stats.codeBytes += this.backend.sizeOf(cache.blocks.get(head, Block.code));
     stats.regions++;
     stats.regionInstructions += instructions;
     if (started) stats.regionMilliseconds += performance.now() - started;
-  }
-
-  /** Compiles the function just built, and installs it for the block. Returns false if the code buffer is full. */
-  private compile(block: number): boolean {
-    const { ir, backend, cache } = this;
-    const { blocks, links } = cache;
-    const { instrument, observer } = this.options;
-    const mode = blocks.get(block, Block.mode);
-    instrument?.(ir, mode);
-    if (!observer && ir.fn.isHot) optimise(ir.fn);
-    const code = observer ? this.compileObserved(block, observer) : backend.compile(ir);
-    if (code === undefined) return false;
-
-    this.stats.codeBytes += backend.sizeOf(code);
-    cache.install(block, code);
-    for (let link = this.builder.exits.firstLink; link < links.count; link++) {
-      links.set(link, Link.owner, block);
-      links.set(link, Link.from, code);
-      const target = cache.targetOf(link, mode);
-      if (target !== NIL) cache.chain(link, target);
-    }
-    return true;
-  }
-
-  private compileObserved(block: number, observer: Observer): Code | undefined {
-    const { ir, backend } = this;
-    const { blocks } = this.cache;
-    const pc = (BigInt(blocks.get(block, Block.pcHigh) >>> 0) << 32n) | BigInt(blocks.get(block, Block.pcLow) >>> 0);
-    observer.translated?.(ir.fn, pc);
-    if (ir.fn.isHot || observer.optimised) optimise(ir.fn);
-    observer.optimised?.(ir.fn, pc);
-    const listing = observer.wantsListing ? backend.list(ir) : undefined;
-    const code = observer.wantsListing ? listing?.code : backend.compile(ir);
-    if (code !== undefined) observer.compiled?.({ pc, code, lines: listing?.lines });
-    return code;
   }
 }

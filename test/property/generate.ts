@@ -187,7 +187,7 @@ class Generator {
       emit(Op.goto_tb, [], [this.slot++]);
       emit(Op.exit_tb, [ir.i64(this.slot)]);
     } else if (form === 2) {
-      emit(Op.lookup_and_goto_ptr, [target()]);
+      emit(random.pick([Op.lookup_and_goto_ptr, Op.lookup_in_mode]), [target()]);
     } else if (form === 3) {
       emit(Op.lookup_and_return, [random.percent(50) ? returnAddress : target()]);
     } else if (form === 4) {

@@ -14,8 +14,8 @@ export enum Field {
   faultAddress = Header.backend + 24,
   /** The number of that signal, or 0 if the code was suspended by a call. */
   signal = Header.backend + 32,
-  /** The `Header.mode` that the jump cache was filled in. */
-  cachedMode = Header.backend + 36,
+  /** The `Cpu.variant` that the jump cache was filled in. It only holds code of guest mode 0. */
+  cachedVariant = Header.backend + 36,
   /** 64 bits for any instruction's own use. */
   scratch = Header.backend + 40,
 }

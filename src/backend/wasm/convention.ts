@@ -47,6 +47,7 @@ export enum Builtin {
   /** Jumps through the table, for code that would rather be small. */
   jumpTo,
   jumpAlong,
+  jumpInMode,
   /** `(address, access)` looks among the TLB's victims, and gives a host address or 0. See victims.ts. */
   findVictim,
   enter,
@@ -75,11 +76,16 @@ export enum Link {
 export enum JumpEntry {
   pc = 0,
   slot = 8,
+  /** Only in the second cache, which is for guest modes other than 0. */
+  mode = 12,
   size = 16,
 }
 
 /** Entries are chosen by `pc & Header.running`, which is even. The first stays empty, for interrupts to miss at. */
 export const JUMP_CACHE_BYTES = (RUNNING / 2 + 1) * JumpEntry.size;
+
+/** Keeps the entries for one address in different modes apart. */
+export const MODE_STRIDE = 0x9e2;
 
 /** The `Code` of an IR helper is this plus its table slot. */
 export const HELPER_CODE = 1 << 30;

@@ -102,7 +102,7 @@ export class Runner {
     const cpu = this.cpu as Cpu;
     this.linker.select(cpu);
     this.linker.settle(isRunning);
-    this.tables.selectMode(cpu.get32(Header.mode));
+    this.tables.selectVariant(cpu.variant);
     updateFloatLimit(cpu);
     this.isServing = false;
   }
@@ -136,8 +136,8 @@ export class Runner {
     if (code <= 0) return this.miss();
     const slot = this.slots.get(code);
     if (slot === undefined) return this.resume(code, returnLow, returnHigh);
-    this.tables.selectMode(cpu.get32(Header.mode));
-    this.tables.cacheJump(low, high, slot);
+    this.tables.selectVariant(cpu.variant);
+    this.tables.cacheJump(low, high, cpu.get32(Header.mode), slot);
     return slot;
   }
 

@@ -6,10 +6,12 @@ import {
   DEPTH_BITS,
   FIRST_STUB,
   inState,
+  JUMP_CACHE_BYTES,
   JumpEntry,
   Link,
   Local,
   MAX_DEPTH,
+  MODE_STRIDE,
   TableSlot,
 } from "./convention.ts";
 import type { Body } from "./module.ts";
@@ -30,6 +32,27 @@ export function slotForAddress(out: Writer, target: number, entry: number, jumpC
   out.memory(W.i32_load, jumpCache + JumpEntry.slot).i32(TableSlot.missed);
   out.get(entry).memory(W.i64_load, jumpCache + JumpEntry.pc);
   out.get(target).op(W.i64_eq).op(W.select);
+}
+
+/** The same by the second cache, where the mode takes part in both the index and the comparison. */
+function slotForAddressInMode(out: Writer, target: number, entry: number, cache: number): void {
+  const field = (offset: Header): Writer => out.get(Local.state).memory(W.i32_load, inState(offset));
+  field(Header.mode).by(W.i32_mul, MODE_STRIDE).get(target).wrap().op(W.i32_add);
+  field(Header.running)
+    .op(W.i32_and)
+    .by(W.i32_mul, JumpEntry.size / 2)
+    .tee(entry);
+  out.memory(W.i32_load, cache + JumpEntry.slot).i32(TableSlot.missed);
+  out
+    .get(entry)
+    .memory(W.i64_load, cache + JumpEntry.pc)
+    .get(target)
+    .op(W.i64_eq);
+  field(Header.mode)
+    .get(entry)
+    .memory(W.i32_load, cache + JumpEntry.mode)
+    .op(W.i32_eq);
+  out.op(W.i32_and).op(W.select);
 }
 
 /** In the order of `Builtin`. */
@@ -66,6 +89,7 @@ export function makeStubs(jumpCache: number, victims: number): Body[] {
   resume(Builtin.resumeAlong);
   jump(() => slotForAddress(out, Local.link, spare, jumpCache));
   jump(() => part(Local.link, 0).memory(W.i32_load, Link.slot));
+  jump(() => slotForAddressInMode(out, Local.link, spare, jumpCache + JUMP_CACHE_BYTES));
   findVictim(out, victims);
   finish();
   // The one parameter of `enter` is the slot.

@@ -1,11 +1,11 @@
 /** What generated code refers to by number or by address. It all lasts until the next flush. */
 import type { LinearHeap } from "../../host/linear-heap.ts";
 import type { Helper } from "../../ir/helper.ts";
-import { Header, RUNNING } from "../../ir/state.ts";
+import { GUEST_MODE, Header, RUNNING } from "../../ir/state.ts";
 import type { MemOp } from "../../ir/types.ts";
 import type { Cpu } from "../cpu.ts";
 import { type HostHelper, hostHelper } from "../interp/host-helper.ts";
-import { JUMP_CACHE_BYTES, JumpEntry, Link, TableSlot } from "./convention.ts";
+import { JUMP_CACHE_BYTES, JumpEntry, Link, MODE_STRIDE, TableSlot } from "./convention.ts";
 
 /** A place where generated code may be left in mid-block. */
 export interface Site {
@@ -32,18 +32,19 @@ const WARY_BITS = 7;
 export class Tables {
   readonly sites: Site[] = [{ pcLow: 0, pcHigh: 0, remaining: -1 }];
   readonly helpers: HostHelper[] = [];
-  /** It maps guest addresses to the slots of Wasm functions, for one mode at a time. */
+  /** It maps guest addresses to the slots of Wasm functions, in guest mode 0. A second one follows, for other modes. */
   readonly jumpCache: number;
 
   private readonly helperIds = new Map<Helper, number>();
   private readonly linkPages: number[] = [];
   private linkCount = 0;
   private readonly filledEntries = new Set<number>();
-  private cachedMode = 0;
+  private readonly filledInModes = new Set<number>();
+  private cachedVariant = 0;
   private readonly wary = new Set<number>();
 
   constructor(private readonly heap: LinearHeap) {
-    this.jumpCache = heap.allocate(JUMP_CACHE_BYTES);
+    this.jumpCache = heap.allocate(2 * JUMP_CACHE_BYTES);
   }
 
   idOf(helper: Helper): number {
@@ -69,23 +70,27 @@ export class Tables {
     this.heap.words[(link + Link.code) >>> 2] = code;
   }
 
-  cacheJump(pcLow: number, pcHigh: number, slot: number): void {
-    if ((pcLow & RUNNING) === 0) return;
+  cacheJump(pcLow: number, pcHigh: number, mode: number, slot: number): void {
+    const isModeZero = (mode & GUEST_MODE) === 0;
+    const key = isModeZero ? pcLow : pcLow + Math.imul(mode, MODE_STRIDE);
+    if ((key & RUNNING) === 0) return;
     const { words } = this.heap;
-    const entry = this.entryOf(pcLow);
-    if (words[(entry + JumpEntry.slot) >>> 2] === TableSlot.missed) this.filledEntries.add(entry);
+    const entry = this.entryOf(key) + (isModeZero ? 0 : JUMP_CACHE_BYTES);
+    (isModeZero ? this.filledEntries : this.filledInModes).add(entry);
     words[(entry + JumpEntry.pc) >>> 2] = pcLow;
     words[(entry + JumpEntry.pc + 4) >>> 2] = pcHigh;
+    words[(entry + JumpEntry.mode) >>> 2] = mode;
     words[(entry + JumpEntry.slot) >>> 2] = slot;
   }
 
   evictJump(pcLow: number): void {
     this.heap.words[(this.entryOf(pcLow) + JumpEntry.slot) >>> 2] = TableSlot.missed;
+    this.empty(this.filledInModes);
   }
 
-  selectMode(mode: number): void {
-    if (mode !== this.cachedMode) this.clearJumpCache();
-    this.cachedMode = mode;
+  selectVariant(variant: number): void {
+    if (variant !== this.cachedVariant) this.empty(this.filledEntries);
+    this.cachedVariant = variant;
   }
 
   /** Whether an instruction's accesses should take the TLB, since a check of the direct window failed near it. */
@@ -102,13 +107,14 @@ export class Tables {
     this.helpers.length = this.linkCount = 0;
     this.helperIds.clear();
     this.wary.clear();
-    this.clearJumpCache();
+    this.empty(this.filledEntries);
+    this.empty(this.filledInModes);
   }
 
-  private clearJumpCache(): void {
-    if (this.filledEntries.size === 0) return;
-    for (const entry of this.filledEntries) this.heap.words[(entry + JumpEntry.slot) >>> 2] = TableSlot.missed;
-    this.filledEntries.clear();
+  private empty(entries: Set<number>): void {
+    if (entries.size === 0) return;
+    for (const entry of entries) this.heap.words[(entry + JumpEntry.slot) >>> 2] = TableSlot.missed;
+    entries.clear();
   }
 
   private entryOf(pcLow: number): number {

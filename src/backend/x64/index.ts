@@ -6,7 +6,7 @@ import { mapMemory, nativeHeap, PAGE_SIZE, Protection, protectMemory, unmapMemor
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import { expandUnsupported } from "../../ir/expand/index.ts";
-import { Header, RUNNING, type StateLayout } from "../../ir/state.ts";
+import { RUNNING, type StateLayout } from "../../ir/state.ts";
 import { Type } from "../../ir/types.ts";
 import {
   type Backend,
@@ -174,7 +174,7 @@ export class X64Backend implements Backend {
 
   /** Readies a CPU for `enter` with new code. A thread started from this one inherits the guest segment. */
   prepare(cpu: X64Cpu): void {
-    if (cpu.get32(Field.cachedMode) !== cpu.get32(Header.mode)) this.clearJumpCache(cpu);
+    if (cpu.get32(Field.cachedVariant) !== cpu.variant) this.clearJumpCache(cpu);
     cpu.setNumber(Field.stack, cpu.stackTop - (cpu.stackTop % RETURN_STACK_BYTES));
     this.selectGuestSegment();
   }
@@ -213,7 +213,7 @@ export class X64Backend implements Backend {
 
   private clearJumpCache(cpu: X64Cpu): void {
     cpu.bytes(this.generator.jumpCache, JUMP_CACHE_BYTES).fill(0);
-    cpu.set32(Field.cachedMode, cpu.get32(Header.mode));
+    cpu.set32(Field.cachedVariant, cpu.variant);
     this.aimFirstCacheEntry(cpu);
   }
 

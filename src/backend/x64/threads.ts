@@ -100,7 +100,7 @@ export class X64Threads implements HostThreads {
     const { address, words } = this.shared;
     const asm = new Assembler(nativeBytes(address, PAGE_SIZE));
     const buffer = backend.buffer.address;
-    const { enter, lookUp } = backend.generator.stubs;
+    const { enter, missed } = backend.generator.stubs;
     const memory = backend.memory as FlatModel;
     const code = emitThreadCode({
       ...options,
@@ -109,7 +109,7 @@ export class X64Threads implements HostThreads {
       memory,
       buffer,
       enter: buffer + enter,
-      lookUp: buffer + lookUp,
+      lookUp: buffer + missed,
     });
     this.depart = nativeFunction(address + code.depart, 1);
     this.callInPlace = nativeFunction(address + code.callInPlace, 1);

@@ -108,6 +108,7 @@ class Evaluation {
         case Op.call_tb:
           return world.linked(fn, constants[0]) ?? b;
         case Op.lookup_and_goto_ptr:
+        case Op.lookup_in_mode:
         case Op.lookup_and_return:
           return this.lookUp(a);
         case Op.lookup_and_call:

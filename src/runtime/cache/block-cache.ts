@@ -15,8 +15,8 @@ export enum Block {
   /** The runs that it had before its counter was last started again. */
   earlierRuns,
   instructions,
-  /** How it ends: an `Ending`. */
-  ending,
+  /** How it ends: a `Terminator`. */
+  terminator,
   /** The links to where it goes on, and to where it branches or calls, or `NIL`. */
   next,
   taken,
@@ -29,6 +29,7 @@ export enum Block {
 export enum Link {
   pcLow,
   pcHigh,
+  mode,
   /** The block whose code it is in, and that code. */
   owner,
   from,
@@ -62,16 +63,32 @@ export class BlockCache {
 
   constructor(private readonly backend: Backend) {}
 
+  /** A block with no code yet. */
+  addBlock(pcLow: number, pcHigh: number, mode: number): number {
+    const { blocks } = this;
+    const block = blocks.add();
+    blocks.set(block, Block.pcLow, pcLow);
+    blocks.set(block, Block.pcHigh, pcHigh);
+    blocks.set(block, Block.mode, mode);
+    return block;
+  }
+
   /** Each slot of the back end's table is tagged with its block. */
   find(pcLow: number, pcHigh: number, mode: number): number {
     const { table } = this.backend;
     return table.tagAt(table.indexOf(pcLow, pcHigh, mode));
   }
 
-  /** The block that a link leads to, in the given mode, or `NIL`. */
-  targetOf(link: number, mode: number): number {
+  /** The block that a link leads to, or `NIL`. */
+  targetOf(link: number): number {
     const { links } = this;
-    return link === NIL ? NIL : this.find(links.get(link, Link.pcLow), links.get(link, Link.pcHigh), mode);
+    if (link === NIL) return NIL;
+    return this.find(links.get(link, Link.pcLow), links.get(link, Link.pcHigh), links.get(link, Link.mode));
+  }
+
+  addressOf(block: number): bigint {
+    const { blocks } = this;
+    return (BigInt(blocks.get(block, Block.pcHigh) >>> 0) << 32n) | BigInt(blocks.get(block, Block.pcLow) >>> 0);
   }
 
   /** Makes code the way into a block, in place of any that it had. */

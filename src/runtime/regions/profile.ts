@@ -5,14 +5,14 @@ import type { Builder } from "../../ir/builder.ts";
 import { Cond, type I64, type Pointer, Type } from "../../ir/types.ts";
 import { Block, type BlockCache } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
-import { Ending } from "../translate/block-reader.ts";
+import { Terminator } from "../translate/block-reader.ts";
 
 /** A block's first counter counts down its runs, and its second the runs that did not branch. */
 export const runCounter = (block: number): number => 2 * block;
 export const straightCounter = (block: number): number => 2 * block + 1;
 
 /** The words kept for a block that ends in a computed jump or call. */
-enum Target {
+enum TargetRecord {
   latestLow,
   changes,
   words,
@@ -32,7 +32,7 @@ export class Profile {
     private readonly backend: Backend,
   ) {
     if (backend.regionLimits?.guessesTargets)
-      this.targets = backend.heap.chunk(4 * Target.words * backend.table.capacity);
+      this.targets = backend.heap.chunk(4 * TargetRecord.words * backend.table.capacity);
   }
 
   reset(block: number): void {
@@ -40,7 +40,7 @@ export class Profile {
     counters[runCounter(block)] = hotThreshold;
     counters[straightCounter(block)] = 0;
     this.cache.blocks.set(block, Block.earlierRuns, 0);
-    if (this.targets) this.targets.words[block * Target.words + Target.changes] = 0;
+    if (this.targets) this.targets.words[block * TargetRecord.words + TargetRecord.changes] = 0;
   }
 
   /** The block has to get hot anew. What is known of it stays. */
@@ -52,12 +52,12 @@ export class Profile {
   /** Emits the ops by which a cold block notes where it is about to go. */
   noteTarget(ir: Builder, block: number, target: I64): void {
     if (!this.targets || ir.fn.isConstant(target)) return;
-    const address = this.targets.address + 4 * Target.words * block;
+    const address = this.targets.address + 4 * TargetRecord.words * block;
     const record = ir.fn.newConstant(ir.fn.pointerType, address | 0, Math.floor(address / 2 ** 32)) as Pointer;
     const low = ir.extrl(target);
-    const changed = ir.setcond(Cond.ne, low, ir.ld(Type.i32, record, 4 * Target.latestLow));
-    ir.st(ir.add(changed, ir.ld(Type.i32, record, 4 * Target.changes)), record, 4 * Target.changes);
-    ir.st(low, record, 4 * Target.latestLow);
+    const changed = ir.setcond(Cond.ne, low, ir.ld(Type.i32, record, 4 * TargetRecord.latestLow));
+    ir.st(ir.add(changed, ir.ld(Type.i32, record, 4 * TargetRecord.changes)), record, 4 * TargetRecord.changes);
+    ir.st(low, record, 4 * TargetRecord.latestLow);
   }
 
   runsOf(block: number): number {
@@ -70,7 +70,7 @@ export class Profile {
   }
 
   chanceOfBranch(block: number): number {
-    if (this.cache.blocks.get(block, Block.ending) !== Ending.branch) return 0;
+    if (this.cache.blocks.get(block, Block.terminator) !== Terminator.branch) return 0;
     const straight = -this.backend.counters[straightCounter(block)];
     // A block that has just become hot was counted, but has not run yet.
     const runs = this.runsOf(block) - (this.backend.counters[runCounter(block)] === 0 ? 1 : 0);
@@ -79,8 +79,7 @@ export class Profile {
 
   /** The block that a link of a block leads to, or `NIL`. */
   successor(block: number, field: Block.next | Block.taken): number {
-    const { blocks } = this.cache;
-    return this.cache.targetOf(blocks.get(block, field), blocks.get(block, Block.mode));
+    return this.cache.targetOf(this.cache.blocks.get(block, field));
   }
 
   /** The block that a computed jump or call nearly always went to, or `NIL`. */
@@ -88,9 +87,9 @@ export class Profile {
     if (!this.targets) return NIL;
     const { blocks } = this.cache;
     const { words } = this.targets;
-    const changes = words[block * Target.words + Target.changes];
+    const changes = words[block * TargetRecord.words + TargetRecord.changes];
     if (changes === 0 || changes > FREE_CHANGES + this.runsOf(block) / RUNS_PER_CHANGE) return NIL;
-    const low = words[block * Target.words + Target.latestLow];
+    const low = words[block * TargetRecord.words + TargetRecord.latestLow];
     return this.cache.find(low, blocks.get(block, Block.pcHigh), blocks.get(block, Block.mode));
   }
 }

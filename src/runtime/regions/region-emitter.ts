@@ -8,8 +8,8 @@ import { Cond, type I32, type I64, invertCond, type Label, Type } from "../../ir
 import { Block, type BlockCache, Link } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
 import type { BlockReader } from "../translate/block-reader.ts";
-import type { Exits } from "../translate/exits.ts";
-import type { Frame, Node } from "./region.ts";
+import type { Transfers } from "../translate/transfers.ts";
+import type { InlineFrame, RegionNode } from "./region.ts";
 
 /** A computed target is needed after a label, where only a local survives. */
 export function keptAcrossBranch(ir: Builder, target: I64): I64 {
@@ -20,18 +20,18 @@ export function keptAcrossBranch(ir: Builder, target: I64): I64 {
 }
 
 export class RegionEmitter {
-  private readonly labels = new Map<Node, Label>();
+  private readonly labels = new Map<RegionNode, Label>();
   private readonly sideExits: { label: Label; frequency: number; emit: () => void }[] = [];
-  private node!: Node;
-  private following: Node | undefined;
+  private node!: RegionNode;
+  private following: RegionNode | undefined;
   /** How many more times the loops may go round, if that is limited. */
   private readonly rounds: I32 | undefined;
 
   constructor(
     private readonly ir: Builder,
-    private readonly exits: Exits,
+    private readonly transfers: Transfers,
     private readonly cache: BlockCache,
-    private readonly nodes: readonly Node[],
+    private readonly nodes: readonly RegionNode[],
     maxRounds: number | undefined,
   ) {
     // A node that is only fallen into needs no label, and then what is known of values carries into it.
@@ -48,7 +48,7 @@ export class RegionEmitter {
     }
   }
 
-  begin(node: Node, following: Node | undefined): void {
+  begin(node: RegionNode, following: RegionNode | undefined): void {
     this.node = node;
     this.following = following;
     const label = this.labels.get(node);
@@ -67,27 +67,27 @@ export class RegionEmitter {
     if (callee) {
       this.goTo(this.guessed(target, callee), next, callee);
     } else {
-      this.exits.call(target, returnAddress);
-      if (this.exits.callsResume) this.goTo(returnAddress, next, frame);
+      this.transfers.call(target, returnAddress);
+      if (this.transfers.callsResume) this.goTo(returnAddress, next, frame);
     }
   }
 
   return(target: I64): void {
     const { next, frame } = this.node;
     if (!frame.caller) {
-      this.exits.return(target);
+      this.transfers.return(target);
       return;
     }
     const expected = this.returnAddressOf(frame.caller);
-    this.expect(target, expected, (actual) => this.exits.return(actual));
+    this.expect(target, expected, (actual) => this.transfers.return(actual));
     this.goTo(expected, next, frame.caller.frame);
   }
 
   /** All that there is to a node that `isCalled`. */
   callForFrame(): void {
     const { block, frame, next } = this.node;
-    const caller = frame.caller as Node;
-    this.exits.call(this.addressOf(block), this.returnAddressOf(caller));
+    const caller = frame.caller as RegionNode;
+    this.transfers.call(this.addressOf(block), this.returnAddressOf(caller));
     this.goTo(this.returnAddressOf(caller), next, caller.frame);
   }
 
@@ -95,7 +95,8 @@ export class RegionEmitter {
     const { node } = this;
     const taken = this.confirm(target, node.taken);
     const next = this.confirm(following, node.next);
-    const fallsInto = (successor: Node | undefined): boolean => successor !== undefined && successor === this.following;
+    const fallsInto = (successor: RegionNode | undefined): boolean =>
+      successor !== undefined && successor === this.following;
     // With neither side next in line, the conditional jump goes to a node if it can, and else to the unlikelier exit.
     const inverts =
       fallsInto(taken) ||
@@ -118,14 +119,14 @@ export class RegionEmitter {
   }
 
   /** Jumps to a target, which the profile says is that node. */
-  private goTo(target: I64, expected: Node | undefined, frame: Frame): void {
+  private goTo(target: I64, expected: RegionNode | undefined, frame: InlineFrame): void {
     const node = this.confirm(target, expected);
     if (!node) this.leave(target, frame);
     else if (node !== this.following) this.ir.br(this.labels.get(node) as Label);
   }
 
   /** Gives the node's guess in place of a computed target, having left if the guess is wrong. */
-  private guessed(target: I64, frame: Frame): I64 {
+  private guessed(target: I64, frame: InlineFrame): I64 {
     if (this.node.guess === NIL || this.ir.fn.isConstant(target)) return target;
     const guess = this.addressOf(this.node.guess);
     this.expect(target, guess, (actual) => this.leave(actual, frame));
@@ -149,14 +150,14 @@ export class RegionEmitter {
     return this.ir.fn.newConstant(Type.i64, blocks.get(block, Block.pcLow), blocks.get(block, Block.pcHigh)) as I64;
   }
 
-  private returnAddressOf(caller: Node): I64 {
+  private returnAddressOf(caller: RegionNode): I64 {
     const { blocks, links } = this.cache;
     const link = blocks.get(caller.block, Block.next);
     return this.ir.fn.newConstant(Type.i64, links.get(link, Link.pcLow), links.get(link, Link.pcHigh)) as I64;
   }
 
   /** The code is read afresh, so it could differ from what was profiled if a guest rewrote it without saying. */
-  private confirm(target: I64, node: Node | undefined): Node | undefined {
+  private confirm(target: I64, node: RegionNode | undefined): RegionNode | undefined {
     const { fn } = this.ir;
     const { blocks } = this.cache;
     if (!node || !fn.isConstant(target)) return undefined;
@@ -166,7 +167,7 @@ export class RegionEmitter {
     return isSame ? node : undefined;
   }
 
-  private labelFor(target: I64, node: Node | undefined, chance: number): Label {
+  private labelFor(target: I64, node: RegionNode | undefined, chance: number): Label {
     if (node) return this.labels.get(node) as Label;
     const { frame } = this.node;
     return this.sideExit(chance, () => this.leave(target, frame));
@@ -179,20 +180,19 @@ export class RegionEmitter {
   }
 
   /** A loop through several regions must at some point go to a head that is no higher, so that is where it polls. */
-  private leave(target: I64, { caller }: Frame): void {
+  private leave(target: I64, { caller }: InlineFrame): void {
     const { fn } = this.ir;
     if (
       fn.isConstant(target) &&
       fn.lows[target] >>> 0 <= this.cache.blocks.get(this.nodes[0].block, Block.pcLow) >>> 0
     ) {
-      fn.emit(Op.insn_start, 4, fn.lows[target], fn.highs[target], 0, 0);
-      fn.emit(Op.poll, 0);
+      this.transfers.pollAt(target);
     }
     if (caller) {
-      this.exits.call(target, this.returnAddressOf(caller));
+      this.transfers.call(target, this.returnAddressOf(caller));
       this.leave(this.returnAddressOf(caller), caller.frame);
     } else {
-      this.exits.jump(target);
+      this.transfers.jump(target);
     }
   }
 

@@ -1,21 +1,21 @@
 /** Puts the nodes of a region in order, and works out how often each runs. */
-import type { Node } from "./region.ts";
+import type { RegionNode } from "./region.ts";
 
 /** Passes of frequency propagation. It also caps how many times a loop is taken to repeat. */
 const PROPAGATION_PASSES = 24;
 
 /** The head comes first. */
-export function arrange(head: Node): Node[] {
+export function arrange(head: RegionNode): RegionNode[] {
   const ordered = reversePostorder(head);
   estimateFrequencies(ordered);
   return layOut(ordered);
 }
 
 /** Orders nodes so that each comes after those that lead to it, loops aside, and marks the loops' heads. */
-function reversePostorder(head: Node): Node[] {
-  const order: Node[] = [];
-  const isOpen = new Map<Node, boolean>();
-  const visit = (node: Node | undefined): void => {
+function reversePostorder(head: RegionNode): RegionNode[] {
+  const order: RegionNode[] = [];
+  const isOpen = new Map<RegionNode, boolean>();
+  const visit = (node: RegionNode | undefined): void => {
     if (!node) return;
     if (isOpen.has(node)) {
       node.isLoopHead ||= isOpen.get(node) as boolean;
@@ -32,7 +32,7 @@ function reversePostorder(head: Node): Node[] {
 }
 
 /** Pushes one entry's worth of flow through the graph, again and again while it loops. */
-function estimateFrequencies(nodes: readonly Node[]): void {
+function estimateFrequencies(nodes: readonly RegionNode[]): void {
   const indexOf = new Map(nodes.map((node, index) => [node, index]));
   const next = nodes.map((node) => (node.next ? (indexOf.get(node.next) as number) : nodes.length));
   const taken = nodes.map((node) => (node.taken ? (indexOf.get(node.taken) as number) : nodes.length));
@@ -52,14 +52,14 @@ function estimateFrequencies(nodes: readonly Node[]): void {
 }
 
 /** Lays out chains in which each node falls into its likelier successor. */
-function layOut(nodes: readonly Node[]): Node[] {
-  const placed = new Set<Node>();
+function layOut(nodes: readonly RegionNode[]): RegionNode[] {
+  const placed = new Set<RegionNode>();
   const byFrequency = [nodes[0], ...nodes.toSorted((a, b) => b.frequency - a.frequency)];
   for (const start of byFrequency) {
-    for (let node: Node | undefined = start; node && !placed.has(node); ) {
+    for (let node: RegionNode | undefined = start; node && !placed.has(node); ) {
       placed.add(node);
-      const likely: Node | undefined = node.chance > 0.5 ? node.taken : node.next;
-      const unlikely: Node | undefined = node.chance > 0.5 ? node.next : node.taken;
+      const likely: RegionNode | undefined = node.chance > 0.5 ? node.taken : node.next;
+      const unlikely: RegionNode | undefined = node.chance > 0.5 ? node.next : node.taken;
       node = likely && placed.has(likely) ? unlikely : likely;
     }
   }

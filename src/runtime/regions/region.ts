@@ -2,22 +2,22 @@
 import type { Backend, RegionLimits } from "../../backend/backend.ts";
 import { Block, type BlockCache } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
-import { Ending } from "../translate/block-reader.ts";
+import { Terminator } from "../translate/block-reader.ts";
 import { type Profile, runCounter } from "./profile.ts";
 import { arrange } from "./region-layout.ts";
 
-export interface Node {
+export interface RegionNode {
   readonly block: number;
-  readonly frame: Frame;
+  readonly frame: InlineFrame;
   /** Its block is not copied but called, on behalf of the frame, whose caller then goes on at `next`. */
   readonly isCalled: boolean;
   /** The nodes that it goes on to and branches to, if they are in the region. */
-  next: Node | undefined;
-  taken: Node | undefined;
+  next: RegionNode | undefined;
+  taken: RegionNode | undefined;
   /** The block that its computed jump or call is expected to go to, or `NIL`. */
   guess: number;
   /** The frame that its call opens, if that is inlined. */
-  callee: Frame | undefined;
+  callee: InlineFrame | undefined;
   /** How likely a branch is taken. A block with no branch has 0. */
   readonly chance: number;
   /** How often it runs for each entry to the region. */
@@ -27,10 +27,10 @@ export interface Node {
 }
 
 /** The region's own code, or one call that is inlined in it. A block has a node of its own in each. */
-export interface Frame {
-  readonly caller: Node | undefined;
+export interface InlineFrame {
+  readonly caller: RegionNode | undefined;
   readonly depth: number;
-  readonly nodes: Map<number, Node>;
+  readonly nodes: Map<number, RegionNode>;
   /** The blocks that an inlined call may copy. */
   readonly inlined: Set<number>;
 }
@@ -71,20 +71,20 @@ export class RegionChooser {
   }
 
   /** The blocks of a region have to get hot anew, by other ways in, before they head one of their own. */
-  absorb(nodes: readonly Node[]): void {
+  absorb(nodes: readonly RegionNode[]): void {
     for (const { block, isCalled } of nodes) if (!isCalled) this.profile.restart(block);
   }
 
   /** Takes in the likeliest node next, while one is likely enough and there is room. The head comes out first. */
-  choose(block: number): Node[] {
+  choose(block: number): RegionNode[] {
     const head = this.newNode(newFrame(undefined), block, false);
-    const joined = new Set<Node | undefined>();
+    const joined = new Set<RegionNode | undefined>();
     const frontier = new Map([[head, 1]]);
-    const reach = (node: Node | undefined, share: number): void => {
+    const reach = (node: RegionNode | undefined, share: number): void => {
       if (node && !joined.has(node)) frontier.set(node, (frontier.get(node) ?? 0) + share);
     };
     for (let room = this.limits.maxInstructions; room > 0; ) {
-      let node: Node | undefined;
+      let node: RegionNode | undefined;
       let best = this.limits.minChance;
       for (const [candidate, chance] of frontier) if (chance >= best) [node, best] = [candidate, chance];
       if (!node) break;
@@ -98,23 +98,23 @@ export class RegionChooser {
       reach(next, joined.has(taken) && chance < 1 ? best : best * (1 - chance));
       reach(taken, joined.has(next) && chance > 0 ? best : best * chance);
     }
-    for (const node of joined as Set<Node>) {
+    for (const node of joined as Set<RegionNode>) {
       if (!joined.has(node.next)) node.next = undefined;
       if (!joined.has(node.taken)) node.taken = undefined;
     }
     return arrange(head);
   }
 
-  sizeOf({ block, isCalled }: Node): number {
+  sizeOf({ block, isCalled }: RegionNode): number {
     return isCalled ? 0 : this.cache.blocks.get(block, Block.instructions);
   }
 
   /** Finds the nodes that could come after one. */
-  private connect(node: Node, likelihood: number): void {
+  private connect(node: RegionNode, likelihood: number): void {
     const { profile } = this;
     const { block, frame } = node;
-    const ending: Ending = node.isCalled ? Ending.return : this.cache.blocks.get(block, Block.ending);
-    if (ending === Ending.return) {
+    const terminator: Terminator = node.isCalled ? Terminator.return : this.cache.blocks.get(block, Block.terminator);
+    if (terminator === Terminator.return) {
       const { caller } = frame;
       node.next = caller && this.nodeFor(caller.frame, profile.successor(caller.block, Block.next));
       return;
@@ -122,7 +122,9 @@ export class RegionChooser {
 
     node.guess = profile.guess(block);
     const taken = profile.successor(block, Block.taken);
-    if (ending === Ending.call && (taken || node.guess) !== NIL && this.backend.resumesCalls) {
+    // Only a call that resumes has a link to the instruction after it.
+    const resumes = terminator === Terminator.call && this.cache.blocks.get(block, Block.next) !== NIL;
+    if (resumes && (taken || node.guess) !== NIL) {
       const callee = newFrame(node);
       const mayInline = likelihood >= INLINE_CHANCE && callee.depth <= MAX_INLINE_DEPTH;
       if ((mayInline && this.inline(callee, taken || node.guess)) || node.guess !== NIL) {
@@ -131,17 +133,17 @@ export class RegionChooser {
         return;
       }
     }
-    if (ending === Ending.jump && node.guess !== NIL) {
+    if (terminator === Terminator.jump && node.guess !== NIL) {
       if (frame.caller) this.inline(frame, node.guess);
       node.next = this.nodeFor(frame, node.guess, true);
       return;
     }
-    node.next = this.nodeFor(frame, profile.successor(block, Block.next), ending === Ending.jump);
-    if (ending === Ending.branch) node.taken = this.nodeFor(frame, taken);
+    node.next = this.nodeFor(frame, profile.successor(block, Block.next), terminator === Terminator.jump);
+    if (terminator === Terminator.branch) node.taken = this.nodeFor(frame, taken);
   }
 
   /** Lets a frame copy the likely blocks from an entry to its returns, if they are few. Says whether they are. */
-  private inline(frame: Frame, entry: number): boolean {
+  private inline(frame: InlineFrame, entry: number): boolean {
     const { profile } = this;
     const { blocks } = this.cache;
     const likely = new Map([[entry, 1]]);
@@ -162,7 +164,7 @@ export class RegionChooser {
   }
 
   /** With `mayCall`, a block that an inlined call may not copy is called. */
-  private nodeFor(frame: Frame, block: number, mayCall = false): Node | undefined {
+  private nodeFor(frame: InlineFrame, block: number, mayCall = false): RegionNode | undefined {
     const known = frame.nodes.get(block);
     if (known || block === NIL) return known;
     if (frame.caller) {
@@ -176,9 +178,9 @@ export class RegionChooser {
     return mayJoin ? this.newNode(frame, block, false) : undefined;
   }
 
-  private newNode(frame: Frame, block: number, isCalled: boolean): Node {
+  private newNode(frame: InlineFrame, block: number, isCalled: boolean): RegionNode {
     const chance = isCalled ? 0 : this.profile.chanceOfBranch(block);
-    const node: Node = {
+    const node: RegionNode = {
       block,
       frame,
       isCalled,
@@ -195,7 +197,7 @@ export class RegionChooser {
   }
 }
 
-const newFrame = (caller: Node | undefined): Frame => ({
+const newFrame = (caller: RegionNode | undefined): InlineFrame => ({
   caller,
   depth: caller ? caller.frame.depth + 1 : 0,
   nodes: new Map(),

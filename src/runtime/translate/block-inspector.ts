@@ -6,7 +6,7 @@ import { Header } from "../../ir/state.ts";
 import { printFunction } from "../../ir/text/print.ts";
 import { optimise } from "../../opt/index.ts";
 import type { CodeSource } from "../code-source.ts";
-import { BlockReader, Ending, ExitValue } from "./block-reader.ts";
+import { BlockReader, ExitValue, Terminator } from "./block-reader.ts";
 import { MAX_BLOCK_INSTRUCTIONS } from "./function-builder.ts";
 
 export class BlockInspector {
@@ -22,7 +22,7 @@ export class BlockInspector {
   measure(pc: bigint, mode: number): { size: number; endsBlock: boolean } {
     const reader = this.read(pc, mode, 1);
     reader.emitSideExits();
-    return { size: reader.size, endsBlock: reader.ending !== Ending.next };
+    return { size: reader.size, endsBlock: reader.terminator !== Terminator.next };
   }
 
   /** The IR of a block as text, or undefined if it cannot be fetched. */
@@ -30,16 +30,16 @@ export class BlockInspector {
     const { ir } = this;
     const reader = this.read(pc, mode, MAX_BLOCK_INSTRUCTIONS);
     if (reader.instructions === 0) return undefined;
-    const { ending, cond, left, right, target } = reader;
+    const { terminator, cond, left, right, target } = reader;
     const following = reader.relative(0);
-    if (ending !== Ending.exit) ir.st(ending === Ending.next ? following : target, ir.env, Header.pc);
-    if (ending === Ending.branch) {
+    if (terminator !== Terminator.exit) ir.st(terminator === Terminator.next ? following : target, ir.env, Header.pc);
+    if (terminator === Terminator.branch) {
       const taken = ir.newLabel();
       ir.brcond(cond, left, right, taken);
       ir.st(following, ir.env, Header.pc);
       ir.setLabel(taken);
     }
-    if (ending !== Ending.exit) ir.exitTbi(ExitValue.lookUp);
+    if (terminator !== Terminator.exit) ir.exitTbi(ExitValue.lookUp);
     reader.emitSideExits();
     if (isOptimised) optimise(ir.fn);
     return printFunction(ir.fn);

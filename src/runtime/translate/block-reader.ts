@@ -2,12 +2,13 @@
 import { PAGE_BYTES } from "../../backend/memory-model.ts";
 import type { Guest, Translation } from "../../guest/guest.ts";
 import type { Builder } from "../../ir/builder.ts";
-import { Op } from "../../ir/ops.ts";
-import { Header } from "../../ir/state.ts";
+import { InsnStart, Op } from "../../ir/ops.ts";
+import { GUEST_MODE, Header } from "../../ir/state.ts";
 import { Cond, type I32, type I64, type Immediate, type Int, type Label, Type } from "../../ir/types.ts";
 import type { CodeSource } from "../code-source.ts";
 
-export enum Ending {
+/** How a block ends. */
+export enum Terminator {
   /** It has not ended yet. */
   none,
   /** It goes on to the next instruction, in another block. */
@@ -28,7 +29,6 @@ export enum ExitValue {
   firstLink,
 }
 
-const GUEST_MODE_MASK = 0xffff;
 const FETCH_FAILED = new Error("the guest's code cannot be fetched");
 
 /** The carry out of adding a signed offset to the low word of an address. */
@@ -46,11 +46,14 @@ export class BlockReader implements Translation {
   // The block just read.
   size = 0;
   instructions = 0;
-  ending = Ending.none;
+  terminator = Terminator.none;
   target!: I64;
   cond = Cond.eq;
   left!: Int;
   right!: Int;
+  /** Whether its last instruction may have changed the mode, and the new mode if that is certain. */
+  setsMode = false;
+  newMode: number | undefined;
   /** If it has no instruction: how far into the first one the fetch failed. */
   failedOffset = 0;
 
@@ -58,6 +61,7 @@ export class BlockReader implements Translation {
   private pageLow = 0;
   /** The `insn_start` of this instruction, and of each before it in the block. */
   private start = 0;
+  private labelsAtStart = 0;
   private readonly starts: number[] = [];
   /** Exits to emit after the function's main path. */
   private readonly sideExits: (() => void)[] = [];
@@ -72,17 +76,19 @@ export class BlockReader implements Translation {
   read(pcLow: number, pcHigh: number, mode: number, limit: number, first: Op = Op.nop, operand = 0): void {
     const { fn } = this.ir;
     const { starts } = this;
-    this.mode = mode & GUEST_MODE_MASK;
+    this.mode = mode & GUEST_MODE;
     this.pcLow = pcLow;
     this.pcHigh = pcHigh;
     this.size = this.instructions = 0;
-    this.ending = Ending.none;
+    this.terminator = Terminator.none;
+    this.setsMode = false;
     this.page = undefined;
 
-    while (this.ending === Ending.none && this.instructions < limit) {
+    while (this.terminator === Terminator.none && !this.setsMode && this.instructions < limit) {
       const opCount = fn.opCount;
       const start = fn.emit(Op.insn_start, 4, this.pcLow, this.pcHigh);
       this.start = start;
+      this.labelsAtStart = fn.labelCount;
       if (first !== Op.nop && this.instructions === 0) fn.emit(first, 2, operand, 1);
       const size = this.translateOne();
       if (size === 0) {
@@ -90,15 +96,17 @@ export class BlockReader implements Translation {
         fn.opCount = opCount;
         break;
       }
-      fn.words[start + 3] = size;
+      fn.setConstant(start, InsnStart.size, size);
       starts[this.instructions++] = start;
       this.size += size;
       const nextLow = (this.pcLow + size) | 0;
       if (this.pcLow < 0 && nextLow >= 0) this.pcHigh = (this.pcHigh + 1) | 0;
       this.pcLow = nextLow;
     }
-    if (this.ending === Ending.none) this.ending = Ending.next;
-    for (let index = 0; index < this.instructions; index++) fn.words[starts[index] + 4] = this.instructions - index;
+    if (this.terminator === Terminator.none) this.terminator = Terminator.next;
+    for (let index = 0; index < this.instructions; index++) {
+      fn.setConstant(starts[index], InsnStart.remaining, this.instructions - index);
+    }
   }
 
   /** Call it last in each function. */
@@ -149,38 +157,39 @@ export class BlockReader implements Translation {
     if (this.instructions === 0 || this.isInstrumented) return undefined;
     if (fn.order[fn.opCount - 1] !== this.start) return undefined;
     const op = fn.order[fn.opCount - 2];
-    const isMove = fn.opcode(op) === Op.mov && fn.words[op + 1] === global;
-    return isMove && fn.isConstant(fn.words[op + 2]) ? (fn.words[op + 2] as I64) : undefined;
+    const isMove = fn.opcode(op) === Op.mov && fn.output(op, 0) === global;
+    return isMove && fn.isConstant(fn.input(op, 0)) ? (fn.input(op, 0) as I64) : undefined;
   }
 
   jump(target: I64): void {
-    this.end(Ending.jump, target);
+    this.end(Terminator.jump, target);
   }
 
   branch<T extends Int>(cond: Cond, a: T, b: T, target: I64): void {
     this.cond = cond;
     this.left = a;
     this.right = b;
-    this.end(Ending.branch, target);
+    this.end(Terminator.branch, target);
   }
 
   call(target: I64): void {
-    this.end(Ending.call, target);
+    this.end(Terminator.call, target);
   }
 
   return(target: I64): void {
-    this.end(Ending.return, target);
+    this.end(Terminator.return, target);
   }
 
-  private end(ending: Ending, target: I64): void {
-    if (this.ending !== Ending.none) throw new Error(`an instruction of ${this.guest.name} ended its block twice`);
-    this.ending = ending;
+  private end(terminator: Terminator, target: I64): void {
+    if (this.terminator !== Terminator.none)
+      throw new Error(`an instruction of ${this.guest.name} ended its block twice`);
+    this.terminator = terminator;
     this.target = target;
   }
 
   trap(cause: number, detail: Immediate = 0): void {
     this.emitTrap(this.relative(0), cause, detail, 1);
-    this.ending = Ending.exit;
+    this.terminator = Terminator.exit;
   }
 
   trapIf<T extends Int>(cond: Cond, a: T, b: T, cause: number): void {
@@ -191,23 +200,32 @@ export class BlockReader implements Translation {
       cond,
       a,
       b,
-      this.sideExit(() => this.emitTrap(pc, cause, 0, fn.words[start + 4])),
+      this.sideExit(() => this.emitTrap(pc, cause, 0, fn.constant(start, InsnStart.remaining))),
     );
   }
 
   setMode(mode: I32): void {
-    const { ir, start } = this;
+    const { ir } = this;
+    if (this.terminator === Terminator.exit) return;
     ir.st16(mode, ir.env, Header.mode);
-    const changed = this.sideExit(() => {
-      const { words } = ir.fn;
-      ir.st(ir.addi(this.address(words[start + 1], words[start + 2]), words[start + 3]), ir.env, Header.pc);
-      ir.exitTbi(ExitValue.lookUp);
-    });
-    ir.brcondi(Cond.ne, mode, this.mode, changed);
-    this.ending = Ending.next;
+    // An instruction with labels of its own may branch around this.
+    const isCertain = ir.fn.isConstant(mode) && ir.fn.labelCount === this.labelsAtStart;
+    this.setsMode = true;
+    this.newMode = isCertain ? ir.fn.lows[mode] & GUEST_MODE : undefined;
   }
 
-  private sideExit(emit: () => void): Label {
+  /** The address that the block just read goes on at, whichever way it ends. */
+  destination(): I64 {
+    const { ir } = this;
+    if (this.terminator === Terminator.next) return this.relative(0);
+    if (this.terminator !== Terminator.branch) return this.target;
+    const holds = ir.setcond(this.cond, this.left, this.right);
+    const wide = ir.typeOf(holds) === Type.i32 ? ir.extu(holds as I32) : (holds as I64);
+    return ir.movcond(Cond.ne, wide, ir.i64(0), this.target, this.relative(0));
+  }
+
+  /** A label for ops that go after the function's main path. */
+  sideExit(emit: () => void): Label {
     const label = this.ir.newLabel();
     this.sideExits.push(() => {
       this.ir.setLabel(label);

@@ -2,13 +2,16 @@
 import type { Backend } from "../../backend/backend.ts";
 import type { Builder } from "../../ir/builder.ts";
 import { Op } from "../../ir/ops.ts";
+import { Header } from "../../ir/state.ts";
+import { Cond, Type } from "../../ir/types.ts";
 import { Block, type BlockCache } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
 import { type Profile, runCounter, straightCounter } from "../regions/profile.ts";
-import type { Node } from "../regions/region.ts";
+import type { RegionNode } from "../regions/region.ts";
 import { keptAcrossBranch, RegionEmitter } from "../regions/region-emitter.ts";
-import { type BlockReader, Ending } from "./block-reader.ts";
-import { Exits } from "./exits.ts";
+import { Variant } from "../variant.ts";
+import { type BlockReader, Terminator } from "./block-reader.ts";
+import { Transfers } from "./transfers.ts";
 
 export const MAX_BLOCK_INSTRUCTIONS = 128;
 
@@ -20,8 +23,8 @@ export interface Span {
 }
 
 export class FunctionBuilder {
-  readonly exits: Exits;
-  /** What the latest region was made from. */
+  readonly transfers: Transfers;
+  /** What the latest function was made from. */
   readonly spans: Span[] = [];
 
   constructor(
@@ -32,19 +35,29 @@ export class FunctionBuilder {
     private readonly profile: Profile,
     private readonly limits: { readonly maxInstructions: number | undefined; readonly isTraced: boolean },
   ) {
-    this.exits = new Exits(ir, cache.links, backend.resumesCalls);
+    this.transfers = new Transfers(ir, cache.links, backend.resumesCalls);
   }
 
-  /** One block, which counts its runs and its branches. Returns false if none of it can be fetched. */
-  cold(block: number, isStep: boolean): boolean {
-    const { ir, reader, exits } = this;
+  /** Returns false if there is no code to fetch. */
+  build(block: number, region: readonly RegionNode[] | undefined): boolean {
+    this.ir.reset();
+    this.ir.fn.isHot = region !== undefined;
+    this.spans.length = 0;
+    if (!region) return this.buildBlock(block);
+    this.buildRegion(region);
+    return true;
+  }
+
+  /** One block, which counts its runs and its branches. */
+  private buildBlock(block: number): boolean {
+    const { ir, reader, transfers } = this;
     const { blocks } = this.cache;
     const { maxInstructions, isTraced } = this.limits;
+    const mode = blocks.get(block, Block.mode);
+    const isStep = (mode & Variant.step) !== 0;
     const mayChain = !isStep && !isTraced;
     const counts = mayChain && this.backend.hotThreshold > 0 && maxInstructions === undefined;
-    ir.reset();
-    ir.fn.isHot = false;
-    exits.begin(mayChain);
+    transfers.begin(mode, mayChain);
     // A counter runs out sooner or later, so a loop of counted blocks notices an interrupt without polling.
     const first = counts ? Op.count : mayChain ? Op.poll : Op.nop;
     this.read(block, isStep ? 1 : Math.min(maxInstructions ?? Infinity, MAX_BLOCK_INSTRUCTIONS), first);
@@ -53,43 +66,40 @@ export class FunctionBuilder {
     const following = reader.relative(0);
     let next = NIL;
     let taken = NIL;
-    if (counts && (reader.ending === Ending.call || reader.ending === Ending.jump)) {
+    if (counts && (reader.terminator === Terminator.call || reader.terminator === Terminator.jump)) {
       this.profile.noteTarget(ir, block, reader.target);
     }
-    if (reader.ending === Ending.branch) {
+    if (reader.terminator === Terminator.branch) {
       const label = ir.newLabel();
       const target = keptAcrossBranch(ir, reader.target);
       ir.brcond(reader.cond, reader.left, reader.right, label);
       if (counts) ir.fn.emit(Op.count, 2, straightCounter(block), 0);
-      next = exits.jump(following);
+      next = transfers.jump(following);
       ir.setLabel(label);
-      taken = exits.jump(target);
-    } else if (reader.ending === Ending.call) {
-      taken = exits.call(reader.target, following);
-      if (exits.callsResume) next = exits.jump(following);
-    } else if (reader.ending === Ending.return) {
-      exits.return(reader.target);
-    } else if (reader.ending !== Ending.exit) {
-      next = exits.jump(reader.ending === Ending.jump ? reader.target : following);
+      taken = transfers.jump(target);
+    } else if (reader.terminator === Terminator.call) {
+      taken = transfers.call(reader.target, following);
+      if (transfers.callsResume) next = transfers.jump(following);
+    } else if (reader.terminator === Terminator.return) {
+      transfers.return(reader.target);
+    } else if (reader.terminator !== Terminator.exit) {
+      next = transfers.jump(reader.terminator === Terminator.jump ? reader.target : following);
     }
     reader.emitSideExits();
 
     blocks.set(block, Block.instructions, reader.instructions);
-    blocks.set(block, Block.ending, reader.ending);
+    blocks.set(block, Block.terminator, reader.terminator);
     blocks.set(block, Block.next, next);
     blocks.set(block, Block.taken, taken);
     return true;
   }
 
   /** A region as one function, whose blocks jump straight to each other. */
-  hot(nodes: readonly Node[]): void {
-    const { ir, reader, exits } = this;
+  private buildRegion(nodes: readonly RegionNode[]): void {
+    const { ir, reader, transfers } = this;
     const { blocks } = this.cache;
-    ir.reset();
-    ir.fn.isHot = true;
-    exits.begin(true);
-    this.spans.length = 0;
-    const region = new RegionEmitter(ir, exits, this.cache, nodes, this.backend.regionLimits?.maxRounds);
+    transfers.begin(blocks.get(nodes[0].block, Block.mode), true);
+    const region = new RegionEmitter(ir, transfers, this.cache, nodes, this.backend.regionLimits?.maxRounds);
 
     nodes.forEach((node, index) => {
       region.begin(node, nodes[index + 1]);
@@ -98,21 +108,15 @@ export class FunctionBuilder {
         return;
       }
       this.read(node.block, MAX_BLOCK_INSTRUCTIONS, node.isLoopHead ? Op.poll : Op.nop);
-      this.spans.push({
-        pcLow: blocks.get(node.block, Block.pcLow),
-        pcHigh: blocks.get(node.block, Block.pcHigh),
-        size: reader.size,
-      });
-
       const following = reader.relative(0);
-      if (reader.ending === Ending.branch) {
+      if (reader.terminator === Terminator.branch) {
         region.branch(reader, keptAcrossBranch(ir, reader.target), following);
-      } else if (reader.ending === Ending.call) {
+      } else if (reader.terminator === Terminator.call) {
         region.call(reader.target, following);
-      } else if (reader.ending === Ending.return) {
+      } else if (reader.terminator === Terminator.return) {
         region.return(reader.target);
-      } else if (reader.ending !== Ending.exit) {
-        region.jump(reader.ending === Ending.jump ? reader.target : following);
+      } else if (reader.terminator !== Terminator.exit) {
+        region.jump(reader.terminator === Terminator.jump ? reader.target : following);
       }
     });
     region.end();
@@ -120,15 +124,29 @@ export class FunctionBuilder {
   }
 
   private read(block: number, limit: number, first: Op): void {
+    const { reader } = this;
     const { blocks } = this.cache;
     const pcLow = blocks.get(block, Block.pcLow);
-    this.reader.read(
-      pcLow,
-      blocks.get(block, Block.pcHigh),
-      blocks.get(block, Block.mode),
-      limit,
-      first,
-      runCounter(block),
-    );
+    const pcHigh = blocks.get(block, Block.pcHigh);
+    reader.read(pcLow, pcHigh, blocks.get(block, Block.mode), limit, first, runCounter(block));
+    this.spans.push({ pcLow, pcHigh, size: reader.size });
+    if (reader.setsMode && reader.terminator !== Terminator.exit) this.leaveIfModeChanged();
+  }
+
+  /** A function is code for one mode. If the block's last instruction kept to that mode, it ends as any block does. */
+  private leaveIfModeChanged(): void {
+    const { ir, reader, transfers } = this;
+    const { mode, newMode } = reader;
+    if (newMode === mode) return;
+    const destination = keptAcrossBranch(ir, reader.destination());
+    if (newMode === undefined) {
+      const changed = reader.sideExit(() => transfers.jumpInAnyMode(destination));
+      ir.brcondi(Cond.ne, ir.ld16u(Type.i32, ir.env, Header.mode), mode, changed);
+      return;
+    }
+    // Regions of different modes may chain into a loop.
+    if (ir.fn.isHot && ir.fn.isConstant(destination)) transfers.pollAt(destination);
+    transfers.jump(destination, newMode);
+    reader.terminator = Terminator.exit;
   }
 }

@@ -74,6 +74,7 @@ export const controlRules: Rules = {
     !g.fn.isHelper && g.hasConstantInput(0) && g.hasConstantInput(1) ? exitWithConstant : exitWithValue,
   [Op.goto_tb]: rule("", gotoSlot),
   [Op.lookup_and_goto_ptr]: rule("w, w", lookUp),
+  [Op.lookup_in_mode]: rule("w, w", lookUp),
   // No call resumes, so calls and returns are jumps.
   [Op.call_tb]: rule("i, i, i, i", (g) => {
     gotoSlot(g);

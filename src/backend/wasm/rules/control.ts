@@ -137,6 +137,11 @@ export const controlRules: Rules = {
     return throughTable(g.out, W.return_call_indirect);
   },
 
+  [Op.lookup_in_mode](g, op) {
+    g.out.get(Local.frame);
+    g.input(op, 0).indexed(W.return_call, Builtin.jumpInMode);
+  },
+
   [Op.call_tb]: (g, op) => guestCall(g, op, newLink(g, g.fn.constant(op, 0), g.fn.input(op, 1))),
   [Op.lookup_and_call]: (g, op) => guestCall(g, op, 0),
 

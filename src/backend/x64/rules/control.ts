@@ -106,6 +106,7 @@ export const controlRules: Rules = {
     g.asm.jump(Cc.ne, g.stubs.missed);
     g.asm.op(Opcode.indirect, Indirect.jmp, cachedCode(g.asm, g.jumpCache));
   }),
+  [Op.lookup_in_mode]: rule("a", (g) => g.asm.jump(Cc.always, g.stubs.missed)),
   [Op.call_tb]: rule("i, i", (g, returnAddress, value) => {
     testReturnStack(g);
     g.jumps.callSlot(g.constant(0), Cc.e, g.immediate(value), g.immediateHigh(value));

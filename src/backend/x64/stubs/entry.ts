@@ -1,6 +1,6 @@
 /** The code that every function shares: getting in and out of generated code, and looking up indirect jumps. */
 import { NONE, type Residents } from "../../../codegen/residents.ts";
-import { Header, RUNNING, type StateLayout } from "../../../ir/state.ts";
+import { GUEST_MODE, Header, RUNNING, type StateLayout } from "../../../ir/state.ts";
 import { FloatFlag, Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
 import { type BlockTable, Bucket, HASH_MULTIPLIER } from "../../block-table.ts";
@@ -37,7 +37,7 @@ export interface Stubs {
   readonly suspend: number;
   /** Jumps to the guest address in rax. */
   readonly lookUp: number;
-  /** The same, once the jump cache has missed. */
+  /** The same in any guest mode, by the block table. It fills the jump cache in mode 0. */
   readonly missed: number;
   /** Leaves with 0 and pc set to rax. */
   readonly notFound: number;
@@ -229,6 +229,11 @@ function emitTableSearch({ asm, table, jumpCache }: StubContext, notFound: numbe
   asm.op(Opcode.lea | wide, rdx, bucket(Bucket.entry));
   asm.mov(0, rcx, rax);
   asm.alu(Alu.and, 0, rcx, asm.at(env, Header.running));
+  // Code of a guest mode other than 0 goes to entry 0, which is to say nowhere.
+  asm.testImmediate(0, rsi, GUEST_MODE);
+  const isModeZero = asm.skip(Cc.e);
+  asm.movImmediate(rcx, 0);
+  asm.land(isModeZero);
   asm.mov(wide, rsi, rax);
   asm.op(Opcode.xchg | wide, rsi, asm.at(env, jumpCache, rcx, 3));
   asm.op(Opcode.movsx32, rdx, asm.at(rdx, 0));

@@ -11,7 +11,13 @@ const SLICED = Variant.firstFree;
 const TICKS_PER_SLICE = 50_000;
 
 /** These notice an interrupt, and no loop goes on for long without one of them. */
-const CHECKS: readonly Op[] = [Op.poll, Op.lookup_and_goto_ptr, Op.lookup_and_call, Op.lookup_and_return];
+const CHECKS: readonly Op[] = [
+  Op.poll,
+  Op.lookup_and_goto_ptr,
+  Op.lookup_in_mode,
+  Op.lookup_and_call,
+  Op.lookup_and_return,
+];
 
 /** Counts the budget down before each check, and asks for an interrupt once it is negative. */
 export function instrumentSlices(ir: Builder, mode: number): void {
