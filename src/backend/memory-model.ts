@@ -73,6 +73,10 @@ export const GUEST_PAGE_BITS = 12;
 export const PAGE_BYTES = 1 << GUEST_PAGE_BITS;
 export const TLB_ENTRIES = 1024;
 
+/** The number of the page that holds the address with these two words. */
+export const pageOf = (low: number, high: number): number =>
+  (high >>> 0) * (1 << (32 - GUEST_PAGE_BITS)) + (low >>> GUEST_PAGE_BITS);
+
 /**
  * A TLB entry, chosen by the low bits of the page number. A tag is the address of the page's last byte, so that
  * zeroed memory matches nothing. The fast path compares it with `(address + size - 1) | 0xfff`, which also

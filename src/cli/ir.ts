@@ -3,8 +3,8 @@
 import { readFileSync, statSync } from "node:fs";
 import { getSystemErrorMap, parseArgs } from "node:util";
 import { backendNames, backends, chooseBackend } from "../backend/index.ts";
-import { hex } from "../common/arguments.ts";
 import { LimitError, UsageError } from "../common/errors.ts";
+import { hex } from "../common/hex.ts";
 import { type Program, printProgram } from "../ir/text/program.ts";
 import { rewriteQemuLog } from "../ir/text/qemu-log.ts";
 import { readProgram } from "../ir/text/read.ts";

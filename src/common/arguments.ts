@@ -1,12 +1,12 @@
 /** Checks of what users pass in. Each error begins with the argument's name. */
+
 import { UsageError } from "./errors.ts";
+import { hex } from "./hex.ts";
 
 /** A bigint, or a number that is a safe integer. */
 export type Integer = bigint | number;
 
 export const ADDRESS_LIMIT = 1n << 64n;
-
-export const hex = (value: bigint): string => (value < 0n ? `-0x${(-value).toString(16)}` : `0x${value.toString(16)}`);
 
 function describe(value: unknown): string {
   if (typeof value === "bigint") return hex(value);

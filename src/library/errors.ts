@@ -1,8 +1,9 @@
 /** What goes wrong in generated code. */
+
 import { Exit } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { Fault } from "../backend/memory-model.ts";
-import { hex } from "../common/arguments.ts";
+import { hex } from "../common/hex.ts";
 import { Header } from "../ir/state.ts";
 
 export type JitErrorReason = "division" | "fault" | "misaligned" | "badPointer" | "stackOverflow" | "codeFull";

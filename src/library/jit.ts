@@ -4,17 +4,9 @@ import { DEFAULT_CODE_SIZE } from "../backend/backend.ts";
 import { REMOVED } from "../backend/block-table.ts";
 import { createBackend } from "../backend/index.ts";
 import type { MemoryModel } from "../backend/memory-model.ts";
-import {
-  checkOptions,
-  hex,
-  type Integer,
-  toAmount,
-  toBigInt,
-  toBytes,
-  toInteger,
-  wrongType,
-} from "../common/arguments.ts";
+import { checkOptions, type Integer, toAmount, toBigInt, toBytes, toInteger, wrongType } from "../common/arguments.ts";
 import { UsageError } from "../common/errors.ts";
+import { hex } from "../common/hex.ts";
 import type { Heap } from "../host/heap.ts";
 import type { Builder } from "../ir/builder.ts";
 import { Header, StateLayout } from "../ir/state.ts";

@@ -1,10 +1,10 @@
 /** What happens when generated code calls out to the machine: for a hook, a device, or a miss in the TLB. */
 import type { Cpu } from "../backend/cpu.ts";
-import { PAGE_BYTES, SlowResult } from "../backend/memory-model.ts";
+import { PAGE_BYTES, pageOf, SlowResult } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
 import { accessBytes, MemOp } from "../ir/types.ts";
 import { OFFSET_MASK, pageAfter } from "../memory/page.ts";
-import { Extent, pageOf } from "../runtime/cache/block-cache.ts";
+import { Extent } from "../runtime/cache/block-cache.ts";
 import { NIL } from "../runtime/cache/records.ts";
 import type { Core } from "./core.ts";
 import type { HookEvents, HookKind } from "./events.ts";
@@ -182,7 +182,7 @@ export class Callouts {
       this.tell("write", { pc, address, size, value }, address, last, this.slot++);
       return;
     }
-    const isIo = memory.regionAt(page)?.device || (crosses && memory.regionAt(pageAfter(page))?.device);
+    const isIo = memory.rangeAt(page)?.device || (crosses && memory.rangeAt(pageAfter(page))?.device);
     if (!isIo) memory.tlb.access(cpu, false, memop & ~MemOp.signed, 0, false);
     const value = isIo ? undefined : cpu.get64(Header.value);
     this.tell("read", { pc, address, size, value }, address, last, this.slot++);

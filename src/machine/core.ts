@@ -1,13 +1,14 @@
 /** The parts of a machine, and what keeps its generated code true to its memory, hooks and registers. */
+
 import type { Backend, BackendOptions, Code } from "../backend/backend.ts";
 import type { Cpu, SavedCpu } from "../backend/cpu.ts";
 import { createBackend } from "../backend/index.ts";
+import { pageOf } from "../backend/memory-model.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Header } from "../ir/state.ts";
-import type { Version } from "../memory/history.ts";
-import { SoftMemory } from "../memory/memory.ts";
 import { Access } from "../memory/page.ts";
-import { pageOf } from "../runtime/cache/block-cache.ts";
+import type { Version } from "../memory/snapshots.ts";
+import { SoftMemory } from "../memory/soft-memory.ts";
 import { BlockInspector } from "../runtime/translate/block-inspector.ts";
 import { Stop, Translator, type TranslatorOptions } from "../runtime/translator.ts";
 import { Callouts } from "./callouts.ts";

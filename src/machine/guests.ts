@@ -1,6 +1,7 @@
 /** Finds the guest that a machine is asked for, and checks one that the user wrote. */
 
-import { checkFunction, hex, wrongType, wrongValue } from "../common/arguments.ts";
+import { checkFunction, wrongType, wrongValue } from "../common/arguments.ts";
+import { hex } from "../common/hex.ts";
 import type { Guest, Translation } from "../guest/guest.ts";
 import { guests } from "../guest/index.ts";
 import type { IrFunction } from "../ir/function.ts";

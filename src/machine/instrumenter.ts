@@ -2,7 +2,7 @@
 import type { Builder } from "../ir/builder.ts";
 import type { IrFunction } from "../ir/function.ts";
 import { type Helper, HelperFlags, type State } from "../ir/helper.ts";
-import { Op } from "../ir/ops.ts";
+import { InsnStart, Op } from "../ir/ops.ts";
 import { Header, StateLayout } from "../ir/state.ts";
 import { Cond, type I32, type I64, type Label, Type } from "../ir/types.ts";
 import { EXIT_STOPPED, Variant } from "../runtime/translator.ts";
@@ -96,11 +96,11 @@ export class Instrumenter {
       }
       if (opcode === Op.insn_start) {
         start = op;
-        isDue = fn.constant(op, Start.size) > 0;
+        isDue = fn.constant(op, InsnStart.size) > 0;
         accesses = 0;
       }
       accesses += accessesOf(opcode);
-      if (accesses > 1 || loopEnds.has(op)) this.multipleAccesses.add(fn.constant(start, Start.pcLow));
+      if (accesses > 1 || loopEnds.has(op)) this.multipleAccesses.add(fn.constant(start, InsnStart.pcLow));
       if (mode & Variant.step && loopEnds.has(op)) ir.call(this.roundHelper);
       // The guest's own helper may look at the pc, or throw.
       if (opcode === Op.call && fn.helperOf(op).flags !== HelperFlags.pure) ir.st(pcOf(fn, start), ir.env, Header.pc);
@@ -120,7 +120,7 @@ export class Instrumenter {
     const { fn } = ir;
     const { hooks, budget } = this;
     const isStep = (mode & Variant.step) !== 0;
-    const remaining = fn.constant(start, Start.remaining);
+    const remaining = fn.constant(start, InsnStart.remaining);
     const address = addressOf(fn, start);
     const callOut = (helper: CalloutHelper, size: number): void => {
       const leaves = ir.call(helper, pcOf(fn, start), ir.i32(size), ir.i32(remaining));
@@ -139,24 +139,16 @@ export class Instrumenter {
         ir.brcondi(Cond.lt, budget, 0, exits.before(start, remaining));
       }
     }
-    if (hooks.covers("code", address)) callOut(this.codeHelper, fn.constant(start, Start.size));
+    if (hooks.covers("code", address)) callOut(this.codeHelper, fn.constant(start, InsnStart.size));
   }
-}
-
-/** The operands of `insn_start`. */
-enum Start {
-  pcLow,
-  pcHigh,
-  size,
-  remaining,
 }
 
 /** The address of the instruction that an `insn_start` begins. */
 export const addressOf = (fn: IrFunction, start: number): bigint =>
-  (BigInt(fn.constant(start, Start.pcHigh) >>> 0) << 32n) | BigInt(fn.constant(start, Start.pcLow) >>> 0);
+  (BigInt(fn.constant(start, InsnStart.pcHigh) >>> 0) << 32n) | BigInt(fn.constant(start, InsnStart.pcLow) >>> 0);
 
 const pcOf = (fn: IrFunction, start: number): I64 =>
-  fn.newConstant(Type.i64, fn.constant(start, Start.pcLow), fn.constant(start, Start.pcHigh)) as I64;
+  fn.newConstant(Type.i64, fn.constant(start, InsnStart.pcLow), fn.constant(start, InsnStart.pcHigh)) as I64;
 
 /** The bytes in each block, by its first `insn_start`. */
 function measureBlocks(fn: IrFunction): Map<number, number> {
@@ -165,10 +157,10 @@ function measureBlocks(fn: IrFunction): Map<number, number> {
   let size = 0;
   for (let index = 0; index < fn.opCount; index++) {
     const op = fn.order[index];
-    if (fn.opcode(op) !== Op.insn_start || fn.constant(op, Start.size) === 0) continue;
+    if (fn.opcode(op) !== Op.insn_start || fn.constant(op, InsnStart.size) === 0) continue;
     if (size === 0) first = op;
-    size += fn.constant(op, Start.size);
-    if (fn.constant(op, Start.remaining) > 1) continue;
+    size += fn.constant(op, InsnStart.size);
+    if (fn.constant(op, InsnStart.remaining) > 1) continue;
     sizes.set(first, size);
     size = 0;
   }

@@ -1,11 +1,12 @@
 /** Loads an ELF file's segments into a machine's memory. */
 
 import { PAGE_BYTES } from "../backend/memory-model.ts";
-import { ADDRESS_LIMIT, hex } from "../common/arguments.ts";
+import { ADDRESS_LIMIT } from "../common/arguments.ts";
 import { UsageError } from "../common/errors.ts";
+import { hex } from "../common/hex.ts";
 import { ElfError, type ElfSource, readElf, readSymbols, type Segment, SegmentType } from "../formats/elf.ts";
-import type { SoftMemory } from "../memory/memory.ts";
 import { addressOfPage, pageOfAddress } from "../memory/page.ts";
+import type { SoftMemory } from "../memory/soft-memory.ts";
 import type { Core } from "./core.ts";
 
 export interface LoadedElf {

@@ -4,7 +4,6 @@ import { PAGE_BYTES } from "../backend/memory-model.ts";
 import {
   ADDRESS_LIMIT,
   checkFunction,
-  hex,
   type Integer,
   toAddress,
   toAmount,
@@ -15,7 +14,8 @@ import {
   wrongValue,
 } from "../common/arguments.ts";
 import { UsageError } from "../common/errors.ts";
-import { Access, addressOfPage, type Device, offsetOfAddress, pageOfAddress } from "../memory/page.ts";
+import { hex } from "../common/hex.ts";
+import { Access, addressOfPage, type MmioDevice, offsetOfAddress, pageOfAddress } from "../memory/page.ts";
 import type { Lease } from "./lease.ts";
 
 export interface Mapping {
@@ -89,7 +89,7 @@ export class Memory {
     if (handlers.write) checkFunction("handlers.write", handlers.write);
 
     const base = addressOfPage(first);
-    const device: Device = {
+    const device: MmioDevice = {
       read: (at, bytes) =>
         callouts.askDevice(() => toBigInt("the result of handlers.read", handlers.read?.(Number(at - base), bytes))),
       write(at, bytes, value) {
@@ -118,7 +118,7 @@ export class Memory {
 
   /** In order of address. Neighbours with the same permissions are one mapping. */
   list(): Mapping[] {
-    return this.#lease.core.memory.regions.map(({ first, end, access, device }) => ({
+    return this.#lease.core.memory.ranges.map(({ first, end, access, device }) => ({
       address: addressOfPage(first),
       size: (end - first) * PAGE_BYTES,
       permissions: permissionsOf(access),
@@ -159,13 +159,13 @@ export class Memory {
   #checkMapped(start: bigint, first: number, end: number, allowsIo: boolean): void {
     const { memory } = this.#lease.core;
     for (let page = first; page < end; ) {
-      const region = memory.regionAt(page);
-      if (region && (allowsIo || !region.device)) {
-        page = region.end;
+      const range = memory.rangeAt(page);
+      if (range && (allowsIo || !range.device)) {
+        page = range.end;
         continue;
       }
       const where = page === first ? hex(start) : `${hex(addressOfPage(page))}, in the range from ${hex(start)},`;
-      throw new UsageError(`address ${where} ${region ? "belongs to a device" : "is not mapped"}`);
+      throw new UsageError(`address ${where} ${range ? "belongs to a device" : "is not mapped"}`);
     }
   }
 }

@@ -6,13 +6,14 @@
  */
 import type { Builder } from "../ir/builder.ts";
 import type { IrFunction } from "../ir/function.ts";
-import { Op } from "../ir/ops.ts";
+import { Family, familyOf, Op } from "../ir/ops.ts";
 import { Kind, type Variable } from "../ir/types.ts";
 
 /** How many accesses to guest memory an op makes. */
 export function accessesOf(opcode: Op): number {
-  if (opcode >= Op.atomic_cmpxchg && opcode <= Op.atomic_umax) return 2;
-  return opcode >= Op.qemu_ld && opcode <= Op.qemu_st8 ? 1 : 0;
+  const family = familyOf(opcode);
+  if (family === Family.atomic) return 2;
+  return family === Family.guestMemory ? 1 : 0;
 }
 
 /** Returns the branches with which instructions loop over their accesses. */
@@ -37,7 +38,10 @@ export function makeRestartable(ir: Builder): Set<number> {
     const now = new Map(before.map(([global]) => keep(global)));
     for (const [global, copy] of before) ir.mov(global, copy);
     const operands = fn.outputCount(op) + fn.inputCount(op);
-    for (let at = op + 1; at <= op + operands; at++) fn.words[at] = now.get(fn.header(at) as Variable) ?? fn.header(at);
+    for (let index = 0; index < operands; index++) {
+      const copy = now.get(fn.operand(op, index));
+      if (copy !== undefined) fn.setOperand(op, index, copy);
+    }
     fn.append(op);
     for (const [global, copy] of now) ir.mov(global, copy);
   });

@@ -199,13 +199,13 @@ export class Run {
     const address = cpu.get64(Header.address);
     const access = accessNames[bits & Fault.accessMask];
     if (bits & Fault.misaligned) return { pc, address, access, cause: "misaligned" };
-    if (!memory.regionAt(pageOfAddress(address))) return { pc, address, access, cause: "unmapped" };
+    if (!memory.rangeAt(pageOfAddress(address))) return { pc, address, access, cause: "unmapped" };
     return { pc, address, access, cause: this.allows(address, access) ? "limit" : "protected" };
   }
 
   private allows(address: bigint, access: FaultEvent["access"]): boolean {
-    const region = this.core.memory.regionAt(pageOfAddress(address));
-    return region !== undefined && (region.access & neededFor[access]) !== 0;
+    const range = this.core.memory.rangeAt(pageOfAddress(address));
+    return range !== undefined && (range.access & neededFor[access]) !== 0;
   }
 
   isAtUntil(): boolean {

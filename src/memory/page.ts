@@ -16,7 +16,7 @@ export enum Access {
 }
 
 /** Memory-mapped I/O. A value is unsigned, and is the number that the guest loads or stores, in either byte order. */
-export interface Device {
+export interface MmioDevice {
   read(address: bigint, size: number): bigint;
   write(address: bigint, size: number, value: bigint): void;
 }

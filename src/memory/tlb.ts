@@ -4,6 +4,7 @@ import {
   type DirectWindow,
   Fault,
   PAGE_BYTES,
+  pageOf,
   SlowResult,
   TLB_ENTRIES,
   TlbEntry,
@@ -13,15 +14,14 @@ import {
 import type { Heap } from "../host/heap.ts";
 import { Header } from "../ir/state.ts";
 import { accessBytes, MemOp } from "../ir/types.ts";
-import { pageOf } from "../runtime/cache/block-cache.ts";
-import { Access, addendHigh, type Device, highOfPage, lowOfPage, OFFSET_MASK, pageAfter } from "./page.ts";
-import type { Victims } from "./victims.ts";
+import { Access, addendHigh, highOfPage, lowOfPage, type MmioDevice, OFFSET_MASK, pageAfter } from "./page.ts";
+import type { VictimTlb } from "./victim-tlb.ts";
 
 /** Where a guest page is. */
 export interface TlbPage {
   /** The heap address of its 4 KiB. A device has none. */
   readonly host?: number;
-  readonly device?: Device;
+  readonly device?: MmioDevice;
   readonly access: Access;
   /** Accesses that are never cached, and are shown to `onWatched`. */
   readonly watched?: Access;
@@ -44,7 +44,7 @@ export class SoftTlb implements TlbModel {
     private readonly heap: Heap,
     private readonly fill: Fill,
     readonly tlbCount = 1,
-    private readonly evicted?: Victims,
+    private readonly evicted?: VictimTlb,
   ) {}
 
   get victims(): number | undefined {
@@ -168,7 +168,7 @@ function copy(cpu: Cpu, isWrite: boolean, memop: MemOp, bytes: Uint8Array, from:
   }
 }
 
-function accessDevice(cpu: Cpu, isWrite: boolean, size: number, device: Device): void {
+function accessDevice(cpu: Cpu, isWrite: boolean, size: number, device: MmioDevice): void {
   const address = cpu.get64(Header.address);
   if (isWrite) device.write(address, size, BigInt.asUintN(8 * size, cpu.get64(Header.value)));
   else cpu.set64(Header.value, device.read(address, size));

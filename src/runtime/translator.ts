@@ -8,10 +8,10 @@
 import { type Backend, type Code, Exit } from "../backend/backend.ts";
 import type { CodeSaver } from "../backend/code-saver.ts";
 import type { Cpu } from "../backend/cpu.ts";
-import { Fault } from "../backend/memory-model.ts";
+import { Fault, pageOf } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
 import { Header } from "../ir/state.ts";
-import { Block, BlockCache, Link, pageOf } from "./cache/block-cache.ts";
+import { Block, BlockCache, Link } from "./cache/block-cache.ts";
 import { NIL } from "./cache/records.ts";
 import { SavedCode } from "./cache/saved-code.ts";
 import { CompileResult, Pipeline, type PipelineOptions } from "./pipeline.ts";

@@ -5,8 +5,8 @@ import { Fault, lowestOffset, SlowResult, TlbEntry, tlbOffset } from "../../src/
 import { LinearHeap } from "../../src/host/linear-heap.ts";
 import { Header, StateLayout } from "../../src/ir/state.ts";
 import { MemOp } from "../../src/ir/types.ts";
-import { History } from "../../src/memory/history.ts";
 import { Access } from "../../src/memory/page.ts";
+import { History } from "../../src/memory/snapshots.ts";
 import { SoftTlb } from "../../src/memory/tlb.ts";
 
 /** Pages 0 and 1 are one stretch of heap. Page 1 is read-only to `memidx` 1. */

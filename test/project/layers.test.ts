@@ -27,7 +27,7 @@ const MAY_IMPORT = {
   backends: ["ir", "codegen", "host", "backend interface"],
   guests: ["ir", "guest interface"],
   runtime: [...INTERFACES, "opt"],
-  memory: [...INTERFACES, "runtime"],
+  memory: ["ir", "host", "backend interface"],
   linux: [...INTERFACES, "runtime", "memory", "formats"],
   library: [...INTERFACES, "runtime", "memory", "opt"],
   machine: [...INTERFACES, "runtime", "memory", "formats"],

@@ -1,4 +1,5 @@
 /** A function's instructions as text, with the guest instruction that each line came from. */
+import { hex } from "../../common/hex.ts";
 import { typeBytes } from "../../ir/types.ts";
 import type { Code, ListingLine } from "../backend.ts";
 import { Area, REGISTER_WORDS } from "./cpu.ts";
@@ -7,7 +8,6 @@ import { Access, How, Insn } from "./loop.ts";
 import { formats, names } from "./routines.ts";
 import { FIRST_WIDE } from "./rule.ts";
 
-const hex = (value: number): string => (value < 0 ? `-0x${(-value).toString(16)}` : `0x${value.toString(16)}`);
 const position = (at: number): string => at.toString(16).padStart(8, "0");
 const part = (name: string, word: number): string => (word === 0 ? name : `${name}.${word}`);
 

@@ -1,4 +1,5 @@
 /** Instructions as text, in the assembler's syntax. A compressed one is shown as the instruction it stands for. */
+import { hex } from "../../common/hex.ts";
 import type { Translation } from "../guest.ts";
 import type { Operands } from "./context.ts";
 import { csrs } from "./csr.ts";
@@ -56,7 +57,6 @@ const aliases: readonly (readonly [RegExp, string])[] = [
 
 const roundingNames = ["rne", "rtz", "rdn", "rup", "rmm", "5", "6", "dyn"];
 
-const hex = (value: number | bigint): string => `0x${value.toString(16)}`;
 const fenceSet = (bits: number): string => [..."iorw"].filter((_, index) => bits & (8 >> index)).join("") || "0";
 
 const operandTexts: Readonly<Record<string, (operands: Operands, pc: bigint) => string>> = {

@@ -1,7 +1,7 @@
 /** The translated blocks: finding them by address, chaining them together, and dropping those whose code changed. */
 import type { Backend, Code } from "../../backend/backend.ts";
 import { REMOVED } from "../../backend/block-table.ts";
-import { GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
+import { GUEST_PAGE_BITS, PAGE_BYTES, pageOf } from "../../backend/memory-model.ts";
 import { NIL, Records } from "./records.ts";
 
 export enum Block {
@@ -48,9 +48,6 @@ export enum Extent {
   nextOnPage,
   words,
 }
-
-export const pageOf = (low: number, high: number): number =>
-  (high >>> 0) * (1 << (32 - GUEST_PAGE_BITS)) + (low >>> GUEST_PAGE_BITS);
 
 export class BlockCache {
   readonly blocks = new Records<Block>(Block.words);

@@ -6,11 +6,11 @@
  * first reaches one of its pages. It wakes only if every one of its pages holds the bytes that it was made from.
  */
 import { bytesOf, type CodeSaver, type Parts, takeWords } from "../../backend/code-saver.ts";
-import { GUEST_PAGE_BITS, PAGE_BYTES } from "../../backend/memory-model.ts";
+import { GUEST_PAGE_BITS, PAGE_BYTES, pageOf } from "../../backend/memory-model.ts";
 import { DIGEST_BYTES } from "../../host/digests.ts";
 import type { Helper } from "../../ir/helper.ts";
 import type { CodeSource } from "../code-source.ts";
-import { Block, type BlockCache, Extent, Link, pageOf } from "./block-cache.ts";
+import { Block, type BlockCache, Extent, Link } from "./block-cache.ts";
 import { NIL } from "./records.ts";
 
 interface Page {

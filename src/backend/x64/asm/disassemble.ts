@@ -1,4 +1,5 @@
 /** Disassembles the instructions that this back end emits, in Intel syntax. */
+import { hex } from "../../common/hex.ts";
 import { type Form, formTable } from "./disassembly-table.ts";
 
 export interface Disassembled {
@@ -14,7 +15,6 @@ export function disassemble(code: Uint8Array, offset: number, address = 0): Disa
   return { text, size: reader.at - offset };
 }
 
-const hex = (value: number | bigint): string => (value < 0 ? `-${hex(-value)}` : `0x${value.toString(16)}`);
 const digits = (byte: number): string => byte.toString(16).padStart(2, "0");
 
 const LOW_REGISTERS = ["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"];

@@ -5,7 +5,7 @@
  * present, so going back costs only those. Going back also turns that path around, which keeps every other version
  * valid. Nothing points away from the present, so the garbage collector takes the versions that nobody needs.
  */
-import type { Regions } from "./regions.ts";
+import type { MemoryMap } from "./memory-map.ts";
 
 /** A copy of a page, or undefined for one without a frame. */
 export type Contents = Uint8Array | undefined;
@@ -15,7 +15,7 @@ export class Version {
   toward: Version | undefined;
   pages = new Map<number, Contents>();
 
-  constructor(readonly regions: Regions) {}
+  constructor(readonly ranges: MemoryMap) {}
 }
 
 /** The present. */
@@ -55,9 +55,9 @@ export class History {
     this.dirty.clear();
   }
 
-  take(regions: Regions): Version {
+  take(ranges: MemoryMap): Version {
     const { base, dirty } = this;
-    const version = new Version(regions);
+    const version = new Version(ranges);
     if (base) {
       for (const page of base.pages.keys()) if (!dirty.has(page)) base.pages.delete(page);
       for (const page of dirty) this.present.guard(page);

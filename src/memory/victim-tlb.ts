@@ -1,11 +1,10 @@
 /** The entries that have been pushed out of a TLB. Every CPU sees the same pages, so they share one table. */
 import type { Cpu } from "../backend/cpu.ts";
-import { PAGE_BYTES, TlbEntry, victimOffset } from "../backend/memory-model.ts";
+import { PAGE_BYTES, pageOf, TlbEntry, victimOffset } from "../backend/memory-model.ts";
 import type { Heap } from "../host/heap.ts";
-import { pageOf } from "../runtime/cache/block-cache.ts";
 import { addendHigh, highOfPage, lowOfPage, OFFSET_MASK } from "./page.ts";
 
-export class Victims {
+export class VictimTlb {
   readonly address: number;
   private readonly size: number;
   /** The offsets of the entries in use. The table is large and mostly empty, so no other is touched. */

@@ -1,16 +1,22 @@
 /** A sparse guest address space of 64 bits, behind a software TLB. Its callers check their ranges. */
 
-import { PAGE_BYTES } from "../backend/memory-model.ts";
+import { PAGE_BYTES, pageOf } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
 import type { Heap } from "../host/heap.ts";
-import { pageOf } from "../runtime/cache/block-cache.ts";
-import type { CodeSource } from "../runtime/code-source.ts";
 import { Frames } from "./frames.ts";
-import { type Contents, History, type Version } from "./history.ts";
-import { Access, addressOfPage, type Device, offsetOfAddress, PAGE_COUNT, pageAfter, pageOfAddress } from "./page.ts";
-import { type Region, type Regions, regionAt, regionsWithin, replaceRegions } from "./regions.ts";
+import { type MappedRange, type MemoryMap, rangeAt, rangesWithin, replaceRanges } from "./memory-map.ts";
+import {
+  Access,
+  addressOfPage,
+  type MmioDevice,
+  offsetOfAddress,
+  PAGE_COUNT,
+  pageAfter,
+  pageOfAddress,
+} from "./page.ts";
+import { type Contents, History, type Version } from "./snapshots.ts";
 import { SoftTlb, type TlbPage } from "./tlb.ts";
-import { Victims } from "./victims.ts";
+import { VictimTlb } from "./victim-tlb.ts";
 
 /** Keeps track of some pages, such as those that hold code. */
 export interface Watcher {
@@ -23,16 +29,16 @@ export interface Watcher {
 /** Up to this many pages are flushed one by one. */
 const FEW_PAGES = 32;
 
-export class SoftMemory implements CodeSource {
+export class SoftMemory {
   /** The memory model to give the back end. */
   readonly tlb: SoftTlb;
-  regions: Regions = [];
+  ranges: MemoryMap = [];
   watcher: Watcher | undefined;
   /** The most bytes that written pages may take. A guest's store that needs more faults. */
   limit = Infinity;
 
   private readonly frames: Frames;
-  private readonly victims: Victims;
+  private readonly victims: VictimTlb;
   private readonly history = new History({
     copy: (page) => (this.frames.ofPage.has(page) ? this.frames.bytes(page).slice() : undefined),
     replace: (page, contents) => this.replace(page, contents),
@@ -40,7 +46,7 @@ export class SoftMemory implements CodeSource {
   });
 
   constructor(heap: Heap) {
-    this.victims = new Victims(heap, 1);
+    this.victims = new VictimTlb(heap, 1);
     this.frames = new Frames(heap);
     this.tlb = new SoftTlb(heap, (page, isWrite) => this.fill(page, isWrite), 1, this.victims);
   }
@@ -55,30 +61,30 @@ export class SoftMemory implements CodeSource {
     return this.frames.reserved;
   }
 
-  regionAt(page: number): Region | undefined {
-    return regionAt(this.regions, page);
+  rangeAt(page: number): MappedRange | undefined {
+    return rangeAt(this.ranges, page);
   }
 
-  /** The parts of regions among the pages from `first` up to `end`. */
-  within(first: number, end: number): Region[] {
-    return regionsWithin(this.regions, first, end);
+  /** The parts of ranges among the pages from `first` up to `end`. */
+  within(first: number, end: number): MappedRange[] {
+    return rangesWithin(this.ranges, first, end);
   }
 
   /** Replaces whatever is there with zeros, or with a device. */
-  map(first: number, end: number, access: Access, device?: Device): void {
+  map(first: number, end: number, access: Access, device?: MmioDevice): void {
     this.release(first, end);
-    this.setRegions(first, end, [{ first, end, access, device }]);
+    this.setRanges(first, end, [{ first, end, access, device }]);
   }
 
   unmap(first: number, end: number): void {
     this.release(first, end);
-    this.setRegions(first, end, []);
+    this.setRanges(first, end, []);
   }
 
   /** Pages that are not mapped stay so. */
   protect(first: number, end: number, access: Access): void {
     const parts = this.within(first, end).map((part) => ({ ...part, access }));
-    this.setRegions(first, end, parts);
+    this.setRanges(first, end, parts);
   }
 
   /** A view of a page, whatever it allows, valid until the heap next allocates. Write only to one that is `toWrite`. */
@@ -114,30 +120,31 @@ export class SoftMemory implements CodeSource {
     });
   }
 
+  /** This makes it a `CodeSource` for the translator. */
   codePage(addressLow: number, addressHigh: number): Uint8Array | undefined {
     const page = pageOf(addressLow, addressHigh);
-    return isExecutable(this.regionAt(page)) ? this.frames.bytes(page) : undefined;
+    return isExecutable(this.rangeAt(page)) ? this.frames.bytes(page) : undefined;
   }
 
   /** Lets generated code past the watcher to part of a page that it has just accessed, until the page is flushed. */
   admit(page: number, isWrite: boolean, start: number, end: number): void {
-    if (this.regionAt(page)?.device) return;
+    if (this.rangeAt(page)?.device) return;
     this.victims.admit(0, page, this.frames.ofPage.get(page) ?? this.frames.zeros, isWrite, start, end);
   }
 
   snapshot(): Version {
     if (this.history.isEmpty) this.tlb.flush();
-    return this.history.take(this.regions);
+    return this.history.take(this.ranges);
   }
 
   restore(version: Version): void {
     this.history.goBack(version);
-    const { regions } = this;
-    if (regions === version.regions) return;
-    this.regions = version.regions;
+    const { ranges } = this;
+    if (ranges === version.ranges) return;
+    this.ranges = version.ranges;
     this.tlb.flush();
-    for (const { first, end } of regions.filter(isExecutable)) {
-      const now = regionAt(version.regions, first);
+    for (const { first, end } of ranges.filter(isExecutable)) {
+      const now = rangeAt(version.ranges, first);
       if (!isExecutable(now) || now.end < end) this.watcher?.changed(addressOfPage(first), (end - first) * PAGE_BYTES);
     }
   }
@@ -154,9 +161,9 @@ export class SoftMemory implements CodeSource {
   }
 
   private fill(page: number, isWrite: boolean): TlbPage | undefined {
-    const region = this.regionAt(page);
-    if (!region) return undefined;
-    const { device, access } = region;
+    const range = this.rangeAt(page);
+    if (!range) return undefined;
+    const { device, access } = range;
     const watched = this.watcher?.watched(page) ?? Access.none;
     if (device) return { host: 0, device, access, watched };
 
@@ -214,8 +221,8 @@ export class SoftMemory implements CodeSource {
     }
   }
 
-  private setRegions(first: number, end: number, regions: Regions): void {
-    this.regions = replaceRegions(this.regions, first, end, regions);
+  private setRanges(first: number, end: number, ranges: MemoryMap): void {
+    this.ranges = replaceRanges(this.ranges, first, end, ranges);
     if (end - first > FEW_PAGES) this.tlb.flush();
     else for (let page = first; page < end; page++) this.tlb.flushPage(page);
     this.watcher?.changed(addressOfPage(first), (end - first) * PAGE_BYTES);
@@ -228,8 +235,8 @@ export class SoftMemory implements CodeSource {
   }
 }
 
-const isExecutable = (region: Region | undefined): region is Region =>
-  region !== undefined && !region.device && (region.access & Access.execute) !== 0;
+const isExecutable = (range: MappedRange | undefined): range is MappedRange =>
+  range !== undefined && !range.device && (range.access & Access.execute) !== 0;
 
 /** Cuts a range at page boundaries. `done` is how far into the range each part starts. */
 function forEachPart(
