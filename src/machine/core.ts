@@ -1,4 +1,10 @@
-/** The parts of a machine, and what keeps its generated code true to its memory, hooks and registers. */
+/**
+ * The parts of a machine, and what keeps its generated code true to its memory, hooks and registers.
+ *
+ * A `Run` enters generated code, to which the `Instrumenter` has added the calls and checks. That code calls back into
+ * the `HookDispatcher` before a block or an instruction, and into the `SlowPath` when an access misses the TLB. What
+ * the user does meanwhile may make an `ExitRequest`. The `ReplayLog` then lets the run take the instruction up again.
+ */
 
 import type { Backend, BackendOptions, Code } from "../backend/backend.ts";
 import type { Cpu, SavedCpu } from "../backend/cpu.ts";
@@ -11,13 +17,14 @@ import type { Version } from "../memory/snapshots.ts";
 import { SoftMemory } from "../memory/soft-memory.ts";
 import { BlockInspector } from "../runtime/translate/block-inspector.ts";
 import { Stop, Translator, type TranslatorOptions } from "../runtime/translator.ts";
-import { Callouts } from "./callouts.ts";
-import type { Hook, HookKind } from "./events.ts";
+import type { Hook, HookKind, Stop as RunResult } from "./events.ts";
 import { adapt, checkTranslation } from "./guests.ts";
+import { HookDispatcher } from "./hook-dispatcher.ts";
 import { Hooks } from "./hooks.ts";
 import { Instrumenter } from "./instrumenter.ts";
-import { Progress } from "./progress.ts";
+import { ReplayLog, type SavedLog } from "./replay-log.ts";
 import type { Run } from "./run.ts";
+import { SlowPath } from "./slow-path.ts";
 
 const CODE_SIZE = 16 << 20;
 
@@ -26,7 +33,7 @@ export type Tuning = Pick<BackendOptions, "codeSize" | "hotThreshold">;
 
 export interface Saved {
   readonly memory: Version;
-  readonly progress: Progress;
+  readonly log: SavedLog;
   readonly cpu: SavedCpu;
 }
 
@@ -40,7 +47,7 @@ class StoppingTranslator extends Translator {
   }
 
   override codeFor(cpu: Cpu, link?: number): Code {
-    if (!this.core.run?.isAtUntil()) return super.codeFor(cpu, link);
+    if (!this.core.run.isAtUntil()) return super.codeFor(cpu, link);
     cpu.set32(Header.unfinished, 0);
     return ~Stop.stopped;
   }
@@ -48,7 +55,9 @@ class StoppingTranslator extends Translator {
 
 export class Core {
   readonly hooks = new Hooks();
-  readonly callouts = new Callouts(this);
+  readonly log = new ReplayLog();
+  readonly dispatcher = new HookDispatcher(this);
+  readonly slowPath = new SlowPath(this);
   readonly instrumenter: Instrumenter;
   readonly backend: Backend;
   readonly translator: Translator;
@@ -57,14 +66,7 @@ export class Core {
   readonly budgetField: number;
   memory!: SoftMemory;
 
-  /** It is replaced when the host sends the machine elsewhere. */
-  progress = new Progress(0);
-  /** The run that is going on at this moment. */
-  run: Run | undefined;
-  /** Whether the generated code that called out is no longer fit to go on. */
-  mustLeave = false;
-  wroteRegisters = false;
-
+  private executing: Run | undefined;
   private madeInspector: BlockInspector | undefined;
 
   constructor(
@@ -72,8 +74,8 @@ export class Core {
     backendName: string,
     readonly tuning: Tuning | undefined,
   ) {
-    const { hooks, callouts } = this;
-    this.instrumenter = new Instrumenter(guest.layout, hooks, callouts);
+    const { hooks, slowPath } = this;
+    this.instrumenter = new Instrumenter(guest.layout, hooks, this.dispatcher);
     const { layout } = this.instrumenter;
     this.budgetField = layout.offsetOf(this.instrumenter.budget);
     this.backend = createBackend(backendName, {
@@ -82,7 +84,7 @@ export class Core {
       ...tuning,
       memory: (heap) => {
         this.memory = new SoftMemory(heap);
-        return { kind: "tlb", tlbCount: 1, victims: this.memory.tlb.victims, access: callouts.access };
+        return { kind: "tlb", tlbCount: 1, victims: this.memory.tlb.victims, access: slowPath.access };
       },
     });
     const { backend, memory } = this;
@@ -100,21 +102,50 @@ export class Core {
       instrument: (ir, mode) => {
         checkTranslation(guest, ir.fn);
         this.instrumenter.instrument(ir, mode);
-        if (this.run?.isOverdue()) this.cpu.interrupt();
+        if (this.run.isOverdue()) this.cpu.interrupt();
       },
-      beforeFlush: () => this.instrumenter.multipleAccesses.clear(),
+      beforeFlush: () => this.instrumenter.forgetCode(),
     });
 
     const { cache } = this.translator;
-    memory.tlb.onWatched = callouts.watchedAccess;
+    memory.tlb.onWatched = slowPath.watchedAccess;
     memory.watcher = {
       watched: (page) => hooks.watched(page) | (cache.pages.has(page) ? Access.write : 0),
       changed: (address, length) => this.invalidate(address, length),
     };
   }
 
+  /** For what generated code and the translator call, which only happens inside `execute`. */
+  get run(): Run {
+    return this.executing as Run;
+  }
+
+  /** Goes on with a run, until it ends or the deadline passes. */
+  execute(run: Run, deadline: number): RunResult {
+    this.executing = run;
+    try {
+      return run.go(deadline);
+    } finally {
+      this.executing = undefined;
+    }
+  }
+
+  /** Any generated code that is waiting for a hook or a device must not go on. */
+  requestExit(): void {
+    this.executing?.exit.request();
+  }
+
+  noteRegisterWrite(): void {
+    this.executing?.exit.noteRegisterWrite();
+  }
+
+  /** Starts the log of the instruction that generated code has stopped in the middle of. */
+  logBegunInstruction(): void {
+    this.log.beginMidway(this.cpu.get32(Header.unfinished), this.hooks.nextSerial);
+  }
+
   invalidate(address: bigint, length: number): void {
-    if (this.translator.invalidate(address, length)) this.mustLeave = true;
+    if (this.translator.invalidate(address, length)) this.requestExit();
   }
 
   /** Returns a function that removes the hook. */
@@ -134,10 +165,10 @@ export class Core {
   }
 
   /** Abandons the instruction at pc. */
-  jump(pc: bigint, progress = new Progress(0)): void {
+  jump(pc: bigint, leftInBlock = 0): void {
     this.cpu.pc = pc;
-    this.progress = progress;
-    this.mustLeave = true;
+    this.log.begin(leftInBlock);
+    this.requestExit();
   }
 
   get inspector(): BlockInspector {
@@ -146,13 +177,14 @@ export class Core {
   }
 
   save(): Saved {
-    return { memory: this.memory.snapshot(), progress: this.progress.copy(), cpu: this.cpu.save(this.guest.layout) };
+    return { memory: this.memory.snapshot(), log: this.log.save(), cpu: this.cpu.save(this.guest.layout) };
   }
 
   restore(saved: Saved): void {
     this.memory.restore(saved.memory);
     this.cpu.restore(saved.cpu);
-    this.jump(saved.cpu.pc, saved.progress.copy());
+    this.log.restore(saved.log);
+    this.requestExit();
   }
 
   /** Makes it as good as new. Its code goes with the memory that it was made from. */

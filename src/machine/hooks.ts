@@ -2,7 +2,7 @@
 import { PAGE_BYTES } from "../backend/memory-model.ts";
 import { Access, offsetOfAddress, pageOfAddress } from "../memory/page.ts";
 import type { Hook, HookKind } from "./events.ts";
-import type { Gap } from "./gap.ts";
+import type { UnwatchedRange } from "./unwatched-range.ts";
 
 export interface Registration<Kind extends HookKind> {
   /** Hooks are called in the order of these numbers. */
@@ -58,11 +58,11 @@ export class Hooks {
     return (touches(this.of.read, page) ? Access.read : 0) | (touches(this.of.write, page) ? Access.write : 0);
   }
 
-  narrow(gap: Gap, kind: "read" | "write"): void {
-    const { page } = gap;
+  excludeFrom(range: UnwatchedRange, kind: "read" | "write"): void {
+    const { page } = range;
     for (const { firstPage, lastPage, startOffset, endOffset } of this.of[kind]) {
       if (page < firstPage || page > lastPage) continue;
-      gap.avoid(page === firstPage ? startOffset : 0, page === lastPage ? endOffset : PAGE_BYTES);
+      range.exclude(page === firstPage ? startOffset : 0, page === lastPage ? endOffset : PAGE_BYTES);
     }
   }
 

@@ -15,16 +15,24 @@ export const COUNTED = Variant.firstFree;
 /** Old marks are forgotten past this many. Their checks stay in the code, and never match. */
 const MAX_MARKS = 64;
 
-/** Told of an instruction or a block, and of the instructions left in the block. Returns whether to leave the code. */
-export type Callout = (pc: bigint, size: number, remaining: number) => boolean;
+/** Gets an instruction or a block, and how many instructions are left in the block. Returns whether to leave the code. */
+type HookFunction = (pc: bigint, size: number, leftInBlock: number) => boolean;
+
+/** What instrumented code calls. */
+export interface HookHelpers {
+  readonly beforeBlock: HookFunction;
+  readonly beforeInstruction: HookFunction;
+  /** In a single step, before each branch with which the instruction loops over its accesses. */
+  readonly afterIteration: () => void;
+}
 
 const PARAMETERS = ["i64", "i32", "i32"] as const;
-type CalloutHelper = Helper & { readonly parameters: typeof PARAMETERS; readonly result: "i32" };
+type HookHelper = Helper & { readonly parameters: typeof PARAMETERS; readonly result: "i32" };
 
-function helperFor(name: string, callout: Callout): CalloutHelper {
+function helperFor(name: string, call: HookFunction): HookHelper {
   const run = (state: State): void => {
     const at = Header.arguments;
-    state.set32(Header.result, callout(state.get64(at), state.get32(at + 8), state.get32(at + 16)) ? 1 : 0);
+    state.set32(Header.result, call(state.get64(at), state.get32(at + 8), state.get32(at + 16)) ? 1 : 0);
   };
   return { name, parameters: PARAMETERS, result: "i32", flags: HelperFlags.none, target: { kind: "js", run } };
 }
@@ -36,20 +44,20 @@ export class Instrumenter {
   readonly budget: I32;
   /** The offset of the word that holds the mark of the run's `until`, or 0. */
   readonly untilField: number;
-  /** The low words of the addresses of instructions that make more than one access. */
-  readonly multipleAccesses = new Set<number>();
 
+  /** The low words of the addresses of instructions that make more than one access. */
+  private readonly multipleAccesses = new Set<number>();
   /** The addresses that runs have been asked to end at. Code there compares the mark with `untilField`. */
   private readonly marks = new Map<bigint, number>();
   private lastMark = 0;
-  private readonly blockHelper: CalloutHelper;
-  private readonly codeHelper: CalloutHelper;
-  private readonly roundHelper: Helper & { readonly parameters: readonly []; readonly result?: undefined };
+  private readonly blockHelper: HookHelper;
+  private readonly codeHelper: HookHelper;
+  private readonly iterationHelper: Helper & { readonly parameters: readonly []; readonly result?: undefined };
 
   constructor(
     guest: StateLayout,
     private readonly hooks: Hooks,
-    callouts: Record<"block" | "code", Callout> & { endRound(): void },
+    helpers: HookHelpers,
   ) {
     const { layout } = this;
     layout.globals.push(...guest.globals.slice(1));
@@ -57,10 +65,19 @@ export class Instrumenter {
     layout.end = guest.end;
     this.budget = layout.global(Type.i32, "budget");
     this.untilField = layout.reserve(4, 4);
-    this.blockHelper = helperFor("block_hook", callouts.block);
-    this.codeHelper = helperFor("code_hook", callouts.code);
-    const target = { kind: "js", run: () => callouts.endRound() } as const;
-    this.roundHelper = { name: "end_round", parameters: [], flags: HelperFlags.noReadGlobals, target };
+    this.blockHelper = helperFor("block_hook", helpers.beforeBlock);
+    this.codeHelper = helperFor("code_hook", helpers.beforeInstruction);
+    const target = { kind: "js", run: helpers.afterIteration } as const;
+    this.iterationHelper = { name: "next_iteration", parameters: [], flags: HelperFlags.noReadGlobals, target };
+  }
+
+  hasSeveralAccesses(pcLow: number): boolean {
+    return this.multipleAccesses.has(pcLow);
+  }
+
+  /** Call it when all code is dropped. */
+  forgetCode(): void {
+    this.multipleAccesses.clear();
   }
 
   markAt(address: bigint): number | undefined {
@@ -101,7 +118,7 @@ export class Instrumenter {
       }
       accesses += accessesOf(opcode);
       if (accesses > 1 || loopEnds.has(op)) this.multipleAccesses.add(fn.constant(start, InsnStart.pcLow));
-      if (mode & Variant.step && loopEnds.has(op)) ir.call(this.roundHelper);
+      if (mode & Variant.step && loopEnds.has(op)) ir.call(this.iterationHelper);
       // The guest's own helper may look at the pc, or throw.
       if (opcode === Op.call && fn.helperOf(op).flags !== HelperFlags.pure) ir.st(pcOf(fn, start), ir.env, Header.pc);
       fn.append(op);
@@ -122,7 +139,7 @@ export class Instrumenter {
     const isStep = (mode & Variant.step) !== 0;
     const remaining = fn.constant(start, InsnStart.remaining);
     const address = addressOf(fn, start);
-    const callOut = (helper: CalloutHelper, size: number): void => {
+    const callHooks = (helper: HookHelper, size: number): void => {
       const leaves = ir.call(helper, pcOf(fn, start), ir.i32(size), ir.i32(remaining));
       ir.brcondi(Cond.ne, leaves, 0, exits.asItIs());
     };
@@ -133,13 +150,13 @@ export class Instrumenter {
       ir.brcondi(Cond.eq, ir.ld(Type.i32, ir.env, this.untilField), mark, exit);
     }
     if (blockSize !== undefined && !isStep) {
-      if (hooks.covers("block", address)) callOut(this.blockHelper, blockSize);
+      if (hooks.covers("block", address)) callHooks(this.blockHelper, blockSize);
       if (mode & COUNTED) {
         ir.assign(budget, ir.subi(budget, remaining));
         ir.brcondi(Cond.lt, budget, 0, exits.before(start, remaining));
       }
     }
-    if (hooks.covers("code", address)) callOut(this.codeHelper, fn.constant(start, InsnStart.size));
+    if (hooks.covers("code", address)) callHooks(this.codeHelper, fn.constant(start, InsnStart.size));
   }
 }
 
@@ -181,7 +198,7 @@ class SideExits {
     return label;
   }
 
-  /** Leaves after a callout, which has filled in the header itself. */
+  /** Leaves after a call to hooks, which has filled in the header itself. */
   asItIs(): Label {
     if (this.shared === undefined) {
       this.shared = this.ir.newLabel();

@@ -17,10 +17,10 @@ import type { GuestName } from "../guest/index.ts";
 import { nextTurn } from "../host/event-loop.ts";
 import { offsetOfAddress } from "../memory/page.ts";
 import type { Saved, Tuning } from "./core.ts";
+import { CoreHandle } from "./core-pool.ts";
 import type { Hook, HookKind, Stop } from "./events.ts";
 import { toGuest } from "./guests.ts";
 import { hookKinds } from "./hooks.ts";
-import { Lease } from "./lease.ts";
 import { type LoadedElf, loadElf } from "./load-elf.ts";
 import { Memory } from "./memory.ts";
 import { createRegisters, type Registers } from "./registers.ts";
@@ -75,7 +75,7 @@ export class Machine {
   /** The name of the back end. */
   readonly backend: string;
 
-  readonly #lease: Lease;
+  readonly #handle: CoreHandle;
   readonly #snapshots = new WeakMap<Snapshot, Saved>();
   #run: Run | undefined;
 
@@ -86,12 +86,12 @@ export class Machine {
     checkOptions("options", options, ["guest", "backend", "memoryLimit"]);
     const { guest, backend, memoryLimit = DEFAULT_MEMORY_LIMIT } = options;
     const limit = toAmount("memoryLimit", memoryLimit);
-    const lease = new Lease(toGuest(guest), backend, tuning);
-    this.#lease = lease;
-    this.memory = new Memory(lease);
+    const handle = new CoreHandle(toGuest(guest), backend, tuning);
+    this.#handle = handle;
+    this.memory = new Memory(handle);
     this.memory.limit = limit;
-    this.registers = createRegisters(lease);
-    this.backend = lease.core.backend.name;
+    this.registers = createRegisters(handle);
+    this.backend = handle.core.backend.name;
   }
 
   /** Maps and fills the segments of a 64-bit ELF file, moved up by `base`, and sets pc to its entry. */
@@ -99,8 +99,8 @@ export class Machine {
     checkOptions("options", options, ["base"]);
     const base = toAddress("base", options.base ?? 0n);
     if (offsetOfAddress(base) !== 0) throw wrongValue("base", `a multiple of ${PAGE_BYTES}`, base);
-    const loaded = loadElf(this.#lease.core, toBytes("file", file), base);
-    this.#lease.core.jump(loaded.entry);
+    const loaded = loadElf(this.#handle.core, toBytes("file", file), base);
+    this.#handle.core.jump(loaded.entry);
     return loaded;
   }
 
@@ -111,7 +111,7 @@ export class Machine {
     checkOptions("range", range, ["start", "end"]);
     const start = toAddress("range.start", range.start ?? 0n);
     const end = toInteger("range.end", range.end ?? ADDRESS_LIMIT, start + 1n, ADDRESS_LIMIT);
-    return this.#lease.core.addHook(kind, hook, start, end);
+    return this.#handle.core.addHook(kind, hook, start, end);
   }
 
   run(options: RunOptions = {}): Stop {
@@ -119,7 +119,7 @@ export class Machine {
     const deadline = deadlineOf(options);
     const run = this.#begin(options);
     try {
-      return this.#go(run, deadline);
+      return this.#handle.core.execute(run, deadline);
     } finally {
       this.#run = undefined;
     }
@@ -139,7 +139,7 @@ export class Machine {
     signal?.addEventListener("abort", abort);
     try {
       for (;;) {
-        const stop = this.#go(run, Math.min(deadline, performance.now() + TURN_MILLISECONDS));
+        const stop = this.#handle.core.execute(run, Math.min(deadline, performance.now() + TURN_MILLISECONDS));
         if (stop.reason !== "timeout" || performance.now() >= deadline) return stop;
         await nextTurn();
       }
@@ -156,7 +156,7 @@ export class Machine {
 
   snapshot(): Snapshot {
     const snapshot = Object.freeze({}) as Snapshot;
-    this.#snapshots.set(snapshot, this.#lease.core.save());
+    this.#snapshots.set(snapshot, this.#handle.core.save());
     return snapshot;
   }
 
@@ -164,13 +164,13 @@ export class Machine {
   restore(snapshot: Snapshot): void {
     const saved = this.#snapshots.get(snapshot);
     if (!saved) throw wrongType("snapshot", "one that this machine took", snapshot);
-    this.#lease.core.restore(saved);
+    this.#handle.core.restore(saved);
   }
 
   /** The IR that the guest makes of the block at an address, as text. Only hot code is really optimised. */
   listIr(address: Integer, options: { readonly optimised?: boolean } = {}): string {
     checkOptions("options", options, ["optimised"]);
-    const { inspector, cpu } = this.#lease.core;
+    const { inspector, cpu } = this.#handle.core;
     const text = inspector.list(toAddress("address", address), cpu.mode, options.optimised ?? true);
     if (text === undefined) throw wrongValue("address", "that of an instruction in executable memory", address);
     return text;
@@ -178,12 +178,12 @@ export class Machine {
 
   /** Gives the machine's memory back at once. It cannot be used afterwards. */
   dispose(): void {
-    if (this.#run?.isGoing) throw new Error("dispose cannot be called from a hook: call stop");
-    this.#lease.end();
+    if (this.#run?.isExecuting) throw new Error("dispose cannot be called from a hook: call stop");
+    this.#handle.release();
   }
 
   #begin({ from, until, count = Infinity }: RunOptions): Run {
-    const { core } = this.#lease;
+    const { core } = this.#handle;
     if (this.#run) throw new Error("run cannot be called while the machine is running");
     const start = from === undefined ? undefined : toAddress("from", from);
     const end = until === undefined ? undefined : toAddress("until", until);
@@ -192,16 +192,6 @@ export class Machine {
     if (start !== undefined) core.jump(start);
     this.#run = new Run(core, end, limit);
     return this.#run;
-  }
-
-  #go(run: Run, deadline: number): Stop {
-    const { core } = this.#lease;
-    core.run = run;
-    try {
-      return run.go(deadline);
-    } finally {
-      core.run = undefined;
-    }
   }
 }
 

@@ -16,7 +16,7 @@ import {
 import { UsageError } from "../common/errors.ts";
 import { hex } from "../common/hex.ts";
 import { Access, addressOfPage, type MmioDevice, offsetOfAddress, pageOfAddress } from "../memory/page.ts";
-import type { Lease } from "./lease.ts";
+import type { CoreHandle } from "./core-pool.ts";
 
 export interface Mapping {
   readonly address: bigint;
@@ -54,34 +54,34 @@ function toPages(address: unknown, size: unknown): [first: number, end: number] 
 }
 
 export class Memory {
-  readonly #lease: Lease;
+  readonly #handle: CoreHandle;
 
   /** @internal */
-  constructor(lease: Lease) {
-    this.#lease = lease;
+  constructor(handle: CoreHandle) {
+    this.#handle = handle;
   }
 
   /** The most bytes that written pages may take. A page that has never been written takes none. */
   get limit(): number {
-    return this.#lease.core.memory.limit;
+    return this.#handle.core.memory.limit;
   }
 
   set limit(bytes: number) {
-    this.#lease.core.memory.limit = toAmount("limit", bytes);
+    this.#handle.core.memory.limit = toAmount("limit", bytes);
   }
 
   /** The bytes that count toward the limit. */
   get used(): number {
-    return this.#lease.core.memory.used;
+    return this.#handle.core.memory.used;
   }
 
   /** Maps zeroed pages where there are none. */
   map(address: Integer, size: Integer, permissions = "rwx"): void {
-    this.#lease.core.memory.map(...this.#freePages(address, size), toAccess(permissions));
+    this.#handle.core.memory.map(...this.#freePages(address, size), toAccess(permissions));
   }
 
   mapIo(address: Integer, size: Integer, handlers: IoHandlers): void {
-    const { memory, callouts } = this.#lease.core;
+    const { memory, slowPath } = this.#handle.core;
     const [first, end] = this.#freePages(address, size);
     if ((end - first) * PAGE_BYTES > Number.MAX_SAFE_INTEGER) throw wrongValue("size", "below 2^53", size);
     if (!handlers?.read && !handlers?.write) throw wrongType("handlers", "an object with read or write", handlers);
@@ -91,9 +91,9 @@ export class Memory {
     const base = addressOfPage(first);
     const device: MmioDevice = {
       read: (at, bytes) =>
-        callouts.askDevice(() => toBigInt("the result of handlers.read", handlers.read?.(Number(at - base), bytes))),
+        slowPath.callDevice(() => toBigInt("the result of handlers.read", handlers.read?.(Number(at - base), bytes))),
       write(at, bytes, value) {
-        callouts.askDevice(() => {
+        slowPath.callDevice(() => {
           handlers.write?.(Number(at - base), bytes, value);
           return 0n;
         });
@@ -106,19 +106,19 @@ export class Memory {
   unmap(address: Integer, size: Integer): void {
     const [first, end] = toPages(address, size);
     this.#checkMapped(addressOfPage(first), first, end, true);
-    this.#lease.core.memory.unmap(first, end);
+    this.#handle.core.memory.unmap(first, end);
   }
 
   /** A device's permissions follow from its handlers, and cannot be changed. */
   protect(address: Integer, size: Integer, permissions: string): void {
     const [first, end] = toPages(address, size);
     this.#checkMapped(addressOfPage(first), first, end, false);
-    this.#lease.core.memory.protect(first, end, toAccess(permissions));
+    this.#handle.core.memory.protect(first, end, toAccess(permissions));
   }
 
   /** In order of address. Neighbours with the same permissions are one mapping. */
   list(): Mapping[] {
-    return this.#lease.core.memory.ranges.map(({ first, end, access, device }) => ({
+    return this.#handle.core.memory.ranges.map(({ first, end, access, device }) => ({
       address: addressOfPage(first),
       size: (end - first) * PAGE_BYTES,
       permissions: permissionsOf(access),
@@ -131,7 +131,7 @@ export class Memory {
     const start = toAddress("address", address);
     const size = Number(toInteger("length", length, 0n, LONGEST_READ));
     this.#checkBytes(start, size);
-    return this.#lease.core.memory.read(start, size);
+    return this.#handle.core.memory.read(start, size);
   }
 
   /** Writes all of the bytes, or throws and writes none. */
@@ -139,12 +139,12 @@ export class Memory {
     const start = toAddress("address", address);
     const data = toBytes("bytes", bytes);
     this.#checkBytes(start, data.length);
-    this.#lease.core.memory.write(start, data);
+    this.#handle.core.memory.write(start, data);
   }
 
   #freePages(address: unknown, size: unknown): [first: number, end: number] {
     const [first, end] = toPages(address, size);
-    const [taken] = this.#lease.core.memory.within(first, end);
+    const [taken] = this.#handle.core.memory.within(first, end);
     if (!taken) return [first, end];
     const range = `address ${hex(addressOfPage(first))} with size ${hex(addressOfPage(end - first))}`;
     throw new UsageError(`${range} overlaps what is mapped at ${hex(addressOfPage(taken.first))}`);
@@ -157,7 +157,7 @@ export class Memory {
   }
 
   #checkMapped(start: bigint, first: number, end: number, allowsIo: boolean): void {
-    const { memory } = this.#lease.core;
+    const { memory } = this.#handle.core;
     for (let page = first; page < end; ) {
       const range = memory.rangeAt(page);
       if (range && (allowsIo || !range.device)) {

@@ -5,7 +5,7 @@ import { UsageError } from "../common/errors.ts";
 import type { Guest, Register } from "../guest/guest.ts";
 import { isInteger, typeBytes } from "../ir/types.ts";
 import type { Core } from "./core.ts";
-import type { Lease } from "./lease.ts";
+import type { CoreHandle } from "./core-pool.ts";
 
 /** A register reads as unsigned, and a floating-point one as its bits. */
 export interface Registers {
@@ -39,7 +39,7 @@ function computed(name: string, register: Exclude<Register, number>): Accessor {
     set(core, value) {
       register.set(core.cpu, BigInt.asUintN(64, check(value)));
       // It may be part of the mode that the running code was translated for.
-      core.mustLeave = true;
+      core.requestExit();
     },
   };
 }
@@ -61,7 +61,7 @@ function stored(name: string, { layout }: Guest, global: number): Accessor {
       if (size === 4) core.cpu.set32(offset, Number(bits));
       else core.cpu.set64(offset, bits);
       for (let at = 8; at < size; at += 8) core.cpu.set64(offset + at, bits >> BigInt(8 * at));
-      core.wroteRegisters = true;
+      core.noteRegisterWrite();
     },
   };
 }
@@ -95,28 +95,28 @@ const printable = {
  * It is a proxy so that a misspelt name is an error, and so that a machine need not define each name anew.
  * @internal
  */
-export function createRegisters(lease: Lease): Registers {
-  const { guest } = lease.core;
+export function createRegisters(handle: CoreHandle): Registers {
+  const { guest } = handle.core;
   const accessors = accessorsOf(guest);
   const unknown = (name: string | symbol): RangeError =>
     new UsageError(`${guest.name} has no register "${String(name)}"`);
   return new Proxy(Object.create(printable), {
     get(target, name) {
       const accessor = accessors.get(name);
-      if (accessor) return accessor.get(lease.core);
+      if (accessor) return accessor.get(handle.core);
       if (typeof name === "symbol" || name in target || PROBES.test(name)) return target[name];
       throw unknown(name);
     },
     set(_target, name, value) {
       const accessor = accessors.get(name);
       if (!accessor) throw unknown(name);
-      accessor.set(lease.core, value);
+      accessor.set(handle.core, value);
       return true;
     },
     has: (_target, name) => accessors.has(name),
     ownKeys: () => [...accessors.keys()],
     getOwnPropertyDescriptor(_target, name) {
-      const value = accessors.get(name)?.get(lease.core);
+      const value = accessors.get(name)?.get(handle.core);
       return value === undefined ? undefined : { value, writable: true, enumerable: true, configurable: true };
     },
   });

@@ -1,12 +1,13 @@
 /** One run of a machine: enters generated code again and again, until there is a reason to end. */
+
 import { Fault } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
 import { Access, pageOfAddress } from "../memory/page.ts";
-import { Stop as Exit, stopOf, Variant } from "../runtime/translator.ts";
+import { Stop as StopReason, stopOf, Variant } from "../runtime/translator.ts";
 import type { Core } from "./core.ts";
 import type { FaultEvent, Stop, TrapEvent } from "./events.ts";
+import { ExitRequest } from "./exit-request.ts";
 import { COUNTED } from "./instrumenter.ts";
-import { Progress } from "./progress.ts";
 
 /** The most instructions between two looks at the clock, and the most that a 32-bit budget is given. */
 const TIMED_BUDGET = 1 << 16;
@@ -16,8 +17,9 @@ const accessNames = ["read", "write", "fetch"] as const;
 const neededFor = { read: Access.read, write: Access.write, fetch: Access.execute };
 
 export class Run {
-  /** Whether the code that is running is that of a single instruction. */
-  isStepping = false;
+  readonly exit = new ExitRequest();
+
+  private isSingleStep = false;
   private isStopped = false;
 
   /** The instructions that may still run, and how many of them generated code was given. */
@@ -25,9 +27,8 @@ export class Run {
   private granted = 0;
   private deadline = Infinity;
   private variant = 0;
-  private thrown: { error: unknown } | undefined;
   /** The latest fault that hooks were given the chance to cure. */
-  private retried: { progress: Progress; fault: FaultEvent } | undefined;
+  private retried: { logId: number; fault: FaultEvent } | undefined;
 
   constructor(
     private readonly core: Core,
@@ -44,43 +45,48 @@ export class Run {
     core.cpu.set32(instrumenter.untilField, mark);
   }
 
-  /** It may be called again after a timeout. However near the deadline is, the machine gets a little further. */
+  /** For `Core.execute`. It may be called again after a timeout. However near the deadline is, the machine gets a little further. */
   go(deadline: number): Stop {
     const { core } = this;
     this.deadline = deadline;
     this.variant = this.count < Infinity || deadline < Infinity ? COUNTED : 0;
     for (let isFirst = true; ; isFirst = false) {
       // Once a device has seen an instruction, it is finished before the run is cut.
-      const mayCut = core.progress.answers.length === 0;
+      const mayCut = !core.log.hasCalledDevice;
       if (this.isStopped && mayCut) return this.ended("stopped");
       if (this.isAtUntil()) return this.ended("until");
       if (this.left === 0) return this.ended("count");
       if (!isFirst && mayCut && this.isOverdue()) return this.ended("timeout");
 
-      core.mustLeave = core.callouts.hasLeft = false;
-      this.isStepping = core.progress.rest > 0;
-      const exit = this.isStepping ? this.step() : this.runFreely();
-      const stop = exit === Exit.trap ? this.trapped() : exit === Exit.fault ? this.faulted() : undefined;
-      if (this.thrown) throw this.thrown.error;
+      this.exit.clear();
+      this.isSingleStep = core.log.leftInBlock > 0;
+      const reason = this.isSingleStep ? this.step() : this.runFreely();
+      const stop =
+        reason === StopReason.trap ? this.trapped() : reason === StopReason.fault ? this.faulted() : undefined;
+      this.exit.throwDeferred();
       if (stop && !this.isStopped) return stop;
       if (stop) return this.ended("stopped");
     }
   }
 
   /** False between the turns of an asynchronous run. */
-  get isGoing(): boolean {
+  get isExecuting(): boolean {
     return this.core.run === this;
+  }
+
+  /** Whether the code that is running is that of a single instruction. */
+  get isStepping(): boolean {
+    return this.isSingleStep;
   }
 
   stop(): void {
     this.isStopped = true;
-    if (this.isGoing) this.core.mustLeave = true;
+    this.exit.request();
   }
 
-  /** What a hook throws waits until generated code has been left in good order. */
-  throwLater(error: unknown): void {
-    this.thrown ??= { error };
-    this.core.mustLeave = true;
+  /** The budget does not bound the time that a hook or a device takes, so this follows each call to one. */
+  exitIfOverdue(): void {
+    if (this.isOverdue()) this.exit.request();
   }
 
   isOverdue(): boolean {
@@ -92,44 +98,45 @@ export class Run {
     return this.left === this.granted && this.core.cpu.get32(this.core.budgetField) === 0;
   }
 
-  private runFreely(): Exit {
+  private runFreely(): StopReason {
     const { core } = this;
     const { cpu, budgetField } = core;
     this.granted = Math.min(this.left, this.deadline < Infinity ? TIMED_BUDGET : LARGEST_BUDGET);
     cpu.set32(budgetField, this.granted);
     cpu.variant = this.variant;
-    let exit: Exit;
+    let reason: StopReason;
     try {
-      exit = core.translator.run(cpu);
+      reason = core.translator.run(cpu);
     } catch (error) {
       // It came from the guest's own translation or helper.
-      core.progress = new Progress(0);
+      core.log.begin(0);
       throw error;
     }
 
     const budget = cpu.get32(budgetField);
     const unfinished = cpu.get32(Header.unfinished);
     if (this.variant === COUNTED) this.left -= this.granted - budget - unfinished;
-    if (core.callouts.hasLeft) return exit;
-    if (exit === Exit.trap || (exit === Exit.fault && unfinished > 0)) {
-      core.callouts.trackInstruction();
+    if (this.exit.wasTaken) return reason;
+    if (reason === StopReason.trap || (reason === StopReason.fault && unfinished > 0)) {
+      core.logBegunInstruction();
     } else if (budget < 0) {
-      // The block did not fit in the budget. If it fits in the next one and no hook has been told, it starts again.
+      // The block did not fit in the budget. If it fits in the next one and no hook has been called, it starts again.
       const startsAgain = this.left === 0 || (this.left >= unfinished && !core.hooks.covers("block", cpu.pc));
-      core.progress = new Progress(startsAgain ? 0 : unfinished);
+      core.log.begin(startsAgain ? 0 : unfinished);
     } else {
-      core.progress = new Progress(unfinished);
+      core.log.begin(unfinished);
     }
-    return exit;
+    return reason;
   }
 
-  private step(): Exit {
+  private step(): StopReason {
     const { core } = this;
-    const { cpu, translator, progress } = core;
+    const { cpu, translator } = core;
+    const { leftInBlock } = core.log;
     // The block may have been rewritten since it was begun, which only its hooks can tell.
     const endsBlock =
-      progress.rest > 1 && core.hooks.of.block.length > 0 && core.inspector.measure(cpu.pc, cpu.mode).endsBlock;
-    core.callouts.beginTry();
+      leftInBlock > 1 && core.hooks.of.block.length > 0 && core.inspector.measure(cpu.pc, cpu.mode).endsBlock;
+    core.log.rewind();
     cpu.variant = Variant.step;
     let code = translator.codeFor(cpu);
     while (code > 0) {
@@ -139,16 +146,17 @@ export class Run {
       cpu.variant = Variant.step;
       code = translator.dispatch(cpu, exit);
     }
-    if (stopOf(code) === Exit.stepped) {
+    if (stopOf(code) === StopReason.stepped) {
       this.left--;
-      core.progress = new Progress(endsBlock ? 0 : progress.rest - 1);
+      core.log.begin(endsBlock ? 0 : leftInBlock - 1);
     }
     return stopOf(code);
   }
 
   private trapped(): Stop | undefined {
     const { core } = this;
-    const { cpu, guest, progress } = core;
+    const { cpu, guest } = core;
+    const logId = core.log.id;
     const { pc } = cpu;
     const cause = cpu.get32(Header.cause);
     const detail = cpu.get64(Header.value);
@@ -157,8 +165,8 @@ export class Run {
 
     const { size } = core.inspector.measure(pc, cpu.mode);
     const event: TrapEvent = { pc, trap: guest.traps[cause] ?? `trap ${cause}`, detail, size };
-    const isHandled = core.callouts.tell("trap", event, pc, pc);
-    if (core.progress !== progress) this.left--;
+    const isHandled = core.dispatcher.dispatch("trap", event, pc, pc);
+    if (core.log.id !== logId) this.left--;
     else if (isHandled) this.skip(pc + BigInt(size));
     else return { ...this.ended("trap"), ...event };
     return undefined;
@@ -167,26 +175,26 @@ export class Run {
   /** Counts the instruction at pc as done. */
   private skip(next: bigint): undefined {
     this.left--;
-    this.core.jump(BigInt.asUintN(64, next), new Progress(this.core.progress.rest - 1));
+    this.core.jump(BigInt.asUintN(64, next), this.core.log.leftInBlock - 1);
   }
 
   private faulted(): Stop | undefined {
     const { core, retried } = this;
-    const { progress } = core;
+    const logId = core.log.id;
     const fault = this.describeFault();
     const { address, access } = fault;
     // A block is fetched before its code can find that the count has run out.
     if (this.left === 0) return undefined;
 
     const isRepeat =
-      retried?.progress === progress && retried.fault.address === address && retried.fault.cause === fault.cause;
+      retried?.logId === logId && retried.fault.address === address && retried.fault.cause === fault.cause;
     if (!isRepeat && core.hooks.covers("fault", address)) {
-      core.callouts.tell("fault", fault, address, address);
-      if (core.progress !== progress) {
+      core.dispatcher.dispatch("fault", fault, address, address);
+      if (core.log.id !== logId) {
         this.left--;
         return undefined;
       }
-      this.retried = { progress, fault };
+      this.retried = { logId, fault };
       if (access !== "fetch" || this.allows(address, access)) return undefined;
     }
     return { ...this.ended("fault"), ...fault };

@@ -147,11 +147,10 @@ test("code and pages outside a hook's range never call out of generated code", (
       core.cpu.set64(riscv64.layout.offsetOf(riscv64.registers.a1), at(4));
       core.addHook("write", assert.fail, at(6), at(7));
     }
-    const told = test.mock.method(core.callouts, "tell");
+    const told = test.mock.method(core.dispatcher, "dispatch");
     const missed = test.mock.method(core.memory.tlb, "access");
     core.jump(CODE);
-    core.run = new Run(core, undefined, 3000);
-    assert.equal(core.run.go(Infinity).executed, 3000);
+    assert.equal(core.execute(new Run(core, undefined, 3000), Infinity).executed, 3000);
     assert.deepEqual([told.mock.callCount(), missed.mock.callCount()], [0, backend === "x64" ? 4 : 1]);
     core.dispose();
   }

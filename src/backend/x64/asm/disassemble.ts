@@ -1,5 +1,5 @@
 /** Disassembles the instructions that this back end emits, in Intel syntax. */
-import { hex } from "../../common/hex.ts";
+import { hex } from "../../../common/hex.ts";
 import { type Form, formTable } from "./disassembly-table.ts";
 
 export interface Disassembled {

@@ -1,7 +1,7 @@
-/** The stretch of a page around an access in which there is no hook and no code to look out for. */
+/** The bytes of a page around an access in which there is no hook and no translated code. */
 import { PAGE_BYTES } from "../backend/memory-model.ts";
 
-export class Gap {
+export class UnwatchedRange {
   start = 0;
   end = PAGE_BYTES;
 
@@ -16,7 +16,7 @@ export class Gap {
   }
 
   /** Keeps it clear of the page's bytes from `start` up to `end`. */
-  avoid(start: number, end: number): void {
+  exclude(start: number, end: number): void {
     if (end <= this.offset) this.start = Math.max(this.start, end);
     else this.end = Math.min(this.end, start);
   }

@@ -1,4 +1,4 @@
-/** A machine's hold on its core. Making a back end takes milliseconds, so a few cores are kept to be used again. */
+/** Making a back end takes milliseconds, so a few cores are kept to be used again. */
 import { chooseBackend } from "../backend/index.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Core, type Tuning } from "./core.ts";
@@ -12,7 +12,8 @@ const spares: Core[] = [];
 /** It only helps with a machine that none of its own hooks refers to. */
 const forgotten = new FinalizationRegistry<Core>((core) => core.dispose());
 
-export class Lease {
+/** A machine's hold on its core. It fails once the core has gone back to the pool, where another machine may take it. */
+export class CoreHandle {
   private held: Core | undefined;
 
   constructor(guest: Guest, backendName: string | undefined, tuning: Tuning | undefined) {
@@ -29,7 +30,7 @@ export class Lease {
     return this.held;
   }
 
-  end(): void {
+  release(): void {
     const core = this.held;
     if (!core) return;
     this.held = undefined;

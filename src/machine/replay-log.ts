@@ -1,0 +1,110 @@
+/**
+ * What the host has already seen of the instruction at pc.
+ *
+ * Generated code is only ever left before an instruction, so one that is cut short in the middle is run again from its
+ * start. That replay must not call a hook or a device a second time. So each call is logged, and a replay passes over
+ * the hooks and takes the devices' results from the log.
+ */
+
+/** The moments in one instruction at which hooks are called. */
+export enum HookPoint {
+  block,
+  code,
+  /** Each access that hooks can see is a point, from here up. */
+  firstAccess,
+}
+
+export interface SavedLog {
+  readonly leftInBlock: number;
+  readonly nextHooks: readonly number[];
+  readonly deviceResults: readonly bigint[];
+}
+
+export class ReplayLog {
+  private instruction = 0;
+  private left = 0;
+  /** For each `HookPoint`, the serial number of the first hook that has not been called. */
+  private nextHooks = [0, 0, 0];
+  /** In order of the calls. A write has a result too. */
+  private deviceResults: bigint[] = [];
+
+  // How far this attempt at the instruction has got.
+  private accessPoint: number = HookPoint.firstAccess;
+  private deviceCalls = 0;
+
+  /** It changes when the log moves on to another instruction, as when a hook sets pc. */
+  get id(): number {
+    return this.instruction;
+  }
+
+  /**
+   * How many instructions are left of a block that has been begun, this one among them. They are run one at a time, so
+   * that blocks start at the same places however a run is cut.
+   */
+  get leftInBlock(): number {
+    return this.left;
+  }
+
+  get hasCalledDevice(): boolean {
+    return this.deviceResults.length > 0;
+  }
+
+  /** Moves on to an instruction of which the host has seen nothing. */
+  begin(leftInBlock: number): void {
+    this.instruction++;
+    this.left = leftInBlock;
+    this.nextHooks = [0, 0, 0];
+    if (this.hasCalledDevice) this.deviceResults = [];
+    this.rewind();
+  }
+
+  /** Moves on to an instruction that generated code is in the middle of, past the code hooks below `nextHook`. */
+  beginMidway(leftInBlock: number, nextHook: number): void {
+    this.begin(leftInBlock);
+    this.setNextHook(HookPoint.code, nextHook);
+  }
+
+  /** Starts an attempt at the instruction. */
+  rewind(): void {
+    this.accessPoint = HookPoint.firstAccess;
+    this.deviceCalls = 0;
+  }
+
+  /** An instruction that loops is replayed from its latest iteration, so the accesses before that are forgotten. */
+  nextIteration(): void {
+    this.nextHooks.fill(0, HookPoint.firstAccess);
+    this.deviceResults.length = 0;
+    this.rewind();
+  }
+
+  nextAccess(): HookPoint {
+    return this.accessPoint++;
+  }
+
+  nextHook(point: HookPoint): number {
+    return this.nextHooks[point] ?? 0;
+  }
+
+  setNextHook(point: HookPoint, serial: number): void {
+    this.nextHooks[point] = serial;
+  }
+
+  /** The result of the attempt's next call to a device, if an earlier attempt made it. */
+  replayDevice(): bigint | undefined {
+    return this.deviceCalls < this.deviceResults.length ? this.deviceResults[this.deviceCalls++] : undefined;
+  }
+
+  recordDevice(result: bigint): void {
+    this.deviceCalls = this.deviceResults.push(result);
+  }
+
+  save(): SavedLog {
+    return { leftInBlock: this.left, nextHooks: [...this.nextHooks], deviceResults: [...this.deviceResults] };
+  }
+
+  restore(saved: SavedLog): void {
+    this.begin(saved.leftInBlock);
+    this.nextHooks = [...saved.nextHooks];
+    this.deviceResults = [...saved.deviceResults];
+  }
+}
