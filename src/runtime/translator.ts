@@ -92,7 +92,7 @@ export class Translator {
       return ~Stop.interrupted;
     }
     const { flushes } = this.stats;
-    const block = this.blockAt(cpu) || this.wake(cpu) || this.translate(cpu);
+    const block = this.blockAt(cpu) || this.activate(cpu) || this.translate(cpu);
     if (block === NIL) return ~Stop.fault;
     if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
@@ -156,10 +156,10 @@ export class Translator {
     return this.cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
   }
 
-  private wake(cpu: Cpu): number {
-    const woken = this.saved?.wake(pageOf(cpu.get32(Header.pc), cpu.get32(Header.pc + 4))) ?? 0;
-    this.stats.savedBlocks += woken;
-    return woken > 0 ? this.blockAt(cpu) : NIL;
+  private activate(cpu: Cpu): number {
+    const activated = this.saved?.activate(pageOf(cpu.get32(Header.pc), cpu.get32(Header.pc + 4))) ?? 0;
+    this.stats.savedBlocks += activated;
+    return activated > 0 ? this.blockAt(cpu) : NIL;
   }
 
   private follow(cpu: Cpu, link: number): Code {

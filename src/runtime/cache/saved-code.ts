@@ -1,9 +1,9 @@
 /**
  * Translations that outlast the process.
  *
- * An image is all of a run's code, still chained, so taking it up costs little more than copying it. Its blocks
- * fall into groups that no chain or shared page connects. Each group sleeps, out of the block table, until control
- * first reaches one of its pages. It wakes only if every one of its pages holds the bytes that it was made from.
+ * A run saves all of its code, still chained, so restoring it costs little more than copying it. The blocks fall into
+ * groups that no chain or shared page connects. A restored group is pending: it stays out of the block table until
+ * control first reaches one of its pages, and is then activated only if all its pages hold the bytes that they did.
  */
 import { bytesOf, type CodeSaver, type Parts, takeWords } from "../../backend/code-saver.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES, pageOf } from "../../backend/memory-model.ts";
@@ -24,7 +24,7 @@ interface Group {
   readonly firstBlock: number;
 }
 
-/** The words of a page's record in an image. Its digest follows them. */
+/** The words of a page's record in the saved code. Its digest follows them. */
 enum SavedPage {
   addressLow,
   addressHigh,
@@ -39,11 +39,11 @@ const highOf = (page: number): number => Math.floor(page / 2 ** (32 - GUEST_PAGE
 const isEqual = (a: Uint8Array | undefined, b: Uint8Array): boolean => a?.every((byte, at) => byte === b[at]) ?? false;
 
 export class SavedCode {
-  /** The groups that have not woken, under each of their pages. */
-  private readonly sleeping = new Map<number, Group>();
+  /** The groups that are not active yet, under each of their pages. */
+  private readonly pending = new Map<number, Group>();
   /** Of each page that cannot change, from when it got its first code. */
   private readonly digests = new Map<number, Uint8Array | undefined>();
-  /** For each block of the image, the next in its group. */
+  /** For each block that was restored, the next in its group. */
   private nextInGroup: Int32Array = new Int32Array(0);
 
   constructor(
@@ -73,16 +73,16 @@ export class SavedCode {
       const digest = new Uint8Array(words.buffer, words.byteOffset + 4 * (at + SavedPage.digest), DIGEST_BYTES);
       group.pages.push({ number, digest, firstExtent: words[at + SavedPage.firstExtent] });
       groups.set(firstBlock, group);
-      this.sleeping.set(number, group);
+      this.pending.set(number, group);
     }
   }
 
-  /** Call it before translating code on a page. Returns how many blocks woke. */
-  wake(page: number): number {
-    const group = this.sleeping.get(page);
+  /** Call it before translating code on a page. Returns how many blocks became active. */
+  activate(page: number): number {
+    const group = this.pending.get(page);
     if (!group) return 0;
     const { cache, nextInGroup } = this;
-    // A block that starts on the page before can bring code to a sleeping page.
+    // A block that starts on the page before can bring code to a pending page.
     const isUsable = ({ number, digest }: Page): boolean =>
       !cache.pages.has(number) && isEqual(this.digestOf(number), digest);
     if (!group.pages.every(isUsable)) {
@@ -91,7 +91,7 @@ export class SavedCode {
     }
 
     for (const { number, digest, firstExtent } of group.pages) {
-      this.sleeping.delete(number);
+      this.pending.delete(number);
       this.digests.set(number, digest);
       cache.pages.set(number, firstExtent);
     }
@@ -103,9 +103,9 @@ export class SavedCode {
     return count;
   }
 
-  /** After a flush, the image's code is gone too. */
+  /** After a flush, the restored code is gone too. */
   clear(): void {
-    this.sleeping.clear();
+    this.pending.clear();
     this.digests.clear();
   }
 
@@ -144,12 +144,12 @@ export class SavedCode {
   private lastingPages(): Page[] {
     const { cache } = this;
     for (const page of [...cache.pages.keys()]) {
-      const group = this.sleeping.get(page);
+      const group = this.pending.get(page);
       if (group) this.drop(group);
       const digest = this.digests.get(page);
       if (!digest || !isEqual(this.digestOf(page), digest)) cache.invalidateOnPage(page, 0, PAGE_BYTES);
     }
-    const pages = [...new Set(this.sleeping.values())].flatMap((group) => group.pages);
+    const pages = [...new Set(this.pending.values())].flatMap((group) => group.pages);
     for (const [number, firstExtent] of cache.pages) {
       pages.push({ number, firstExtent, digest: this.digests.get(number) as Uint8Array });
     }
@@ -188,7 +188,7 @@ export class SavedCode {
   }
 
   private drop(group: Group): void {
-    for (const { number } of group.pages) this.sleeping.delete(number);
+    for (const { number } of group.pages) this.pending.delete(number);
     for (let block = group.firstBlock; block !== NIL; block = this.nextInGroup[block]) {
       this.cache.blocks.set(block, Block.code, 0);
     }
