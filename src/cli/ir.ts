@@ -10,7 +10,8 @@ import { rewriteQemuLog } from "../ir/text/qemu-log.ts";
 import { readProgram } from "../ir/text/read.ts";
 import { decodeText, TextError } from "../ir/text/source.ts";
 import { listText, RunError, readSettings, runText } from "../library/text-program.ts";
-import { optimise } from "../opt/index.ts";
+import { Optimiser } from "../opt/index.ts";
+import { qemuTarget } from "../opt/target.ts";
 import { print } from "./output.ts";
 
 const MAX_FILE_MIB = 400;
@@ -44,7 +45,7 @@ interface Command {
 
 function readToRun(text: string, options: Options): Program {
   const program = readProgram(text, { toRun: true });
-  if (!options["no-opt"]) optimise(program.fn);
+  if (!options["no-opt"]) new Optimiser().run(program.fn);
   return program;
 }
 
@@ -63,9 +64,12 @@ const commands: Readonly<Record<string, Command>> = {
   opt: {
     options: ["qemu-log"],
     run(text, options) {
-      if (options["qemu-log"]) return rewriteQemuLog(text, (fn) => optimise(fn, true));
+      if (options["qemu-log"]) {
+        const optimiser = new Optimiser(qemuTarget);
+        return rewriteQemuLog(text, (fn) => optimiser.run(fn));
+      }
       const program = readProgram(text);
-      optimise(program.fn);
+      new Optimiser().run(program.fn);
       return [printProgram(program)];
     },
   },

@@ -8,11 +8,12 @@ import type { StateLayout } from "../ir/state.ts";
 import { printFunction } from "../ir/text/print.ts";
 import type { Type } from "../ir/types.ts";
 import { verify } from "../ir/verify.ts";
-import { optimise } from "../opt/index.ts";
+import { Optimiser } from "../opt/index.ts";
 import { errorOfExit, JitError } from "./errors.ts";
 import type { CompileOptions } from "./options.ts";
 
 export class Engine {
+  private readonly optimiser = new Optimiser();
   /** How often the code has been dropped. A `Code` is valid only while this stays the same. */
   flushes = 0;
   isDisposed = false;
@@ -52,7 +53,7 @@ export class Engine {
     verify(fn);
     log?.("built", printFunction(fn));
     if (!optimises) return;
-    optimise(fn);
+    this.optimiser.run(fn);
     log?.("optimised", printFunction(fn));
   }
 

@@ -3,10 +3,18 @@ import type { IrFunction } from "../ir/function.ts";
 import { mergeBarriers } from "./barriers.ts";
 import { removeDeadCode } from "./liveness.ts";
 import { simplify } from "./simplify.ts";
+import { type OpTarget, wholeIr } from "./target.ts";
 import { removeUnreachable } from "./unreachable.ts";
 
-/** `forQemu` keeps to the ops that QEMU 7.2 has, and to the meaning that they have there. */
-export function optimise(fn: IrFunction, forQemu = false): void {
+export class Optimiser {
+  constructor(private readonly target: OpTarget = wholeIr) {}
+
+  run(fn: IrFunction): void {
+    optimise(fn, this.target !== wholeIr);
+  }
+}
+
+function optimise(fn: IrFunction, forQemu = false): void {
   // One round nearly always does all there is to do. Two is the limit, which keeps time linear.
   if (round(fn, forQemu)) round(fn, forQemu);
   mergeBarriers(fn);

@@ -4,7 +4,7 @@ import type { Cpu } from "../backend/cpu.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Builder } from "../ir/builder.ts";
 import { IrFunction } from "../ir/function.ts";
-import { optimise } from "../opt/index.ts";
+import { Optimiser } from "../opt/index.ts";
 import { Block, type BlockCache, Link } from "./cache/block-cache.ts";
 import { NIL } from "./cache/records.ts";
 import type { CodeSource } from "./code-source.ts";
@@ -54,6 +54,7 @@ export enum CompileResult {
 export class Pipeline {
   readonly reader: BlockReader;
   private readonly ir: Builder;
+  private readonly optimiser = new Optimiser();
   private readonly builder: FunctionBuilder;
 
   constructor(
@@ -78,7 +79,7 @@ export class Pipeline {
     instrument?.(ir, cache.blocks.get(block, Block.mode));
     observer?.translated?.(ir.fn, cache.addressOf(block));
 
-    if (region || observer?.optimised) optimise(ir.fn);
+    if (region || observer?.optimised) this.optimiser.run(ir.fn);
     observer?.optimised?.(ir.fn, cache.addressOf(block));
 
     const code = this.generate(block);

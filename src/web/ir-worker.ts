@@ -4,7 +4,7 @@ import { printProgram } from "../ir/text/program.ts";
 import { readProgram } from "../ir/text/read.ts";
 import { TextError } from "../ir/text/source.ts";
 import { listText, readSettings, runText } from "../library/text-program.ts";
-import { optimise } from "../opt/index.ts";
+import { Optimiser } from "../opt/index.ts";
 import type { FromIr, ToIr } from "./messages.ts";
 
 const send = (message: FromIr): void => postMessage(message);
@@ -14,7 +14,7 @@ addEventListener("message", ({ data: { text, settings } }: MessageEvent<ToIr>) =
     const create = backends[chooseBackend(undefined)];
     const program = readProgram(text, { toRun: true });
     const opsBefore = program.fn.opCount;
-    optimise(program.fn);
+    new Optimiser().run(program.fn);
     const [optimised, host] = [printProgram(program), listText(program, create)];
     send({ kind: "compiled", optimised, host, opsBefore, opsAfter: program.fn.opCount });
     const { exit, globals } = runText(program, create, readSettings(program, settings));

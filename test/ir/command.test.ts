@@ -7,7 +7,7 @@ import { availableBackends, backends } from "../../src/backend/index.ts";
 import { printProgram } from "../../src/ir/text/program.ts";
 import { readProgram } from "../../src/ir/text/read.ts";
 import { readSettings, runText } from "../../src/library/text-program.ts";
-import { optimise } from "../../src/opt/index.ts";
+import { Optimiser } from "../../src/opt/index.ts";
 import { cli, PROJECT, run, scratchFolder, tcg } from "../support/index.ts";
 
 const folder = scratchFolder();
@@ -67,7 +67,7 @@ for (const backend of availableBackends()) {
     function results(ops: string, ...settings: string[]): Record<string, bigint> {
       const text = ops.replaceAll(";", "\n");
       const optimised = readProgram(text);
-      optimise(optimised.fn);
+      new Optimiser().run(optimised.fn);
       const [plain, better] = [text, printProgram(optimised)].map((each) => {
         const program = readProgram(each);
         return Object.fromEntries(runText(program, backends[backend], readSettings(program, settings)).globals);

@@ -4,12 +4,14 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { rewriteQemuLog } from "../../src/ir/text/qemu-log.ts";
-import { optimise } from "../../src/opt/index.ts";
+import { Optimiser } from "../../src/opt/index.ts";
+import { qemuTarget } from "../../src/opt/target.ts";
 import { debianRoot, needs, run, scratchFolder } from "../support/index.ts";
 import { blocksOf, trace } from "./log-trace.ts";
 
 const folder = scratchFolder();
-const optimiseLog = (log: string) => [...rewriteQemuLog(log, (fn) => optimise(fn, true))].join("");
+const optimiser = new Optimiser(qemuTarget);
+const optimiseLog = (log: string) => [...rewriteQemuLog(log, (fn) => optimiser.run(fn))].join("");
 
 for (const [guest, architecture] of Object.entries({ x86_64: "amd64", aarch64: "arm64", riscv64: "riscv64" })) {
   test(`${guest}: no more ops than QEMU leaves, and the same side effects`, needs("debian", `qemu-${guest}`), () => {

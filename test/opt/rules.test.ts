@@ -9,14 +9,14 @@ import { printFunction } from "../../src/ir/text/print.ts";
 import { printProgram } from "../../src/ir/text/program.ts";
 import { readProgram } from "../../src/ir/text/read.ts";
 import { Type, type Variable } from "../../src/ir/types.ts";
-import { optimise } from "../../src/opt/index.ts";
+import { Optimiser } from "../../src/opt/index.ts";
 
 /** Ops are separated by semicolons. */
 function optimised(ops: string, pinned: string[] = []): string {
   const program = readProgram(`temp_i64 t, u\ntemp_i32 tw\nlocal_i64 l\n${ops.replaceAll(";", "\n")}`);
   const { layout } = program.fn;
   layout.pin(...pinned.map((name) => layout.globals.findIndex((global) => global.name === name) as Variable));
-  optimise(program.fn);
+  new Optimiser().run(program.fn);
   readProgram(printProgram(program));
   return printFunction(program.fn, program.names).trim().replaceAll("\n", "; ");
 }
@@ -113,6 +113,6 @@ test("a constant stays one when a pinned global holds it too, as some ops take n
   const address = ir.i64(0x1_2345_6789);
   ir.mov(link, address);
   ir.fn.emitAny(Op.lookup_and_call, Type.i64, [], [address, link]);
-  optimise(ir.fn);
+  new Optimiser().run(ir.fn);
   assert.equal(printFunction(ir.fn), "mov_i64 link, $0x123456789\nlookup_and_call $0x123456789, link\n");
 });

@@ -10,7 +10,7 @@ import { Header, type StateLayout } from "../../src/ir/state.ts";
 import { printFunction } from "../../src/ir/text/print.ts";
 import { typeBytes } from "../../src/ir/types.ts";
 import { verify } from "../../src/ir/verify.ts";
-import { optimise } from "../../src/opt/index.ts";
+import { Optimiser } from "../../src/opt/index.ts";
 import type { TestedBackend } from "./evaluator-backend.ts";
 import { ATOMIC_PC_BIT, INSTRUCTION_PC_HIGH, NEXT_PC, type Setting } from "./generate.ts";
 import { GuestMemory, type MemoryKind, RAM_BYTES } from "./guest-memory.ts";
@@ -45,6 +45,7 @@ const hex = (value: bigint) => `0x${value.toString(16)}`;
 const hexOf = (bytes: Uint8Array) => `0x${Buffer.from(bytes).reverse().toString("hex")}`;
 
 export class Rig {
+  private readonly optimiser = new Optimiser();
   readonly backend: TestedBackend;
   private memory!: GuestMemory;
   private readonly cpu: Cpu;
@@ -149,7 +150,7 @@ export class Rig {
       test.build(ir, { helpers: this.helpers, memory: this.memoryKind, isNext });
       verify(ir.fn, { relaxed: true });
       if (test.optimised) {
-        optimise(ir.fn);
+        this.optimiser.run(ir.fn);
         verify(ir.fn, { relaxed: true });
       }
       return ir;

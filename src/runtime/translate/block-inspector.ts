@@ -4,7 +4,7 @@ import { Builder } from "../../ir/builder.ts";
 import { IrFunction } from "../../ir/function.ts";
 import { Header } from "../../ir/state.ts";
 import { printFunction } from "../../ir/text/print.ts";
-import { optimise } from "../../opt/index.ts";
+import { Optimiser } from "../../opt/index.ts";
 import type { CodeSource } from "../code-source.ts";
 import { BlockReader, ExitValue, Terminator } from "./block-reader.ts";
 import { MAX_BLOCK_INSTRUCTIONS } from "./function-builder.ts";
@@ -41,7 +41,7 @@ export class BlockInspector {
     }
     if (terminator !== Terminator.exit) ir.exitTbi(ExitValue.lookUp);
     reader.emitSideExits();
-    if (isOptimised) optimise(ir.fn);
+    if (isOptimised) new Optimiser().run(ir.fn);
     return printFunction(ir.fn);
   }
 
