@@ -1,4 +1,4 @@
-// Prints the op reference: node --import tsx scripts/ops-reference.ts > docs/ops.md
+// Prints the op reference: node --import tsx scripts/ops-reference.ts > docs/use/ops.md
 import { Effect, Family, familyOf, OP_COUNT, Op, opTable, signatureOf } from "../src/ir/ops.ts";
 import { isVector, Type } from "../src/ir/types.ts";
 

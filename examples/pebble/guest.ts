@@ -1,4 +1,4 @@
-/** Pebble: a 32-bit CPU with 16-bit instructions and condition flags. docs/guest-guide.md walks through this file. */
+/** Pebble: a 32-bit CPU with 16-bit instructions and condition flags. docs/use/guest-guide.md walks through this file. */
 import { Cond, Decoder, type Guest, type I32, MemOp, StateLayout, type Translation, Type } from "tcg-ts";
 
 // The state.

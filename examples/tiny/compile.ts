@@ -1,4 +1,4 @@
-/** Compiles Tiny to native code. docs/jit-guide.md walks through this file. */
+/** Compiles Tiny to native code. docs/use/jit-guide.md walks through this file. */
 import {
   type Builder,
   type CompileOptions,

@@ -17,7 +17,7 @@ function ir(command: string, text: string, ...options: string[]) {
   return tcg(["ir", command, "f.tcg", ...options], { cwd: folder });
 }
 
-const manual = readFileSync(join(PROJECT, "docs/ir.md"), "utf8");
+const manual = readFileSync(join(PROJECT, "docs/use/ir.md"), "utf8");
 const [example, exampleRun, exampleOptimised] = [...manual.matchAll(/```\w*\n(.*?)```/gs)].map((match) => match[1]);
 
 test("the manual's example does what the manual says", () => {
@@ -98,10 +98,10 @@ for (const backend of availableBackends()) {
   });
 }
 
-test("docs/ops.md is what scripts/ops-reference.ts makes", () => {
+test("docs/use/ops.md is what scripts/ops-reference.ts makes", () => {
   const made = run(process.execPath, ["--import", "tsx", "scripts/ops-reference.ts"], { cwd: PROJECT });
   assert.equal(
-    readFileSync(join(PROJECT, "docs/ops.md"), "utf8"),
+    readFileSync(join(PROJECT, "docs/use/ops.md"), "utf8"),
     made.stdout,
     "run the script to bring it up to date",
   );

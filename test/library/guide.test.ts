@@ -69,7 +69,7 @@ test("each program in the documents prints what its comments say, and each excer
   symlinkSync(PROJECT, join(folder, "node_modules/tcg-ts"));
   const squeezed = (text: string) => text.replace(/\s+/g, " ");
   const examples = squeezed(read("examples/tiny/compile.ts") + read("examples/brighten.ts"));
-  const blocks = [...codeBlocks("docs/library.md"), ...codeBlocks("docs/jit-guide.md")];
+  const blocks = [...codeBlocks("docs/use/library.md"), ...codeBlocks("docs/use/jit-guide.md")];
   const programs = blocks.filter((code) => code.startsWith("import"));
   for (const code of blocks) assert.ok(programs.includes(code) || examples.includes(squeezed(code)), code);
 
@@ -88,7 +88,7 @@ test("the reference names every export and every method of the builder", () => {
     .flatMap((text) => [...text.matchAll(/^ {4}(\w+)[<(]/gm)].map(([, name]) => name))
     .filter((name) => name !== "constructor");
   assert.ok(declared.every((name) => name in ir || name in ir.float || name in ir.vector) && declared.length > 100);
-  const words = new Set(read("docs/library.md").match(/\w+/g));
+  const words = new Set(read("docs/use/library.md").match(/\w+/g));
   assert.deepEqual(
     [...Object.keys(sourceLibrary), ...declared].filter((name) => !words.has(name)),
     [],

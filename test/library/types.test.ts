@@ -67,7 +67,7 @@ test("the programs in the documents compile against the declarations", () => {
   const folder = scratchFolder();
   mkdirSync(join(folder, "node_modules"));
   symlinkSync(PROJECT, join(folder, "node_modules/tcg-ts"));
-  const names = ["README.md", "docs/library.md", "docs/jit-guide.md", "docs/machine.md"]
+  const names = ["README.md", "docs/use/library.md", "docs/use/jit-guide.md", "docs/use/machine.md"]
     .flatMap((page) => [...readFileSync(join(PROJECT, page), "utf8").matchAll(/^```ts\n(import .*?)^```/gms)])
     .map(([, code], index) => {
       writeFileSync(join(folder, `${index}.mts`), code);

@@ -1,4 +1,4 @@
-/** The guest of docs/guest-guide.md, through the built package alone. */
+/** The guest of docs/use/guest-guide.md, through the built package alone. */
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
@@ -33,7 +33,7 @@ test("the example prints its number, and the guide quotes the example and its ou
   const squeeze = (text) => text.replace(/tmp\d+/g, "tmp").replace(/\s+/g, " ");
   const sources = ["guest", "fibonacci"].map((name) => readFileSync(fromRoot(`examples/pebble/${name}.ts`), "utf8"));
   const known = squeeze([...sources, output].join("\n"));
-  const quotes = [...readFileSync(fromRoot("docs/guest-guide.md"), "utf8").matchAll(/```(?:ts|text)\n(.*?)```/gs)];
+  const quotes = [...readFileSync(fromRoot("docs/use/guest-guide.md"), "utf8").matchAll(/```(?:ts|text)\n(.*?)```/gs)];
   assert.ok(quotes.length > 4);
   for (const part of quotes.flatMap(([, quote]) => quote.split(/^ *(?:\/\/ )?…$/m)))
     assert.ok(known.includes(squeeze(part).trim()), part);

@@ -1,4 +1,4 @@
-/** Reads the text form. docs/ir.md describes it. */
+/** Reads the text form. docs/use/ir.md describes it. */
 import { HelperFlags, type HelperType } from "../helper.ts";
 import { Op, type Operand, signatureOf } from "../ops.ts";
 import { MAX_HELPER_ARGUMENTS } from "../state.ts";
