@@ -6,7 +6,6 @@ import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
 import { Struct } from "../linux/abi/bytes.ts";
 import { Resource } from "../linux/process/limits.ts";
 import type { Process } from "../linux/process/process.ts";
-import type { Translator } from "../runtime/translator.ts";
 import { launcher } from "./launcher.ts";
 import type { RunSettings } from "./run-options.ts";
 
@@ -41,7 +40,7 @@ function unpack(file: Uint8Array, { checksum }: Digests): Parts | undefined {
  * Takes up the image that an earlier run left, and returns the function that leaves one for the next. `identity` is
  * all that the translations depend on, besides the back end and the guest's bytes, which are checked as they are used.
  */
-function keepTranslations(translator: Translator, identity: readonly unknown[]): () => void {
+function keepTranslations({ translator, abi }: Process, identity: readonly unknown[]): () => void {
   const { codeSaver, hotThreshold } = translator.backend;
   const disk = DiskCache.open();
   const digests = codeSaver && disk && nativeDigests();
@@ -49,7 +48,7 @@ function keepTranslations(translator: Translator, identity: readonly unknown[]):
 
   const key = Buffer.from(JSON.stringify([launcher.buildId, codeSaver.key, hotThreshold, identity]));
   const name = `${Buffer.from(digests.digest(key)).toString("hex", 0, 16)}.code`;
-  const saved = translator.keepCode(codeSaver, digests.digest);
+  const saved = translator.keepCode(codeSaver, abi.helpers, digests.digest);
   const parts = disk.read(name, (read, size) => {
     const file = Buffer.allocUnsafeSlow(Math.min(size, MAX_IMAGE_BYTES));
     read(file);
@@ -80,7 +79,7 @@ export class Caches {
     if (settings.noCache || !guest.translator.backend.codeSaver) return;
     const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
     const identity = [guest.paths.executable, guest.paths.root, settings.model];
-    const saveTranslations = isPlain ? keepTranslations(guest.translator, identity) : undefined;
+    const saveTranslations = isPlain ? keepTranslations(guest, identity) : undefined;
     const { id } = guest;
     this.saveCurrent = () => {
       // The copies that a fork makes leave it to the original.

@@ -64,7 +64,7 @@ export function logObserver(settings: RunSettings, process: () => Process, write
       word.bytes.set(memory.read(address + offset, size));
       return word.u32(0);
     };
-    const { text = "", size = 0 } = abi.guest.disassemble?.(fetch, BigInt(address)) ?? {};
+    const { text, size } = abi.disassemble(fetch, BigInt(address));
     const bits = [...memory.read(address, size)].reverse().map((byte) => padded(byte, 2));
     return `0x${padded(address)}:  ${bits.join("").padEnd(18)}${text}\n`;
   }

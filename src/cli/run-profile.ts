@@ -1,5 +1,5 @@
 /** What `--stats` and `-perfmap` report. */
-import { hex } from "../linux/abi/bytes.ts";
+import { hex } from "../common/hex.ts";
 import { Symbols } from "../linux/load/symbols.ts";
 import type { Process } from "../linux/process/process.ts";
 import type { Statistics } from "../runtime/statistics.ts";

@@ -1,6 +1,6 @@
 /** The guest interface: what a guest gives the runtime, and what the runtime lends it while translating. */
 import type { Builder } from "../ir/builder.ts";
-import type { Helper, State } from "../ir/helper.ts";
+import type { State } from "../ir/helper.ts";
 import type { StateLayout } from "../ir/state.ts";
 import type { Cond, I32, I64, Immediate, Int, Variable } from "../ir/types.ts";
 
@@ -13,14 +13,10 @@ export interface Guest {
   readonly traps: readonly string[];
   /** The trap that only asks for stale code to be dropped. Its detail is the size of the instruction. */
   readonly codeFence?: number;
-  /** The JS helpers that its code may call. Code kept on disk finds them again by name. @internal */
-  readonly helpers?: readonly Helper[];
   /** `e_machine` in this guest's ELF files. */
   readonly elfMachine?: number;
   /** Emits the IR for one instruction, and returns its size in bytes. No temporary outlives it. */
   translate(t: Translation): number;
-  /** For logs and the playground. @internal */
-  disassemble?(fetch: Translation["fetch"], pc: bigint): { text: string; size: number };
 }
 
 /** A global, or a register that takes code to read and write. */

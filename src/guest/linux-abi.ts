@@ -1,9 +1,13 @@
 /** All that the Linux layer knows of a guest. The guest is 64-bit and little-endian, with the generic system calls. */
-import type { State } from "../ir/helper.ts";
-import type { Guest } from "./guest.ts";
+import type { Helper, State } from "../ir/helper.ts";
+import type { Guest, Translation } from "./guest.ts";
 
 export interface LinuxAbi {
   readonly guest: Guest;
+  /** The JS helpers that the guest's code may call. Code kept on disk finds them again by name. */
+  readonly helpers: readonly Helper[];
+  /** For logs and the playground. */
+  disassemble(fetch: Translation["fetch"], pc: bigint): { text: string; size: number };
   /** As `uname -m` prints it. */
   readonly machine: string;
   /** The size of a process's address space. */

@@ -1,5 +1,6 @@
 /** Functions that generated code can call. */
 import { Effect } from "./ops.ts";
+import type { FloatFlag, Rounding } from "./types.ts";
 
 export type HelperType = "i32" | "i64" | "pointer";
 
@@ -18,6 +19,12 @@ export enum HelperFlags {
 export interface State {
   /** The host address that `env` holds. */
   readonly env: number;
+  /** The sticky flags, as `ir.float.flags` reads them. */
+  floatFlags: FloatFlag;
+  /** What `Rounding.dynamic` stands for. It keeps two bits, as `ir.float.setRounding` does. */
+  rounding: Rounding;
+  /** The guest's `Translation.mode`. A register's `set` may change it, but a helper must not. */
+  mode: number;
   get32(offset: number): number;
   set32(offset: number, value: number): void;
   /** Unsigned. */

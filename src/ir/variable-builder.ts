@@ -88,6 +88,12 @@ export class VariableBuilder {
     return this.constant(this.fn.types[other], value) as T;
   }
 
+  /** The signed value of a constant, or undefined for any other variable. */
+  constantValue(variable: Int): bigint | undefined {
+    const { fn } = this;
+    return fn.isConstant(variable) ? (BigInt(fn.highs[variable]) << 32n) | BigInt(fn.lows[variable] >>> 0) : undefined;
+  }
+
   mov<T extends Variable>(destination: T, source: NoInfer<T>): void {
     this.fn.emit(makeHeader(Op.mov, this.fn.types[destination], 1, 1), 2, destination, source);
   }

@@ -5,21 +5,22 @@ import type { Chunk } from "../host/heap.ts";
 import type { Builder, HelperArguments, HelperResult } from "../ir/builder.ts";
 import { type IrFunction, inputCountOf, opOf, outputCountOf } from "../ir/function.ts";
 import { type Helper, HelperFlags, type HelperType, wrongArgumentCount } from "../ir/helper.ts";
-import { Effect, Op } from "../ir/ops.ts";
-import { Header } from "../ir/state.ts";
-import { type Int, Kind, Type } from "../ir/types.ts";
-import type { Engine } from "./engine.ts";
 import {
   type JsValue,
   jsHelper,
   makeHelper,
   type ParameterTypes,
   type ResultType,
+  readWord,
   type Signature,
   type TypedHelper,
-} from "./helpers.ts";
+  writeWord,
+} from "../ir/make-helper.ts";
+import { Effect, Op } from "../ir/ops.ts";
+import { Header } from "../ir/state.ts";
+import { type Int, Kind, Type } from "../ir/types.ts";
+import type { Engine } from "./engine.ts";
 import { type CompileOptions, checkCompileOptions } from "./options.ts";
-import { readWord, writeWord } from "./values.ts";
 
 /** Emits a function's ops. Its parameters are locals. It ends by returning the result's variable, or by `exitTb`. */
 export type Body<P extends ParameterTypes, R extends ResultType> = (

@@ -4,6 +4,7 @@ export type { AtomicOperation, Builder } from "../ir/builder.ts";
 export type { Kernel, Stretch } from "../ir/expand/vector-stretch.ts";
 export type { FloatBuilder } from "../ir/float-builder.ts";
 export { type Helper, HelperFlags, type HelperType, type State } from "../ir/helper.ts";
+export { jsHelper, type NativeSignature, nativeHelper, type Signature, type TypedHelper } from "../ir/make-helper.ts";
 export { StateLayout } from "../ir/state.ts";
 export { TextError } from "../ir/text/source.ts";
 export type {
@@ -30,7 +31,6 @@ export type { Block } from "./block.ts";
 export { type FailedAccess, JitError, type JitErrorReason } from "./errors.ts";
 export type { Body, JitFunction } from "./functions.ts";
 export type { FlatMemory, IoPage, PagedMemory, RamPage } from "./guest-memory.ts";
-export { jsHelper, type NativeSignature, nativeHelper, type Signature, type TypedHelper } from "./helpers.ts";
 export type { HostMemory } from "./host-memory.ts";
 export { Jit } from "./jit.ts";
 export type { CompileOptions, JitOptions, Source } from "./options.ts";

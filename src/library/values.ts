@@ -1,7 +1,8 @@
 /** IR values as JavaScript sees them. Integers come out signed, as WebAssembly's do, and go in with either sign. */
+
 import type { Cpu } from "../backend/cpu.ts";
-import { type Integer, toBigInt, toBytes, wrongType, wrongValue } from "../common/arguments.ts";
-import type { HelperType, State } from "../ir/helper.ts";
+import { type Integer, toBytes, wrongType, wrongValue } from "../common/arguments.ts";
+import { readWord, writeWord } from "../ir/make-helper.ts";
 import { type Float, type I32, type I64, isInteger, Type, typeBytes, type Vector } from "../ir/types.ts";
 
 /** What a global holds. */
@@ -14,19 +15,6 @@ export type ValueOf<V> = V extends I64
       : never;
 /** What can be put in a global. */
 export type InputOf<V> = V extends I32 | I64 ? Integer : V extends Vector ? ArrayBufferView : ValueOf<V>;
-
-/** @internal */
-export function readWord(state: State, offset: number, type: HelperType): Integer {
-  if (type === "i64") return BigInt.asIntN(64, state.get64(offset));
-  return type === "i32" ? state.get32(offset) : state.getPointer(offset);
-}
-
-/** The value is cut to its type's width. @internal */
-export function writeWord(state: State, offset: number, type: HelperType, name: string, value: unknown): void {
-  if (type !== "i32") state.set64(offset, toBigInt(name, value));
-  else if (Number.isSafeInteger(value)) state.set32(offset, value as number);
-  else state.set32(offset, Number(BigInt.asIntN(32, toBigInt(name, value))));
-}
 
 /** @internal */
 export function readValue(cpu: Cpu, offset: number, type: Type): Integer | Uint8Array {

@@ -10,6 +10,7 @@ import type { CodeSaver } from "../backend/code-saver.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { Fault, pageOf } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
+import type { Helper } from "../ir/helper.ts";
 import { Header } from "../ir/state.ts";
 import { Block, BlockCache, Link } from "./cache/block-cache.ts";
 import { NIL } from "./cache/records.ts";
@@ -145,10 +146,10 @@ export class Translator {
   }
 
   /** Starts keeping what it takes to save the code. Call it before any is translated. */
-  keepCode(codeSaver: CodeSaver, digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
+  keepCode(codeSaver: CodeSaver, helpers: readonly Helper[], digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
     const resetProfile = (block: number): void => this.profile.reset(block);
-    const { guest, source } = this.options;
-    this.saved = new SavedCode(this.cache, codeSaver, guest.helpers ?? [], source, digest, resetProfile);
+    const { source } = this.options;
+    this.saved = new SavedCode(this.cache, codeSaver, helpers, source, digest, resetProfile);
     return this.saved;
   }
 

@@ -59,7 +59,7 @@ export class HotBlockRecorder implements Observer {
       const address = fn.constant(op, 1) * 2 ** 32 + (fn.constant(op, 0) >>> 0);
       const fetch = (offset: number, size: number): number =>
         memory.read(address + offset, size).reduceRight((word, byte) => word * 256 + byte, 0);
-      const { text = "" } = process.abi.guest.disassemble?.(fetch, BigInt(address)) ?? {};
+      const { text } = process.abi.disassemble(fetch, BigInt(address));
       return { text: `${address.toString(16).padStart(4, "0")}  ${text}`, instruction };
     });
   }

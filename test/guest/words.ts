@@ -1,5 +1,5 @@
 /** Instruction words that between them reach every row of the decode tables, and the gaps between the rows. */
-import { riscv64 } from "../../src/guest/riscv/index.ts";
+import { disassemble as disassembleAt } from "../../src/guest/riscv/disassemble.ts";
 
 export const compressedWords = Array.from({ length: 0x10000 }, (_, word) => word).filter((word) => (word & 3) !== 3);
 
@@ -28,4 +28,4 @@ export function fullWords(rs2Values: number[]): number[] {
 }
 
 export const disassemble = (word: number, pc = 0): string =>
-  riscv64.disassemble((offset) => (word >>> (8 * offset)) & 0xffff, BigInt(pc)).text;
+  disassembleAt((offset) => (word >>> (8 * offset)) & 0xffff, BigInt(pc)).text;

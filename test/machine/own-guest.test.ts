@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { Cond, jsHelper, Machine, MemOp, StateLayout, Type } from "tcg-ts";
+import { Cond, FloatFlag, jsHelper, Machine, MemOp, Rounding, StateLayout, Type } from "tcg-ts";
 import { pebble } from "../../examples/pebble/guest.ts";
 import { backends, EAGER, record } from "./riscv.ts";
 
@@ -169,6 +169,59 @@ test("a guest's helper sees the exact pc, and may throw", () => {
     assert.deepEqual([machine.registers.pc, machine.registers.p], [0x1003n, 8n]);
     machine.registers.p = 3n;
     assert.deepEqual([machine.run({ count: 2 }).pc, machine.registers.p], [0x1005n, 12n]);
+  }
+});
+
+test("a constant's value can be read, and no other variable has one", () => {
+  let values: unknown[] = [];
+  const guest = guestOf((ir, { p }) => {
+    const constants = [ir.i32(0xffff_ffff), ir.i64(0x8000_0000), ir.i64(1n << 63n), ir.i64(-5)];
+    values = [...constants, p, ir.copy(p)].map((variable) => ir.constantValue(variable));
+  });
+  for (const machine of machines(guest, [])) machine.run({ count: 1 });
+  assert.deepEqual(values, [-1n, 0x8000_0000n, -(1n << 63n), -5n, undefined, undefined]);
+});
+
+test("registers and helpers share the float flags, the rounding and the mode with generated code", () => {
+  const layout = new StateLayout();
+  const [third, flags] = [layout.global(Type.f64, "third"), layout.global(Type.i32, "flags")];
+  const seen = [];
+  const swap = jsHelper({ parameters: ["i32"] }, (mode, state) => {
+    seen.push([mode, state.mode, state.floatFlags, state.rounding]);
+    state.floatFlags = FloatFlag.overflow;
+    state.rounding = Rounding.towardZero;
+  });
+  const property = (name) => ({
+    get: (state) => BigInt(state[name]),
+    set: (state, value) => Object.assign(state, { [name]: Number(value) }),
+  });
+  const registers = {
+    third,
+    flags,
+    mode: property("mode"),
+    rounding: property("rounding"),
+    raised: property("floatFlags"),
+  };
+  const translate = (t) => {
+    const { ir, mode } = t;
+    t.fetch(0, 1);
+    const [one, three] = [1, 3].map((value) => ir.float.fromSigned(Type.f64, ir.i64(value), Rounding.dynamic));
+    ir.mov(third, ir.float.div(one, three, Rounding.dynamic));
+    ir.call(swap, ir.i32(mode));
+    ir.mov(flags, ir.float.flags());
+    return 1;
+  };
+  for (const machine of machines({ name: "floats", layout, registers, traps: [], translate }, [])) {
+    Object.assign(machine.registers, { mode: 0x8001, rounding: Rounding.up, raised: FloatFlag.invalid });
+    machine.run({ count: 1 });
+    assert.equal(machine.registers.third, 0x3fd5_5555_5555_5556n);
+    machine.run({ count: 1 });
+    assert.equal(machine.registers.third, 0x3fd5_5555_5555_5555n);
+    assert.deepEqual([machine.registers.flags, machine.registers.raised], Array(2).fill(BigInt(FloatFlag.overflow)));
+    assert.deepEqual(seen.splice(0), [
+      [0x8001, 0x8001, FloatFlag.invalid | FloatFlag.inexact, Rounding.up],
+      [0x8001, 0x8001, FloatFlag.overflow | FloatFlag.inexact, Rounding.towardZero],
+    ]);
   }
 });
 

@@ -15,11 +15,10 @@ function jumpAndLink(t: Context, rd: number, target: I64): void {
 function jalr(t: Context, { rd, rs1, imm }: Operands): void {
   const { ir } = t;
   // After auipc the target is a constant, which is how large programs make most of their calls.
-  const base = rs1 === 0 ? undefined : t.translation.knownValue(t.x(rs1));
+  const known = rs1 === 0 ? undefined : t.translation.knownValue(t.x(rs1));
+  const base = known === undefined ? undefined : ir.constantValue(known);
   if (base !== undefined) {
-    const low = (ir.fn.lows[base] >>> 0) + imm;
-    const high = ir.fn.highs[base] + Math.floor(low / 2 ** 32);
-    jumpAndLink(t, rd, ir.fn.newConstant(Type.i64, low & -2, high | 0) as I64);
+    jumpAndLink(t, rd, ir.i64((base + BigInt(imm)) & -2n));
     return;
   }
   const target = ir.andi(sum(t, rs1, imm), -2);

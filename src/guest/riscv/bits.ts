@@ -1,6 +1,6 @@
 /** Zba, Zbb, Zbs and Zicond. */
 import type { Builder } from "../../ir/builder.ts";
-import { Cond, type I64, Type } from "../../ir/types.ts";
+import { Cond, type I64 } from "../../ir/types.ts";
 import type { Context, Semantics } from "./context.ts";
 
 const shiftAndAdd =
@@ -32,8 +32,7 @@ function orCombine(ir: Builder, a: I64): I64 {
 
 const bitAt = (t: Context, register: number): I64 => t.ir.shl(t.ir.i64(1), t.x(register));
 
-const constantBit = ({ ir }: Context, index: number): I64 =>
-  ir.fn.newConstant(Type.i64, index < 32 ? 1 << index : 0, index < 32 ? 0 : 1 << (index - 32)) as I64;
+const constantBit = ({ ir }: Context, index: number): I64 => ir.i64(1n << BigInt(index));
 
 export const bits = {
   "add.uw": (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.add(t.ir.ext32u(t.x(rs1)), t.x(rs2))),

@@ -1,6 +1,6 @@
 /** The C extension: each 16-bit encoding, as the instruction that it stands for. Hints need no rows of their own. */
 import type { Encoding, Format } from "../decoder.ts";
-import type { Field } from "./context.ts";
+import type { OperandName } from "./context.ts";
 import type { Mnemonic } from "./semantics.ts";
 
 const zero = 0;
@@ -18,7 +18,7 @@ const shamt = "12 6:2";
 const wordOffset = "5 12:10 6 '00'";
 const doubleOffset = "6:5 12:10 '000'";
 
-type Fields = Format<Field>;
+type Fields = Format<OperandName>;
 
 const loadWord: Fields = { rd: lowerShort, rs1: upperShort, imm: wordOffset };
 const loadDouble: Fields = { rd: lowerShort, rs1: upperShort, imm: doubleOffset };
@@ -31,7 +31,7 @@ const shiftShort: Fields = { rd: upperShort, rs1: upperShort, imm: shamt };
 const arithmetic: Fields = { rd: upperShort, rs1: upperShort, rs2: lowerShort };
 const branch: Fields = { rs1: upperShort, rs2: zero, imm: "signed 12 6:5 2 11:10 4:3 '0'" };
 
-export const compressedEncodings: readonly Encoding<Mnemonic, Field>[] = [
+export const compressedEncodings: readonly Encoding<Mnemonic, OperandName>[] = [
   ["000 000 000 00 ... 00", "illegal"],
   ["000 ... ... .. ... 00", "addi", { rd: lowerShort, rs1: sp, imm: "10:7 12:11 5 6 '00'" }], // c.addi4spn
   ["001 ... ... .. ... 00", "fld", loadDouble],

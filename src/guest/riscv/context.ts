@@ -4,8 +4,8 @@ import { type F32, type F64, type Float, type I32, type I64, Rounding, Type } fr
 import type { Translation } from "../guest.ts";
 import { f, Trap, x } from "./state.ts";
 
-export type Field = "rd" | "rs1" | "rs2" | "rs3" | "imm" | "rm" | "fmt" | "width" | "aq" | "rl" | "csr";
-export type Operands = Readonly<Record<Field, number>>;
+export type OperandName = "rd" | "rs1" | "rs2" | "rs3" | "imm" | "rm" | "fmt" | "width" | "aq" | "rl" | "csr";
+export type Operands = Readonly<Record<OperandName, number>>;
 export type Semantics = (t: Context, operands: Operands) => void;
 
 /** The `fmt` field. */
@@ -14,12 +14,17 @@ export enum Precision {
   double,
 }
 
-/** The instruction being translated. One object serves them all in turn. */
+/** The instruction being translated. */
 export class Context {
-  translation!: Translation;
-  ir!: Builder;
-  word = 0;
-  size = 0;
+  readonly ir: Builder;
+
+  constructor(
+    readonly translation: Translation,
+    readonly word: number,
+    readonly size: number,
+  ) {
+    this.ir = translation.ir;
+  }
 
   x(register: number): I64 {
     return register === 0 ? this.ir.i64(0) : x[register];

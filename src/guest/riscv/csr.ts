@@ -1,6 +1,7 @@
 /** Zicsr, with the registers that user mode can reach. */
-import { type Helper, HelperFlags } from "../../ir/helper.ts";
-import { Header } from "../../ir/state.ts";
+
+import { HelperFlags } from "../../ir/helper.ts";
+import { jsHelper } from "../../ir/make-helper.ts";
 import type { I32, I64 } from "../../ir/types.ts";
 import type { Context, Semantics } from "./context.ts";
 
@@ -10,16 +11,9 @@ interface Csr {
   write?(t: Context, value: I32): void;
 }
 
-export const nanoseconds = {
-  name: "nanoseconds",
-  parameters: [],
-  result: "i64",
-  flags: HelperFlags.noReadGlobals,
-  target: {
-    kind: "js",
-    run: (state) => state.set64(Header.result, BigInt(Math.floor((performance.timeOrigin + performance.now()) * 1e6))),
-  },
-} as const satisfies Helper;
+export const nanoseconds = jsHelper({ name: "nanoseconds", result: "i64", flags: HelperFlags.noReadGlobals }, () =>
+  BigInt(Math.floor((performance.timeOrigin + performance.now()) * 1e6)),
+);
 
 /** As in QEMU, all three counters follow the host's clock. */
 const readClock = (t: Context): I64 => t.ir.call(nanoseconds);

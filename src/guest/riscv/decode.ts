@@ -2,7 +2,7 @@
 import { Decoder } from "../decoder.ts";
 import type { Translation } from "../guest.ts";
 import { compressedEncodings } from "./compressed.ts";
-import type { Field } from "./context.ts";
+import type { OperandName } from "./context.ts";
 import { encodings } from "./encodings.ts";
 import type { Mnemonic } from "./semantics.ts";
 
@@ -14,11 +14,11 @@ export function fetchWord(code: Pick<Translation, "fetch">): number {
   return sizeOf(low) === 2 ? low : low | (code.fetch(2, 2) << 16);
 }
 
-let full: Decoder<Mnemonic, Field> | undefined;
-let compressed: Decoder<Mnemonic, Field> | undefined;
+let full: Decoder<Mnemonic, OperandName> | undefined;
+let compressed: Decoder<Mnemonic, OperandName> | undefined;
 
 /** The decoders are built on first use, which keeps importing the library cheap. */
-export function decoderFor(size: number): Decoder<Mnemonic, Field> {
+export function decoderFor(size: number): Decoder<Mnemonic, OperandName> {
   full ??= new Decoder(encodings);
   compressed ??= new Decoder(compressedEncodings);
   return size === 4 ? full : compressed;

@@ -1,6 +1,6 @@
 /** The 32-bit encodings. */
 import type { Encoding } from "../decoder.ts";
-import type { Field } from "./context.ts";
+import type { OperandName } from "./context.ts";
 import type { Mnemonic } from "./semantics.ts";
 
 const rd = "11:7";
@@ -20,7 +20,7 @@ const float = { rd, rs1, rs2, rm: "14:12", fmt: "25" };
 const fused = { ...float, rs3: "31:27" };
 
 /** The columns are funct7, rs2, rs1, funct3, rd and the opcode. */
-export const encodings: readonly Encoding<Mnemonic, Field>[] = [
+export const encodings: readonly Encoding<Mnemonic, OperandName>[] = [
   // RV64I
   ["....... ..... ..... ... ..... 0110111", "lui", u],
   ["....... ..... ..... ... ..... 0010111", "auipc", u],

@@ -1,6 +1,9 @@
 /** RISC-V as Linux sees it. */
+
 import type { KernelServices, LinuxAbi, TrapAction } from "../linux-abi.ts";
+import { nanoseconds } from "./csr.ts";
 import { describeForDebugger } from "./debug.ts";
+import { disassemble } from "./disassemble.ts";
 import { ALL_EXTENSIONS, type Extension, extensionsOf, guestWith, modelHelp } from "./models.ts";
 import { signalFrame } from "./signal-frame.ts";
 import { layout, Trap, x, xNames } from "./state.ts";
@@ -74,6 +77,8 @@ const isaOf = (extensions: readonly Extension[]): string =>
 
 const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
   guest: guestWith(extensions),
+  helpers: [nanoseconds],
+  disassemble,
   machine: "riscv64",
   withModel: (model) => linuxWith(extensionsOf(model)),
   modelHelp,

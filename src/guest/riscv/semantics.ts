@@ -4,8 +4,8 @@ import { base } from "./base.ts";
 import { bits } from "./bits.ts";
 import { csr } from "./csr.ts";
 import { float } from "./float.ts";
-import { multiply } from "./multiply.ts";
+import { mulDiv } from "./mul-div.ts";
 
-export const semantics = { ...base, ...multiply, ...atomic, ...float, ...csr, ...bits };
+export const semantics = { ...base, ...mulDiv, ...atomic, ...float, ...csr, ...bits };
 
 export type Mnemonic = keyof typeof semantics;

@@ -1,6 +1,6 @@
 /** The state of a RISC-V hart in user mode. */
 import type { State } from "../../ir/helper.ts";
-import { Header, StateLayout } from "../../ir/state.ts";
+import { StateLayout } from "../../ir/state.ts";
 import { type F64, type I64, Type } from "../../ir/types.ts";
 import type { Register } from "../guest.ts";
 
@@ -43,20 +43,20 @@ layout.pin(...words(xByUse).map((name) => x[xNames.indexOf(name)]));
 layout.pin(...words(fByUse).map((name) => f[fNames.indexOf(name)]));
 
 /** The translation mode is `frm`, so that translated code knows how it rounds. */
-const FRM_MASK = 7;
-const FFLAGS_MASK = 0x1f;
+const FRM_MASK = 7n;
+const FFLAGS_MASK = 0x1fn;
 
 const fflags = {
-  get: (state: State): bigint => BigInt(state.get32(Header.floatFlags) & FFLAGS_MASK),
-  set: (state: State, value: bigint): void => state.set32(Header.floatFlags, Number(value & 0xffn) & FFLAGS_MASK),
+  get: (state: State): bigint => BigInt(state.floatFlags),
+  set(state: State, value: bigint): void {
+    state.floatFlags = Number(value & FFLAGS_MASK);
+  },
 };
 
 const frm = {
-  get: (state: State): bigint => BigInt(state.get32(Header.mode) & FRM_MASK),
+  get: (state: State): bigint => BigInt(state.mode),
   set(state: State, value: bigint): void {
-    const mode = Number(value & 0xffn) & FRM_MASK;
-    state.set32(Header.mode, (state.get32(Header.mode) & ~FRM_MASK) | mode);
-    state.set32(Header.rounding, mode & 3);
+    state.rounding = state.mode = Number(value & FRM_MASK);
   },
 };
 

@@ -23,8 +23,6 @@ export const encodeText = (text: string): string => (isAscii(text) ? text : stri
 /** A byte string as ordinary text, with U+FFFD for what is not UTF-8. */
 export const decodeText = (text: string): string => (isAscii(text) ? text : new TextDecoder().decode(bytesOf(text)));
 
-export const hex = (value: number | bigint): string => `0x${value.toString(16)}`;
-
 // V8 keeps up to 64 bytes in its own heap. More takes a microsecond to allocate, so small arrays share a slab.
 const [LARGEST_CHEAP, LARGEST_SHARED, SLAB_SIZE] = [64, 2048, 1 << 15];
 let slab = new ArrayBuffer(0);

@@ -1,6 +1,7 @@
 /** Names for guest addresses, read on demand from the files that are mapped there. */
+import { hex } from "../../common/hex.ts";
 import { ElfError, readSymbols } from "../../formats/elf.ts";
-import { decodeText, hex } from "../abi/bytes.ts";
+import { decodeText } from "../abi/bytes.ts";
 import type { Process } from "../process/process.ts";
 import { Image, LoadError } from "./image.ts";
 

@@ -1,8 +1,9 @@
 /** The signal that a fault raises, and what the user is told when a signal ends the guest. */
+
 import { Fault } from "../../backend/memory-model.ts";
+import { hex } from "../../common/hex.ts";
 import { Signal, signalName } from "../../common/signal-numbers.ts";
 import { Header } from "../../ir/state.ts";
-import { hex } from "../abi/bytes.ts";
 import { Symbols } from "../load/symbols.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";

@@ -1,5 +1,6 @@
 /** The lines of `-strace`. */
-import { hex, stringOf } from "../abi/bytes.ts";
+import { hex } from "../../common/hex.ts";
+import { stringOf } from "../abi/bytes.ts";
 import { Errno, SyscallFailure } from "../abi/errno.ts";
 import { At } from "../fs/host-files.ts";
 import type { Thread } from "../process/process.ts";

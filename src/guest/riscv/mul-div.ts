@@ -25,7 +25,7 @@ const remu = <T extends Int>(ir: Builder, a: T, b: T): T => ifZero(ir, b, a, ir.
 /** Read as unsigned, a negative `a` is 2^64 too large, which adds `b` to the high half. */
 const mulhsu = (ir: Builder, a: I64, b: I64): I64 => ir.sub(ir.muluh(a, b), ir.and(ir.sari(a, 63), b));
 
-export const multiply = {
+export const mulDiv = {
   mul: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.mul(t.x(rs1), t.x(rs2))),
   mulh: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.mulsh(t.x(rs1), t.x(rs2))),
   mulhsu: (t, { rd, rs1, rs2 }) => t.setX(rd, mulhsu(t.ir, t.x(rs1), t.x(rs2))),

@@ -1,10 +1,17 @@
 /** Helpers written in JavaScript or in native code. They belong to no `Jit`, so a guest can call them too. */
 
-import { checkFunction, checkOptions, type Integer, toInteger, wrongType, wrongValue } from "../common/arguments.ts";
+import {
+  checkFunction,
+  checkOptions,
+  type Integer,
+  toBigInt,
+  toInteger,
+  wrongType,
+  wrongValue,
+} from "../common/arguments.ts";
 import { LimitError } from "../common/errors.ts";
-import { type Helper, HelperFlags, type HelperTarget, type HelperType, type State } from "../ir/helper.ts";
-import { Header, MAX_HELPER_ARGUMENTS } from "../ir/state.ts";
-import { readWord, writeWord } from "./values.ts";
+import { type Helper, HelperFlags, type HelperTarget, type HelperType, type State } from "./helper.ts";
+import { Header, MAX_HELPER_ARGUMENTS } from "./state.ts";
 
 export type ParameterTypes = readonly HelperType[];
 export type ResultType = HelperType | undefined;
@@ -36,6 +43,19 @@ const SIGNATURE_KEYS = ["name", "parameters", "result", "flags"];
 
 function checkType(name: string, type: unknown): void {
   if (type !== "i32" && type !== "i64" && type !== "pointer") throw wrongValue(name, '"i32", "i64" or "pointer"', type);
+}
+
+/** An integer in the state, signed. @internal */
+export function readWord(state: State, offset: number, type: HelperType): Integer {
+  if (type === "i64") return BigInt.asIntN(64, state.get64(offset));
+  return type === "i32" ? state.get32(offset) : state.getPointer(offset);
+}
+
+/** The value is cut to its type's width. @internal */
+export function writeWord(state: State, offset: number, type: HelperType, name: string, value: unknown): void {
+  if (type !== "i32") state.set64(offset, toBigInt(name, value));
+  else if (Number.isSafeInteger(value)) state.set32(offset, value as number);
+  else state.set32(offset, Number(BigInt.asIntN(32, toBigInt(name, value))));
 }
 
 /** Checks a signature, and fills in its defaults. @internal */
