@@ -37,7 +37,7 @@ const optionTypes = {
 const parse = (args: string[]) => parseArgs({ args, options: optionTypes, allowPositionals: true });
 type Options = ReturnType<typeof parse>["values"];
 
-interface Command {
+interface Subcommand {
   readonly options: readonly string[];
   /** Gives the output, in pieces. */
   run(text: string, options: Options): Iterable<string>;
@@ -49,7 +49,7 @@ function readToRun(text: string, options: Options): Program {
   return program;
 }
 
-const commands: Readonly<Record<string, Command>> = {
+const commands: Readonly<Record<string, Subcommand>> = {
   run: {
     options: ["set", "backend", "no-opt", "json"],
     run(text, options) {
@@ -124,8 +124,7 @@ export function irCommand(args: string[]): number {
   } catch (error) {
     if (error instanceof TextError) return fail(1, `${file}:${error.message}`);
     if (error instanceof RunError) return fail(1, `${file}: ${error.message}`);
-    if (error instanceof LimitError) return fail(1, `${file}: ${error.message}`);
-    if (error instanceof UsageError) return fail(2, `tcg ir: ${error.message}`);
+    if (error instanceof UsageError || error instanceof LimitError) return fail(2, `tcg ir: ${error.message}`);
     const cause = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0);
     if (cause) return fail(1, `${file}: cannot be read: ${cause[1]}`);
     throw error;

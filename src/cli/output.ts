@@ -1,5 +1,7 @@
 /** The command's own output. `process.stdout` is avoided, since it is slow to load and changes a descriptor's flags. */
+
 import { writeSync } from "node:fs";
+import { LimitError, UsageError } from "../common/errors.ts";
 
 /** A mistake in what the user asked for. Its message is one line. */
 export class CommandError extends Error {
@@ -28,11 +30,15 @@ export function print(descriptor: number, text: string): void {
 
 export const complain = (message: string): void => print(2, `tcg: ${message}\n`);
 
-/** Tells the user of an error, and gives the exit status for it. */
+/** Tells the user of an error, and gives the exit status for it. What is not known to be theirs, or a limit, is our bug. */
 export function report(error: unknown): number {
   if (error instanceof CommandError) {
     complain(error.message);
     return error.status;
+  }
+  if (error instanceof UsageError || error instanceof LimitError) {
+    complain(error.message);
+    return error instanceof UsageError ? 1 : 125;
   }
   const detail = error instanceof Error ? (process.env.TCG_DEBUG ? error.stack : error.message) : error;
   complain(`internal error: ${detail}`);

@@ -1,8 +1,9 @@
 /** What `-d` logs, in the layout of QEMU's own log. */
+
 import type { Cpu } from "../backend/cpu.ts";
 import type { Guest, Register } from "../guest/guest.ts";
 import type { IrFunction } from "../ir/function.ts";
-import { Op } from "../ir/ops.ts";
+import { InsnStart, Op } from "../ir/ops.ts";
 import { printOp } from "../ir/text/print.ts";
 import { Type } from "../ir/types.ts";
 import { Struct } from "../linux/abi/bytes.ts";
@@ -15,8 +16,8 @@ const padded = (value: number | bigint, digits = 16): string => value.toString(1
 
 const opsOf = (fn: IrFunction): number[] => [...fn.order.subarray(0, fn.opCount)];
 const isStart = (fn: IrFunction, op: number): boolean => fn.opcode(op) === Op.insn_start;
-const addressOf = ({ words }: IrFunction, start: number): number =>
-  words[start + 2] * 2 ** 32 + (words[start + 1] >>> 0);
+const addressOf = (fn: IrFunction, start: number): number =>
+  fn.constant(start, InsnStart.pcHigh) * 2 ** 32 + (fn.constant(start, InsnStart.pcLow) >>> 0);
 
 function irListing(fn: IrFunction): string {
   const lineOf = (op: number): string =>

@@ -1,6 +1,6 @@
 /** The options of `tcg run`. One table drives parsing, the QEMU_* variables and `--help`. */
 import { UsageError } from "../common/errors.ts";
-import { decodeText } from "../linux/abi/bytes.ts";
+import { decodeUtf8 } from "../linux/abi/bytes.ts";
 import { MAX_STACK } from "../linux/load/program.ts";
 import { CommandError } from "./output.ts";
 
@@ -175,7 +175,7 @@ function apply(option: Option, settings: RunSettings, spelling: string, value: s
     option.apply(settings, value);
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
-    throw new CommandError(decodeText(`bad value "${value}" for ${spelling}: ${error.message}`));
+    throw new CommandError(decodeUtf8(`bad value "${value}" for ${spelling}: ${error.message}`));
   }
 }
 
@@ -201,7 +201,7 @@ export function parseRunOptions(args: readonly string[], environment: string[]):
     const option = OPTIONS.find(({ names }) => names.some((name) => bare(name) === bare(spelling)));
     if (Object.hasOwn(LACKING, bare(spelling)))
       throw new CommandError(`qemu-user's option ${spelling} is not supported`);
-    if (!option) throw new CommandError(`unknown option ${decodeText(spelling)}; "tcg run --help" lists the options`);
+    if (!option) throw new CommandError(`unknown option ${decodeUtf8(spelling)}; "tcg run --help" lists the options`);
     if (attached !== undefined && !option.value) throw new CommandError(`${spelling} takes no value`);
     const value = attached ?? (option.value ? rest.shift() : "");
     if (value === undefined) throw new CommandError(`${spelling} needs a value: ${spelling} ${option.value}`);

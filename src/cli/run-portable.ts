@@ -6,7 +6,7 @@ import { nodeFiles, nodeStreams, workingDirectory } from "../host/node-files.ts"
 import { Driver } from "../linux/hosts/portable/driver.ts";
 import { PortableHost } from "../linux/hosts/portable/host.ts";
 import { softBackend } from "../linux/hosts/portable/pages.ts";
-import type { Ending, Thread } from "../linux/process/process.ts";
+import type { Termination, Thread } from "../linux/process/process.ts";
 
 /** A heap holds at most 4 GiB, and some of that is not the guest's. */
 const MEMORY_LIMIT = 3.5 * 2 ** 30;
@@ -33,19 +33,19 @@ export class NodeHost extends PortableHost {
     return softBackend(name, abi, this, MEMORY_LIMIT, tuning);
   }
 
-  run(thread: Thread): Promise<Ending> {
+  run(thread: Thread): Promise<Termination> {
     return new Driver(thread, this).run();
   }
 
   /** Ends this process by the signal that ended the guest, where that can be done. Otherwise gives the exit status. */
-  end(ending: Ending): number {
-    if ("status" in ending) return ending.status;
-    const name = signalName(ending.signal) as NodeJS.Signals;
+  end(termination: Termination): number {
+    if ("status" in termination) return termination.status;
+    const name = signalName(termination.signal) as NodeJS.Signals;
     if (process.platform !== "win32" && name in constants.signals) {
       // Node catches or ignores some signals. Taking a listener away restores the default action.
-      if (ending.signal !== Signal.KILL) process.on(name, () => {}).removeAllListeners(name);
+      if (termination.signal !== Signal.KILL) process.on(name, () => {}).removeAllListeners(name);
       process.kill(process.pid, name);
     }
-    return 128 + ending.signal;
+    return 128 + termination.signal;
   }
 }

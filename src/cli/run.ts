@@ -3,12 +3,13 @@
 import { openSync, readFileSync } from "node:fs";
 import type { BackendOptions } from "../backend/backend.ts";
 import { nativeBackend } from "../backend/host-backend.ts";
-import { UsageError } from "../common/errors.ts";
+import { LimitError } from "../common/errors.ts";
 import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
-import { decodeText, encodeText } from "../linux/abi/bytes.ts";
+import { decodeUtf8, encodeUtf8 } from "../linux/abi/bytes.ts";
+import { Statx } from "../linux/abi/files.ts";
 import { runProcess } from "../linux/driver.ts";
-import { exists, Statx, statusOf, workingDirectory } from "../linux/fs/host-files.ts";
+import { exists, statxOf, workingDirectory } from "../linux/fs/host-files.ts";
 import { Paths } from "../linux/fs/paths.ts";
 import { hostCall } from "../linux/hosts/host.ts";
 import { NativeHost } from "../linux/hosts/native/host.ts";
@@ -17,7 +18,7 @@ import { NativeScheduler } from "../linux/hosts/native/scheduler.ts";
 import { chooseAbi } from "../linux/load/choose-abi.ts";
 import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
-import { type Ending, Process, type ProcessOptions, Thread } from "../linux/process/process.ts";
+import { Process, type ProcessOptions, type Termination, Thread } from "../linux/process/process.ts";
 import { CommandError, complain, print, report } from "./output.ts";
 import { Caches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
@@ -40,33 +41,33 @@ function rawStrings(name: string): string[] | undefined {
 
 function rawArguments(args: string[]): string[] {
   const raw = args.some((text) => text.includes("\ufffd")) ? rawStrings("cmdline") : undefined;
-  return raw?.slice(-args.length) ?? args.map(encodeText);
+  return raw?.slice(-args.length) ?? args.map(encodeUtf8);
 }
 
 const rawEnvironment = (): string[] =>
-  rawStrings("environ") ?? Object.entries(process.env).map(([name, value]) => encodeText(`${name}=${value}`));
+  rawStrings("environ") ?? Object.entries(process.env).map(([name, value]) => encodeUtf8(`${name}=${value}`));
 
-/** What the user got wrong comes out of `work` as a `UsageError`. */
-function checked<T>(work: () => T): T {
+/** A limit that is reached before the guest starts follows from the options, so it has the status of a wrong one. */
+function settingUp<T>(work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof UsageError ? new CommandError(error.message) : error;
+    throw error instanceof LimitError ? new CommandError(error.message) : error;
   }
 }
 
 /** Where the program is on the host, and what it runs on. */
-interface Target {
+interface Executable {
   readonly file: string;
   readonly root: string;
   readonly abi: LinuxAbi;
 }
 
-function findTarget(host: Host, { root: given = "", model }: RunSettings, path: string): Target {
+function findExecutable(host: Host, { root: given = "", model }: RunSettings, path: string): Executable {
   const root = given === "" || given.startsWith("/") ? given : `${workingDirectory(host)}/${given}`;
   const file = exists(host, path) ? path : new Paths(host, root).toHost(path);
   const abi = chooseAbi(host, file);
-  return { file, root, abi: model === undefined ? abi : checked(() => abi.withModel(decodeText(model))) };
+  return { file, root, abi: model === undefined ? abi : abi.withModel(decodeUtf8(model)) };
 }
 
 function load(thread: Thread, settings: RunSettings, file: string, [path, ...args]: string[]): void {
@@ -74,7 +75,7 @@ function load(thread: Thread, settings: RunSettings, file: string, [path, ...arg
   try {
     const command = { path, args: [settings.argv0 ?? path, ...args], environment: settings.environment };
     const program = openProgram(guest, file, command);
-    if (!(statusOf(guest.host, program.main.descriptor).u16(Statx.mode) & 0o111)) {
+    if (!(statxOf(guest.host, program.main.descriptor).u16(Statx.mode) & 0o111)) {
       throw new CommandError(`${shown(file)} is not executable (permission denied); use chmod +x on it`, 126);
     }
     loadProgram(thread, program);
@@ -118,7 +119,7 @@ function testingOptions(): Pick<BackendOptions, "disable" | "hotThreshold" | "co
 async function chooseBackend(name: string = ""): Promise<string> {
   if ((name === "" || name === nativeBackend.name) && !nativeBackend.whyNot()) return nativeBackend.name;
   const registry = await import("../backend/index.ts");
-  return checked(() => registry.chooseBackend(name || undefined));
+  return registry.chooseBackend(name || undefined);
 }
 
 function createNative(abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
@@ -133,7 +134,7 @@ async function createProcess(
   settings: RunSettings,
   backendName: string,
   host: Host,
-  { root, abi }: Target,
+  { root, abi }: Executable,
   caches: Caches,
 ): Promise<Process> {
   const { stackSize, release, seed, logItems, logFile } = settings;
@@ -150,7 +151,7 @@ async function createProcess(
   const guest: Process = new Process({
     abi,
     host,
-    ...checked(() =>
+    ...settingUp(() =>
       host instanceof NativeHost ? createNative(abi) : host.createBackend(backendName, abi, testingOptions()),
     ),
     root,
@@ -175,11 +176,11 @@ async function createProcess(
 async function waitForGdb(thread: Thread, port: number, host: Host): Promise<void> {
   if (!(host instanceof NativeHost)) throw new CommandError("-g needs the x64 back end");
   const { attachGdb } = await import("../linux/debug/stub.ts");
-  checked(() => attachGdb(thread, port, (descriptor) => host.hide(descriptor)));
+  settingUp(() => attachGdb(thread, port, (descriptor) => host.hide(descriptor)));
 }
 
 const modelHelp = (): string => linuxAbis.map((abi) => abi.modelHelp()).join("");
-function runNatively(thread: Thread, host: NativeHost): Ending {
+function runNatively(thread: Thread, host: NativeHost): Termination {
   try {
     return runProcess(thread);
   } catch (error) {
@@ -198,29 +199,29 @@ export async function runCommand(args: string[]): Promise<number> {
     return 0;
   }
   if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
-  const backendName = await chooseBackend(settings.backend && decodeText(settings.backend));
+  const backendName = await chooseBackend(settings.backend && decodeUtf8(settings.backend));
 
   if (backendName === nativeBackend.name) tuneForNative();
   if (backendName === "wasm") await tuneForWasm();
 
   const host =
     backendName === nativeBackend.name
-      ? checked(() => new NativeHost())
+      ? settingUp(() => new NativeHost())
       : new (await import("./run-portable.ts")).NodeHost();
-  const target = findTarget(host, settings, command[0]);
+  const executable = findExecutable(host, settings, command[0]);
   const caches = new Caches(settings);
-  const thread = new Thread(await createProcess(settings, backendName, host, target, caches));
+  const thread = new Thread(await createProcess(settings, backendName, host, executable, caches));
   const firstId = thread.id;
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
-  load(thread, settings, target.file, command);
+  load(thread, settings, executable.file, command);
   caches.open(thread.process);
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
-  const ending = host instanceof NativeHost ? runNatively(thread, host) : await host.run(thread);
-  if ("signal" in ending && ending.report) complain(ending.report);
+  const termination = host instanceof NativeHost ? runNatively(thread, host) : await host.run(thread);
+  if ("signal" in termination && termination.report) complain(termination.report);
   const isForked = thread.process.id !== firstId;
   if (!isForked) printStats?.();
   caches.save();
   // Node's own options, such as --cpu-prof, do their work as it exits.
-  if ("status" in ending && process.execArgv.length > 0 && !isForked) return ending.status;
-  return host.end(ending);
+  if ("status" in termination && process.execArgv.length > 0 && !isForked) return termination.status;
+  return host.end(termination);
 }

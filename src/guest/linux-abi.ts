@@ -1,4 +1,7 @@
-/** All that the Linux layer knows of a guest. The guest is 64-bit and little-endian, with the generic system calls. */
+/**
+ * All that the Linux layer knows of a guest. The guest is 64-bit and little-endian, and has Linux's generic system
+ * calls, constants and structures, except where an optional field here says otherwise.
+ */
 import type { Helper, State } from "../ir/helper.ts";
 import type { Guest, Translation } from "./guest.ts";
 
@@ -19,6 +22,8 @@ export interface LinuxAbi {
   modelHelp(): string;
   /** `AT_HWCAP`. */
   readonly capabilities: number;
+  /** More entries for the auxiliary vector, such as `AT_HWCAP2` and `AT_PLATFORM`. */
+  readonly auxiliary?: readonly AuxiliaryEntry[];
   /** One CPU's lines of /proc/cpuinfo. */
   cpuInfo(index: number): string;
 
@@ -33,13 +38,57 @@ export interface LinuxAbi {
   readonly traps: readonly TrapAction[];
   /** System calls of this architecture alone, by number. */
   readonly syscalls: Readonly<Record<number, OwnSyscall>>;
+  /** Whether it has `renameat`, which the generic ABI has since dropped. */
+  readonly hasRenameat?: boolean;
+  readonly openFlags?: OpenFlags;
+  /** How many top bits of a pointer are a tag, which system calls ignore. */
+  readonly pointerTagBits?: number;
   readonly signalFrame: SignalFrame;
   describeForDebugger(): DebugDescription;
 }
 
-/** `size` is that of the trapping instruction, and `code` is the signal's `si_code`. */
+/** The types of the auxiliary vector's entries. */
+export enum Auxiliary {
+  end = 0,
+  programHeaders = 3,
+  programHeaderSize = 4,
+  programHeaderCount = 5,
+  pageSize = 6,
+  loaderBase = 7,
+  flags = 8,
+  entry = 9,
+  user = 11,
+  effectiveUser = 12,
+  group = 13,
+  effectiveGroup = 14,
+  platform = 15,
+  capabilities = 16,
+  clockTicks = 17,
+  secure = 23,
+  random = 25,
+  capabilities2 = 26,
+  fileName = 31,
+  minSignalStack = 51,
+}
+
+/** A string is put on the stack, and the entry gets its address. */
+export type AuxiliaryEntry = readonly [type: Auxiliary, value: number | string];
+
+/** The values of `O_DIRECT`, `O_LARGEFILE`, `O_DIRECTORY` and `O_NOFOLLOW`. */
+export interface OpenFlags {
+  readonly direct: number;
+  readonly largeFile: number;
+  readonly directory: number;
+  readonly noFollow: number;
+}
+
+/**
+ * `size` is that of the trapping instruction, and `code` is the signal's `si_code`. A flush with a `lineSize` names the
+ * cache line that holds the address which is the trap's value.
+ */
 export type TrapAction =
-  | { readonly kind: "syscall" | "flushCode"; readonly size: number }
+  | { readonly kind: "syscall"; readonly size: number }
+  | { readonly kind: "flushCode"; readonly size: number; readonly lineSize?: number }
   | { readonly kind: "signal"; readonly signal: number; readonly code: number };
 
 export interface OwnSyscall {
@@ -57,21 +106,37 @@ export interface KernelServices {
   flushCode(start: number, end: number): void;
 }
 
-/** The architecture's part of a signal frame: its `struct sigcontext`. */
+/** The architecture's part of a signal frame: its `struct sigcontext`, and all that lies above, such as a frame record. */
 export interface SignalFrame {
+  /** The bytes that every context has. */
   readonly contextSize: number;
+  /** The bytes that follow those for a CPU in this state, such as its vectors once it has used them. */
+  extraSize?(state: State): number;
+  /** Whether `struct sigaction` has `sa_restorer`, to which a handler with `SA_RESTORER` returns. */
+  readonly hasRestorer?: boolean;
+  /** `MINSIGSTKSZ`, if it is not 2048. */
+  readonly minStackSize?: number;
   /** Code that calls `rt_sigreturn`. */
   readonly returnCode: Uint8Array;
-  /** The context starts as zeros. */
-  save(state: State, context: DataView): void;
-  /** Gives false if the kernel would refuse the context. */
-  restore(state: State, context: DataView): boolean;
+  /** The context starts as zeros, and has room for the extra bytes. */
+  save(state: State, context: DataView, lastFault: MemoryFault | undefined): void;
+  /** Gives false if the kernel would refuse the context. `readExtra` gives the bytes after it, if they can be read. */
+  restore(state: State, context: DataView, readExtra: (size: number) => DataView | undefined): boolean;
   enter(state: State, call: HandlerCall): void;
 }
 
+/** A thread's latest bad access, which some architectures show in every signal frame after it. */
+export interface MemoryFault {
+  readonly address: bigint;
+  readonly access: "read" | "write" | "execute";
+}
+
+/** All but `args` are guest addresses. */
 export interface HandlerCall {
   readonly handler: number;
   readonly stack: number;
+  /** Where `save`'s context now is. */
+  readonly context: number;
   readonly returnAddress: number;
   readonly args: readonly number[];
 }

@@ -3,7 +3,8 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { PAGE, withSyscallList } from "../../scripts/syscall-list.ts";
 import { OPTIONS } from "../../src/cli/run-options.ts";
-import { GENERIC, numbersOf, X64 } from "../../src/linux/abi/syscall-numbers.ts";
+import { GENERIC, numbersOf } from "../../src/linux/abi/syscall-numbers.ts";
+import { x64Abi } from "../../src/linux/hosts/native/x64.ts";
 import { syscallGroups } from "../../src/linux/syscalls/tables.ts";
 
 const page = readFileSync(PAGE, "utf8");
@@ -20,7 +21,7 @@ test("each option is documented with its variable", () => {
 });
 
 test("each system call in the tables has a number, and is there once", () => {
-  const [guest, host] = [numbersOf(GENERIC), numbersOf(X64)];
+  const [guest, host] = [numbersOf(GENERIC), numbersOf(x64Abi.numbers)];
   const names = Object.values(syscallGroups).flatMap(Object.keys);
   assert.deepEqual(
     names.filter((name, i) => !guest.has(name) || !host.has(name) || names.indexOf(name) !== i),

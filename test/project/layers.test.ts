@@ -63,3 +63,55 @@ test("only the host layer and the command line touch Node and koffi", () => {
     [],
   );
 });
+
+/** The imports within src, with both ends as paths from there. Those of types count too. */
+const edges = imports
+  .filter(({ name }) => name.startsWith("."))
+  .map(({ path, name }) => ({ from: path, to: join(dirname(path), name) }));
+
+function assertNone(among, isWrong) {
+  assert.ok(among.length > 0);
+  assert.deepEqual(
+    among.filter(isWrong).map(({ from, to }) => `${from}: ${to}`),
+    [],
+  );
+}
+
+/** Lowest first. The files directly in hosts/ are the interface, and the two hosts come last, side by side. */
+const LINUX_ORDER = [
+  "abi",
+  "hosts",
+  "fs",
+  "memory",
+  "process",
+  "load",
+  "signals",
+  "lifecycle",
+  "syscalls",
+  "driver.ts",
+  "debug",
+];
+
+const linuxPartOf = (path) => /^linux\/(hosts\/[^/]+(?=\/)|[^/]+)/.exec(path)?.[1];
+const rankOf = (part) => (part.startsWith("hosts/") ? LINUX_ORDER.length : LINUX_ORDER.indexOf(part));
+
+test("each folder of the Linux layer imports only those before it", () => {
+  assertNone(
+    edges.filter(({ from, to }) => linuxPartOf(from) && linuxPartOf(to)),
+    ({ from, to }) => {
+      const [user, used] = [from, to].map(linuxPartOf);
+      return rankOf(used) < 0 || (user !== used && rankOf(used) >= rankOf(user));
+    },
+  );
+});
+
+/** Such as "backend/x64" or "guest/riscv". */
+const implementationOf = (path) => /^(backend|guest)\/[^/]+(?=\/)/.exec(path)?.[0];
+
+test("no back end or guest imports another, and what native back ends share imports none", () => {
+  assertNone(
+    edges.filter(({ from }) => implementationOf(from)),
+    ({ from, to }) =>
+      REGISTRIES.includes(to) || ![undefined, implementationOf(from), "backend/native"].includes(implementationOf(to)),
+  );
+});

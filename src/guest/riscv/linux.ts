@@ -1,5 +1,8 @@
 /** RISC-V as Linux sees it. */
 
+import { Errno } from "../../common/errno.ts";
+import { Signal } from "../../common/signal-numbers.ts";
+
 import type { KernelServices, LinuxAbi, TrapAction } from "../linux-abi.ts";
 import { nanoseconds } from "./csr.ts";
 import { describeForDebugger } from "./debug.ts";
@@ -8,8 +11,6 @@ import { ALL_EXTENSIONS, type Extension, extensionsOf, guestWith, modelHelp } fr
 import { signalFrame } from "./signal-frame.ts";
 import { layout, Trap, x, xNames } from "./state.ts";
 
-const EINVAL = 22;
-const [SIGILL, SIGTRAP] = [4, 5];
 /** Both `ILL_ILLOPC` and `TRAP_BRKPT`. */
 const FROM_INSTRUCTION = 1;
 
@@ -18,8 +19,8 @@ const register = (name: string): number => layout.offsetOf(x[xNames.indexOf(name
 const traps: TrapAction[] = [];
 traps[Trap.ecall] = { kind: "syscall", size: 4 };
 traps[Trap.codeFence] = { kind: "flushCode", size: 4 };
-traps[Trap.ebreak] = { kind: "signal", signal: SIGTRAP, code: FROM_INSTRUCTION };
-traps[Trap.illegalInstruction] = { kind: "signal", signal: SIGILL, code: FROM_INSTRUCTION };
+traps[Trap.ebreak] = { kind: "signal", signal: Signal.TRAP, code: FROM_INSTRUCTION };
+traps[Trap.illegalInstruction] = { kind: "signal", signal: Signal.ILL, code: FROM_INSTRUCTION };
 
 const ADDRESS_LIMIT = 2 ** 38;
 const FD_AND_C = 0b11;
@@ -44,10 +45,10 @@ const WHICH_CPUS = 1;
 
 function probe(kernel: KernelServices, answers: number[], [pairs, count, setSize, set, flags]: number[]): number {
   const askingForCpus = (flags | 0) === WHICH_CPUS;
-  if (askingForCpus ? setSize === 0 || set === 0 : (flags | 0) !== 0) return -EINVAL;
+  if (askingForCpus ? setSize === 0 || set === 0 : (flags | 0) !== 0) return -Errno.EINVAL;
   const setBytes = Math.min(setSize < 0 ? Infinity : setSize, 128);
   const isEmptySet = kernel.read(set, setBytes).every((byte) => byte === 0);
-  if (isEmptySet && !askingForCpus && (setSize !== 0 || set !== 0)) return -EINVAL;
+  if (isEmptySet && !askingForCpus && (setSize !== 0 || set !== 0)) return -Errno.EINVAL;
 
   let allMatch = true;
   for (let i = 0; i < count; i++) {
@@ -67,7 +68,7 @@ function probe(kernel: KernelServices, answers: number[], [pairs, count, setSize
 }
 
 function flushInstructionCache(kernel: KernelServices, start: number, end: number, flags: number): number {
-  if (flags !== 0 && flags !== 1) return -EINVAL;
+  if (flags !== 0 && flags !== 1) return -Errno.EINVAL;
   kernel.flushCode(start, end);
   return 0;
 }

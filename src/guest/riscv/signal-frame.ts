@@ -16,7 +16,7 @@ enum Context {
 const [RA, SP, A0] = [1, 2, 10];
 
 /** The offset from `env` of the 32 bits at an offset in the context. */
-function homeOf(at: number): number {
+function envOffsetOf(at: number): number {
   const index = at >> 3;
   return (index === 0 ? Header.pc : layout.offsetOf(index < 32 ? x[index] : f[index - 32])) + (at & 4);
 }
@@ -30,12 +30,12 @@ export const signalFrame: SignalFrame = {
   returnCode: Uint8Array.of(0x93, 0x08, 0xb0, 0x08, 0x73, 0x00, 0x00, 0x00),
 
   save(state: State, context: DataView): void {
-    for (let at = 0; at < Context.fcsr; at += 4) context.setInt32(at, state.get32(homeOf(at)), true);
+    for (let at = 0; at < Context.fcsr; at += 4) context.setInt32(at, state.get32(envOffsetOf(at)), true);
     context.setUint32(Context.fcsr, Number(fcsr.get(state)), true);
   },
 
   restore(state: State, context: DataView): boolean {
-    for (let at = 0; at < Context.fcsr; at += 4) state.set32(homeOf(at), context.getInt32(at, true));
+    for (let at = 0; at < Context.fcsr; at += 4) state.set32(envOffsetOf(at), context.getInt32(at, true));
     state.set32(Header.pc, state.get32(Header.pc) & ~1);
     fcsr.set(state, BigInt(context.getUint32(Context.fcsr, true)));
     state.set64(layout.offsetOf(reservation), 0n);

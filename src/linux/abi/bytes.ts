@@ -3,25 +3,25 @@
  * one character for each byte.
  */
 
-export function bytesOf(text: string): Uint8Array {
+export function toBytes(text: string): Uint8Array {
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   return bytes;
 }
 
-export function stringOf(bytes: Uint8Array): string {
+export function fromBytes(bytes: Uint8Array): string {
   if (bytes.length <= 4096) return Reflect.apply(String.fromCharCode, undefined, bytes);
   const middle = bytes.length >> 1;
-  return stringOf(bytes.subarray(0, middle)) + stringOf(bytes.subarray(middle));
+  return fromBytes(bytes.subarray(0, middle)) + fromBytes(bytes.subarray(middle));
 }
 
 const isAscii = (text: string): boolean => !/[\x80-\uffff]/.test(text);
 
 /** Ordinary text as a byte string, in UTF-8. */
-export const encodeText = (text: string): string => (isAscii(text) ? text : stringOf(new TextEncoder().encode(text)));
+export const encodeUtf8 = (text: string): string => (isAscii(text) ? text : fromBytes(new TextEncoder().encode(text)));
 
 /** A byte string as ordinary text, with U+FFFD for what is not UTF-8. */
-export const decodeText = (text: string): string => (isAscii(text) ? text : new TextDecoder().decode(bytesOf(text)));
+export const decodeUtf8 = (text: string): string => (isAscii(text) ? text : new TextDecoder().decode(toBytes(text)));
 
 // V8 keeps up to 64 bytes in its own heap. More takes a microsecond to allocate, so small arrays share a slab.
 const [LARGEST_CHEAP, LARGEST_SHARED, SLAB_SIZE] = [64, 2048, 1 << 15];

@@ -1,10 +1,4 @@
-/**
- * The kernel's state for signals. It is all plain data, so that it can be handed to another process.
- *
- * A native host is told of every mask and disposition. It then does the queueing, the choice of a thread and the
- * default actions, and a signal is only here between being caught and being delivered.
- */
-
+/** Signal sets, default actions, and the structures that describe a signal and its handler. */
 import { Signal } from "../../common/signal-numbers.ts";
 import { Struct } from "./bytes.ts";
 
@@ -38,6 +32,8 @@ export enum ActionFlag {
   noChildWait = 2,
   info = 4,
   exposeTagBits = 0x800,
+  /** Only for a guest whose `struct sigaction` has the field, and so not among `all`. */
+  restorer = 0x0400_0000,
   onStack = 0x0800_0000,
   restart = 0x1000_0000,
   noDefer = 0x4000_0000,
@@ -48,10 +44,11 @@ export enum ActionFlag {
 export interface Action {
   readonly handler: number;
   readonly flags: number;
+  readonly restorer: number;
   readonly mask: bigint;
 }
 
-export const DEFAULT_ACTION: Action = { handler: SIG_DFL, flags: 0, mask: 0n };
+export const DEFAULT_ACTION: Action = { handler: SIG_DFL, flags: 0, restorer: 0, mask: 0n };
 
 export const hasHandler = ({ handler }: Action): boolean => handler !== SIG_DFL && handler !== SIG_IGN;
 
@@ -77,16 +74,6 @@ export enum Origin {
   tkill = -6,
 }
 
-export interface Pending {
-  readonly signal: number;
-  /** Its `siginfo_t`. */
-  readonly info: Uint8Array;
-  /** What went wrong, for the report of a crash. */
-  readonly cause?: string;
-  /** A debugger has let it through. */
-  readonly isApproved?: boolean;
-}
-
 export const infoOf = (signal: number, code: number): Struct =>
   new Struct(Info.size).set32(Info.signal, signal).set32(Info.code, code);
 
@@ -103,22 +90,3 @@ export interface AlternateStack {
 }
 
 export const NO_STACK: AlternateStack = { base: 0, flags: StackFlag.disable, size: 0 };
-
-export interface ThreadSignals {
-  mask: bigint;
-  /** Stands in for `mask` from the start of a call like `sigsuspend` until the signal that ended it is delivered. */
-  waitMask: bigint | undefined;
-  /** Whether the host's mask for the thread differs from `mask`. */
-  isHostMaskStale: boolean;
-  /** In order of arrival. */
-  pending: Pending[];
-  stack: AlternateStack;
-}
-
-export const newThreadSignals = (): ThreadSignals => ({
-  mask: 0n,
-  waitMask: undefined,
-  isHostMaskStale: false,
-  pending: [],
-  stack: NO_STACK,
-});

@@ -1,8 +1,9 @@
 /** The packets that the stub understands. */
 
+import { Errno } from "../../common/errno.ts";
 import { Signal } from "../../common/signal-numbers.ts";
-import { bytesOf, stringOf } from "../abi/bytes.ts";
-import { Errno, fail, SyscallFailure } from "../abi/errno.ts";
+import { fromBytes, toBytes } from "../abi/bytes.ts";
+import { fail, SyscallFailure } from "../abi/errno.ts";
 import { readSmallFile } from "../fs/host-files.ts";
 import type { Thread } from "../process/process.ts";
 import { byteHex, fromHex, PACKET_SIZE, toHex } from "./connection.ts";
@@ -32,7 +33,7 @@ const isForAll = (id: string): boolean => /^(p[^.]*\.?)?(-1|0)?$/.test(id);
 function describeThreads(stub: GdbStub): string {
   const entries = [...stub.process.threads].map((thread) => {
     const name = readSmallFile(stub.process.host, `/proc/self/task/${thread.id}/comm`) ?? new Uint8Array();
-    return `<thread id="${stub.idOf(thread)}" name="${stringOf(name)
+    return `<thread id="${stub.idOf(thread)}" name="${fromBytes(name)
       .trim()
       .replace(/[^ -~]|[<>&"]/g, "?")}"/>`;
   });
@@ -41,11 +42,11 @@ function describeThreads(stub: GdbStub): string {
 
 /** What `qXfer` can read. */
 const OBJECTS: Readonly<Record<string, (stub: GdbStub) => string>> = {
-  features: ({ target }) => target.describe(),
+  features: ({ inferior }) => inferior.describe(),
   threads: describeThreads,
-  auxv: ({ process }) => stringOf(process.program?.stack.auxiliaryVector ?? fail(Errno.ENOENT)),
+  auxv: ({ process }) => fromBytes(process.program?.stack.auxiliaryVector ?? fail(Errno.ENOENT)),
   "exec-file": ({ process }) => process.paths.executable,
-  siginfo: ({ intercepted, selected }) => stringOf(intercepted.get(selected)?.info ?? fail(Errno.ENOENT)),
+  siginfo: ({ intercepted, selected }) => fromBytes(intercepted.get(selected)?.info ?? fail(Errno.ENOENT)),
 };
 
 function transfer(stub: GdbStub, object: string, offset: string, length: string): string {
@@ -61,21 +62,21 @@ function features(stub: GdbStub, theirs: string): string {
   return [`PacketSize=${PACKET_SIZE.toString(16)}`, ...[...own, ...reads].map((name) => `${name}+`)].join(";");
 }
 
-function writeRegisters({ target, selected }: GdbStub, hex: string): void {
+function writeRegisters({ inferior, selected }: GdbStub, hex: string): void {
   const bytes = fromHex(hex);
-  if (bytes.length !== target.registers.reduce((sum, register) => sum + register.bytes, 0)) fail(Errno.EINVAL);
+  if (bytes.length !== inferior.registers.reduce((sum, register) => sum + register.bytes, 0)) fail(Errno.EINVAL);
   // An unchanged register is skipped, since it may be another name for a part of one that has changed.
-  const old = target.registers.map((register) => toHex(target.readRegister(selected, register)));
+  const old = inferior.registers.map((register) => toHex(inferior.readRegister(selected, register)));
   let at = 0;
-  for (const [index, register] of target.registers.entries()) {
+  for (const [index, register] of inferior.registers.entries()) {
     const contents = bytes.subarray(at, at + register.bytes);
-    if (toHex(contents) !== old[index]) target.writeRegister(selected, register, contents);
+    if (toHex(contents) !== old[index]) inferior.writeRegister(selected, register, contents);
     at += register.bytes;
   }
 }
 
-function readMemory({ target }: GdbStub, address: string, length: string): string {
-  return toHex(target.read(number(address), Math.min(number(length), PACKET_SIZE / 2))) || fail(Errno.EFAULT);
+function readMemory({ inferior }: GdbStub, address: string, length: string): string {
+  return toHex(inferior.read(number(address), Math.min(number(length), PACKET_SIZE / 2))) || fail(Errno.EFAULT);
 }
 
 /** For each thread, the first action that names it counts. */
@@ -104,7 +105,7 @@ function select(stub: GdbStub, id: string): void {
 }
 
 function kill(stub: GdbStub): undefined {
-  stub.process.ending = { signal: Signal.KILL };
+  stub.process.termination = { signal: Signal.KILL };
   stub.detach();
   return undefined;
 }
@@ -126,7 +127,7 @@ function passSignals(stub: GdbStub, list: string): void {
   stub.passed = (list.match(/\w+/g) ?? []).map((hex) => fromGdbSignal(number(hex)));
 }
 
-const registerAt = ({ target }: GdbStub, index: string) => target.registers[number(index)] ?? fail(Errno.EINVAL);
+const registerAt = ({ inferior }: GdbStub, index: string) => inferior.registers[number(index)] ?? fail(Errno.EINVAL);
 
 // biome-ignore format: a packet to a line
 const COMMANDS: readonly (readonly [RegExp, Command])[] = [
@@ -143,15 +144,15 @@ const COMMANDS: readonly (readonly [RegExp, Command])[] = [
   [/^H[gc](.+)/, ok(select)],
   [/^T(.+)/, ok((stub, id) => threadsNamed(stub, id)[0] ?? fail(Errno.ESRCH))],
 
-  [/^g$/, ({ target, selected }) => target.registers.map((one) => toHex(target.readRegister(selected, one))).join("")],
+  [/^g$/, ({ inferior, selected }) => inferior.registers.map((one) => toHex(inferior.readRegister(selected, one))).join("")],
   [/^G(\w+)$/, ok(writeRegisters)],
-  [/^p(\w+)$/, (stub, index) => toHex(stub.target.readRegister(stub.selected, registerAt(stub, index)))],
-  [/^P(\w+)=(\w+)$/, ok((stub, index, hex) => stub.target.writeRegister(stub.selected, registerAt(stub, index), fromHex(hex)))],
+  [/^p(\w+)$/, (stub, index) => toHex(stub.inferior.readRegister(stub.selected, registerAt(stub, index)))],
+  [/^P(\w+)=(\w+)$/, ok((stub, index, hex) => stub.inferior.writeRegister(stub.selected, registerAt(stub, index), fromHex(hex)))],
   [/^m(\w+),(\w+)$/, readMemory],
-  [/^M(\w+),\w+:(\w*)$/, ok(({ target }, address, hex) => target.write(number(address), fromHex(hex)))],
-  [/^X(\w+),\w+:(.*)$/s, ok(({ target }, address, text) => target.write(number(address), bytesOf(text)))],
-  [/^([Zz])[01],(\w+),/, ok(({ target }, verb, address) => target.setBreakpoint(number(address), verb === "Z"))],
-  [/^([Zz])2,(\w+),(\w+)/, ok(({ target }, verb, at, size) => target.setWatchpoint(number(at), number(size), verb === "Z"))],
+  [/^M(\w+),\w+:(\w*)$/, ok(({ inferior }, address, hex) => inferior.write(number(address), fromHex(hex)))],
+  [/^X(\w+),\w+:(.*)$/s, ok(({ inferior }, address, text) => inferior.write(number(address), toBytes(text)))],
+  [/^([Zz])[01],(\w+),/, ok(({ inferior }, verb, address) => inferior.setBreakpoint(number(address), verb === "Z"))],
+  [/^([Zz])2,(\w+),(\w+)/, ok(({ inferior }, verb, at, size) => inferior.setWatchpoint(number(at), number(size), verb === "Z"))],
 
   [/^vCont\?$/, () => "vCont;c;C;s;S"],
   [/^vCont;(.+)/, resume],
@@ -161,7 +162,7 @@ const COMMANDS: readonly (readonly [RegExp, Command])[] = [
   [/^k$/, kill],
 
   [/^vFile:setfs:/, () => "F0"],
-  [/^vFile:open:(\w*),(\w+),/, ({ files }, path, flags) => files.open(stringOf(fromHex(path)), number(flags))],
+  [/^vFile:open:(\w*),(\w+),/, ({ files }, path, flags) => files.open(fromBytes(fromHex(path)), number(flags))],
   [/^vFile:pread:(\w+),(\w+),(\w+)$/, ({ files }, file, size, at) => files.read(number(file), number(size), number(at))],
   [/^vFile:fstat:(\w+)$/, ({ files }, file) => files.status(number(file))],
   [/^vFile:close:(\w+)$/, ({ files }, file) => files.close(number(file))],

@@ -1,8 +1,9 @@
 /** GDB's remote protocol on a TCP socket: packets, their checksums, and the byte that asks for an interrupt. */
+
+import { Errno } from "../../common/errno.ts";
 import { UsageError } from "../../common/errors.ts";
 import { Signal } from "../../common/signal-numbers.ts";
-import { bytesOf, Struct, stringOf } from "../abi/bytes.ts";
-import { Errno } from "../abi/errno.ts";
+import { fromBytes, Struct, toBytes } from "../abi/bytes.ts";
 import type { Process } from "../process/process.ts";
 
 const [AF_INET, SOCK_STREAM_CLOEXEC] = [2, 0x8_0001];
@@ -22,10 +23,10 @@ export const toHex = (bytes: Uint8Array): string => Array.from(bytes, byteHex).j
 export const fromHex = (text: string): Uint8Array =>
   Uint8Array.from(text.match(/../g) ?? [], (pair) => Number.parseInt(pair, 16));
 
-const checksumOf = (text: string): string => byteHex(bytesOf(text).reduce((sum, byte) => sum + byte, 0) & 0xff);
+const checksumOf = (text: string): string => byteHex(toBytes(text).reduce((sum, byte) => sum + byte, 0) & 0xff);
 const flip = (character: string): string => String.fromCharCode(character.charCodeAt(0) ^ 0x20);
 
-/** Waits for a debugger on this machine, and gives its socket. Throws a `RangeError` if the port cannot be had. */
+/** Waits for a debugger on this machine, and gives its socket. Throws a `UsageError` if the port cannot be had. */
 export function acceptDebugger(process: Process, port: number): number {
   const address = new Struct(16).set32(0, AF_INET);
   address.view.setUint16(2, port);
@@ -111,12 +112,12 @@ export class Connection {
   private read(flags: number): void {
     const { buffer } = this;
     const count = this.process.call("recvfrom", this.socket, buffer, buffer.length, flags, 0, 0);
-    if (count > 0) this.input += stringOf(buffer.subarray(0, count));
+    if (count > 0) this.input += fromBytes(buffer.subarray(0, count));
     else if (count !== -Errno.EINTR && count !== -Errno.EAGAIN) this.close();
   }
 
   private write(text: string): void {
-    for (let rest = bytesOf(text); rest.length > 0 && this.isOpen; ) {
+    for (let rest = toBytes(text); rest.length > 0 && this.isOpen; ) {
       const count = this.process.call("sendto", this.socket, rest, rest.length, MSG_NOSIGNAL, 0, 0);
       if (count >= 0) rest = rest.subarray(count);
       else if (count !== -Errno.EINTR) this.close();

@@ -1,7 +1,8 @@
 /** The `vFile` packets, by which GDB reads the guest's libraries and /proc files as the guest itself would find them. */
-import { Struct, stringOf } from "../abi/bytes.ts";
-import { Errno } from "../abi/errno.ts";
-import { At, FileType, Open } from "../fs/host-files.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fromBytes, Struct } from "../abi/bytes.ts";
+import { At, FileType, Open } from "../abi/files.ts";
 import { procFile } from "../process/proc-files.ts";
 import type { Process } from "../process/process.ts";
 import { PACKET_SIZE } from "./connection.ts";
@@ -11,7 +12,7 @@ const [STAT_BYTES, STAT_MODE, STAT_SIZE] = [64, 8, 28];
 const SEEK_END = 2;
 
 const failure = (errno: number): string => `F-1,${errno.toString(16)}`;
-const attached = (bytes: Uint8Array): string => `F${bytes.length.toString(16)};${stringOf(bytes)}`;
+const attached = (bytes: Uint8Array): string => `F${bytes.length.toString(16)};${fromBytes(bytes)}`;
 
 /** A file is its contents or the host's path. It is opened anew for each use, since the guest would see a descriptor. */
 export class Files {

@@ -4,20 +4,20 @@
  */
 
 import { Signal } from "../../common/signal-numbers.ts";
-import { Header } from "../../ir/state.ts";
 import { Variant } from "../../runtime/translator.ts";
-import { bytesOf, Struct } from "../abi/bytes.ts";
-import { Info, Origin, type Pending } from "../abi/signals.ts";
+import { Struct, toBytes } from "../abi/bytes.ts";
+import { Info, Origin } from "../abi/signals.ts";
+import type { Steps } from "../hosts/host.ts";
 import { hostCall } from "../hosts/host.ts";
 import type { Debugger } from "../process/debugger.ts";
-import type { Ending, Process, Thread } from "../process/process.ts";
+import type { Process, Termination, Thread } from "../process/process.ts";
+import type { Pending } from "../process/signal-state.ts";
 import { collect, fromSelf } from "../signals/pending.ts";
-import type { Steps } from "../syscalls/syscall.ts";
 import { obey } from "./commands.ts";
 import { acceptDebugger, byteHex, Connection, INPUT_SIGNAL, toHex } from "./connection.ts";
 import { Files } from "./files.ts";
+import { Inferior } from "./inferior.ts";
 import { toGdbSignal } from "./signal-numbers.ts";
-import { Target } from "./target.ts";
 
 /** How long a thread that GDB has not resumed sleeps before it asks again. */
 const NAP_NANOSECONDS = 2_000_000;
@@ -39,7 +39,7 @@ export function attachGdb(thread: Thread, port: number, hide: (descriptor: numbe
 }
 
 export class GdbStub implements Debugger {
-  readonly target: Target;
+  readonly inferior: Inferior;
   readonly files: Files;
   /** Signals that GDB has been told of, and may yet pass on. */
   readonly intercepted = new Map<Thread, Pending>();
@@ -62,19 +62,19 @@ export class GdbStub implements Debugger {
     readonly connection: Connection,
     public selected: Thread,
   ) {
-    this.target = new Target(process);
+    this.inferior = new Inferior(process);
     this.files = new Files(process);
     this.eventThread = selected;
   }
 
   codePage(addressLow: number, addressHigh: number): Uint8Array | undefined {
-    return this.target.codePage(addressLow, addressHigh);
+    return this.inferior.codePage(addressLow, addressHigh);
   }
 
   *admit(thread: Thread): Steps<boolean> {
     const { cpu } = thread;
     const order = this.orders.get(thread) ?? (this.restRun ? CONTINUE : undefined);
-    const changed = order && this.target.takeChange();
+    const changed = order && this.inferior.takeChange();
     const isStepping = order?.stepFrom !== undefined;
     if (this.state === "new") this.stop(thread, Signal.TRAP);
     else if (changed !== undefined) this.stop(thread, Signal.TRAP, `watch:${changed.toString(16)};`);
@@ -85,8 +85,8 @@ export class GdbStub implements Debugger {
       collect(thread);
       yield hostCall("nanosleep", new Struct(16).set64(8, NAP_NANOSECONDS).bytes, 0);
     } else {
-      const mode = cpu.get32(Header.mode) & ~Variant.step;
-      cpu.set32(Header.mode, isStepping || this.target.watchpoints.length > 0 ? mode | Variant.step : mode);
+      const variant = cpu.variant & ~Variant.step;
+      cpu.variant = isStepping || this.inferior.watchpoints.length > 0 ? variant | Variant.step : variant;
       return true;
     }
     return false;
@@ -98,7 +98,7 @@ export class GdbStub implements Debugger {
   }
 
   trapped(thread: Thread): boolean {
-    if (!this.target.breakpoints.has(Number(thread.cpu.pc))) return false;
+    if (!this.inferior.breakpoints.has(Number(thread.cpu.pc))) return false;
     this.stop(thread, Signal.TRAP, this.offered.includes("swbreak+") ? "swbreak:;" : "");
     return true;
   }
@@ -118,14 +118,15 @@ export class GdbStub implements Debugger {
   }
 
   replaced(thread: Thread): void {
-    this.target.clear();
-    const path = toHex(bytesOf(this.process.paths.executable));
+    this.inferior.clear();
+    const path = toHex(toBytes(this.process.paths.executable));
     if (this.state === "running" && this.offered.includes("exec-events+"))
       this.stop(thread, Signal.TRAP, `exec:${path};`);
   }
 
-  ended(ending: Ending): void {
-    const outcome = "status" in ending ? `W${byteHex(ending.status)}` : `X${byteHex(toGdbSignal(ending.signal))}`;
+  ended(termination: Termination): void {
+    const outcome =
+      "status" in termination ? `W${byteHex(termination.status)}` : `X${byteHex(toGdbSignal(termination.signal))}`;
     this.connection.setSignalling(false);
     this.connection.send(this.isMultiprocess ? `${outcome};process:${this.process.id.toString(16)}` : outcome);
   }
@@ -149,14 +150,14 @@ export class GdbStub implements Debugger {
     this.state = "running";
     this.restRun = restRun;
     // What GDB itself wrote is no change. An interrupt may have come before input could raise a signal.
-    this.target.takeChange();
+    this.inferior.takeChange();
     this.connection.setSignalling(true);
     this.hasInput = true;
   }
 
   /** The guest runs on, with any signals that it was about to get. The stub stays, for input signals still on their way. */
   detach(): void {
-    this.target.clear();
+    this.inferior.clear();
     for (const [thread, { signal }] of this.intercepted) this.pass(thread, signal);
     this.connection.close();
     this.state = "detached";

@@ -1,61 +1,12 @@
 /** The emulator's own use of the host's files. These descriptors are the host's. */
-import { Struct, stringOf } from "../abi/bytes.ts";
+
+import { fromBytes, Struct } from "../abi/bytes.ts";
 import { orFail } from "../abi/errno.ts";
+import { At, Open, PATH_MAX, Statx } from "../abi/files.ts";
 import { hostCall, type LinuxHost } from "../hosts/host.ts";
 
-export enum At {
-  workingDirectory = -100,
-  noFollow = 0x100,
-  emptyPath = 0x1000,
-}
-
-export enum Open {
-  read = 0,
-  write = 1,
-  accessMask = 3,
-  create = 0x40,
-  exclusive = 0x80,
-  truncate = 0x200,
-  append = 0x400,
-  directory = 0x10000,
-  noFollow = 0x20000,
-  nonBlocking = 0x800,
-  closeOnExec = 0x80000,
-  pathOnly = 0x200000,
-  unnamed = 0x400000,
-}
-
-export enum FileType {
-  mask = 0xf000,
-  pipe = 0x1000,
-  directory = 0x4000,
-  regular = 0x8000,
-}
-
-/** Offsets in `struct statx`, which all architectures share. */
-export enum Statx {
-  blockSize = 4,
-  links = 16,
-  user = 20,
-  group = 24,
-  mode = 28,
-  inode = 32,
-  fileSize = 40,
-  blocks = 48,
-  accessed = 64,
-  changed = 96,
-  modified = 112,
-  specialDevice = 128,
-  device = 136,
-  size = 256,
-  /** The mask that asks for what `stat` gives. */
-  basic = 0x7ff,
-}
-
-export const PATH_MAX = 4096;
-
 /** Fails the system call if the host does. */
-export function statusOf(host: LinuxHost, descriptor: number): Struct {
+export function statxOf(host: LinuxHost, descriptor: number): Struct {
   const status = new Struct(Statx.size);
   orFail(host.call(hostCall("statx", descriptor, "", At.emptyPath, Statx.basic, status.bytes)));
   return status;
@@ -90,7 +41,7 @@ export function readSmallFile(host: LinuxHost, path: string): Uint8Array | undef
 export function workingDirectory(host: LinuxHost): string {
   const path = new Uint8Array(PATH_MAX);
   const size = host.call(hostCall("getcwd", path, PATH_MAX));
-  return size > 0 ? stringOf(path.subarray(0, size - 1)) : ".";
+  return size > 0 ? fromBytes(path.subarray(0, size - 1)) : ".";
 }
 
 export const exists = (host: LinuxHost, path: string): boolean =>

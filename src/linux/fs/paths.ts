@@ -1,8 +1,10 @@
 /** From the guest's paths to the host's. All are byte strings. */
-import { stringOf } from "../abi/bytes.ts";
-import { Errno } from "../abi/errno.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fromBytes } from "../abi/bytes.ts";
+import { At } from "../abi/files.ts";
 import { hostCall, type LinuxHost } from "../hosts/host.ts";
-import { At, workingDirectory } from "./host-files.ts";
+import { workingDirectory } from "./host-files.ts";
 
 const MAX_LINKS = 40;
 /** A longer link is left for the host to follow. */
@@ -63,7 +65,7 @@ export class Paths {
       const length = this.host.call(hostCall("readlinkat", At.workingDirectory, candidate, linkTarget, MAX_TARGET));
       if (length < 0) return length === -Errno.EINVAL ? candidate : undefined;
       if (!follow || length === MAX_TARGET) return candidate;
-      const target = stringOf(linkTarget.subarray(0, length));
+      const target = fromBytes(linkTarget.subarray(0, length));
       candidate = (target.startsWith("/") ? this.root : candidate.slice(0, candidate.lastIndexOf("/") + 1)) + target;
     }
     return candidate;

@@ -2,7 +2,9 @@
  * The guest's numbering of file descriptors: the host's, with those that the emulator holds left out. The order is
  * kept, so the host's lowest free descriptor is the guest's too, and there is no table to keep in step.
  */
-import { Errno, fail } from "../abi/errno.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fail } from "../abi/errno.ts";
 
 /** No process has this descriptor, so the host answers EBADF. */
 const NEVER_OPEN = 0x7fffffff;

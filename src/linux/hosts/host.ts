@@ -1,9 +1,11 @@
 /** What the Linux layer needs from its host. */
+import type { OpenFlags } from "../../guest/linux-abi.ts";
 import type { Descriptors } from "./descriptors.ts";
 
 /**
  * A byte string is passed as a C string. The host may read and write a `Uint8Array`. A null pointer is 0, and any other
- * pointer is a number only when guest memory is flat (see `Pages.base`).
+ * pointer is a number only when guest memory is flat (see `Pages.base`). A structure that some host lays out in its own
+ * way, such as `stat` or `epoll_event`, is always a `Uint8Array`.
  */
 export type HostArgument = number | bigint | string | Uint8Array | Linked;
 
@@ -13,7 +15,7 @@ export interface Linked {
   readonly links: readonly (readonly [offset: number, target: HostArgument])[];
 }
 
-/** A Linux system call, with x86-64's name, constants and structures, and the host's descriptors. */
+/** A Linux system call, with the generic ABI's name, constants and structures, and the host's descriptors. */
 export interface HostCall {
   readonly name: string;
   readonly args: readonly HostArgument[];
@@ -21,6 +23,8 @@ export interface HostCall {
 
 export interface LinuxHost {
   readonly descriptors: Descriptors;
+  /** As the text of its /proc shows them, if they are not the generic ones. Calls take the generic ones regardless. */
+  readonly openFlags?: OpenFlags;
   /** Gives the result, or a negated errno: ENOSYS for a call that this host lacks. */
   call(call: HostCall): number;
   /** The absolute path of an open file, as a byte string, or "" if it has none. */
@@ -30,3 +34,9 @@ export interface LinuxHost {
 }
 
 export const hostCall = (name: string, ...args: HostArgument[]): HostCall => ({ name, args });
+
+/**
+ * A system call under way. It yields each host call that may block, or that must come from the guest's own thread, and
+ * is resumed with the result. So it never blocks the JavaScript thread itself.
+ */
+export type Steps<T = number> = Generator<HostCall, T, number>;

@@ -1,28 +1,20 @@
 /** `execve`. A guest program takes over this emulator, which stays warm. Any other program replaces it. */
 
+import { Errno } from "../../common/errno.ts";
 import { Signal } from "../../common/signal-numbers.ts";
-import { Header } from "../../ir/state.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, fail } from "../abi/errno.ts";
+import { fail, NO_RETURN_VALUE } from "../abi/errno.ts";
 import { ALL_SIGNALS, DEFAULT_ACTION, NO_STACK, SIG_IGN } from "../abi/signals.ts";
-import { hostCall } from "../hosts/host.ts";
+import { hostCall, type Steps } from "../hosts/host.ts";
 import { LoadError } from "../load/image.ts";
 import { loadProgram, type OpenProgram, openProgram } from "../load/program.ts";
-import { type Command, sizeOfStrings } from "../load/stack.ts";
+import { sizeOfStrings } from "../load/stack.ts";
 import { Resource } from "../process/limits.ts";
-import type { Process, Thread } from "../process/process.ts";
+import type { PendingExec, Process, Thread } from "../process/process.ts";
+import type { ExecArguments } from "../process/program.ts";
 import { releaseRobustFutexes } from "../process/robust-list.ts";
 import { collect, setAction } from "../signals/pending.ts";
-import { NO_RESULT, type Steps } from "../syscalls/syscall.ts";
 import { findProgram } from "./find-program.ts";
-
-/** An exec that is past failing, and waits for the process's other threads to end. */
-export interface Succession {
-  /** The first thread if it still lives, since the new program's thread must have the process's id. */
-  readonly heir: Thread;
-  readonly program: OpenProgram;
-  readonly signalMask: bigint;
-}
 
 const MAX_STRING = 128 << 10;
 const MAX_STRINGS = 6 << 20;
@@ -31,16 +23,17 @@ const WAKE_SIGNAL = Signal.BUS;
 const NAP_NANOSECONDS = 100_000;
 
 /** Reads the arguments and the environment, which with their pointers may take a quarter of the stack. */
-export function readCommand({ memory, process }: Thread, path: string, argsAt: number, environmentAt: number): Command {
+export function readCommand(
+  { memory, process }: Thread,
+  path: string,
+  argsAt: number,
+  environmentAt: number,
+): ExecArguments {
   const stackLimit = process.limits.get(Resource.stack).u64(0);
   let room = Math.max(MAX_STRING, Math.min(stackLimit / 4, MAX_STRINGS)) - sizeOfStrings([path]);
   const readList = (at: number): string[] => {
     const strings: string[] = [];
-    for (
-      let next = at && memory.struct(at, 8).u64(0);
-      next !== 0;
-      next = memory.struct(at + 8 * strings.length, 8).u64(0)
-    ) {
+    for (let next = at && memory.pointerAt(at); next !== 0; next = memory.pointerAt(at + 8 * strings.length)) {
       const text = memory.string(next, MAX_STRING, Errno.E2BIG);
       room -= text.length + 9;
       if (room < 0) fail(Errno.E2BIG);
@@ -52,7 +45,7 @@ export function readCommand({ memory, process }: Thread, path: string, argsAt: n
   return { path, args: args.length > 0 ? args : [""], environment: readList(environmentAt) };
 }
 
-export function execute(thread: Thread, hostPath: string, asked: Command, isNameLost = false): number {
+export function execve(thread: Thread, hostPath: string, asked: ExecArguments, isNameLost = false): number {
   const { process } = thread;
   const { limits } = process;
   const { file, command, isGuest } = limits.withSpareDescriptors(() =>
@@ -61,9 +54,9 @@ export function execute(thread: Thread, hostPath: string, asked: Command, isName
   if (!isGuest) return process.startScheduler()?.replace(thread, file, command) ?? -Errno.ENOEXEC;
 
   try {
-    const heir = [...process.threads].find(({ id }) => id === process.id) ?? thread;
+    const leader = [...process.threads].find(({ id }) => id === process.id) ?? thread;
     const program = limits.withSpareDescriptors(() => openProgram(process, file, command));
-    process.succession = { heir, program, signalMask: thread.signals.mask };
+    process.pendingExec = { leader, signalMask: thread.signals.mask, start: () => replaceProgram(leader, program) };
   } catch (error) {
     if (error instanceof LoadError) return -error.errno;
     throw error;
@@ -73,24 +66,30 @@ export function execute(thread: Thread, hostPath: string, asked: Command, isName
     other.cpu.interrupt();
     process.call("tgkill", process.id, other.id, WAKE_SIGNAL);
   }
-  return NO_RESULT;
+  return NO_RETURN_VALUE;
 }
 
-/** Each thread's part in an exec: the heir starts the new program, and the others end. */
-export function* succeed(thread: Thread, { heir, program, signalMask }: Succession): Steps<void> {
+/** Each thread's part in an exec: the leader starts the new program, and the others end. */
+export function* finishExec(thread: Thread, { leader, signalMask, start }: PendingExec): Steps<void> {
   const { process, signals } = thread;
   collect(thread);
-  if (thread !== heir) {
+  if (thread !== leader) {
     if (!process.scheduler?.setMask(ALL_SIGNALS)) return;
     process.threads.delete(thread);
     releaseRobustFutexes(thread);
   } else if (process.threads.size > 1) {
     yield hostCall("nanosleep", new Struct(16).set64(8, NAP_NANOSECONDS).bytes, 0);
   } else {
-    process.succession = undefined;
+    process.pendingExec = undefined;
     signals.pending = signals.pending.filter(({ signal }) => signal !== WAKE_SIGNAL);
-    Object.assign(signals, { mask: signalMask, waitMask: undefined, isHostMaskStale: true, stack: NO_STACK });
-    replaceProgram(thread, program);
+    Object.assign(signals, {
+      mask: signalMask,
+      waitMask: undefined,
+      isHostMaskStale: true,
+      stack: NO_STACK,
+      lastFault: undefined,
+    });
+    start();
   }
 }
 
@@ -105,14 +104,12 @@ function replaceProgram(thread: Thread, program: OpenProgram): void {
   options.beforeExec?.();
   forgetProgram(process);
 
-  cpu.bytes(Header.end, abi.guest.layout.end - Header.end).fill(0);
-  for (const field of [Header.rounding, Header.floatFlags]) cpu.set32(field, 0);
-  cpu.set32(Header.mode, cpu.get32(Header.mode) & ~0xffff);
+  cpu.reset(abi.guest.layout);
   try {
     loadProgram(thread, program);
   } catch (error) {
     if (!(error instanceof LoadError)) throw error;
-    process.ending = { signal: Signal.SEGV, report: error.message };
+    process.termination = { signal: Signal.SEGV, report: error.message };
     return;
   }
   host.closeForExec();
@@ -126,7 +123,7 @@ function forgetProgram(process: Process): void {
   timers.clear();
   actions.forEach((action, signal) => {
     const handler = action?.handler === SIG_IGN ? SIG_IGN : DEFAULT_ACTION.handler;
-    if (action && (action.handler !== handler || action.flags !== 0 || action.mask !== 0n)) {
+    if (action && (action.handler !== handler || action.flags !== 0 || action.restorer !== 0 || action.mask !== 0n)) {
       setAction(process, signal, { ...DEFAULT_ACTION, handler });
     }
   });

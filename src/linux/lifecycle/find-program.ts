@@ -1,14 +1,17 @@
 /** What `execve` is to run: it follows `#!` lines until it comes to a program, for the guest's machine or another. */
-import { Struct, stringOf } from "../abi/bytes.ts";
-import { Errno, fail, orFail } from "../abi/errno.ts";
-import { At, FileType, openToRead, readAt, Statx } from "../fs/host-files.ts";
-import type { Command } from "../load/stack.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fromBytes, Struct } from "../abi/bytes.ts";
+import { fail, orFail } from "../abi/errno.ts";
+import { At, FileType, Statx } from "../abi/files.ts";
+import { openToRead, readAt } from "../fs/host-files.ts";
 import type { Process } from "../process/process.ts";
+import type { ExecArguments } from "../process/program.ts";
 
 export interface Found {
   /** The host's path. */
   readonly file: string;
-  readonly command: Command;
+  readonly command: ExecArguments;
   readonly isGuest: boolean;
 }
 
@@ -26,7 +29,7 @@ function readHead(process: Process, file: string): string {
   orFail(process.call("faccessat", At.workingDirectory, file, X_OK));
   const descriptor = openToRead(process.host, file);
   if (descriptor === -Errno.EACCES) return "";
-  const head = stringOf(readAt(process.host, orFail(descriptor), 0, HEAD_BYTES));
+  const head = fromBytes(readAt(process.host, orFail(descriptor), 0, HEAD_BYTES));
   process.call("close", descriptor);
   return head;
 }
@@ -40,7 +43,7 @@ function parseScriptLine(head: string): string[] {
 }
 
 /** `file` is the host's path for `command.path`. If `isNameLost`, that name will mean nothing to an interpreter. */
-export function findProgram(process: Process, file: string, command: Command, isNameLost: boolean): Found {
+export function findProgram(process: Process, file: string, command: ExecArguments, isNameLost: boolean): Found {
   const { abi, paths } = process;
   // A host's interpreter knows nothing of the root, so it needs other names for its scripts.
   const hostName = (name: string, found: string): string => (paths.root && found.startsWith(paths.root) ? found : name);

@@ -1,11 +1,9 @@
-/** `clone` without CLONE_THREAD: a new process, which is a copy of this one with only the calling thread. */
-import { Header } from "../../ir/state.ts";
+import { Errno } from "../../common/errno.ts";
 import { Variant } from "../../runtime/translator.ts";
-import { Errno } from "../abi/errno.ts";
 import { ALL_SIGNALS } from "../abi/signals.ts";
+import type { Steps } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
-import type { Steps } from "../syscalls/syscall.ts";
 import { Clone, type CloneRequest, storeId } from "./clone.ts";
 
 /** What the host must not do: all else, such as new namespaces, is left to it. */
@@ -55,7 +53,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
     // The debugger stays with the parent, and its breakpoints must not stop the child.
     process.debugger = undefined;
     process.translator.flush();
-    cpu.set32(Header.mode, cpu.get32(Header.mode) & ~Variant.step);
+    cpu.variant &= ~Variant.step;
   }
 
   if (stack !== 0) cpu.setNumber(abi.stackPointer, stack);

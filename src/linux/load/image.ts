@@ -1,8 +1,10 @@
 /** An ELF file that is open, checked, and ready to be mapped. */
+
+import { Errno } from "../../common/errno.ts";
 import { type Elf, ElfError, type ElfSource, ElfType, readElf, type Segment, SegmentType } from "../../formats/elf.ts";
-import { decodeText, stringOf } from "../abi/bytes.ts";
-import { Errno } from "../abi/errno.ts";
-import { FileType, openToRead, PATH_MAX, readAt, Statx, statusOf } from "../fs/host-files.ts";
+import { decodeUtf8, fromBytes } from "../abi/bytes.ts";
+import { FileType, PATH_MAX, Statx } from "../abi/files.ts";
+import { openToRead, readAt, statxOf } from "../fs/host-files.ts";
 import { Access, MapFlag, PAGE, pageDown, pageUp } from "../memory/pages.ts";
 import type { Process } from "../process/process.ts";
 
@@ -27,7 +29,7 @@ const OPEN_FAILURES: Partial<Record<Errno, string>> = {
 };
 
 /** A name for a message, which stays on one line. */
-export const shown = (path: string): string => JSON.stringify(decodeText(path)).slice(1, -1);
+export const shown = (path: string): string => JSON.stringify(decodeUtf8(path)).slice(1, -1);
 
 export class Image implements ElfSource {
   readonly descriptor: number;
@@ -50,7 +52,7 @@ export class Image implements ElfSource {
       const cause = OPEN_FAILURES[errno] ?? `cannot be opened (${Errno[errno] ?? `errno ${errno}`})`;
       throw new LoadError(`${shown(path)}: ${cause}`, errno, errno === Errno.ENOENT || errno === Errno.ENOTDIR);
     }
-    const status = statusOf(host, this.descriptor);
+    const status = statxOf(host, this.descriptor);
     const type = status.u16(Statx.mode) & FileType.mask;
     this.size = status.u64(Statx.fileSize);
     try {
@@ -84,7 +86,7 @@ export class Image implements ElfSource {
   /** The guest's path of the dynamic loader that it asks for. */
   get interpreter(): string | undefined {
     const segment = this.elf.segments.find(({ type }) => type === SegmentType.interpreter);
-    return segment && stringOf(this.read(segment.offset, Math.min(segment.fileSize, PATH_MAX))).split("\0")[0];
+    return segment && fromBytes(this.read(segment.offset, Math.min(segment.fileSize, PATH_MAX))).split("\0")[0];
   }
 
   read(offset: number, length: number): Uint8Array {
@@ -120,7 +122,7 @@ export class Image implements ElfSource {
     if (/^is (truncated|damaged|empty)/.test(problem)) return "copy or build it again";
     if (problem.startsWith("is built for")) return `build it for ${machine} Linux`;
     if (problem.includes("linked")) return "link it into a program";
-    const isScript = stringOf(readAt(this.process.host, this.descriptor, 0, 2)) === "#!";
+    const isScript = fromBytes(readAt(this.process.host, this.descriptor, 0, 2)) === "#!";
     return isScript ? `to run a script, name a ${machine} interpreter before it` : `name a ${machine} Linux program`;
   }
 }

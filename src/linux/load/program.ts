@@ -2,14 +2,18 @@
  * Starts a program, in the two steps of `execve`: `openProgram` may refuse it and changes nothing, and `loadProgram`
  * puts it in an empty address space.
  */
+
+import { Errno } from "../../common/errno.ts";
 import { PROGRAM_HEADER_SIZE, SegmentType } from "../../formats/elf.ts";
-import { Errno, SyscallFailure } from "../abi/errno.ts";
+import { Auxiliary, type AuxiliaryEntry } from "../../guest/linux-abi.ts";
+import { SyscallFailure } from "../abi/errno.ts";
 import { exists } from "../fs/host-files.ts";
 import { Access, MapFlag, PAGE, pageUp } from "../memory/pages.ts";
 import { Resource } from "../process/limits.ts";
 import type { Process, Thread } from "../process/process.ts";
+import type { ExecArguments, LoadedProgram } from "../process/program.ts";
 import { Image, LoadError, shown } from "./image.ts";
-import { Auxiliary, buildStack, type Command, type InitialStack, sizeOfStrings } from "./stack.ts";
+import { buildStack, sizeOfStrings } from "./stack.ts";
 
 /** Where a position-independent program goes, and its heap, which has more room above the libraries. */
 const RELOCATED_PROGRAM = 0x1000_0000;
@@ -23,13 +27,9 @@ const STACK_FLAGS = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve;
 export const PR_SET_NAME = 15;
 
 export interface OpenProgram {
-  readonly command: Command;
+  readonly command: ExecArguments;
   readonly main: Image;
   readonly loader: Image | undefined;
-}
-
-export interface Program {
-  readonly stack: InitialStack;
 }
 
 function openLoader(process: Process, main: Image, loader: string): Image {
@@ -48,7 +48,7 @@ function openLoader(process: Process, main: Image, loader: string): Image {
 }
 
 /** `file` is the host's path of the program. Throws a `LoadError`. */
-export function openProgram(process: Process, file: string, command: Command): OpenProgram {
+export function openProgram(process: Process, file: string, command: ExecArguments): OpenProgram {
   const main = new Image(process, file);
   try {
     const loader = main.interpreter;
@@ -76,7 +76,7 @@ function mapStack(process: Process, { command, main }: OpenProgram): void {
   memory.ceiling = memory.stackTop - (isCompact ? fastLimit / 8 : MAX_STACK) - STACK_GAP;
 }
 
-function mapProgram(process: Process, program: OpenProgram): { entry: number } & Program {
+function mapProgram(process: Process, program: OpenProgram): { entry: number } & LoadedProgram {
   const { abi, memory, options } = process;
   const { command, main, loader } = program;
   mapStack(process, program);
@@ -90,7 +90,7 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
 
   const { headerOffset, segments, entry } = main.elf;
   const holder = main.loads.find(({ offset, fileSize }) => offset <= headerOffset && headerOffset < offset + fileSize);
-  const auxiliary: [Auxiliary, number][] = [
+  const auxiliary: AuxiliaryEntry[] = [
     [Auxiliary.capabilities, abi.capabilities],
     [Auxiliary.pageSize, PAGE],
     [Auxiliary.clockTicks, 100],
@@ -105,6 +105,7 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
     [Auxiliary.group, process.call("getgid")],
     [Auxiliary.effectiveGroup, process.call("getegid")],
     [Auxiliary.secure, 0],
+    ...(abi.auxiliary ?? []),
   ];
   const random = new Uint8Array(16);
   if (options.random) options.random(random);

@@ -1,7 +1,9 @@
 /** Names for guest addresses, read on demand from the files that are mapped there. */
+
 import { hex } from "../../common/hex.ts";
 import { ElfError, readSymbols } from "../../formats/elf.ts";
-import { decodeText } from "../abi/bytes.ts";
+import { decodeUtf8 } from "../abi/bytes.ts";
+
 import type { Process } from "../process/process.ts";
 import { Image, LoadError } from "./image.ts";
 
@@ -55,7 +57,7 @@ export class Symbols {
       else high = middle;
     }
     const nearest: Placed | undefined = symbols[low - 1];
-    const file = decodeText(path.slice(path.lastIndexOf("/") + 1));
+    const file = decodeUtf8(path.slice(path.lastIndexOf("/") + 1));
     // A label in assembly code has no size.
     if (!nearest || (nearest.size > 0 && offset >= nearest.offset + nearest.size)) return { file, offset };
     return { file, symbol: nearest.name, offset: offset - nearest.offset };

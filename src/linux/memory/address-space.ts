@@ -2,14 +2,17 @@
  * A process's address space: what is mapped, and where new mappings go. The layout is the same in every run. Code goes
  * below 2 GiB while there is room, because such addresses make shorter host code; data goes down from the top.
  */
-import { Errno, fail, orFail } from "../abi/errno.ts";
-import { FileType, Statx, statusOf } from "../fs/host-files.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fail, orFail } from "../abi/errno.ts";
+import { FileType, Statx } from "../abi/files.ts";
+import { statxOf } from "../fs/host-files.ts";
 import type { LinuxHost } from "../hosts/host.ts";
 import { GuestMemory } from "./guest-memory.ts";
-import type { MappedFile, Mapping } from "./mappings.ts";
+import type { MappedFile, ProcessMapping } from "./mappings.ts";
 import { Access, MapFlag, PAGE, type Pages, pageUp } from "./pages.ts";
 
-export const LOWEST_ADDRESS = 0x10000;
+export const MMAP_MIN_ADDRESS = 0x10000;
 const CODE_FLOOR = 2 ** 30;
 const CODE_CEILING = 2 ** 31;
 /** A larger file is probably data. */
@@ -40,8 +43,9 @@ export class AddressSpace extends GuestMemory {
     pages: Pages,
     private readonly host: LinuxHost,
     readonly limit: number,
+    tagBits = 0,
   ) {
-    super(pages);
+    super(pages, tagBits);
     this.ceiling = this.stackTop = limit;
   }
 
@@ -51,7 +55,7 @@ export class AddressSpace extends GuestMemory {
     const isCode = mayBeCode && length <= LARGEST_CODE;
     return (
       (isCode ? mappings.highestGap(length, CODE_FLOOR, Math.min(CODE_CEILING, this.ceiling)) : undefined) ??
-      mappings.highestGap(length, LOWEST_ADDRESS, this.ceiling) ??
+      mappings.highestGap(length, MMAP_MIN_ADDRESS, this.ceiling) ??
       (this.stackTop < this.limit ? mappings.highestGap(length, this.stackTop, this.limit) : undefined) ??
       fail(Errno.ENOMEM)
     );
@@ -64,7 +68,7 @@ export class AddressSpace extends GuestMemory {
 
   /** The descriptor is the host's. */
   mapFile(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): void {
-    const status = statusOf(this.host, descriptor);
+    const status = statxOf(this.host, descriptor);
     const isRegular = (status.u16(Statx.mode) & FileType.mask) === FileType.regular;
     const file: MappedFile = {
       path: this.host.pathOf(descriptor),
@@ -82,7 +86,7 @@ export class AddressSpace extends GuestMemory {
   }
 
   /** Whether a store, through this mapping or another, can change what it holds. */
-  mayChange({ access, shared, file }: Mapping): boolean {
+  mayChange({ access, shared, file }: ProcessMapping): boolean {
     return shared || (access & Access.write) !== 0 || (file !== undefined && this.sharedInodes.has(file.inode));
   }
 
@@ -138,7 +142,7 @@ export class AddressSpace extends GuestMemory {
     }
   }
 
-  private map(mapping: Mapping, flags: number, descriptor: number): void {
+  private map(mapping: ProcessMapping, flags: number, descriptor: number): void {
     const { start, end, access, offset } = mapping;
     orFail(this.mapPages(start, end - start, access, flags, descriptor, offset));
     this.discardCode(start, end);

@@ -1,14 +1,34 @@
 /** Reads and writes of the guest's memory, as the kernel makes them: a bad address fails the call with EFAULT. */
-import { Struct, stringOf } from "../abi/bytes.ts";
-import { Errno, fail } from "../abi/errno.ts";
-import { PATH_MAX } from "../fs/host-files.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fromBytes, Struct } from "../abi/bytes.ts";
+import { fail } from "../abi/errno.ts";
+import { PATH_MAX } from "../abi/files.ts";
 import { Mappings } from "./mappings.ts";
 import { Access, PAGE, type Pages, pageDown } from "./pages.ts";
 
 export class GuestMemory {
   readonly mappings = new Mappings();
 
-  constructor(readonly pages: Pages) {}
+  constructor(
+    readonly pages: Pages,
+    private readonly tagBits: number,
+  ) {}
+
+  /** The address in a pointer, given as two halves. The tag goes first, since a double cannot hold both. */
+  untag(low: number, high: number): number {
+    return ((high << this.tagBits) >> this.tagBits) * 2 ** 32 + (low >>> 0);
+  }
+
+  /** The address in a pointer that is a field of a structure. */
+  pointerIn(struct: Struct, offset: number): number {
+    return this.untag(struct.i32(offset), struct.i32(offset + 4));
+  }
+
+  /** The address in a pointer that is in memory. */
+  pointerAt(address: number): number {
+    return this.pointerIn(this.struct(address, 8), 0);
+  }
 
   /** How many bytes from `address` on, up to `length`, can be touched. JavaScript must touch no others. */
   extent(address: number, length: number, access: Access): number {
@@ -72,8 +92,8 @@ export class GuestMemory {
       this.check(at, Math.max(1, length), Access.read);
       const bytes = this.pages.bytes(at, length, false);
       const end = bytes.indexOf(0);
-      if (end >= 0) return text + stringOf(bytes.subarray(0, end));
-      text += stringOf(bytes);
+      if (end >= 0) return text + fromBytes(bytes.subarray(0, end));
+      text += fromBytes(bytes);
     }
     return fail(tooLong);
   }

@@ -11,7 +11,7 @@ export interface MappedFile {
   readonly size: number;
 }
 
-export interface Mapping {
+export interface ProcessMapping {
   readonly start: number;
   readonly end: number;
   readonly access: Access;
@@ -25,13 +25,13 @@ export interface Mapping {
   readonly isLostInFork?: boolean;
 }
 
-function clip(mapping: Mapping, from: number, to: number): Mapping {
+function clip(mapping: ProcessMapping, from: number, to: number): ProcessMapping {
   const start = Math.max(from, mapping.start);
   const offset = mapping.file ? mapping.offset + start - mapping.start : 0;
   return { ...mapping, start, end: Math.min(to, mapping.end), offset };
 }
 
-const continues = (a: Mapping, b: Mapping): boolean =>
+const continues = (a: ProcessMapping, b: ProcessMapping): boolean =>
   a.end === b.start &&
   a.access === b.access &&
   a.shared === b.shared &&
@@ -41,16 +41,16 @@ const continues = (a: Mapping, b: Mapping): boolean =>
   (a.file ? a.offset + a.end - a.start === b.offset : !a.shared);
 
 export class Mappings {
-  readonly list: Mapping[] = [];
+  readonly list: ProcessMapping[] = [];
 
-  find(address: number): Mapping | undefined {
+  find(address: number): ProcessMapping | undefined {
     const mapping = this.list[this.indexAfter(address)];
     return mapping && mapping.start <= address ? mapping : undefined;
   }
 
   /** The parts of mappings that lie in a range. */
-  within(start: number, end: number): Mapping[] {
-    const parts: Mapping[] = [];
+  within(start: number, end: number): ProcessMapping[] {
+    const parts: ProcessMapping[] = [];
     for (let i = this.indexAfter(start); i < this.list.length && this.list[i].start < end; i++) {
       parts.push(clip(this.list[i], start, end));
     }
@@ -85,7 +85,7 @@ export class Mappings {
   }
 
   /** Replaces whatever is in the mapping's range. */
-  add(mapping: Mapping): void {
+  add(mapping: ProcessMapping): void {
     const { list } = this;
     const index = this.remove(mapping.start, mapping.end);
     list.splice(index, 0, mapping);

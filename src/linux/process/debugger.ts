@@ -1,9 +1,9 @@
 /** The points at which a debugger takes part in running a process. */
 import type { CodeSource } from "../../runtime/code-source.ts";
 import type { Struct } from "../abi/bytes.ts";
-import type { Pending } from "../abi/signals.ts";
-import type { Steps } from "../syscalls/syscall.ts";
-import type { Ending, Thread } from "./process.ts";
+import type { Steps } from "../hosts/host.ts";
+import type { Termination, Thread } from "./process.ts";
+import type { Pending } from "./signal-state.ts";
 
 /** As a `CodeSource` it gives the guest's code with the breakpoints in it. Any method may stop the whole process. */
 export interface Debugger extends CodeSource {
@@ -18,5 +18,5 @@ export interface Debugger extends CodeSource {
   claims(info: Struct): boolean;
   /** The thread is about to start a new program. */
   replaced(thread: Thread): void;
-  ended(ending: Ending): void;
+  ended(termination: Termination): void;
 }

@@ -1,6 +1,8 @@
 /** Resource limits. Those that would starve the emulator are kept here, and the rest are the host's. */
+
+import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, fail, orFail } from "../abi/errno.ts";
+import { fail, orFail } from "../abi/errno.ts";
 import { hostCall, type LinuxHost } from "../hosts/host.ts";
 
 export enum Resource {

@@ -1,14 +1,16 @@
 /** The files of /proc in which the host would describe the emulator and not the guest. */
-import { bytesOf, stringOf } from "../abi/bytes.ts";
+
+import { fromBytes, toBytes } from "../abi/bytes.ts";
+import { convertOpenFlags } from "../abi/open-flags.ts";
 import { bitOf, hasHandler } from "../abi/signals.ts";
 import { readSmallFile } from "../fs/host-files.ts";
-import type { Mapping } from "../memory/mappings.ts";
+import type { ProcessMapping } from "../memory/mappings.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import type { Process } from "./process.ts";
 
 const padded = (value: number, width: number): string => value.toString(16).padStart(width, "0");
 
-function mapLine({ start, end, access, shared, file, offset, label }: Mapping): string {
+function mapLine({ start, end, access, shared, file, offset, label }: ProcessMapping): string {
   const flags = [..."rwx"].map((letter, i) => (access & (1 << i) ? letter : "-")).join("") + (shared ? "s" : "p");
   const device = `${padded(file?.major ?? 0, 2)}:${padded(file?.minor ?? 0, 2)}`;
   const line = `${padded(start, 8)}-${padded(end, 8)} ${flags} ${padded(offset, 8)} ${device} ${file?.inode ?? 0} `;
@@ -17,7 +19,7 @@ function mapLine({ start, end, access, shared, file, offset, label }: Mapping): 
 }
 
 /** The host's account of memory is not kept by mapping, so each counts as resident. */
-function detailedMapLines(mapping: Mapping): string {
+function detailedMapLines(mapping: ProcessMapping): string {
   const size = (mapping.end - mapping.start) / 1024;
   const fields = { Size: size, KernelPageSize: 4, MMUPageSize: 4, Rss: mapping.access ? size : 0, Swap: 0 };
   const lines = Object.entries(fields).map(([name, value]) => `${`${name}:`.padEnd(16)}${`${value}`.padStart(8)} kB\n`);
@@ -25,13 +27,13 @@ function detailedMapLines(mapping: Mapping): string {
   return `${mapLine(mapping)}${lines.join("")}VmFlags: ${flags.join("")}${mapping.shared ? "sh " : ""}\n`;
 }
 
-const sizeOf = ({ memory }: Process, counts: (mapping: Mapping) => boolean = () => true): number =>
+const sizeOf = ({ memory }: Process, counts: (mapping: ProcessMapping) => boolean = () => true): number =>
   memory.mappings.list.reduce((size, mapping) => size + (counts(mapping) ? mapping.end - mapping.start : 0), 0);
 
-const isData = ({ access, shared }: Mapping): boolean => (access & Access.write) !== 0 && !shared;
+const isData = ({ access, shared }: ProcessMapping): boolean => (access & Access.write) !== 0 && !shared;
 
 function guestText({ memory }: Process, start = 0, end = 0): string {
-  return stringOf(memory.read(start, memory.extent(start, end - start, Access.read)));
+  return fromBytes(memory.read(start, memory.extent(start, end - start, Access.read)));
 }
 
 /** The fields of `stat` are numbered from 1, and the second is a name that may hold spaces. */
@@ -87,7 +89,7 @@ function statm(process: Process, hostText: string): string {
 
 /** Each makes a file's contents. `hostText` gives the host's own version of it. */
 const OWN_FILES: Record<string, (process: Process, hostText: () => string) => string> = {
-  auxv: ({ program }) => (program ? stringOf(program.stack.auxiliaryVector) : ""),
+  auxv: ({ program }) => (program ? fromBytes(program.stack.auxiliaryVector) : ""),
   cmdline: (process) =>
     guestText(process, process.program?.stack.argumentsStart, process.program?.stack.environmentStart),
   environ: (process) =>
@@ -100,7 +102,7 @@ const OWN_FILES: Record<string, (process: Process, hostText: () => string) => st
 };
 
 function cpuInfo({ abi, host }: Process): string {
-  const online = stringOf(readSmallFile(host, "/sys/devices/system/cpu/online") ?? bytesOf("0"));
+  const online = fromBytes(readSmallFile(host, "/sys/devices/system/cpu/online") ?? toBytes("0"));
   const indexes = online.split(",").flatMap((range) => {
     const [first, last = first] = range.split("-").map(Number);
     return Array.from({ length: last - first + 1 }, (_, i) => first + i);
@@ -108,16 +110,27 @@ function cpuInfo({ abi, host }: Process): string {
   return indexes.map(abi.cpuInfo).join("");
 }
 
+const FDINFO = /^\/+proc\/.*\/fdinfo\/+\d+$/;
+
+/** The host shows its own open flags, in octal. */
+function descriptorInfo({ abi, host, paths }: Process, path: string): Uint8Array | undefined {
+  const bytes = abi.openFlags === host.openFlags ? undefined : readSmallFile(host, paths.toHost(path));
+  const convert = (octal: string): string =>
+    `0${convertOpenFlags(Number.parseInt(octal, 8), host.openFlags, abi.openFlags).toString(8)}`;
+  return bytes && toBytes(fromBytes(bytes).replace(/(?<=^flags:\t)\d+/m, convert));
+}
+
 /** The contents of a file that we make ourselves, or undefined if the host's will do. */
 export function procFile(process: Process, path: string): Uint8Array | undefined {
-  if (/^\/+proc\/+cpuinfo$/.test(path)) return bytesOf(cpuInfo(process));
+  if (/^\/+proc\/+cpuinfo$/.test(path)) return toBytes(cpuInfo(process));
+  if (FDINFO.test(path)) return descriptorInfo(process, path);
   const entry = process.paths.ownProcEntry(path);
   if (!entry || !Object.hasOwn(OWN_FILES, entry)) return undefined;
   let isMissing = false;
   const text = OWN_FILES[entry](process, () => {
     const bytes = readSmallFile(process.host, path);
     isMissing = !bytes;
-    return bytes ? stringOf(bytes) : "";
+    return bytes ? fromBytes(bytes) : "";
   });
-  return isMissing ? undefined : bytesOf(text);
+  return isMissing ? undefined : toBytes(text);
 }

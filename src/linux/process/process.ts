@@ -1,24 +1,32 @@
 /** The kernel's state for the guest's process and its threads. */
 import type { Backend } from "../../backend/backend.ts";
 import type { Cpu } from "../../backend/cpu.ts";
+import { Errno } from "../../common/errno.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import { Translator, type TranslatorOptions } from "../../runtime/translator.ts";
-import { Errno } from "../abi/errno.ts";
-import { type Action, newThreadSignals, type ThreadSignals } from "../abi/signals.ts";
+import type { Action } from "../abi/signals.ts";
 import { Paths } from "../fs/paths.ts";
 import { type HostArgument, hostCall, type LinuxHost } from "../hosts/host.ts";
-import type { Succession } from "../lifecycle/exec.ts";
-import type { Program } from "../load/program.ts";
 import { AddressSpace } from "../memory/address-space.ts";
 import { CodePages } from "../memory/code-pages.ts";
 import type { Pages } from "../memory/pages.ts";
-import { tellHostAll } from "../signals/pending.ts";
 import type { Debugger } from "./debugger.ts";
 import { Limits } from "./limits.ts";
+import type { LoadedProgram } from "./program.ts";
 import type { HeldParent, Scheduler } from "./scheduler.ts";
+import { newThreadSignals, type ThreadSignals, tellHostAll } from "./signal-state.ts";
 
 /** `report` is a line for the user about a crash. */
-export type Ending = { readonly status: number } | { readonly signal: number; readonly report?: string };
+export type Termination = { readonly status: number } | { readonly signal: number; readonly report?: string };
+
+/** An exec that is past failing, and waits for the process's other threads to end. */
+export interface PendingExec {
+  /** The first thread if it still lives, since the new program's thread must have the process's id. */
+  readonly leader: Thread;
+  readonly signalMask: bigint;
+  /** Puts the new program in the old one's place. */
+  start(): void;
+}
 
 export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "maxInstructions" | "timed"> {
   readonly abi: LinuxAbi;
@@ -65,11 +73,11 @@ export class Process {
   /** The parent, while it waits for this process in `vfork`. */
   vfork: HeldParent | undefined;
   /** An exec that is under way. */
-  succession: Succession | undefined;
+  pendingExec: PendingExec | undefined;
   /** What was last loaded. */
-  program: Program | undefined;
+  program: LoadedProgram | undefined;
   /** Once this is set, no thread runs again. */
-  ending: Ending | undefined;
+  termination: Termination | undefined;
 
   private readonly lacked = new Set<string>();
 
@@ -78,7 +86,7 @@ export class Process {
     this.abi = abi;
     this.host = host;
     this.id = this.call("getpid");
-    this.memory = new AddressSpace(pages, host, abi.addressLimit);
+    this.memory = new AddressSpace(pages, host, abi.addressLimit, abi.pointerTagBits);
     this.code = new CodePages(this.memory, (start, end) => this.invalidate(start, end));
     this.translator = new Translator({
       ...options,
@@ -157,6 +165,12 @@ export class Thread {
   /** An argument of the current system call, signed. Past 2^53 it is rounded. */
   argument(index: number): number {
     return this.cpu.getNumber(this.process.abi.syscallArguments[index]);
+  }
+
+  /** An argument that is a pointer, without its tag. */
+  pointer(index: number): number {
+    const register = this.process.abi.syscallArguments[index];
+    return this.memory.untag(this.cpu.get32(register), this.cpu.get32(register + 4));
   }
 
   /** An argument with all its 64 bits, which needs a bigint only when it is large. */

@@ -1,13 +1,12 @@
 /** The futexes that a thread holds as it dies, which the kernel marks so that their next owners can recover. */
+
 import { SyscallFailure } from "../abi/errno.ts";
+import { Futex, HAS_WAITERS, OWNER_DIED, OWNER_MASK, ROBUST_HEAD_SIZE } from "../abi/futex.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "./process.ts";
 
-export const ROBUST_HEAD_SIZE = 24;
 /** The kernel's bound, which also ends a circular list. */
 const MAX_ENTRIES = 2048;
-const FUTEX_WAKE = 1;
-const [HAS_WAITERS, OWNER_DIED, OWNER_MASK] = [1 << 31, 1 << 30, (1 << 30) - 1];
 
 /** The futex at an address, or undefined if it cannot be written. */
 export function futexWord({ memory }: Thread, at: number): Int32Array | undefined {
@@ -17,7 +16,7 @@ export function futexWord({ memory }: Thread, at: number): Int32Array | undefine
 }
 
 export function wakeOne({ memory, process }: Thread, at: number): void {
-  if (memory.pages.base !== undefined) process.call("futex", memory.pages.base + at, FUTEX_WAKE, 1);
+  if (memory.pages.base !== undefined) process.call("futex", memory.pages.base + at, Futex.wake, 1);
 }
 
 /** The low bit of a link marks a priority-inheriting futex, whose waiters the host wakes itself. */
@@ -43,9 +42,13 @@ export function releaseRobustFutexes(thread: Thread): void {
   thread.robustList = 0;
   try {
     const head = memory.struct(robustList, ROBUST_HEAD_SIZE);
-    const [offset, underWay] = [head.i64(8), head.u64(16)];
-    for (let link = head.u64(0), count = 0; link - (link % 2) !== robustList && count < MAX_ENTRIES; count++) {
-      const next = memory.struct(link - (link % 2), 8).u64(0);
+    const [offset, underWay] = [head.i64(8), memory.pointerIn(head, 16)];
+    for (
+      let link = memory.pointerIn(head, 0), count = 0;
+      link - (link % 2) !== robustList && count < MAX_ENTRIES;
+      count++
+    ) {
+      const next = memory.pointerAt(link - (link % 2));
       if (link !== underWay) release(thread, link, offset, false);
       link = next;
     }

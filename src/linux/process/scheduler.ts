@@ -1,18 +1,17 @@
 /** What the Linux layer needs from a host that runs threads in parallel and has signals of its own. */
 import type { HostThreads } from "../../backend/threads.ts";
-import type { HostCall } from "../hosts/host.ts";
-import type { Command } from "../load/stack.ts";
-import type { Steps } from "../syscalls/syscall.ts";
+import type { HostCall, Steps } from "../hosts/host.ts";
 import type { Thread } from "./process.ts";
+import type { ExecArguments } from "./program.ts";
 
 /** Asks for guest code to be run. The answer is the `Stop`. */
 export const RUN = undefined;
-export type Request = HostCall | typeof RUN;
+export type ThreadRequest = HostCall | typeof RUN;
 
 /** The current thread is the one that JavaScript is running on. */
 export interface Scheduler extends Pick<HostThreads, "setDisposition" | "setMask" | "takeSignals"> {
   /** Starts on the current thread's request, and gives the next thread to have its `answer`. That one is now current. */
-  perform(request: Request): Thread;
+  perform(request: ThreadRequest): Thread;
   /** Ends the current thread, and likewise gives the next. */
   retire(): Thread;
   /** Starts a thread, which does nothing until the current one makes a request. Fails by `fail`. */
@@ -30,7 +29,7 @@ export interface Scheduler extends Pick<HostThreads, "setDisposition" | "setMask
   /** Call it just before `fork`. */
   prepareVfork(thread: Thread, sharesMemory: boolean): Vfork;
   /** Runs one of the host's own programs in place of the emulator. It returns only if that fails. */
-  replace(thread: Thread, file: string, command: Command): number;
+  replace(thread: Thread, file: string, command: ExecArguments): number;
 }
 
 /** After the fork, the parent calls one of these and the child the other. */

@@ -3,6 +3,7 @@
 import { Fault } from "../../backend/memory-model.ts";
 import { hex } from "../../common/hex.ts";
 import { Signal, signalName } from "../../common/signal-numbers.ts";
+import type { MemoryFault } from "../../guest/linux-abi.ts";
 import { Header } from "../../ir/state.ts";
 import { Symbols } from "../load/symbols.ts";
 import { Access } from "../memory/pages.ts";
@@ -14,16 +15,18 @@ export interface Raised {
   readonly code: number;
   readonly address: bigint;
   readonly cause: string;
+  /** If it was a bad access. */
+  readonly access?: MemoryFault["access"];
 }
 
 const [SEGV_MAPERR, SEGV_ACCERR] = [1, 2];
 const [BUS_ADRALN, BUS_ADRERR] = [1, 2];
 
 const ACCESSES = [
-  { verb: "reading", access: Access.read, lacking: "readable" },
-  { verb: "writing", access: Access.write, lacking: "writable" },
-  { verb: "executing", access: Access.execute, lacking: "executable" },
-];
+  { verb: "reading", access: "read", lacking: "readable" },
+  { verb: "writing", access: "write", lacking: "writable" },
+  { verb: "executing", access: "execute", lacking: "executable" },
+] as const;
 
 /** For a thread that stopped with `Stop.fault`. */
 export function signalOfFault({ cpu, memory }: Thread): Raised {
@@ -34,12 +37,13 @@ export function signalOfFault({ cpu, memory }: Thread): Raised {
     signal,
     code,
     address,
+    access,
     cause: `${verb} address ${hex(address)}, which is ${why}`,
   });
   if (fault & Fault.misaligned) return raised(Signal.BUS, BUS_ADRALN, "misaligned");
   const mapping = memory.mappings.find(Number(address));
   if (!mapping) return raised(Signal.SEGV, SEGV_MAPERR, "not mapped");
-  const isAllowed = (mapping.access & access) !== 0;
+  const isAllowed = (mapping.access & Access[access]) !== 0;
   if (fault & Fault.bus || (isAllowed && mapping.file))
     return raised(Signal.BUS, BUS_ADRERR, "past the end of its file");
   return raised(Signal.SEGV, SEGV_ACCERR, `not ${lacking}`);

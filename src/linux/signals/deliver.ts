@@ -12,14 +12,14 @@ import {
   Info,
   isIgnored,
   Origin,
-  type Pending,
   SIG_DFL,
   STOPPING,
 } from "../abi/signals.ts";
 import type { Thread } from "../process/process.ts";
+import { actionOf, type Pending } from "../process/signal-state.ts";
 import { crashReport } from "./crash.ts";
 import { pushFrame } from "./frame.ts";
-import { actionOf, collect, force, hostMaskOf, setAction, takePending, unblocked } from "./pending.ts";
+import { collect, force, hostMaskOf, setAction, takePending, unblocked } from "./pending.ts";
 
 /** Takes one step towards having nothing to deliver. Gives false once the thread may run. */
 export function deliverNext(thread: Thread): boolean {
@@ -54,7 +54,8 @@ function deliver(thread: Thread, pending: Pending): void {
 
   if (!hasHandler(action)) {
     if (has(STOPPING, signal)) process.call("kill", process.id, signal);
-    else process.ending = { signal, report: has(DUMPING, signal) ? crashReport(thread, signal, cause) : undefined };
+    else
+      process.termination = { signal, report: has(DUMPING, signal) ? crashReport(thread, signal, cause) : undefined };
     return;
   }
 

@@ -1,19 +1,20 @@
 /** The frame that a signal handler finds on its stack, and the alternate stack that it may go on. */
+
+import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno } from "../abi/errno.ts";
 import {
   type Action,
   ActionFlag,
   type AlternateStack,
   Info,
   NO_STACK,
-  type Pending,
   readSet,
   StackFlag,
   writeSet,
 } from "../abi/signals.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
+import type { Pending } from "../process/signal-state.ts";
 import { setMask } from "./pending.ts";
 
 /** Offsets. A `siginfo_t` comes first, and then a `ucontext_t`, which ends with the registers. */
@@ -25,11 +26,11 @@ enum Frame {
 }
 
 export const STACK_T_SIZE = 24;
-const MIN_STACK_SIZE = 2048;
+const GENERIC_MIN_STACK_SIZE = 2048;
 const ALIGNMENT = 16;
 
-export const readStack = (from: Struct, at = 0): AlternateStack => ({
-  base: from.i64(at),
+export const readStack = ({ memory }: Thread, from: Struct, at = 0): AlternateStack => ({
+  base: memory.pointerIn(from, at),
   flags: from.i32(at + 8),
   size: from.u64(at + 16),
 });
@@ -57,7 +58,8 @@ export function setStack(thread: Thread, stack: AlternateStack): number {
   const mode = stack.flags & ~StackFlag.autoDisarm;
   if (holds(thread.signals.stack, stackPointerOf(thread))) return -Errno.EPERM;
   if (mode < 0 || mode > StackFlag.disable) return -Errno.EINVAL;
-  if (mode !== StackFlag.disable && stack.size < MIN_STACK_SIZE) return -Errno.ENOMEM;
+  const { minStackSize = GENERIC_MIN_STACK_SIZE } = thread.process.abi.signalFrame;
+  if (mode !== StackFlag.disable && stack.size < minStackSize) return -Errno.ENOMEM;
   thread.signals.stack = mode === StackFlag.disable ? { ...NO_STACK, flags: stack.flags } : stack;
   return 0;
 }
@@ -73,14 +75,14 @@ function returnAddress({ memory, process }: Thread): number {
   return page;
 }
 
-const registersIn = ({ bytes }: Struct): DataView => new DataView(bytes.buffer, bytes.byteOffset + Frame.registers);
+const registersIn = ({ bytes }: Struct): DataView => new Struct(bytes.subarray(Frame.registers)).view;
 
 /** Sets the thread to run a handler. Gives false if its stack has no room. */
-export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, flags }: Action): boolean {
+export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, flags, restorer }: Action): boolean {
   const { cpu, memory, process, signals } = thread;
   const { signalFrame } = process.abi;
   const { stack } = signals;
-  const frame = new Struct(Frame.registers + signalFrame.contextSize);
+  const frame = new Struct(Frame.registers + signalFrame.contextSize + (signalFrame.extraSize?.(cpu) ?? 0));
   const size = frame.bytes.length;
 
   let top = stackPointerOf(thread);
@@ -95,10 +97,15 @@ export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, 
   frame.bytes.set(info);
   writeStack(frame, stack, Frame.stack);
   writeSet(frame, signals.mask, Frame.mask);
-  signalFrame.save(cpu, registersIn(frame));
+  signalFrame.save(cpu, registersIn(frame), signals.lastFault);
   memory.write(at, frame.bytes);
-  const args = [signal, at, at + Frame.context];
-  signalFrame.enter(cpu, { handler, stack: at, returnAddress: returnAddress(thread), args });
+  signalFrame.enter(cpu, {
+    handler,
+    stack: at,
+    context: at + Frame.registers,
+    returnAddress: flags & ActionFlag.restorer ? restorer : returnAddress(thread),
+    args: [signal, at, at + Frame.context],
+  });
   if (stack.flags & StackFlag.autoDisarm) signals.stack = NO_STACK;
   return true;
 }
@@ -111,7 +118,9 @@ export function popFrame(thread: Thread): boolean {
   if (memory.extent(at, size, Access.read) < size) return false;
   const frame = memory.struct(at, size);
   setMask(thread, readSet(frame, Frame.mask));
-  if (!signalFrame.restore(cpu, registersIn(frame))) return false;
-  setStack(thread, readStack(frame, Frame.stack));
+  const readExtra = (length: number): DataView | undefined =>
+    memory.extent(at + size, length, Access.read) === length ? memory.struct(at + size, length).view : undefined;
+  if (!signalFrame.restore(cpu, registersIn(frame), readExtra)) return false;
+  setStack(thread, readStack(thread, frame, Frame.stack));
   return true;
 }

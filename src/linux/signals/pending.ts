@@ -1,59 +1,35 @@
 /** Dispositions and masks, and the signals that wait for a thread. */
-import { Disposition } from "../../backend/threads.ts";
+
+import { Errno } from "../../common/errno.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, fail } from "../abi/errno.ts";
+import { fail } from "../abi/errno.ts";
 import {
   type Action,
   ActionFlag,
   bitOf,
   DEFAULT_ACTION,
-  DUMPING,
   FAULTS,
   FIRST_REAL_TIME,
-  HARMLESS,
   has,
   hasHandler,
   Info,
   infoOf,
   isIgnored,
-  LAST_SIGNAL,
   MEMORY_FAULTS,
   Origin,
-  type Pending,
-  SIG_DFL,
   SIG_IGN,
-  STOPPING,
   UNBLOCKABLE,
 } from "../abi/signals.ts";
 import type { Process, Thread } from "../process/process.ts";
+import { actionOf, type Pending, tellHost } from "../process/signal-state.ts";
 import type { Raised } from "./crash.ts";
-
-export const actionOf = ({ actions }: Process, signal: number): Action => actions[signal] ?? DEFAULT_ACTION;
 
 export function setAction(process: Process, signal: number, action: Action): void {
   process.actions[signal] = action;
   tellHost(process, signal);
   if (!isIgnored(action, signal)) return;
   for (const { signals } of process.threads) signals.pending = signals.pending.filter((one) => one.signal !== signal);
-}
-
-/** Some default actions are ours too: a crash gets a report and no core of Node's, and a debugger sees any death. */
-function tellHost(process: Process, signal: number): void {
-  const action = actionOf(process, signal);
-  const watched = process.debugger ? ~(HARMLESS | STOPPING) : DUMPING;
-  const flags = action.flags & (ActionFlag.noChildStop | ActionFlag.noChildWait | ActionFlag.restart);
-  let disposition = Disposition.catch;
-  if (action.handler === SIG_IGN) disposition = Disposition.ignore;
-  else if (action.handler === SIG_DFL && !has(watched, signal)) disposition = Disposition.default;
-  process.scheduler?.setDisposition(signal, disposition, hasHandler(action) ? flags : flags | ActionFlag.restart);
-}
-
-/** Tells a new scheduler of each disposition that differs from a new process's. */
-export function tellHostAll(process: Process): void {
-  for (let signal = 1; signal <= LAST_SIGNAL; signal++) {
-    if (process.actions[signal] || process.debugger || has(DUMPING, signal)) tellHost(process, signal);
-  }
 }
 
 export const hostMaskOf = (mask: bigint): bigint => mask & ~MEMORY_FAULTS;
@@ -86,8 +62,9 @@ export function sendSignal(thread: Thread, signal: number): void {
 }
 
 /** Raises a signal that the thread cannot go on without. If it is blocked or ignored, it kills. */
-export function force(thread: Thread, { signal, code, address, cause }: Raised): void {
+export function force(thread: Thread, { signal, code, address, cause, access }: Raised): void {
   const { process, signals } = thread;
+  if (access) signals.lastFault = { address, access };
   if (has(signals.mask, signal) || actionOf(process, signal).handler === SIG_IGN) {
     setAction(process, signal, DEFAULT_ACTION);
     signals.mask &= ~bitOf(signal);

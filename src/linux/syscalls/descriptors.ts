@@ -1,6 +1,11 @@
 /** Calls on open files. */
+
+import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, orFail } from "../abi/errno.ts";
+import { orFail } from "../abi/errno.ts";
+import { Fcntl } from "../abi/files.ts";
+import { convertOpenFlags } from "../abi/open-flags.ts";
+import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
@@ -19,7 +24,6 @@ import {
   opening,
   output,
   type Parameter,
-  type Steps,
   type SyscallTable,
   text,
 } from "./syscall.ts";
@@ -38,7 +42,7 @@ export function returnPair({ descriptors, memory, process }: Thread, pair: Struc
 
 function pipe(thread: Thread, at: number, how: number): number {
   const pair = new Struct(8);
-  orFail(thread.process.call("pipe2", pair.bytes, how));
+  orFail(thread.process.call("pipe2", pair.bytes, convertOpenFlags(how, thread.process.abi.openFlags)));
   return returnPair(thread, pair, at);
 }
 
@@ -80,11 +84,16 @@ const LAST_FCNTL = 1036;
 
 function* fcntl(thread: Thread, _descriptor: number, command: number): Steps {
   if (command > LAST_FCNTL) return -Errno.EINVAL;
-  const result = yield* forward(thread, "fcntl", [fd, int, FCNTL_ARGUMENTS[command] ?? long]);
-  return command === 0 || command === 1030 ? thread.descriptors.toGuest(result) : result;
+  const { openFlags } = thread.process.abi;
+  const replaced: Record<number, number> = { 1: command };
+  if (command === Fcntl.setStatusFlags) replaced[2] = convertOpenFlags(thread.argument(2) | 0, openFlags);
+  const result = yield* forward(thread, "fcntl", [fd, int, FCNTL_ARGUMENTS[command] ?? long], replaced);
+  if (command === Fcntl.getStatusFlags && result >= 0) return convertOpenFlags(result, undefined, openFlags);
+  const isNew = command === Fcntl.duplicate || command === Fcntl.duplicateCloseOnExec;
+  return isNew ? thread.descriptors.toGuest(result) : result;
 }
 
-export const descriptorCalls: SyscallTable = {
+export const descriptorSyscalls: SyscallTable = {
   read: forwarded(fd, filled(countIn(2)), long),
   write: forwarded(fd, input(countIn(2)), long),
   pread64: forwarded(fd, filled(countIn(2)), long, long),

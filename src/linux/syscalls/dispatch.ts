@@ -1,12 +1,16 @@
 /** Finds the system call that a thread asks for, and carries it out. */
+
+import { Errno } from "../../common/errno.ts";
 import type { LinuxAbi, OwnSyscall } from "../../guest/linux-abi.ts";
-import { Errno, SyscallFailure } from "../abi/errno.ts";
-import { GENERIC, numbersOf } from "../abi/syscall-numbers.ts";
+import { NO_RETURN_VALUE, SyscallFailure } from "../abi/errno.ts";
+import { GENERIC, numbersOf, RENAMEAT } from "../abi/syscall-numbers.ts";
+import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
+import { renameat } from "./files.ts";
 import { forward } from "./forward.ts";
 import { raiseBrokenPipe } from "./signals.ts";
 import { formatCall, formatResult } from "./strace.ts";
-import { address, handled, isNarrow, Kind, NO_RESULT, type Steps, type Syscall } from "./syscall.ts";
+import { ArgumentKind, address, argumentAs, handled, type Syscall } from "./syscall.ts";
 import { syscallGroups } from "./tables.ts";
 
 /** `syscall` is missing for a call that Linux has and we do not. */
@@ -39,6 +43,7 @@ export function syscallsOf(abi: LinuxAbi): readonly (NumberedSyscall | undefined
   numbersOf(GENERIC).forEach((number, name) => {
     table[number] = { name, syscall: byName[name] };
   });
+  if (abi.hasRenameat) table[RENAMEAT] = { name: "renameat", syscall: renameat };
   for (const [number, own] of Object.entries(abi.syscalls)) {
     table[Number(number)] = { name: own.name, syscall: adapt(own) };
   }
@@ -56,20 +61,18 @@ export function* systemCall(thread: Thread): Steps {
   let result: number = -Errno.ENOSYS;
   try {
     if (syscall?.handler) {
-      const args = syscall.parameters.map(({ kind }, i) =>
-        isNarrow(kind) ? thread.argument(i) | 0 : thread.argument(i),
-      );
+      const args = syscall.parameters.map(({ kind }, i) => argumentAs(thread, kind, i));
       const outcome = syscall.handler(thread, ...args);
       result = typeof outcome === "number" ? outcome : yield* outcome;
     } else if (entry && syscall) {
       result = yield* forward(thread, entry.name, syscall.parameters);
-      if (syscall.result === Kind.descriptor) result = thread.descriptors.toGuest(result);
+      if (syscall.result === ArgumentKind.descriptor) result = thread.descriptors.toGuest(result);
     }
   } catch (error) {
     if (!(error instanceof SyscallFailure)) throw error;
     result = -error.errno;
   }
   if (entry && result === -Errno.EPIPE && !options.scheduler) raiseBrokenPipe(thread, entry.name);
-  if (traced) options.trace?.(result === NO_RESULT ? traced : `${traced} = ${formatResult(result, syscall)}`);
+  if (traced) options.trace?.(result === NO_RETURN_VALUE ? traced : `${traced} = ${formatResult(result, syscall)}`);
   return result;
 }

@@ -1,14 +1,17 @@
 /** Waiting on many descriptors, and the descriptors that exist to be waited on. */
-import { Struct, stringOf } from "../abi/bytes.ts";
-import { Errno, fail } from "../abi/errno.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fromBytes, Struct } from "../abi/bytes.ts";
+import { fail } from "../abi/errno.ts";
+import { EpollEvent } from "../abi/files.ts";
 import { SIGSET_SIZE } from "../abi/signals.ts";
 import { readSmallFile } from "../fs/host-files.ts";
-import { type HostArgument, hostCall } from "../hosts/host.ts";
+import { type HostArgument, hostCall, type Steps } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
-import { Loan } from "./loan.ts";
 import { waitMasked } from "./signals.ts";
 import {
+  ArgumentKind,
   address,
   fd,
   flags,
@@ -16,15 +19,14 @@ import {
   handled,
   input,
   int,
-  Kind,
   long,
   opening,
   output,
   path,
-  type Steps,
   type SyscallTable,
   TIME_SIZE,
 } from "./syscall.ts";
+import { UserBuffers } from "./user-buffers.ts";
 
 /** More than any process can have. */
 const MAX_DESCRIPTORS = 2 ** 20;
@@ -37,9 +39,9 @@ function* ppoll(thread: Thread, at: number, count: number, timeoutAt: number, ma
   const guest = memory.struct(at, count * POLLFD_SIZE);
   const host = new Struct(guest.bytes.slice());
   for (let i = 0; i < host.bytes.length; i += POLLFD_SIZE) host.set32(i, descriptors.toHost(guest.i32(i)));
-  const loan = new Loan(memory);
-  const timeout = loan.buffer(Kind.output, timeoutAt, TIME_SIZE);
-  const result = loan.settle(
+  const buffers = new UserBuffers(memory);
+  const timeout = buffers.buffer(ArgumentKind.output, timeoutAt, TIME_SIZE);
+  const result = buffers.copyOut(
     yield* waitMasked(thread, maskAt, maskSize, (mask) =>
       hostCall("ppoll", host.bytes, count, timeout, mask, SIGSET_SIZE),
     ),
@@ -72,7 +74,7 @@ function renumberSet(
 function boundedCount({ descriptors, process }: Thread, count: number): number {
   if (count <= 1024) return count;
   const status = readSmallFile(process.host, "/proc/self/status");
-  const tableSize = Number(/^FDSize:\s*(\d+)/m.exec(status ? stringOf(status) : "")?.[1] ?? 0);
+  const tableSize = Number(/^FDSize:\s*(\d+)/m.exec(status ? fromBytes(status) : "")?.[1] ?? 0);
   return Math.min(count, Math.max(1024, tableSize - descriptors.hidden.length));
 }
 
@@ -89,10 +91,10 @@ function* pselect(thread: Thread, asked: number, ...pointers: number[]): Steps {
         at && renumberSet(memory.read(at, setSize(count)), count, hostCount, (guest) => descriptors.toHost(guest)),
     );
   const maskPair = maskPairAt ? memory.struct(maskPairAt, 16) : new Struct(16);
-  const loan = new Loan(memory);
-  const timeout = loan.buffer(Kind.output, timeoutAt, TIME_SIZE);
-  const result = loan.settle(
-    yield* waitMasked(thread, maskPair.i64(0), maskPair.i64(8), (mask) =>
+  const buffers = new UserBuffers(memory);
+  const timeout = buffers.buffer(ArgumentKind.output, timeoutAt, TIME_SIZE);
+  const result = buffers.copyOut(
+    yield* waitMasked(thread, memory.pointerIn(maskPair, 0), maskPair.i64(8), (mask) =>
       hostCall("pselect6", hostCount, ...sets, timeout, mask && { bytes: maskPair.bytes, links: [[0, mask]] }),
     ),
   );
@@ -106,8 +108,6 @@ function* pselect(thread: Thread, asked: number, ...pointers: number[]): Steps {
   return result;
 }
 
-/** x86-64 alone packs `struct epoll_event`, with no padding between its 4 bytes of events and 8 of data. */
-const [EVENT_SIZE, HOST_EVENT_SIZE] = [16, 12];
 const EPOLL_CTL_DEL = 2;
 /** Any more are left for the next call. */
 const MAX_EVENTS = 1024;
@@ -119,31 +119,28 @@ function epollControl(
   target: number,
   at: number,
 ): number {
-  const event = operation === EPOLL_CTL_DEL ? 0 : memory.read(at, EVENT_SIZE).copyWithin(4, 8);
+  const event = operation === EPOLL_CTL_DEL ? 0 : memory.read(at, EpollEvent.size);
   return process.call("epoll_ctl", descriptors.toHost(epoll), operation, descriptors.toHost(target), event);
 }
 
 function* epollWait(thread: Thread, name: string, timeout: HostArgument): Steps {
   const { descriptors, memory } = thread;
-  const [epoll, at, asked] = [thread.argument(0) | 0, thread.argument(1), thread.argument(2) | 0];
+  const [epoll, at, asked] = [thread.argument(0) | 0, thread.pointer(1), thread.argument(2) | 0];
   if (asked <= 0) return -Errno.EINVAL;
   // The host is asked for no more events than can be handed over, since it reports some only once.
-  const room = Math.floor(memory.extent(at, Math.min(asked, MAX_EVENTS) * EVENT_SIZE, Access.write) / EVENT_SIZE);
-  if (room === 0) fail(Errno.EFAULT);
-  const packed = new Uint8Array(room * HOST_EVENT_SIZE);
-  const count = yield* waitMasked(thread, thread.argument(4), thread.argument(5), (mask) =>
-    hostCall(name, descriptors.toHost(epoll), packed, room, timeout, mask, SIGSET_SIZE),
+  const room = Math.floor(
+    memory.extent(at, Math.min(asked, MAX_EVENTS) * EpollEvent.size, Access.write) / EpollEvent.size,
   );
-  const events = new Uint8Array(Math.max(count, 0) * EVENT_SIZE);
-  for (let i = 0; i < count; i++) {
-    events.set(packed.subarray(i * HOST_EVENT_SIZE, (i + 1) * HOST_EVENT_SIZE), i * EVENT_SIZE);
-    events.copyWithin(i * EVENT_SIZE + 8, i * EVENT_SIZE + 4, i * EVENT_SIZE + HOST_EVENT_SIZE);
-  }
-  memory.write(at, events);
+  if (room === 0) fail(Errno.EFAULT);
+  const events = new Uint8Array(room * EpollEvent.size);
+  const count = yield* waitMasked(thread, thread.pointer(4), thread.argument(5), (mask) =>
+    hostCall(name, descriptors.toHost(epoll), events, room, timeout, mask, SIGSET_SIZE),
+  );
+  if (count > 0) memory.write(at, events.subarray(0, count * EpollEvent.size));
   return count;
 }
 
-export const eventCalls: SyscallTable = {
+export const eventSyscalls: SyscallTable = {
   ppoll: handled([address, int, address, address, long], ppoll),
   pselect6: handled([int, address, address, address, address, address], pselect),
   epoll_create1: opening(flags),

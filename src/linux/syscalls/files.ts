@@ -1,13 +1,18 @@
 /** Calls that name files and directories. */
-import { bytesOf, Struct, stringOf } from "../abi/bytes.ts";
-import { Errno, fail, orFail } from "../abi/errno.ts";
-import { At, Open, Statx, writeAll } from "../fs/host-files.ts";
-import { hostCall } from "../hosts/host.ts";
-import { Access } from "../memory/pages.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fromBytes, Struct, toBytes } from "../abi/bytes.ts";
+import { fail, orFail } from "../abi/errno.ts";
+import { At, ENTRY_NAME, Open, Stat, Statx } from "../abi/files.ts";
+import { convertOpenFlags } from "../abi/open-flags.ts";
+import { writeAll } from "../fs/host-files.ts";
+import { hostCall, type Steps } from "../hosts/host.ts";
+import { Access, PAGE } from "../memory/pages.ts";
 import { procFile } from "../process/proc-files.ts";
 import type { Process, Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
+  ArgumentKind,
   address,
   countIn,
   fd,
@@ -17,21 +22,17 @@ import {
   handled,
   input,
   int,
-  Kind,
   linkPath,
   long,
   mode,
   output,
   type Parameter,
   path,
-  type Steps,
   type Syscall,
   type SyscallTable,
   text,
 } from "./syscall.ts";
 
-const AT_SYMLINK_FOLLOW = 0x400;
-const AT_NO_AUTOMOUNT = 0x800;
 const STATFS_SIZE = 120;
 
 /** A call whose second argument is a path, and one of whose arguments may hold `AT_SYMLINK_NOFOLLOW`. */
@@ -54,8 +55,9 @@ function openContents(process: Process, contents: Uint8Array, closeOnExec: numbe
   return descriptor;
 }
 
-function* openat(thread: Thread, folder: number, nameAt: number, how: number, permissions: number): Steps {
+function* openat(thread: Thread, folder: number, nameAt: number, asked: number, permissions: number): Steps {
   const { process, descriptors } = thread;
+  const how = convertOpenFlags(asked, process.abi.openFlags);
   const name = thread.process.paths.anchored(folder, thread.memory.string(nameAt));
   const isPlainRead = (how & (Open.accessMask | Open.directory | Open.pathOnly)) === 0;
   const contents = isPlainRead && name.includes("proc/") ? procFile(process, name) : undefined;
@@ -70,37 +72,19 @@ const OPEN_HOW_SIZE = 24;
 
 /** A caller that restricts how its path is resolved gets that path as it is. */
 function* openat2(thread: Thread, _folder: number, _nameAt: number, howAt: number, size: number): Steps {
-  const isRestricted = size >= OPEN_HOW_SIZE && thread.memory.struct(howAt, OPEN_HOW_SIZE).u64(16) !== 0;
-  const parameters = [fd, isRestricted ? text : path, input(countIn(3)), long];
-  return thread.descriptors.toGuest(yield* forward(thread, "openat2", parameters));
+  if (size >= 0 && size < OPEN_HOW_SIZE) return -Errno.EINVAL;
+  if (size < 0 || size > PAGE) return -Errno.E2BIG;
+  const how = thread.memory.struct(howAt, size);
+  how.set32(0, convertOpenFlags(how.i32(0), thread.process.abi.openFlags));
+  const parameters = [fd, how.u64(16) !== 0 ? text : path, address, long];
+  return thread.descriptors.toGuest(yield* forward(thread, "openat2", parameters, { 2: how.bytes }));
 }
 
-/** The kernel's encoding of a device's major and minor numbers. */
-const deviceNumber = (major: number, minor: number): number =>
-  ((minor & 0xff) | (major << 8) | ((minor & ~0xff) << 12)) >>> 0;
-
-/** Writes the generic `struct stat`. The host's own differs, so we ask it for a `struct statx`. */
-function writeStatus({ memory, process }: Thread, folder: number, name: string, how: number, at: number): number {
-  const from = new Struct(Statx.size);
-  orFail(process.call("statx", folder, name, how | AT_NO_AUTOMOUNT, Statx.basic, from.bytes));
-  const to = new Struct(128);
-  const copy = (target: number, source: number, size: number): void => {
-    for (let i = 0; i < size; i++) to.bytes[target + i] = from.bytes[source + i];
-  };
-  to.set64(0, deviceNumber(from.u32(Statx.device), from.u32(Statx.device + 4)));
-  copy(8, Statx.inode, 8);
-  copy(16, Statx.mode, 2);
-  copy(20, Statx.links, 4);
-  copy(24, Statx.user, 4);
-  copy(28, Statx.group, 4);
-  to.set64(32, deviceNumber(from.u32(Statx.specialDevice), from.u32(Statx.specialDevice + 4)));
-  copy(48, Statx.fileSize, 8);
-  copy(56, Statx.blockSize, 4);
-  copy(64, Statx.blocks, 8);
-  copy(72, Statx.accessed, 12);
-  copy(88, Statx.modified, 12);
-  copy(104, Statx.changed, 12);
-  memory.write(at, to.bytes);
+/** Makes a host call whose `struct stat` is for the guest. */
+function returnStatus({ memory }: Thread, at: number, call: (status: Uint8Array) => number): number {
+  const { bytes } = new Struct(Stat.size);
+  orFail(call(bytes));
+  memory.write(at, bytes);
   return 0;
 }
 
@@ -108,11 +92,13 @@ function fstatat(thread: Thread, folder: number, nameAt: number, status: number,
   const name =
     nameAt === 0 && how & At.emptyPath ? "" : thread.process.paths.anchored(folder, thread.memory.string(nameAt));
   const hostPath = thread.process.paths.toHost(name, !(how & At.noFollow));
-  return writeStatus(thread, thread.descriptors.toHost(folder), hostPath, how, status);
+  return returnStatus(thread, status, (to) =>
+    thread.process.call("newfstatat", thread.descriptors.toHost(folder), hostPath, to, how),
+  );
 }
 
 const fstat = (thread: Thread, descriptor: number, status: number): number =>
-  descriptor < 0 ? -Errno.EBADF : writeStatus(thread, thread.descriptors.toHost(descriptor), "", At.emptyPath, status);
+  returnStatus(thread, status, (to) => thread.process.call("fstat", thread.descriptors.toHost(descriptor), to));
 
 const READLINK = [fd, linkPath, filled(countIn(3)), int];
 
@@ -123,7 +109,7 @@ function readlinkat(thread: Thread, folder: number, nameAt: number, buffer: numb
   if (process.paths.ownProcEntry(name) !== "exe") {
     return forward(thread, "readlinkat", READLINK, { 1: process.paths.toHost(name, false) });
   }
-  const target = bytesOf(process.paths.executable).subarray(0, size);
+  const target = toBytes(process.paths.executable).subarray(0, size);
   memory.write(buffer, target);
   return target.length;
 }
@@ -135,19 +121,17 @@ function chdir({ memory, process }: Thread, nameAt: number): number {
   return result === -Errno.ENOENT ? process.call("chdir", process.paths.toHost(name)) : result;
 }
 
-const ENTRY_NAME = 19;
-
 /** Renames the entries that are numbers, in place, and drops those that get no name. A name never grows. */
 function renameEntries(entries: Struct, rename: (number: number) => number | undefined): number {
   let size = 0;
   for (let at = 0, length = 0; at < entries.bytes.length; at += length) {
     length = entries.u16(at + 16);
     const entry = entries.bytes.slice(at, at + length);
-    const number = Number.parseInt(stringOf(entry.subarray(ENTRY_NAME)), 10);
+    const number = Number.parseInt(fromBytes(entry.subarray(ENTRY_NAME)), 10);
     if (!Number.isNaN(number)) {
       const renamed = rename(number);
       if (renamed === undefined) continue;
-      entry.fill(0, ENTRY_NAME).set(bytesOf(`${renamed}`), ENTRY_NAME);
+      entry.fill(0, ENTRY_NAME).set(toBytes(`${renamed}`), ENTRY_NAME);
     }
     entries.bytes.set(entry, size);
     size += length;
@@ -176,10 +160,17 @@ function* getdents(thread: Thread, folder: number, buffer: number): Steps {
 }
 
 const linkat = (thread: Thread): Steps =>
-  forward(thread, "linkat", [fd, thread.argument(4) & AT_SYMLINK_FOLLOW ? path : linkPath, fd, linkPath, flags]);
+  forward(thread, "linkat", [fd, thread.argument(4) & At.follow ? path : linkPath, fd, linkPath, flags]);
+
+const RENAME = [fd, linkPath, fd, linkPath];
+
+/** For the guests that have it. */
+export const renameat: Syscall = handled(RENAME, (thread) =>
+  forward(thread, "renameat2", [...RENAME, flags], { 4: 0 }),
+);
 
 /** The extended attributes of a file that is named by a path, by a link, or by a descriptor. */
-function attributeCalls(prefix: string, file: Parameter): SyscallTable {
+function attributeSyscalls(prefix: string, file: Parameter): SyscallTable {
   return {
     [`${prefix}setxattr`]: forwarded(file, text, input(countIn(3)), long, flags),
     [`${prefix}getxattr`]: forwarded(file, text, filled(countIn(3)), long),
@@ -188,9 +179,9 @@ function attributeCalls(prefix: string, file: Parameter): SyscallTable {
   };
 }
 
-export const fileCalls: SyscallTable = {
-  openat: handled([fd, path, flags, mode], openat, Kind.descriptor),
-  openat2: handled([fd, path, address, long], openat2, Kind.descriptor),
+export const fileSyscalls: SyscallTable = {
+  openat: handled([fd, path, flags, mode], openat, ArgumentKind.descriptor),
+  openat2: handled([fd, path, address, long], openat2, ArgumentKind.descriptor),
   newfstatat: handled([fd, path, address, flags], fstatat),
   fstat: handled([fd, address], fstat),
   statx: withLinkFlag("statx", 2, flags, flags, output(Statx.size)),
@@ -209,7 +200,7 @@ export const fileCalls: SyscallTable = {
   unlinkat: forwarded(fd, linkPath, flags),
   symlinkat: forwarded(text, fd, linkPath),
   linkat: handled([fd, linkPath, fd, linkPath, flags], linkat),
-  renameat2: forwarded(fd, linkPath, fd, linkPath, flags),
+  renameat2: forwarded(...RENAME, flags),
   truncate: forwarded(path, long),
   fchmod: forwarded(fd, mode),
   fchmodat: forwarded(fd, path, mode),
@@ -221,7 +212,7 @@ export const fileCalls: SyscallTable = {
   mount: forwarded(text, text, text, long, text),
   umount2: forwarded(text, flags),
   sync: forwarded(),
-  ...attributeCalls("", path),
-  ...attributeCalls("l", linkPath),
-  ...attributeCalls("f", fd),
+  ...attributeSyscalls("", path),
+  ...attributeSyscalls("l", linkPath),
+  ...attributeSyscalls("f", fd),
 };

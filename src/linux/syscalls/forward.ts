@@ -1,37 +1,42 @@
 /** Passes a system call to the host, with each argument translated as its kind says. */
 
-import { At } from "../fs/host-files.ts";
-import type { HostArgument } from "../hosts/host.ts";
+import { At } from "../abi/files.ts";
+import type { HostArgument, Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
-import { Loan } from "./loan.ts";
-import { Kind, type Parameter, type Steps } from "./syscall.ts";
+import { ArgumentKind, argumentAs, type Parameter } from "./syscall.ts";
+import { UserBuffers } from "./user-buffers.ts";
 
-function translate(thread: Thread, loan: Loan, parameters: readonly Parameter[], index: number): HostArgument {
+function translate(
+  thread: Thread,
+  buffers: UserBuffers,
+  parameters: readonly Parameter[],
+  index: number,
+): HostArgument {
   const { kind, size = 0 } = parameters[index];
   const { memory } = thread;
-  const value = thread.argument(index);
+  const value = argumentAs(thread, kind, index);
   switch (kind) {
-    case Kind.descriptor:
-      return thread.descriptors.toHost(value | 0);
-    case Kind.path:
-    case Kind.linkPath: {
+    case ArgumentKind.descriptor:
+      return thread.descriptors.toHost(value);
+    case ArgumentKind.path:
+    case ArgumentKind.linkPath: {
       const { paths } = thread.process;
       const folder =
-        parameters[index - 1]?.kind === Kind.descriptor ? thread.argument(index - 1) | 0 : At.workingDirectory;
-      return value && paths.toHost(paths.anchored(folder, memory.string(value)), kind === Kind.path);
+        parameters[index - 1]?.kind === ArgumentKind.descriptor ? thread.argument(index - 1) | 0 : At.workingDirectory;
+      return value && paths.toHost(paths.anchored(folder, memory.string(value)), kind === ArgumentKind.path);
     }
-    case Kind.text:
+    case ArgumentKind.text:
       return value && memory.string(value);
-    case Kind.input:
-    case Kind.output:
-    case Kind.filled: {
+    case ArgumentKind.input:
+    case ArgumentKind.output:
+    case ArgumentKind.filled: {
       const isNeeded = memory.pages.base === undefined && value !== 0;
-      return loan.buffer(kind, value, typeof size === "number" ? size : isNeeded ? size(thread) : 0);
+      return buffers.buffer(kind, value, typeof size === "number" ? size : isNeeded ? size(thread) : 0);
     }
-    case Kind.inputVector:
-      return loan.vector(Kind.input, value, thread.argument(index + 1) | 0);
-    case Kind.filledVector:
-      return loan.vector(Kind.filled, value, thread.argument(index + 1) | 0);
+    case ArgumentKind.inputVector:
+      return buffers.vector(ArgumentKind.input, value, thread.argument(index + 1) | 0);
+    case ArgumentKind.filledVector:
+      return buffers.vector(ArgumentKind.filled, value, thread.argument(index + 1) | 0);
     default:
       return thread.exactArgument(index);
   }
@@ -44,7 +49,7 @@ export function* forward(
   parameters: readonly Parameter[],
   replaced?: Readonly<Record<number, HostArgument>>,
 ): Steps {
-  const loan = new Loan(thread.memory);
-  const args = parameters.map((_, index) => replaced?.[index] ?? translate(thread, loan, parameters, index));
-  return loan.settle(yield { name, args });
+  const buffers = new UserBuffers(thread.memory);
+  const args = parameters.map((_, index) => replaced?.[index] ?? translate(thread, buffers, parameters, index));
+  return buffers.copyOut(yield { name, args });
 }

@@ -1,22 +1,24 @@
-/** `ioctl`. Requests have the same numbers and structures on the host, so we need only know what the argument is. */
-import { Errno, orFail } from "../abi/errno.ts";
-import { hostCall } from "../hosts/host.ts";
+/** `ioctl`. Every host has the generic requests and structures, so we need only know what the argument is. */
+
+import { Errno } from "../../common/errno.ts";
+import { orFail } from "../abi/errno.ts";
+import { Fcntl } from "../abi/files.ts";
+import { hostCall, type Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
-import { Loan } from "./loan.ts";
 import {
+  ArgumentKind,
   address,
   fd,
   flags,
   handled,
   input,
-  Kind,
   long,
   output,
   type Parameter,
-  type Steps,
   type SyscallTable,
 } from "./syscall.ts";
+import { UserBuffers } from "./user-buffers.ts";
 
 const TERMIOS_SIZE = 36;
 const IFREQ_SIZE = 40;
@@ -73,10 +75,10 @@ function argumentOf(request: number): Parameter | undefined {
 
 function* listInterfaces({ descriptors, memory }: Thread, descriptor: number, at: number): Steps {
   const list = memory.struct(at, 16);
-  const loan = new Loan(memory);
-  const links = [[8, loan.buffer(Kind.output, list.i64(8), list.i32(0))]] as const;
+  const buffers = new UserBuffers(memory);
+  const links = [[8, buffers.buffer(ArgumentKind.output, memory.pointerIn(list, 8), list.i32(0))]] as const;
   orFail(
-    loan.settle(yield hostCall("ioctl", descriptors.toHost(descriptor), SIOCGIFCONF, { bytes: list.bytes, links })),
+    buffers.copyOut(yield hostCall("ioctl", descriptors.toHost(descriptor), SIOCGIFCONF, { bytes: list.bytes, links })),
   );
   memory.write32(at, list.i32(0));
   return 0;
@@ -92,9 +94,13 @@ function* ioctl(thread: Thread, descriptor: number, signedRequest: number, at: n
     return yield hostCall("ioctl", descriptors.toHost(descriptor), request, range.bytes);
   }
   const argument = request === FS_IOC_FIEMAP ? output(32 + 56 * memory.struct(at, 32).u32(24)) : argumentOf(request);
-  if (!argument) return Math.min(0, thread.process.call("fcntl", descriptors.toHost(descriptor), 1)) || -Errno.ENOTTY;
+  if (!argument)
+    return (
+      Math.min(0, thread.process.call("fcntl", descriptors.toHost(descriptor), Fcntl.getDescriptorFlags)) ||
+      -Errno.ENOTTY
+    );
   const result = yield* forward(thread, "ioctl", [fd, flags, argument]);
   return request === TIOCGPTPEER ? descriptors.toGuest(result) : result;
 }
 
-export const ioctlCalls: SyscallTable = { ioctl: handled([fd, flags, address], ioctl) };
+export const ioctlSyscalls: SyscallTable = { ioctl: handled([fd, flags, address], ioctl) };

@@ -1,10 +1,15 @@
 /** System V's message queues, semaphores and shared memory, and POSIX's message queues. */
+
+import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, orFail } from "../abi/errno.ts";
+import { orFail } from "../abi/errno.ts";
+import { IpcCommand, PERMISSIONS_SIZE, SemaphoreStatus } from "../abi/ipc.ts";
+import type { Steps } from "../hosts/host.ts";
 import { Access, PAGE, pageDown, pageUp } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
+  ArgumentKind,
   address,
   countIn,
   fd,
@@ -14,76 +19,50 @@ import {
   handled,
   input,
   int,
-  Kind,
   long,
   mode,
   opening,
   output,
-  type Steps,
+  placement,
   type Syscall,
   type SyscallTable,
   text,
 } from "./syscall.ts";
 
-enum Command {
-  remove = 0,
-  set = 1,
-  status = 2,
-  information = 3,
-  getAll = 13,
-  setAll = 17,
-  statusByIndex = 18,
-  semaphoreInformation = 19,
-  anyStatusByIndex = 20,
-}
-
 const [SHM_RDONLY, SHM_RND, SHM_REMAP, SHM_EXEC] = [0x1000, 0x2000, 0x4000, 0x8000];
 const [QUEUE_STATUS_SIZE, SEGMENT_STATUS_SIZE, QUEUE_ATTRIBUTES_SIZE] = [120, 112, 64];
-/** Each status begins with the owner and the permissions. */
-const PERMISSIONS_SIZE = 48;
 const SEGMENT_LABEL = "/SYSV00000000 (deleted)";
 
 const control = (name: string, size: number): Syscall =>
   handled([int, int, address], (thread, _id, command) => {
-    const buffer = command === Command.set ? input(size) : output(command === Command.remove ? 0 : size);
+    const buffer = command === IpcCommand.set ? input(size) : output(command === IpcCommand.remove ? 0 : size);
     return forward(thread, name, [int, int, buffer]);
   });
 
-/** Where the generic `struct semid_ds` has its two times and its count. x86-64 alone pads the times. */
-const SEMAPHORE_FIELDS = [
-  { guest: 48, host: 48 },
-  { guest: 56, host: 64 },
-  { guest: 64, host: 80 },
-];
-const [SEMAPHORE_STATUS_SIZE, HOST_SEMAPHORE_STATUS_SIZE] = [88, 104];
-
-function semctl(thread: Thread, id: number, index: number, command: Command, at: number): number | Steps {
+function semctl(thread: Thread, id: number, index: number, command: IpcCommand, at: number): number | Steps {
   const { memory, process } = thread;
-  const status = new Struct(HOST_SEMAPHORE_STATUS_SIZE);
+  const status = new Struct(SemaphoreStatus.size);
   switch (command) {
-    case Command.set:
+    case IpcCommand.set:
       status.bytes.set(memory.read(at, PERMISSIONS_SIZE));
       return process.call("semctl", id, index, command, status.bytes);
-    case Command.status:
-    case Command.statusByIndex:
-    case Command.anyStatusByIndex: {
+    case IpcCommand.status:
+    case IpcCommand.statusByIndex:
+    case IpcCommand.anyStatusByIndex: {
       const result = orFail(process.call("semctl", id, index, command, status.bytes));
-      const generic = new Struct(SEMAPHORE_STATUS_SIZE);
-      generic.bytes.set(status.bytes.subarray(0, PERMISSIONS_SIZE));
-      for (const { guest, host } of SEMAPHORE_FIELDS) generic.set64(guest, status.i64(host));
-      memory.write(at, generic.bytes);
+      memory.write(at, status.bytes);
       return result;
     }
-    case Command.getAll:
-    case Command.setAll: {
+    case IpcCommand.getAll:
+    case IpcCommand.setAll: {
       const size = (): number => {
-        orFail(process.call("semctl", id, 0, Command.status, status.bytes));
-        return 2 * status.u64(SEMAPHORE_FIELDS[2].host);
+        orFail(process.call("semctl", id, 0, IpcCommand.status, status.bytes));
+        return 2 * status.u64(SemaphoreStatus.count);
       };
       return forward(thread, "semctl", [int, int, int, output(size)]);
     }
-    case Command.information:
-    case Command.semaphoreInformation:
+    case IpcCommand.information:
+    case IpcCommand.semaphoreInformation:
       return forward(thread, "semctl", [int, int, int, output(40)]);
     default:
       return process.call("semctl", id, index, command, at | 0);
@@ -94,7 +73,7 @@ function attach({ memory, process }: Thread, id: number, wanted: number, how: nu
   const { base } = memory.pages;
   if (base === undefined) return -Errno.ENOSYS;
   const status = new Struct(SEGMENT_STATUS_SIZE);
-  orFail(process.call("shmctl", id, Command.status, status.bytes));
+  orFail(process.call("shmctl", id, IpcCommand.status, status.bytes));
   const length = pageUp(status.u64(PERMISSIONS_SIZE));
   const start = wanted === 0 ? memory.place(length, false) : how & SHM_RND ? pageDown(wanted) : wanted;
   const end = start + length;
@@ -119,7 +98,7 @@ function detach({ memory }: Thread, start: number): number {
 /** A message's text follows its 8-byte type. */
 const messageSize = (thread: Thread): number => 8 + thread.argument(2);
 
-export const ipcCalls: SyscallTable = {
+export const ipcSyscalls: SyscallTable = {
   msgget: forwarded(int, flags),
   msgctl: control("msgctl", QUEUE_STATUS_SIZE),
   msgsnd: forwarded(int, input(messageSize), long, flags),
@@ -130,8 +109,8 @@ export const ipcCalls: SyscallTable = {
   semtimedop: forwarded(int, input(countIn(2, 6)), int, input(16)),
   shmget: forwarded(int, long, flags),
   shmctl: control("shmctl", SEGMENT_STATUS_SIZE),
-  shmat: handled([int, address, flags], attach, Kind.address),
-  shmdt: handled([address], detach),
+  shmat: handled([int, placement, flags], attach, ArgumentKind.address),
+  shmdt: handled([placement], detach),
   mq_open: opening(text, flags, mode, input(QUEUE_ATTRIBUTES_SIZE)),
   mq_unlink: forwarded(text),
   mq_timedsend: forwarded(fd, input(countIn(2)), long, int, input(16)),

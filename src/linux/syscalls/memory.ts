@@ -1,14 +1,25 @@
 /** Calls that change the address space. Their arguments are checked here, in the kernel's order. */
-import { Errno, fail, orFail } from "../abi/errno.ts";
-import { LOWEST_ADDRESS } from "../memory/address-space.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { fail, orFail } from "../abi/errno.ts";
+import { MMAP_MIN_ADDRESS } from "../memory/address-space.ts";
 import { Access, MapFlag, PAGE, pageDown, pageUp } from "../memory/pages.ts";
 import { Resource } from "../process/limits.ts";
 import type { Thread } from "../process/process.ts";
-import { address, fd, flags, handled, int, Kind, long, type Syscall, type SyscallTable } from "./syscall.ts";
+import {
+  ArgumentKind,
+  address,
+  fd,
+  flags,
+  handled,
+  int,
+  long,
+  placement,
+  type Syscall,
+  type SyscallTable,
+} from "./syscall.ts";
 
 const [PROT_SEM, PROT_GROWSDOWN] = [8, 0x1000000];
-/** Means something else on x86-64. */
-const MAP_32BIT = 0x40;
 const [MCL_CURRENT, MCL_FUTURE] = [1, 2];
 const MLOCK_ONFAULT = 1;
 
@@ -53,7 +64,7 @@ function choosePlace(thread: Thread, hint: number, length: number, how: number, 
     if (how & MapFlag.fixedNoReplace && !memory.mappings.isFree(hint, hint + length)) fail(Errno.EEXIST);
     return hint;
   }
-  const start = Math.max(pageDown(hint), LOWEST_ADDRESS);
+  const start = Math.max(pageDown(hint), MMAP_MIN_ADDRESS);
   const fits = hint >= PAGE && start + length <= memory.ceiling && memory.mappings.isFree(start, start + length);
   return fits ? start : memory.place(length, mayBeCode);
 }
@@ -68,7 +79,7 @@ function mmap(
   offset: number,
 ): number {
   const { descriptors, memory } = thread;
-  const [length, access, hostFlags] = [pageUp(size), protection & Access.all, how & ~MAP_32BIT];
+  const [length, access] = [pageUp(size), protection & Access.all];
   const isAnonymous = (how & MapFlag.anonymous) !== 0;
   if (!isAligned(offset)) return -Errno.EINVAL;
   if (!isAnonymous && descriptor < 0) return -Errno.EBADF;
@@ -78,8 +89,8 @@ function mmap(
   if ((how & MapFlag.typeMask) === 0 || (how & MapFlag.typeMask) > 3) return -Errno.EINVAL;
   if (memory.mappings.isFree(start, start + length))
     checkLimits(thread, length, access & Access.write ? !(how & MapFlag.shared) : false);
-  if (isAnonymous) memory.mapAnonymous(start, length, access, hostFlags);
-  else memory.mapFile(start, length, access, hostFlags, descriptors.toHost(descriptor), offset);
+  if (isAnonymous) memory.mapAnonymous(start, length, access, how);
+  else memory.mapFile(start, length, access, how, descriptors.toHost(descriptor), offset);
   if (!lockNew(thread, start, length)) {
     memory.unmap(start, length);
     return -Errno.EAGAIN;
@@ -235,12 +246,12 @@ function brk(thread: Thread, end: number): number {
   return growth > 0 && !lockNew(thread, pageUp(oldEnd), growth) ? memory.setHeapEnd(oldEnd) : memory.heapEnd;
 }
 
-export const memoryCalls: SyscallTable = {
-  brk: handled([address], brk, Kind.address),
-  mmap: handled([address, long, flags, flags, fd, long], mmap, Kind.address),
+export const memorySyscalls: SyscallTable = {
+  brk: handled([placement], brk, ArgumentKind.address),
+  mmap: handled([placement, long, flags, flags, fd, long], mmap, ArgumentKind.address),
   munmap: handled([address, long], munmap),
   mprotect: handled([address, long, flags], mprotect),
-  mremap: handled([address, long, long, flags, address], mremap, Kind.address),
+  mremap: handled([address, long, long, flags, placement], mremap, ArgumentKind.address),
   madvise: handled([address, long, int], madvise),
   msync: handled([address, long, flags], msync),
   mincore: handled([address, long, address], mincore),

@@ -1,8 +1,9 @@
 /** Signals, and the timers that send them. */
 
+import { Errno } from "../../common/errno.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, fail } from "../abi/errno.ts";
+import { fail, NO_RETURN_VALUE } from "../abi/errno.ts";
 import {
   ActionFlag,
   bitOf,
@@ -16,12 +17,13 @@ import {
   UNBLOCKABLE,
   writeSet,
 } from "../abi/signals.ts";
-import { type HostArgument, type HostCall, hostCall } from "../hosts/host.ts";
+import { MessageFlag } from "../abi/sockets.ts";
+import { type HostArgument, type HostCall, hostCall, type Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
+import { actionOf } from "../process/signal-state.ts";
 import { forceBadFrame } from "../signals/deliver.ts";
 import { describeStack, popFrame, readStack, STACK_T_SIZE, setStack, writeStack } from "../signals/frame.ts";
 import {
-  actionOf,
   enqueue,
   fromSelf,
   hostMaskOf,
@@ -41,15 +43,14 @@ import {
   input,
   int,
   long,
-  NO_RESULT,
   opening,
   output,
-  type Steps,
   type SyscallTable,
   TIME_SIZE,
 } from "./syscall.ts";
 
-const ACTION_SIZE = 24;
+/** Offsets in `struct sigaction`. The mask comes last, where the restorer would be if there is none. */
+const [HANDLER_AT, FLAGS_AT, RESTORER_AT] = [0, 8, 16];
 const SIGEVENT_SIZE = 64;
 
 const isSignal = (signal: number): boolean => signal >= 1 && signal <= LAST_SIGNAL;
@@ -64,17 +65,24 @@ const bytesOfSet = (set: bigint): Uint8Array => writeSet(new Struct(SIGSET_SIZE)
 function sigaction(thread: Thread, signal: number, newAt: number, oldAt: number, setSize: number): number {
   const { memory, process } = thread;
   if (setSize !== SIGSET_SIZE) return -Errno.EINVAL;
-  const wanted = newAt && memory.struct(newAt, ACTION_SIZE);
+  const { hasRestorer } = process.abi.signalFrame;
+  const maskAt = RESTORER_AT + (hasRestorer ? 8 : 0);
+  const wanted = newAt && memory.struct(newAt, maskAt + SIGSET_SIZE);
   if (!isSignal(signal) || (wanted && has(UNBLOCKABLE, signal))) return -Errno.EINVAL;
   const old = actionOf(process, signal);
   if (wanted) {
     process.startScheduler();
-    const mask = readSet(wanted, 16) & ~UNBLOCKABLE;
-    setAction(process, signal, { handler: wanted.i64(0), flags: wanted.i32(8) & ActionFlag.all, mask });
+    setAction(process, signal, {
+      handler: wanted.i64(HANDLER_AT),
+      flags: wanted.i32(FLAGS_AT) & (ActionFlag.all | (hasRestorer ? ActionFlag.restorer : 0)),
+      restorer: hasRestorer ? wanted.i64(RESTORER_AT) : 0,
+      mask: readSet(wanted, maskAt) & ~UNBLOCKABLE,
+    });
   }
   if (oldAt) {
-    const reported = new Struct(ACTION_SIZE).set64(0, old.handler).set32(8, old.flags);
-    memory.write(oldAt, writeSet(reported, old.mask, 16).bytes);
+    const reported = new Struct(maskAt + SIGSET_SIZE).set64(HANDLER_AT, old.handler).set32(FLAGS_AT, old.flags);
+    if (hasRestorer) reported.set64(RESTORER_AT, old.restorer);
+    memory.write(oldAt, writeSet(reported, old.mask, maskAt).bytes);
   }
   return 0;
 }
@@ -102,14 +110,14 @@ function sigpending({ memory, process, signals }: Thread, at: number, size: numb
 
 function sigaltstack(thread: Thread, newAt: number, oldAt: number): number {
   const old = describeStack(thread);
-  const result = newAt && setStack(thread, readStack(thread.memory.struct(newAt, STACK_T_SIZE)));
+  const result = newAt && setStack(thread, readStack(thread, thread.memory.struct(newAt, STACK_T_SIZE)));
   if (oldAt && result === 0) thread.memory.write(oldAt, writeStack(new Struct(STACK_T_SIZE), old).bytes);
   return result;
 }
 
 function sigreturn(thread: Thread): number {
   if (!popFrame(thread)) forceBadFrame(thread, "a signal handler returned with its frame damaged");
-  return NO_RESULT;
+  return NO_RETURN_VALUE;
 }
 
 /** Makes a host call that waits under the signal mask at a guest address, which may be 0 for the thread's own. */
@@ -209,17 +217,16 @@ function timerDelete({ process }: Thread, id: number): number {
   return process.call("timer_delete", id);
 }
 
-const MSG_NOSIGNAL = 0x4000;
 /** Which argument of a call holds its `MSG_` flags. */
 const MESSAGE_FLAGS: Readonly<Record<string, number>> = { sendto: 3, sendmsg: 2, sendmmsg: 3 };
 
 /** For a call that failed with EPIPE on a host that has no signals of its own. */
 export function raiseBrokenPipe(thread: Thread, call: string): void {
-  if (call in MESSAGE_FLAGS && thread.argument(MESSAGE_FLAGS[call]) & MSG_NOSIGNAL) return;
+  if (call in MESSAGE_FLAGS && thread.argument(MESSAGE_FLAGS[call]) & MessageFlag.noSignal) return;
   enqueue(thread, fromSelf(thread.process, Signal.PIPE, Origin.user));
 }
 
-export const signalCalls: SyscallTable = {
+export const signalSyscalls: SyscallTable = {
   rt_sigaction: handled([int, address, address, long], sigaction),
   rt_sigprocmask: handled([int, address, address, long], sigprocmask),
   rt_sigpending: handled([address, long], sigpending),

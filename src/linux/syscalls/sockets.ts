@@ -1,12 +1,15 @@
 /** Sockets. Addresses and options are the same on the host, but messages hold pointers and descriptors. */
+
+import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, fail, orFail, SyscallFailure } from "../abi/errno.ts";
-import { type HostArgument, hostCall, type Linked } from "../hosts/host.ts";
+import { fail, orFail, SyscallFailure } from "../abi/errno.ts";
+import { MessageFlag } from "../abi/sockets.ts";
+import { type HostArgument, hostCall, type Linked, type Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 import { returnPair } from "./descriptors.ts";
 import { forward } from "./forward.ts";
-import { Loan } from "./loan.ts";
 import {
+  ArgumentKind,
   address,
   countIn,
   fd,
@@ -16,14 +19,13 @@ import {
   handled,
   input,
   int,
-  Kind,
   long,
   opening,
   output,
   type Parameter,
-  type Steps,
   type SyscallTable,
 } from "./syscall.ts";
+import { UserBuffers } from "./user-buffers.ts";
 
 /** Offsets in `struct msghdr`. In a batch, each is followed by the count of its bytes that were transferred. */
 enum Message {
@@ -41,14 +43,13 @@ enum Message {
 const SOL_SOCKET = 1;
 const [SCM_RIGHTS, SCM_PIDFD] = [1, 4];
 const [SO_ATTACH_FILTER, SO_ATTACH_REUSEPORT_CBPF, SO_PEERPIDFD] = [26, 51, 77];
-const [MSG_DONTWAIT, MSG_WAITFORONE] = [0x40, 0x10000];
 const CONTROL_HEADER_SIZE = 16;
 const MAX_CONTROL_SIZE = 1 << 17;
 const MAX_BATCH = 1024;
 
 /** A buffer whose size is in the `socklen_t` that another argument points at. */
 const sizedBy = (index: number): Parameter =>
-  output((thread) => (thread.argument(index) ? thread.memory.struct(thread.argument(index), 4).i32(0) : 0));
+  output((thread) => (thread.pointer(index) ? thread.memory.struct(thread.pointer(index), 4).i32(0) : 0));
 
 /** Renumbers the descriptors that control messages carry. */
 function renumberControl(bytes: Uint8Array, renumber: (descriptor: number) => number): Uint8Array {
@@ -64,15 +65,20 @@ function renumberControl(bytes: Uint8Array, renumber: (descriptor: number) => nu
   return bytes;
 }
 
-function hostMessage(header: Struct, loan: Loan, isSending: boolean, control: HostArgument): Linked {
+function hostMessage(header: Struct, buffers: UserBuffers, isSending: boolean, control: HostArgument): Linked {
+  const { memory } = buffers;
   const count = header.u64(Message.vectorCount);
   if (count > MAX_BATCH) fail(Errno.EMSGSIZE);
-  const name = loan.buffer(
-    isSending ? Kind.input : Kind.output,
-    header.i64(Message.name),
+  const name = buffers.buffer(
+    isSending ? ArgumentKind.input : ArgumentKind.output,
+    memory.pointerIn(header, Message.name),
     header.i32(Message.nameSize),
   );
-  const vector = loan.vector(isSending ? Kind.input : Kind.filled, header.i64(Message.vector), count);
+  const vector = buffers.vector(
+    isSending ? ArgumentKind.input : ArgumentKind.filled,
+    memory.pointerIn(header, Message.vector),
+    count,
+  );
   return {
     bytes: header.bytes,
     links: [
@@ -87,25 +93,25 @@ function* sendMessage({ descriptors, memory }: Thread, socket: number, at: numbe
   const header = memory.struct(at, Message.size);
   const controlSize = header.u64(Message.controlSize);
   if (controlSize > MAX_CONTROL_SIZE) return -Errno.ENOBUFS;
-  const control = renumberControl(memory.read(header.i64(Message.control), controlSize), (guest) =>
+  const control = renumberControl(memory.read(memory.pointerIn(header, Message.control), controlSize), (guest) =>
     descriptors.toHost(guest),
   );
   return yield hostCall(
     "sendmsg",
     descriptors.toHost(socket),
-    hostMessage(header, new Loan(memory), true, control),
+    hostMessage(header, new UserBuffers(memory), true, control),
     how,
   );
 }
 
 function* receiveMessage({ descriptors, memory }: Thread, socket: number, at: number, how: number): Steps {
   const header = memory.struct(at, Message.size);
-  const controlAt = header.i64(Message.control);
+  const controlAt = memory.pointerIn(header, Message.control);
   const control = new Uint8Array(controlAt && Math.min(header.u64(Message.controlSize), MAX_CONTROL_SIZE));
   header.set64(Message.controlSize, control.length);
-  const loan = new Loan(memory);
-  const message = hostMessage(header, loan, false, controlAt && control);
-  const result = orFail(loan.settle(yield hostCall("recvmsg", descriptors.toHost(socket), message, how)));
+  const buffers = new UserBuffers(memory);
+  const message = hostMessage(header, buffers, false, controlAt && control);
+  const result = orFail(buffers.copyOut(yield hostCall("recvmsg", descriptors.toHost(socket), message, how)));
   const received = control.subarray(0, header.u64(Message.controlSize));
   memory.write(
     controlAt,
@@ -147,9 +153,9 @@ function receiveMessages(
 ): Steps {
   const timeout = timeoutAt ? thread.memory.struct(timeoutAt, 16) : undefined;
   const deadline = timeout ? Date.now() + timeout.i64(0) * 1e3 + timeout.i64(8) / 1e6 : Infinity;
-  const later = how & MSG_WAITFORONE ? MSG_DONTWAIT : 0;
+  const later = how & MessageFlag.waitForOne ? MessageFlag.dontWait : 0;
   const receive = (messageAt: number, index: number): Steps =>
-    receiveMessage(thread, socket, messageAt, (how & ~MSG_WAITFORONE) | (index > 0 ? later : 0));
+    receiveMessage(thread, socket, messageAt, (how & ~MessageFlag.waitForOne) | (index > 0 ? later : 0));
   return batch(thread, at, count, receive, () => Date.now() >= deadline);
 }
 
@@ -166,7 +172,7 @@ function setOption(thread: Thread, _socket: number, level: number, name: number,
   const isFilter = level === SOL_SOCKET && (name === SO_ATTACH_FILTER || name === SO_ATTACH_REUSEPORT_CBPF);
   if (!isFilter || size !== 16) return forward(thread, "setsockopt", SET_OPTION);
   const program = thread.memory.struct(at, size);
-  const code = thread.memory.read(program.i64(8), 8 * program.u16(0));
+  const code = thread.memory.read(thread.memory.pointerIn(program, 8), 8 * program.u16(0));
   return forward(thread, "setsockopt", SET_OPTION, { 3: { bytes: program.bytes, links: [[8, code]] } });
 }
 
@@ -178,7 +184,7 @@ function* getOption(thread: Thread, _socket: number, level: number, name: number
   return result;
 }
 
-export const socketCalls: SyscallTable = {
+export const socketSyscalls: SyscallTable = {
   socket: opening(int, flags, int),
   socketpair: handled([int, flags, int, address], socketpair),
   bind: forwarded(fd, input(countIn(2)), int),

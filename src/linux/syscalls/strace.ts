@@ -1,10 +1,12 @@
 /** The lines of `-strace`. */
+
+import { Errno } from "../../common/errno.ts";
 import { hex } from "../../common/hex.ts";
-import { stringOf } from "../abi/bytes.ts";
-import { Errno, SyscallFailure } from "../abi/errno.ts";
-import { At } from "../fs/host-files.ts";
+import { fromBytes } from "../abi/bytes.ts";
+import { SyscallFailure } from "../abi/errno.ts";
+import { At } from "../abi/files.ts";
 import type { Thread } from "../process/process.ts";
-import { Kind, type Parameter, type Syscall } from "./syscall.ts";
+import { ArgumentKind, argumentAs, type Parameter, type Syscall } from "./syscall.ts";
 
 /** How much of a buffer is shown. */
 const SHOWN = 32;
@@ -16,18 +18,19 @@ function quote(text: string): string {
 }
 
 function formatArgument(thread: Thread, { kind, size }: Parameter, index: number): string {
-  const value = thread.argument(index);
-  if (kind === Kind.descriptor && (value | 0) === At.workingDirectory) return "AT_FDCWD";
-  if (kind === Kind.int || kind === Kind.descriptor) return `${value | 0}`;
-  if (kind === Kind.long) return `${thread.exactArgument(index)}`;
-  if (kind === Kind.flags) return value === 0 ? "0" : hex(value >>> 0);
-  if (kind === Kind.mode) return `0${(value >>> 0).toString(8)}`;
+  const value = argumentAs(thread, kind, index);
+  if (kind === ArgumentKind.descriptor && value === At.workingDirectory) return "AT_FDCWD";
+  if (kind === ArgumentKind.int || kind === ArgumentKind.descriptor) return `${value}`;
+  if (kind === ArgumentKind.long) return `${thread.exactArgument(index)}`;
+  if (kind === ArgumentKind.flags) return value === 0 ? "0" : hex(value >>> 0);
+  if (kind === ArgumentKind.mode) return `0${(value >>> 0).toString(8)}`;
   if (value === 0) return "NULL";
   try {
-    if (kind === Kind.path || kind === Kind.linkPath || kind === Kind.text) return quote(thread.memory.string(value));
-    if (kind === Kind.input && typeof size === "function") {
+    if (kind === ArgumentKind.path || kind === ArgumentKind.linkPath || kind === ArgumentKind.text)
+      return quote(thread.memory.string(value));
+    if (kind === ArgumentKind.input && typeof size === "function") {
       const length = size(thread);
-      return quote(stringOf(thread.memory.read(value, Math.min(length, SHOWN)))) + (length > SHOWN ? "..." : "");
+      return quote(fromBytes(thread.memory.read(value, Math.min(length, SHOWN)))) + (length > SHOWN ? "..." : "");
     }
   } catch (error) {
     if (!(error instanceof SyscallFailure)) throw error;
@@ -42,5 +45,5 @@ export function formatCall(thread: Thread, name: string, syscall: Syscall | unde
 
 export function formatResult(result: number, syscall: Syscall | undefined): string {
   if (result < 0 && result > -4096) return `-1 errno=${-result}${Errno[-result] ? ` (${Errno[-result]})` : ""}`;
-  return syscall?.result === Kind.address ? hex(result) : `${result}`;
+  return syscall?.result === ArgumentKind.address ? hex(result) : `${result}`;
 }

@@ -1,8 +1,8 @@
 /** How a system call is declared. One declaration drives the call itself, `-strace` and the list in the docs. */
-import type { HostCall } from "../hosts/host.ts";
+import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 
-export enum Kind {
+export enum ArgumentKind {
   /** 32 bits, signed. */
   int,
   /** 32 bits, shown in hexadecimal. */
@@ -11,7 +11,9 @@ export enum Kind {
   mode,
   /** 64 bits, signed. */
   long,
-  /** A guest address that only a handler can make sense of. */
+  /** Where memory is to be mapped. Unlike a pointer, it keeps any tag, as in Linux. */
+  placement,
+  /** A pointer that only a handler can make sense of. */
   address,
   descriptor,
   /** A path whose final link is followed, and one whose final link may be what is meant. */
@@ -31,7 +33,7 @@ export enum Kind {
 }
 
 export interface Parameter {
-  readonly kind: Kind;
+  readonly kind: ArgumentKind;
   /** The size of a buffer. Flat memory needs none, since the host checks its own accesses. */
   readonly size?: Size;
 }
@@ -44,29 +46,21 @@ export const countIn =
   (thread) =>
     thread.argument(index) * itemSize;
 
-export const int: Parameter = { kind: Kind.int };
-export const flags: Parameter = { kind: Kind.flags };
-export const mode: Parameter = { kind: Kind.mode };
-export const long: Parameter = { kind: Kind.long };
-export const address: Parameter = { kind: Kind.address };
-export const fd: Parameter = { kind: Kind.descriptor };
-export const path: Parameter = { kind: Kind.path };
-export const linkPath: Parameter = { kind: Kind.linkPath };
-export const text: Parameter = { kind: Kind.text };
-export const inputVector: Parameter = { kind: Kind.inputVector };
-export const filledVector: Parameter = { kind: Kind.filledVector };
-export const input = (size: Size): Parameter => ({ kind: Kind.input, size });
-export const output = (size: Size): Parameter => ({ kind: Kind.output, size });
-export const filled = (size: Size): Parameter => ({ kind: Kind.filled, size });
-
-/**
- * A system call under way. It yields each host call that may block, or that must come from the guest's own thread, and
- * is resumed with the result. So it never blocks the JavaScript thread itself.
- */
-export type Steps<T = number> = Generator<HostCall, T, number>;
-
-/** The result of a call that does not return, or that has set the registers itself. */
-export const NO_RESULT = -4096;
+export const int: Parameter = { kind: ArgumentKind.int };
+export const flags: Parameter = { kind: ArgumentKind.flags };
+export const mode: Parameter = { kind: ArgumentKind.mode };
+export const long: Parameter = { kind: ArgumentKind.long };
+export const placement: Parameter = { kind: ArgumentKind.placement };
+export const address: Parameter = { kind: ArgumentKind.address };
+export const fd: Parameter = { kind: ArgumentKind.descriptor };
+export const path: Parameter = { kind: ArgumentKind.path };
+export const linkPath: Parameter = { kind: ArgumentKind.linkPath };
+export const text: Parameter = { kind: ArgumentKind.text };
+export const inputVector: Parameter = { kind: ArgumentKind.inputVector };
+export const filledVector: Parameter = { kind: ArgumentKind.filledVector };
+export const input = (size: Size): Parameter => ({ kind: ArgumentKind.input, size });
+export const output = (size: Size): Parameter => ({ kind: ArgumentKind.output, size });
+export const filled = (size: Size): Parameter => ({ kind: ArgumentKind.filled, size });
 
 /** Gives the result or a negated errno, or throws a `SyscallFailure`. Descriptors in and out are the guest's. */
 export type Handler = (thread: Thread, ...args: number[]) => number | Steps;
@@ -76,22 +70,35 @@ export interface Syscall {
   /** Without one, the call goes to the host under its own name, with its arguments translated by their kinds. */
   readonly handler?: Handler;
   /** What the result is, if not a `long`. */
-  readonly result?: Kind.descriptor | Kind.address;
+  readonly result?: ArgumentKind.descriptor | ArgumentKind.address;
 }
 
 export type SyscallTable = Readonly<Record<string, Syscall>>;
 
 export const forwarded = (...parameters: Parameter[]): Syscall => ({ parameters });
 /** A forwarded call whose result is a new descriptor. */
-export const opening = (...parameters: Parameter[]): Syscall => ({ parameters, result: Kind.descriptor });
+export const opening = (...parameters: Parameter[]): Syscall => ({ parameters, result: ArgumentKind.descriptor });
 export const handled = (parameters: Parameter[], handler: Handler, result?: Syscall["result"]): Syscall => ({
   parameters,
   handler,
   result,
 });
 
-/** Whether only the low 32 bits of an argument count. */
-export const isNarrow = (kind: Kind): boolean => kind <= Kind.mode || kind === Kind.descriptor;
+/** An argument of the current call, read as its kind says. */
+export function argumentAs(thread: Thread, kind: ArgumentKind, index: number): number {
+  switch (kind) {
+    case ArgumentKind.int:
+    case ArgumentKind.flags:
+    case ArgumentKind.mode:
+    case ArgumentKind.descriptor:
+      return thread.argument(index) | 0;
+    case ArgumentKind.long:
+    case ArgumentKind.placement:
+      return thread.argument(index);
+    default:
+      return thread.pointer(index);
+  }
+}
 
 /** The size of `struct timespec`, and of `struct timeval`. */
 export const TIME_SIZE = 16;

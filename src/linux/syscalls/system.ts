@@ -1,6 +1,9 @@
 /** Clocks, the process's identity and limits, and facts about the system. */
-import { bytesOf } from "../abi/bytes.ts";
-import { Errno, orFail } from "../abi/errno.ts";
+
+import { Errno } from "../../common/errno.ts";
+import { toBytes } from "../abi/bytes.ts";
+import { orFail } from "../abi/errno.ts";
+import type { Steps } from "../hosts/host.ts";
 import { growStack, PR_SET_NAME } from "../load/program.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import { Resource } from "../process/limits.ts";
@@ -19,7 +22,6 @@ import {
   long,
   output,
   type Parameter,
-  type Steps,
   type SyscallTable,
   TIME_SIZE,
 } from "./syscall.ts";
@@ -27,7 +29,7 @@ import {
 const TIMEX_SIZE = 208;
 const LIMIT_SIZE = 16;
 
-export const timeCalls: SyscallTable = {
+export const timeSyscalls: SyscallTable = {
   clock_gettime: forwarded(int, output(TIME_SIZE)),
   clock_getres: forwarded(int, output(TIME_SIZE)),
   clock_settime: forwarded(int, input(TIME_SIZE)),
@@ -48,7 +50,7 @@ function uname({ memory, process }: Thread, at: number): number {
   const names = new Uint8Array(6 * NAME_SIZE);
   orFail(process.call("uname", names));
   const replace = (index: number, text: string): void =>
-    names.set(bytesOf(text.slice(0, NAME_SIZE - 1).padEnd(NAME_SIZE, "\0")), index * NAME_SIZE);
+    names.set(toBytes(text.slice(0, NAME_SIZE - 1).padEnd(NAME_SIZE, "\0")), index * NAME_SIZE);
   replace(MACHINE, process.abi.machine);
   if (process.options.release !== undefined) replace(RELEASE, process.options.release);
   memory.write(at, names);
@@ -102,9 +104,9 @@ function prctl(thread: Thread, option: number, at: number): number | Steps {
 
 const CAPABILITIES_V1 = 0x19980330;
 const capabilitiesSize = (thread: Thread): number =>
-  thread.memory.struct(thread.argument(0), 4).u32(0) === CAPABILITIES_V1 ? 12 : 24;
+  thread.memory.struct(thread.pointer(0), 4).u32(0) === CAPABILITIES_V1 ? 12 : 24;
 
-export const systemCalls: SyscallTable = {
+export const miscSyscalls: SyscallTable = {
   getpid: forwarded(),
   getppid: forwarded(),
   getpgid: forwarded(int),
@@ -155,7 +157,7 @@ export const systemCalls: SyscallTable = {
   sched_getattr: forwarded(int, output(countIn(2)), int, flags),
   sched_setattr: forwarded(
     int,
-    output((thread) => Math.min(thread.memory.struct(thread.argument(1), 4).u32(0) || 48, PAGE)),
+    output((thread) => Math.min(thread.memory.struct(thread.pointer(1), 4).u32(0) || 48, PAGE)),
     flags,
   ),
   sched_get_priority_max: forwarded(int),

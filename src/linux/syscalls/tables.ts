@@ -1,28 +1,28 @@
 /** Every system call that we have, by topic. */
-import { descriptorCalls } from "./descriptors.ts";
-import { eventCalls } from "./events.ts";
-import { fileCalls } from "./files.ts";
-import { ioctlCalls } from "./ioctl.ts";
-import { ipcCalls } from "./ipc.ts";
-import { memoryCalls } from "./memory.ts";
-import { processCalls } from "./processes.ts";
-import { signalCalls } from "./signals.ts";
-import { socketCalls } from "./sockets.ts";
+import { descriptorSyscalls } from "./descriptors.ts";
+import { eventSyscalls } from "./events.ts";
+import { fileSyscalls } from "./files.ts";
+import { ioctlSyscalls } from "./ioctl.ts";
+import { ipcSyscalls } from "./ipc.ts";
+import { memorySyscalls } from "./memory.ts";
+import { processSyscalls } from "./processes.ts";
+import { signalSyscalls } from "./signals.ts";
+import { socketSyscalls } from "./sockets.ts";
 import type { SyscallTable } from "./syscall.ts";
-import { systemCalls, timeCalls } from "./system.ts";
-import { threadCalls } from "./threads.ts";
+import { miscSyscalls, timeSyscalls } from "./system.ts";
+import { threadSyscalls } from "./threads.ts";
 
 export const syscallGroups: Readonly<Record<string, SyscallTable>> = {
-  "Files and directories": fileCalls,
-  "Descriptors, reading and writing": descriptorCalls,
-  "Terminals and devices": ioctlCalls,
-  "Waiting for events": eventCalls,
-  Sockets: socketCalls,
-  Memory: memoryCalls,
-  "Queues, semaphores and shared memory": ipcCalls,
-  Time: timeCalls,
-  "Identity, limits and the system": systemCalls,
-  Signals: signalCalls,
-  Threads: threadCalls,
-  Processes: processCalls,
+  "Files and directories": fileSyscalls,
+  "Descriptors, reading and writing": descriptorSyscalls,
+  "Terminals and devices": ioctlSyscalls,
+  "Waiting for events": eventSyscalls,
+  Sockets: socketSyscalls,
+  Memory: memorySyscalls,
+  "Queues, semaphores and shared memory": ipcSyscalls,
+  Time: timeSyscalls,
+  "Identity, limits and the system": miscSyscalls,
+  Signals: signalSyscalls,
+  Threads: threadSyscalls,
+  Processes: processSyscalls,
 };

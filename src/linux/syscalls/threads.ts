@@ -1,30 +1,28 @@
-/** Starting and ending threads, and the futexes that they wait on. */
-import { Header } from "../../ir/state.ts";
-import { Errno, fail } from "../abi/errno.ts";
+import { Errno } from "../../common/errno.ts";
+import { fail, NO_RETURN_VALUE } from "../abi/errno.ts";
+import { ROBUST_HEAD_SIZE } from "../abi/futex.ts";
 import { ALL_SIGNALS } from "../abi/signals.ts";
-import { type HostArgument, hostCall } from "../hosts/host.ts";
+import { type HostArgument, hostCall, type Steps } from "../hosts/host.ts";
 import { Clone, type CloneRequest, storeId } from "../lifecycle/clone.ts";
 import { fork } from "../lifecycle/fork.ts";
 import { PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
-import { ROBUST_HEAD_SIZE, releaseRobustFutexes, wakeOne } from "../process/robust-list.ts";
+import { releaseRobustFutexes, wakeOne } from "../process/robust-list.ts";
 import { forward } from "./forward.ts";
-import { Loan } from "./loan.ts";
 import {
+  ArgumentKind,
   address,
   flags,
   forwarded,
   handled,
   input,
   int,
-  Kind,
   long,
-  NO_RESULT,
   output,
-  type Steps,
   type SyscallTable,
   TIME_SIZE,
 } from "./syscall.ts";
+import { UserBuffers } from "./user-buffers.ts";
 
 /** Each takes up to six of the 65,530 mappings that Linux allows by default, and V8 dies if none is left for it. */
 const MAX_THREADS = 8192;
@@ -42,10 +40,7 @@ function startThread(parent: Thread, { flags, stack, tls, parentIdAt, childIdAt 
   const child = scheduler.spawn(flags & HOST_FLAGS);
   const { cpu, signals } = child;
 
-  const size = abi.guest.layout.end - Header.end;
-  cpu.bytes(Header.end, size).set(parent.cpu.bytes(Header.end, size));
-  for (const field of [Header.mode, Header.rounding, Header.floatFlags]) cpu.set32(field, parent.cpu.get32(field));
-  cpu.pc = parent.cpu.pc;
+  cpu.copyFrom(parent.cpu, abi.guest.layout);
   cpu.setNumber(abi.syscallResult, 0);
   if (stack !== 0) cpu.setNumber(abi.stackPointer, stack);
   if (flags & Clone.setTls) cpu.set64(abi.threadPointer, tls);
@@ -92,15 +87,15 @@ function clone3(thread: Thread, at: number, size: number): number | Steps {
     exitSignal,
     stack: stack + stackSize,
     tls: args.view.getBigUint64(56, true),
-    parentIdAt: args.u64(24),
-    childIdAt: args.u64(16),
-    descriptorAt: args.u64(8),
+    parentIdAt: thread.memory.pointerIn(args, 24),
+    childIdAt: thread.memory.pointerIn(args, 16),
+    descriptorAt: thread.memory.pointerIn(args, 8),
   });
 }
 
 function exitGroup({ process }: Thread, status: number): number {
-  process.ending = { status: status & 0xff };
-  return NO_RESULT;
+  process.termination = { status: status & 0xff };
+  return NO_RETURN_VALUE;
 }
 
 function exit(thread: Thread, status: number): number {
@@ -112,7 +107,7 @@ function exit(thread: Thread, status: number): number {
   releaseRobustFutexes(thread);
   storeId(thread, clearIdAt, 0);
   wakeOne(thread, clearIdAt);
-  return NO_RESULT;
+  return NO_RETURN_VALUE;
 }
 
 function setIdAddress(thread: Thread, at: number): number {
@@ -153,16 +148,16 @@ function* futexWaitMany(
 ): Steps {
   if (at === 0 || count <= 0 || count > MAX_WAITERS) return -Errno.EINVAL;
   const waiters = memory.struct(at, count * WAITER_SIZE);
-  const loan = new Loan(memory);
+  const buffers = new UserBuffers(memory);
   const links = Array.from({ length: count }, (_, index): [number, HostArgument] => {
     const field = index * WAITER_SIZE + 8;
-    return [field, loan.buffer(Kind.input, waiters.i64(field), 4)];
+    return [field, buffers.buffer(ArgumentKind.input, memory.pointerIn(waiters, field), 4)];
   });
-  const timeout = loan.buffer(Kind.input, timeoutAt, TIME_SIZE);
+  const timeout = buffers.buffer(ArgumentKind.input, timeoutAt, TIME_SIZE);
   return yield hostCall("futex_waitv", { bytes: waiters.bytes, links }, count, how, timeout, clock);
 }
 
-export const threadCalls: SyscallTable = {
+export const threadSyscalls: SyscallTable = {
   clone: handled([flags, address, address, address, address], clone),
   clone3: handled([address, long], clone3),
   exit: handled([int], exit),

@@ -1,24 +1,34 @@
-/** Host calls, made by this thread on the real kernel. */
+/** Host calls, converted from the generic ABI and made by this thread on the real kernel. */
+
+import { Errno } from "../../../common/errno.ts";
 import { syscall } from "../../../host/native.ts";
-import { stringOf } from "../../abi/bytes.ts";
-import { Errno } from "../../abi/errno.ts";
-import { numbersOf, X64 } from "../../abi/syscall-numbers.ts";
-import { At, PATH_MAX } from "../../fs/host-files.ts";
+import { fromBytes } from "../../abi/bytes.ts";
+import { At, PATH_MAX } from "../../abi/files.ts";
+import { numbersOf } from "../../abi/syscall-numbers.ts";
 import type { HostArgument } from "../host.ts";
-import { Staging } from "./staging.ts";
+import { BounceBuffer } from "./bounce-buffer.ts";
+import { conversionsOf, type HostAbi } from "./host-abi.ts";
+import { x64Abi } from "./x64.ts";
 
-export const hostNumbers = numbersOf(X64);
-let staging: Staging | undefined;
+/** By `process.arch`. */
+const HOST_ABIS: Readonly<Record<string, HostAbi>> = { x64: x64Abi };
 
-export function nativeCall(name: string, ...args: readonly HostArgument[]): number {
+/** Any other host loads this module too, though it makes no call through it. */
+export const hostAbi = HOST_ABIS[process.arch] ?? x64Abi;
+export const hostNumbers = numbersOf(hostAbi.numbers);
+export const conversions = conversionsOf(hostAbi);
+let bounce: BounceBuffer | undefined;
+
+export function nativeCall(name: string, ...args: HostArgument[]): number {
   const number = hostNumbers.get(name);
   if (number === undefined) return -Errno.ENOSYS;
-  staging ??= new Staging();
+  bounce ??= new BounceBuffer();
+  const complete = conversions[name]?.(args);
   const words: (number | bigint)[] = [0, 0, 0, 0, 0, 0];
-  for (let i = 0; i < args.length; i++) words[i] = staging.word(args[i]);
+  for (let i = 0; i < args.length; i++) words[i] = bounce.word(args[i]);
   const result = syscall(number, words[0], words[1], words[2], words[3], words[4], words[5]);
-  staging.finish();
-  return result;
+  bounce.finish();
+  return complete ? complete(result) : result;
 }
 
 const target = new Uint8Array(PATH_MAX);
@@ -26,5 +36,5 @@ const target = new Uint8Array(PATH_MAX);
 /** What an open descriptor refers to, such as a path or "pipe:[7]", or "" if that is not known. */
 export function describeDescriptor(descriptor: number): string {
   const length = nativeCall("readlinkat", At.workingDirectory, `/proc/self/fd/${descriptor}`, target, PATH_MAX);
-  return stringOf(target.subarray(0, Math.max(0, length)));
+  return fromBytes(target.subarray(0, Math.max(0, length)));
 }

@@ -1,18 +1,19 @@
 /** Replaces the emulator with one of the host's programs, which must find the process as the guest saw it. */
 import type { HostThreads, RawCall } from "../../../backend/threads.ts";
+import { Errno } from "../../../common/errno.ts";
 import { Signal } from "../../../common/signal-numbers.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno, orFail } from "../../abi/errno.ts";
+import { orFail } from "../../abi/errno.ts";
+import { Fcntl, Open } from "../../abi/files.ts";
 import { ALL_SIGNALS, SIG_IGN, SIGSET_SIZE } from "../../abi/signals.ts";
-import { Open } from "../../fs/host-files.ts";
-import type { Command } from "../../load/stack.ts";
 import { Resource } from "../../process/limits.ts";
 import type { Process, Thread } from "../../process/process.ts";
-import { actionOf } from "../../signals/pending.ts";
+import type { ExecArguments } from "../../process/program.ts";
+import { actionOf } from "../../process/signal-state.ts";
 import { type HostArgument, type HostCall, hostCall, type Linked } from "../host.ts";
+import { BounceBuffer } from "./bounce-buffer.ts";
 import { hostNumbers } from "./calls.ts";
-import { Fcntl, openDescriptors } from "./node-descriptors.ts";
-import { Staging } from "./staging.ts";
+import { openDescriptors } from "./node-descriptors.ts";
 
 /** A call that prepares for the exec, and the call that takes it back if the exec fails. */
 type Change = readonly [make: HostCall, undo: HostCall];
@@ -77,7 +78,12 @@ const listOf = (strings: readonly string[]): Linked => ({
 });
 
 /** Returns only if the exec fails. */
-export function replaceWithHostProgram(thread: Thread, host: HostThreads, file: string, command: Command): number {
+export function replaceWithHostProgram(
+  thread: Thread,
+  host: HostThreads,
+  file: string,
+  command: ExecArguments,
+): number {
   const { process, signals } = thread;
   if (!host.setMask(ALL_SIGNALS)) return -Errno.ERESTARTSYS;
   signals.isHostMaskStale = true;
@@ -85,10 +91,10 @@ export function replaceWithHostProgram(thread: Thread, host: HostThreads, file: 
   process.options.beforeExec?.();
 
   const spare: number[] = [];
-  const staging = new Staging();
+  const bounce = new BounceBuffer();
   const raw = ({ name, args }: HostCall): RawCall => [
     hostNumbers.get(name) as number,
-    ...args.map((argument) => Number(staging.word(argument))),
+    ...args.map((argument) => Number(bounce.word(argument))),
   ];
   const limits = limiting(process);
   try {
@@ -102,7 +108,7 @@ export function replaceWithHostProgram(thread: Thread, host: HostThreads, file: 
     });
   } finally {
     for (const descriptor of spare) process.call("close", descriptor);
-    staging.finish();
-    staging.dispose();
+    bounce.finish();
+    bounce.dispose();
   }
 }

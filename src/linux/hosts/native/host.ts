@@ -1,14 +1,15 @@
 /** The real kernel as the guest's host. The guest's process is this process. */
+
 import { LimitError, UsageError } from "../../../common/errors.ts";
 import { Signal } from "../../../common/signal-numbers.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Open } from "../../fs/host-files.ts";
+import { Fcntl, Open } from "../../abi/files.ts";
 import { Resource } from "../../process/limits.ts";
-import type { Ending } from "../../process/process.ts";
+import type { Termination } from "../../process/process.ts";
 import { Descriptors } from "../descriptors.ts";
 import type { HostCall, LinuxHost } from "../host.ts";
-import { describeDescriptor, nativeCall } from "./calls.ts";
-import { Fcntl, findNodeDescriptors, listedDescriptors, numberedEntries, openDescriptors } from "./node-descriptors.ts";
+import { describeDescriptor, hostAbi, nativeCall } from "./calls.ts";
+import { findNodeDescriptors, listedDescriptors, numberedEntries, openDescriptors } from "./node-descriptors.ts";
 
 /** Hidden descriptors for the emulator's later needs: logs, a debugger's sockets. */
 const SPARE_DESCRIPTORS = 6;
@@ -18,6 +19,7 @@ const restoreDefault = (signal: Signal): number => nativeCall("rt_sigaction", si
 
 export class NativeHost implements LinuxHost {
   readonly descriptors: Descriptors;
+  readonly openFlags = hostAbi.openFlags;
   /** Node's other threads. They are listed now, since the guest may later put /proc out of reach. */
   readonly nodeThreads = numberedEntries("/proc/self/task").filter((id) => id !== process.pid);
   private readonly spares: number[] = [];
@@ -63,15 +65,15 @@ export class NativeHost implements LinuxHost {
   }
 
   /** Ends the process as the guest ended. Node's own exit would undo the guest's terminal settings. */
-  end(ending: Ending): number {
-    if ("signal" in ending) {
+  end(termination: Termination): number {
+    if ("signal" in termination) {
       // A core file would be Node's, with all of the guest's address space in it.
       nativeCall("prlimit64", 0, Resource.core, new Uint8Array(16), 0);
-      restoreDefault(ending.signal);
-      nativeCall("rt_sigprocmask", SIG_UNBLOCK, new Struct(8).set64(0, 2 ** (ending.signal - 1)).bytes, 0, 8);
-      nativeCall("tkill", nativeCall("gettid"), ending.signal);
+      restoreDefault(termination.signal);
+      nativeCall("rt_sigprocmask", SIG_UNBLOCK, new Struct(8).set64(0, 2 ** (termination.signal - 1)).bytes, 0, 8);
+      nativeCall("tkill", nativeCall("gettid"), termination.signal);
     }
-    return nativeCall("exit_group", "signal" in ending ? 128 + ending.signal : ending.status);
+    return nativeCall("exit_group", "signal" in termination ? 128 + termination.signal : termination.status);
   }
 
   /** Moves inherited descriptors so that the guest finds each at the number that it came with. */

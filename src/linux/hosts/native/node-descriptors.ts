@@ -1,14 +1,8 @@
 /** Tells Node's own descriptors from those that the process inherited. */
-import { Struct, stringOf } from "../../abi/bytes.ts";
-import { At, Open } from "../../fs/host-files.ts";
-import { describeDescriptor, nativeCall } from "./calls.ts";
 
-export enum Fcntl {
-  getDescriptorFlags = 1,
-  setDescriptorFlags = 2,
-  getStatusFlags = 3,
-  duplicateCloseOnExec = 1030,
-}
+import { fromBytes, Struct } from "../../abi/bytes.ts";
+import { At, Fcntl, Open } from "../../abi/files.ts";
+import { describeDescriptor, nativeCall } from "./calls.ts";
 
 const DESCRIPTORS = "/proc/self/fd";
 
@@ -34,7 +28,7 @@ export function numberedEntries(path: string): number[] {
   for (let size = 1; size > 0; ) {
     size = nativeCall("getdents64", folder, entries.bytes, entries.bytes.length);
     for (let at = 0; at < size; at += entries.u16(at + 16)) {
-      const number = Number.parseInt(stringOf(entries.bytes.subarray(at + 19, at + 29)), 10);
+      const number = Number.parseInt(fromBytes(entries.bytes.subarray(at + 19, at + 29)), 10);
       if (number >= 0 && !(path === DESCRIPTORS && number === folder)) found.push(number);
     }
   }

@@ -1,12 +1,13 @@
 /** Guest memory as part of this process's own: one reservation, in which the guest's mappings are the host's. */
 
 import type { FlatModel } from "../../../backend/memory-model.ts";
+import { Errno } from "../../../common/errno.ts";
 import { UsageError } from "../../../common/errors.ts";
 import { Sys, syscall } from "../../../host/native.ts";
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno } from "../../abi/errno.ts";
 import { Access, MapFlag, type Pages } from "../../memory/pages.ts";
+import { hostAbi } from "./calls.ts";
 import { HugePages } from "./huge-pages.ts";
 
 /** On each side, so that a pointer that is slightly negative or just too large still faults. */
@@ -39,7 +40,7 @@ export class NativePages implements Pages {
   }
 
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number {
-    const hostFlags = (flags & ~(MapFlag.fixedNoReplace | MapFlag.growsDown)) | MapFlag.fixed;
+    const hostFlags = (flags & ~(MapFlag.fixedNoReplace | MapFlag.growsDown | hostAbi.ownMapFlags)) | MapFlag.fixed;
     const result = syscall(Sys.mmap, this.base + start, length, hostAccess(access), hostFlags, descriptor, offset);
     if (result >= 0 && access & Access.write && (flags & DATA_FLAGS) === DATA) this.hugePages.mapped(result, length);
     return Math.min(result, 0);

@@ -1,28 +1,31 @@
 /** Runs the guest's threads on the host's. */
+
 import { Exit } from "../../../backend/backend.ts";
 import type { Cpu } from "../../../backend/cpu.ts";
 import type { DirectCall, Disposition, HostThread, HostThreads } from "../../../backend/threads.ts";
+import { Errno } from "../../../common/errno.ts";
 import { ExitValue } from "../../../runtime/translate/block-reader.ts";
 import { stopOf } from "../../../runtime/translator.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno, fail } from "../../abi/errno.ts";
-import type { Command } from "../../load/stack.ts";
+import { fail } from "../../abi/errno.ts";
 import { type Process, Thread } from "../../process/process.ts";
-import type { Request, Scheduler, Vfork } from "../../process/scheduler.ts";
+import type { ExecArguments } from "../../process/program.ts";
+import type { Scheduler, ThreadRequest, Vfork } from "../../process/scheduler.ts";
 import { syscallsOf } from "../../syscalls/dispatch.ts";
-import { Kind, type Syscall } from "../../syscalls/syscall.ts";
+import { ArgumentKind, type Syscall } from "../../syscalls/syscall.ts";
 import { FUTEX_COUNTING } from "../../syscalls/threads.ts";
 import type { HostCall } from "../host.ts";
-import { hostNumbers } from "./calls.ts";
+import { BounceBuffer } from "./bounce-buffer.ts";
+import { conversions, hostNumbers } from "./calls.ts";
 import { ChildCode } from "./child-code.ts";
+import type { Completion } from "./host-abi.ts";
 import { replaceWithHostProgram } from "./host-exec.ts";
-import { Staging } from "./staging.ts";
 import { NativeVfork } from "./vfork.ts";
 
-const NUMBERS = [Kind.int, Kind.flags, Kind.mode, Kind.long];
-const POINTERS = [Kind.input, Kind.output, Kind.filled];
+const NUMBERS = [ArgumentKind.int, ArgumentKind.flags, ArgumentKind.mode, ArgumentKind.long];
+const POINTERS = [ArgumentKind.input, ArgumentKind.output, ArgumentKind.filled];
 
-const maskOf = ({ parameters }: Syscall, kinds: readonly Kind[]): number =>
+const maskOf = ({ parameters }: Syscall, kinds: readonly ArgumentKind[]): number =>
   parameters.reduce((mask, { kind }, index) => mask | (kinds.includes(kind) ? 1 << index : 0), 0);
 
 /** The calls that only need their pointers and descriptors translated. A tracer or a debugger must see them all. */
@@ -31,11 +34,13 @@ function directCallsOf(process: Process): DirectCall[] {
   const calls: DirectCall[] = [];
   syscallsOf(process.abi).forEach((entry, guestNumber) => {
     const hostNumber = entry && hostNumbers.get(entry.name);
-    if (!entry?.syscall || hostNumber === undefined) return;
+    if (!entry?.syscall || hostNumber === undefined || conversions[entry.name]) return;
     const { name, syscall } = entry;
     if ((syscall.handler && name !== "futex") || syscall.result !== undefined) return;
-    const [pointers, descriptors] = [maskOf(syscall, POINTERS), maskOf(syscall, [Kind.descriptor])];
+    const [pointers, descriptors] = [maskOf(syscall, POINTERS), maskOf(syscall, [ArgumentKind.descriptor])];
     if ((pointers | descriptors | maskOf(syscall, NUMBERS)) !== 2 ** syscall.parameters.length - 1) return;
+    // Generated code would take a tagged pointer for a wild one.
+    if (pointers !== 0 && process.abi.pointerTagBits) return;
     calls.push({ guestNumber, hostNumber, pointers, descriptors, operations: name === "futex" ? ~FUTEX_COUNTING : -1 });
   });
   return calls;
@@ -45,9 +50,9 @@ export class NativeScheduler implements Scheduler {
   private readonly host: HostThreads;
   private readonly childCode: ChildCode;
   private readonly threads = new Map<Cpu, Thread>();
-  /** What holds the arguments of each host call that is under way. */
-  private readonly calls = new Map<Cpu, Staging>();
-  private readonly spareStaging: Staging[] = [];
+  /** Of each host call that is under way: what holds its arguments, and what converts its outcome. */
+  private readonly calls = new Map<Cpu, { bounce: BounceBuffer; complete: Completion | undefined }>();
+  private readonly spareBuffers: BounceBuffer[] = [];
 
   constructor(
     private readonly process: Process,
@@ -75,7 +80,7 @@ export class NativeScheduler implements Scheduler {
     this.childCode = new ChildCode(process);
   }
 
-  perform(request: Request): Thread {
+  perform(request: ThreadRequest): Thread {
     const { host } = this;
     if (request) {
       const number = hostNumbers.get(request.name);
@@ -107,11 +112,11 @@ export class NativeScheduler implements Scheduler {
 
   fork(cloneFlags: number): { id: number; descriptor: number } {
     this.childCode.beforeFork();
-    const staging = this.spareStaging.pop() ?? new Staging();
+    const bounce = this.spareBuffers.pop() ?? new BounceBuffer();
     const descriptor = new Struct(4);
-    const id = this.host.fork(cloneFlags, Number(staging.word(descriptor.bytes)));
-    staging.finish();
-    this.spareStaging.push(staging);
+    const id = this.host.fork(cloneFlags, Number(bounce.word(descriptor.bytes)));
+    bounce.finish();
+    this.spareBuffers.push(bounce);
     if (id === 0) {
       for (const cpu of this.threads.keys()) if (cpu !== this.host.current.cpu) this.threads.delete(cpu);
       this.calls.clear();
@@ -129,7 +134,7 @@ export class NativeScheduler implements Scheduler {
     return new NativeVfork(thread, sharesMemory);
   }
 
-  replace(thread: Thread, file: string, command: Command): number {
+  replace(thread: Thread, file: string, command: ExecArguments): number {
     this.stopOthers();
     this.reportToParent();
     return replaceWithHostProgram(thread, this.host, file, command);
@@ -147,24 +152,26 @@ export class NativeScheduler implements Scheduler {
     return this.host.takeSignals();
   }
 
-  private call(number: number, { args }: HostCall): HostThread {
-    const staging = this.spareStaging.pop() ?? new Staging();
-    this.calls.set(this.host.current.cpu, staging);
+  private call(number: number, { name, args: generic }: HostCall): HostThread {
+    const args = [...generic];
+    const bounce = this.spareBuffers.pop() ?? new BounceBuffer();
+    this.calls.set(this.host.current.cpu, { bounce, complete: conversions[name]?.(args) });
     return this.host.call(
       number,
-      args.map((argument) => staging.word(argument)),
+      args.map((argument) => bounce.word(argument)),
     );
   }
 
   /** Serves threads as they come, until one has an answer to its request. */
   private proceed(first: HostThread): Thread {
     for (let { cpu, result } = first; ; ) {
-      const staging = this.calls.get(cpu);
-      if (staging) {
-        staging.finish();
+      const call = this.calls.get(cpu);
+      if (call) {
+        const { bounce, complete } = call;
+        bounce.finish();
         this.calls.delete(cpu);
-        this.spareStaging.push(staging);
-        return this.answer(result);
+        this.spareBuffers.push(bounce);
+        return this.answer(complete ? complete(result) : result);
       }
       const code = this.process.translator.dispatch(cpu, result);
       if (code < 0) return this.answer(stopOf(code));

@@ -2,15 +2,17 @@
  * `vfork` on top of `fork`. The parent waits until the child execs or ends, and then takes over what the child wrote to
  * memory, as if they had shared it: that is how `posix_spawn` learns that a program is missing.
  */
+
+import { Errno } from "../../../common/errno.ts";
 import { mapShared, nativeBytes, unmapMemory } from "../../../host/native-memory.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno } from "../../abi/errno.ts";
+import { Futex, HAS_WAITERS, OWNER_DIED, ROBUST_HEAD_SIZE } from "../../abi/futex.ts";
 import { openToRead, readAt } from "../../fs/host-files.ts";
-import type { Mapping } from "../../memory/mappings.ts";
+import type { ProcessMapping } from "../../memory/mappings.ts";
 import { Access, PAGE } from "../../memory/pages.ts";
 import type { Thread } from "../../process/process.ts";
 import type { HeldParent, Vfork } from "../../process/scheduler.ts";
-import type { Steps } from "../../syscalls/syscall.ts";
+import type { Steps } from "../host.ts";
 import { hostCall } from "../host.ts";
 
 /** Memory that both processes see. */
@@ -28,8 +30,6 @@ enum Shared {
 }
 
 const CHANGE_HEADER = 12;
-const [HAS_WAITERS, OWNER_DIED] = [1 << 31, 1 << 30];
-const [FUTEX_WAIT, FUTEX_WAKE] = [0, 1];
 const POLL_NANOSECONDS = 100e6;
 const P_PID = 1;
 /** WNOHANG, WEXITED, WNOWAIT and __WALL. */
@@ -48,7 +48,7 @@ export class NativeVfork implements Vfork, HeldParent {
   private readonly address = mapShared(Shared.size);
   private readonly words: Int32Array;
   /** As they were at the fork. */
-  private readonly mappings: readonly Mapping[];
+  private readonly mappings: readonly ProcessMapping[];
   private readonly wasAlone: boolean;
   private readonly stackStart: number;
   /** The child reads it. Before the fork other threads may still write there, which would pass for the child's doing. */
@@ -69,13 +69,13 @@ export class NativeVfork implements Vfork, HeldParent {
   *awaitChild(id: number): Steps<void> {
     const { words, address, thread } = this;
     const timeout = new Struct(16).set64(8, POLL_NANOSECONDS).bytes;
-    while (id > 0 && !thread.process.succession) {
+    while (id > 0 && !thread.process.pendingExec) {
       const value = Atomics.load(words, Shared.futex >> 2);
       if (value & OWNER_DIED) {
         this.applyChanges();
         break;
       }
-      const result = yield hostCall("futex", address + Shared.futex, FUTEX_WAIT, value, timeout);
+      const result = yield hostCall("futex", address + Shared.futex, Futex.wait, value, timeout);
       if (result === -Errno.ETIMEDOUT && value === 0 && this.hasDied(id)) break;
     }
     unmapMemory(address, Shared.size);
@@ -88,7 +88,7 @@ export class NativeVfork implements Vfork, HeldParent {
       .set64(Shared.head, address + Shared.entry)
       .set64(Shared.head + 8, Shared.futex - Shared.entry)
       .set64(Shared.entry, address + Shared.head);
-    thread.process.call("set_robust_list", address + Shared.head, 24);
+    thread.process.call("set_robust_list", address + Shared.head, ROBUST_HEAD_SIZE);
     Atomics.store(this.words, Shared.futex >> 2, thread.id | HAS_WAITERS);
     return this;
   }
@@ -109,8 +109,8 @@ export class NativeVfork implements Vfork, HeldParent {
     const { process } = this.thread;
     this.publish();
     Atomics.store(this.words, Shared.futex >> 2, OWNER_DIED);
-    process.call("futex", this.address + Shared.futex, FUTEX_WAKE, 1);
-    process.call("set_robust_list", 0, 24);
+    process.call("futex", this.address + Shared.futex, Futex.wake, 1);
+    process.call("set_robust_list", 0, ROBUST_HEAD_SIZE);
     unmapMemory(this.address, Shared.size);
   }
 

@@ -1,9 +1,11 @@
 /** How the portable host's calls are declared. */
-import { Errno, fail } from "../../abi/errno.ts";
+
+import { Errno } from "../../../common/errno.ts";
+import { fail } from "../../abi/errno.ts";
 import type { HostArgument } from "../host.ts";
 import type { PortableHost } from "./host.ts";
 
-export const NEVER = Number.POSITIVE_INFINITY;
+export const NO_DEADLINE = Number.POSITIVE_INFINITY;
 
 /** A call that cannot finish yet. */
 export interface Waiting {

@@ -1,11 +1,13 @@
 /** The portable host's calls on open files. */
+
+import { Errno } from "../../../common/errno.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno, fail } from "../../abi/errno.ts";
-import { Open } from "../../fs/host-files.ts";
+import { fail } from "../../abi/errno.ts";
+import { Fcntl, Open } from "../../abi/files.ts";
 import type { Linked } from "../host.ts";
-import { type Buffer, type Calls, given, NEVER, type Waiting } from "./calls.ts";
+import { type Buffer, type Calls, given, NO_DEADLINE, type Waiting } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
-import { type OpenFile, PipeEnd, Poll, READ_WRITE, StoredFile } from "./open-file.ts";
+import { type OpenFile, PipeEnd, Poll, StoredFile } from "./open-file.ts";
 import { MAX_DESCRIPTORS } from "./system-calls.ts";
 import { StreamFile } from "./terminal.ts";
 import { deadlineAfter } from "./time-calls.ts";
@@ -75,20 +77,7 @@ function stored(file: OpenFile): StoredFile {
   return file instanceof StoredFile ? file : fail(Errno.EINVAL);
 }
 
-enum Fcntl {
-  duplicate,
-  getDescriptorFlags,
-  setDescriptorFlags,
-  getFlags,
-  setFlags,
-  getLock,
-  setLock,
-  setLockAndWait,
-  duplicateCloseOnExec = 1030,
-}
-
 const UNLOCKED = 2;
-const O_LARGEFILE = 0x8000;
 const CHANGEABLE_FLAGS = Open.append | Open.nonBlocking;
 
 function fcntl(host: PortableHost, descriptor: number, command: Fcntl, argument: number | Uint8Array): number {
@@ -105,9 +94,9 @@ function fcntl(host: PortableHost, descriptor: number, command: Fcntl, argument:
     case Fcntl.setDescriptorFlags:
       entry.closeOnExec = (value & 1) !== 0;
       return 0;
-    case Fcntl.getFlags:
-      return file.flags | (file instanceof StoredFile ? O_LARGEFILE : 0);
-    case Fcntl.setFlags:
+    case Fcntl.getStatusFlags:
+      return file.flags | (file instanceof StoredFile ? Open.largeFile : 0);
+    case Fcntl.setStatusFlags:
       file.flags = (file.flags & ~CHANGEABLE_FLAGS) | (value & CHANGEABLE_FLAGS);
       return 0;
     // A process never waits for its own locks, and knows of no other.
@@ -135,12 +124,17 @@ function ioctl(host: PortableHost, descriptor: number, request: number, argument
   }
   if (request !== FIONBIO) return file.control(request, argument instanceof Uint8Array ? argument : 0);
   const isOn = new Struct(given(argument as Buffer)).i32(0) !== 0;
-  return fcntl(host, descriptor, Fcntl.setFlags, (file.flags & ~Open.nonBlocking) | (isOn ? Open.nonBlocking : 0));
+  return fcntl(
+    host,
+    descriptor,
+    Fcntl.setStatusFlags,
+    (file.flags & ~Open.nonBlocking) | (isOn ? Open.nonBlocking : 0),
+  );
 }
 
 /** `count` says how many of the descriptors are ready. */
 function waitForAny(host: PortableHost, descriptors: number[], timeout: Buffer, count: () => number): number | Waiting {
-  const deadline = timeout ? deadlineAfter(timeout) : NEVER;
+  const deadline = timeout ? deadlineAfter(timeout) : NO_DEADLINE;
   const attempt = (): number | undefined => count() || (performance.now() >= deadline ? 0 : undefined);
   const isForInput = descriptors.some((descriptor) => host.table[descriptor]?.file instanceof StreamFile);
   return attempt() ?? { attempt, deadline, isForInput };
@@ -232,7 +226,7 @@ export const descriptorCalls: Calls = {
     const handle = host.unnamedFiles.open("/file", { read: true, write: true, create: 0o777 });
     host.unnamedFiles.unlink("/file");
     return host.install(
-      new StoredFile(`/memfd:${name} (deleted)`, READ_WRITE, handle),
+      new StoredFile(`/memfd:${name} (deleted)`, Open.readWrite, handle),
       flags & 1 ? Open.closeOnExec : 0,
     );
   },

@@ -1,13 +1,13 @@
 /** Runs a process on the portable host. Where a kernel would put it to sleep, this awaits. */
 
+import { Errno } from "../../../common/errno.ts";
 import { Signal } from "../../../common/signal-numbers.ts";
-import { Errno } from "../../abi/errno.ts";
-import { life } from "../../driver.ts";
-import type { Ending, Thread } from "../../process/process.ts";
+import { threadLoop } from "../../driver.ts";
+import type { Termination, Thread } from "../../process/process.ts";
 import { RUN } from "../../process/scheduler.ts";
 import { crashReport } from "../../signals/crash.ts";
 import { firstPending, interruption, sendSignal } from "../../signals/pending.ts";
-import { NEVER, type Waiting } from "./calls.ts";
+import { NO_DEADLINE, type Waiting } from "./calls.ts";
 import { errnoOf, type PortableHost } from "./host.ts";
 import { OutOfMemory } from "./pages.ts";
 import { startSlice } from "./time-slices.ts";
@@ -47,15 +47,15 @@ export class Driver {
     host.lacks = (feature) => thread.process.lacks(feature);
   }
 
-  async run(): Promise<Ending> {
+  async run(): Promise<Termination> {
     const { thread, host, options } = this;
     const { cpu, memory, process } = thread;
     try {
-      const steps = life(thread);
+      const steps = threadLoop(thread);
       for (let step = steps.next(); !step.done; ) {
         if (step.value === RUN) {
           if (options.sharesThread && performance.now() > this.turnEnd) await this.giveTurn();
-          startSlice(cpu, host.timers.fire() < NEVER || options.sharesThread === true);
+          startSlice(cpu, host.timers.fire() < NO_DEADLINE || options.sharesThread === true);
           step = steps.next(process.translator.run(cpu));
         } else {
           const result = host.start(step.value);
@@ -69,11 +69,11 @@ export class Driver {
       memory.pages.unmap(0, memory.limit);
       host.closeAll();
     }
-    return process.ending as Ending;
+    return process.termination as Termination;
   }
 
   private kill(cause: string): void {
-    this.thread.process.ending = { signal: Signal.KILL, report: crashReport(this.thread, Signal.KILL, cause) };
+    this.thread.process.termination = { signal: Signal.KILL, report: crashReport(this.thread, Signal.KILL, cause) };
   }
 
   private async giveTurn(): Promise<void> {
@@ -83,7 +83,13 @@ export class Driver {
     this.turnEnd = performance.now() + TURN_MS;
   }
 
-  private async finish({ attempt, deadline = NEVER, isForInput, restarts = false, signals }: Waiting): Promise<number> {
+  private async finish({
+    attempt,
+    deadline = NO_DEADLINE,
+    isForInput,
+    restarts = false,
+    signals,
+  }: Waiting): Promise<number> {
     const { host, thread } = this;
     for (;;) {
       // Input may arrive with no turn of the event loop.
@@ -101,7 +107,7 @@ export class Driver {
       const interrupted = signals && firstPending(thread, signals) ? -Errno.EINTR : interruption(thread, restarts);
       if (interrupted) return interrupted;
       const listens = Boolean(isForInput || host.terminal?.isListening);
-      if (wakeTime === NEVER && !listens && this.options.sharesThread) {
+      if (wakeTime === NO_DEADLINE && !listens && this.options.sharesThread) {
         this.kill("it waits for something that only another thread or process could do");
         return -Errno.EINTR;
       }

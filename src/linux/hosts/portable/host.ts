@@ -3,11 +3,12 @@
  * plays the kernel's part for one process with one thread, over any `FileSystem`.
  */
 
+import { Errno } from "../../../common/errno.ts";
 import type { Signal } from "../../../common/signal-numbers.ts";
 import type { FileSystem, Streams } from "../../../host/file-system.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno, fail, SyscallFailure } from "../../abi/errno.ts";
-import { At, Open } from "../../fs/host-files.ts";
+import { fail, SyscallFailure } from "../../abi/errno.ts";
+import { At, Open } from "../../abi/files.ts";
 import { Descriptors } from "../descriptors.ts";
 import type { HostArgument, HostCall, LinuxHost } from "../host.ts";
 import type { Calls, Waiting } from "./calls.ts";

@@ -1,6 +1,8 @@
 /** A file system that lives in memory, and knows nothing of the host's. Its user may do anything, as root may. */
+
+import { Errno } from "../../../common/errno.ts";
 import type { Changes, FileHandle, FileStatus, FileSystem, OpenOptions } from "../../../host/file-system.ts";
-import { Errno, fail } from "../../abi/errno.ts";
+import { fail } from "../../abi/errno.ts";
 
 const [DIRECTORY, REGULAR, LINK] = [0o040000, 0o100000, 0o120000];
 const MAX_LINKS_FOLLOWED = 40;

@@ -1,11 +1,10 @@
 /** What a descriptor refers to: a file, a directory, an end of a pipe, or a device. */
-import type { Changes, FileHandle, FileStatus, FileSystem } from "../../../host/file-system.ts";
-import { Errno, fail } from "../../abi/errno.ts";
-import { FileType, Open } from "../../fs/host-files.ts";
-import type { Buffer } from "./calls.ts";
 
-export const CHARACTER_DEVICE = 0x2000;
-export const READ_WRITE = 2;
+import { Errno } from "../../../common/errno.ts";
+import type { Changes, FileHandle, FileStatus, FileSystem } from "../../../host/file-system.ts";
+import { fail } from "../../abi/errno.ts";
+import { FileType, Open } from "../../abi/files.ts";
+import type { Buffer } from "./calls.ts";
 
 export enum Poll {
   input = 1,
@@ -303,9 +302,9 @@ export const DEVICES: ReadonlyMap<string, (bytes: Uint8Array) => number> = new M
   ["/dev/urandom", fillRandom],
 ]);
 
-export class Device extends OpenFile {
+export class CharacterDevice extends OpenFile {
   status(): FileStatus {
-    return madeUpStatus(CHARACTER_DEVICE | 0o666, 1 + [...DEVICES.keys()].indexOf(this.path));
+    return madeUpStatus(FileType.characterDevice | 0o666, 1 + [...DEVICES.keys()].indexOf(this.path));
   }
 
   read(bytes: Uint8Array): number {

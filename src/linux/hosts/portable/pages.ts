@@ -5,6 +5,7 @@
 
 import type { BackendOptions } from "../../../backend/backend.ts";
 import { createBackend } from "../../../backend/index.ts";
+import { Errno } from "../../../common/errno.ts";
 import { LimitError } from "../../../common/errors.ts";
 import type { LinuxAbi } from "../../../guest/linux-abi.ts";
 import type { Heap } from "../../../host/heap.ts";
@@ -13,8 +14,7 @@ import { Window } from "../../../memory/direct-window.ts";
 import { Frames } from "../../../memory/frames.ts";
 import { SoftTlb, type TlbPage } from "../../../memory/tlb.ts";
 import type { TranslatorOptions } from "../../../runtime/translator.ts";
-import { Errno } from "../../abi/errno.ts";
-import { type MappedFile, type Mapping, Mappings } from "../../memory/mappings.ts";
+import { type MappedFile, Mappings, type ProcessMapping } from "../../memory/mappings.ts";
 import { Access, MapFlag, PAGE, type Pages } from "../../memory/pages.ts";
 import type { PortableHost } from "./host.ts";
 import { type OpenFile, StoredFile } from "./open-file.ts";
@@ -24,7 +24,7 @@ interface Source extends MappedFile {
   readonly open: StoredFile;
 }
 
-const sourceOf = (mapping: Mapping | undefined): Source | undefined => mapping?.file as Source | undefined;
+const sourceOf = (mapping: ProcessMapping | undefined): Source | undefined => mapping?.file as Source | undefined;
 
 /** The guest has taken more memory than it may have. Linux would kill it too. */
 export class OutOfMemory extends LimitError {
@@ -99,7 +99,7 @@ class SoftPages implements Pages {
 
   protect(start: number, length: number, access: Access): number {
     const parts = this.mappings.within(start, start + length);
-    const isReadOnly = (part: Mapping): boolean => part.shared && sourceOf(part)?.open.isWritable === false;
+    const isReadOnly = (part: ProcessMapping): boolean => part.shared && sourceOf(part)?.open.isWritable === false;
     if (access & Access.write && parts.some(isReadOnly)) return -Errno.EACCES;
     for (const part of parts) this.mappings.add({ ...part, access });
     this.revoke(start, length);
@@ -154,7 +154,7 @@ class SoftPages implements Pages {
 
   bytes(address: number, length: number, toWrite: boolean): Uint8Array {
     const offset = address % PAGE;
-    const frame = this.touch((address - offset) / PAGE, this.mappings.find(address) as Mapping, toWrite);
+    const frame = this.touch((address - offset) / PAGE, this.mappings.find(address) as ProcessMapping, toWrite);
     return this.heap.bytes(frame + offset, Math.min(length, PAGE - offset));
   }
 
@@ -173,7 +173,7 @@ class SoftPages implements Pages {
   }
 
   /** Gives the page's frame. */
-  private touch(page: number, mapping: Mapping, isWrite: boolean): number {
+  private touch(page: number, mapping: ProcessMapping, isWrite: boolean): number {
     const source = sourceOf(mapping);
     if (isWrite && source && mapping.shared) this.dirty.add(page);
     const present = this.frames.ofPage.get(page);

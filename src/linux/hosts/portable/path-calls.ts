@@ -1,16 +1,17 @@
 /** The portable host's calls that name files and directories. */
+
+import { Errno } from "../../../common/errno.ts";
 import type { Changes, FileStatus } from "../../../host/file-system.ts";
-import { bytesOf, Struct } from "../../abi/bytes.ts";
-import { Errno, fail } from "../../abi/errno.ts";
-import { At, FileType, Open, Statx } from "../../fs/host-files.ts";
+import { Struct, toBytes } from "../../abi/bytes.ts";
+import { fail } from "../../abi/errno.ts";
+import { At, ENTRY_NAME, FileType, Open } from "../../abi/files.ts";
 import { type Buffer, type Calls, given } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
 import { MAX_NAME } from "./memory-files.ts";
-import { DEVICES, Device, Directory, NamedFile, type OpenFile, StoredFile } from "./open-file.ts";
+import { CharacterDevice, DEVICES, Directory, NamedFile, type OpenFile, StoredFile } from "./open-file.ts";
+import { BLOCK_SIZE, writeStat, writeStatx } from "./status.ts";
 
-const [AT_REMOVEDIR, AT_SYMLINK_FOLLOW] = [0x200, 0x400];
 const RENAME_NOREPLACE = 1;
-const LINK = 0xa000;
 /** The flags that stay with an open file. */
 const KEPT_FLAGS = Open.accessMask | Open.append | Open.nonBlocking;
 const STANDARD_STREAMS = ["/dev/stdin", "/dev/stdout", "/dev/stderr"];
@@ -23,7 +24,7 @@ function descriptorIn(path: string): number {
 
 /** A file that the host provides, whatever the file system holds. */
 function special(host: PortableHost, path: string, flags: number = Open.read): OpenFile | undefined {
-  if (DEVICES.has(path)) return new Device(path, flags & KEPT_FLAGS);
+  if (DEVICES.has(path)) return new CharacterDevice(path, flags & KEPT_FLAGS);
   if (path === "/dev/tty") return host.terminal ?? fail(Errno.ENXIO);
   const descriptor = descriptorIn(path);
   return descriptor < 0 ? undefined : (host.table[descriptor] ?? fail(Errno.ENOENT)).file;
@@ -47,9 +48,9 @@ function open(host: PortableHost, path: string, flags: number, permissions: numb
   const type = typeAt(host, path, !(flags & Open.noFollow));
   if (type && exclusive) fail(Errno.EEXIST);
   if (flags & Open.pathOnly && type !== FileType.directory && !(flags & Open.directory)) {
-    return new NamedFile(type === LINK ? path : files.resolve(path), Open.read, files);
+    return new NamedFile(type === FileType.link ? path : files.resolve(path), Open.read, files);
   }
-  if (type === LINK) fail(flags & Open.directory ? Errno.ENOTDIR : Errno.ELOOP);
+  if (type === FileType.link) fail(flags & Open.directory ? Errno.ENOTDIR : Errno.ELOOP);
   if (type === FileType.directory) {
     if (access !== Open.read || creates) fail(Errno.EISDIR);
     return new Directory(files.resolve(path), flags & KEPT_FLAGS, files);
@@ -72,27 +73,6 @@ function statusAt(host: PortableHost, directory: number, name: string, flags: nu
   return special(host, path)?.status() ?? host.files.status(path, !(flags & At.noFollow));
 }
 
-const BLOCK_SIZE = 4096;
-
-function statx(host: PortableHost, directory: number, name: string, flags: number, _mask: number, to: Buffer): void {
-  const status = statusAt(host, directory, name, flags);
-  const out = new Struct(given(to).fill(0));
-  out.set32(0, Statx.basic).set32(Statx.blockSize, BLOCK_SIZE).set32(Statx.links, status.nlink);
-  out.set32(Statx.user, status.uid ?? host.options.user).set32(Statx.group, status.gid ?? host.options.group);
-  out.set32(Statx.mode, status.mode).set64(Statx.inode, status.ino).set64(Statx.fileSize, status.size);
-  out.set64(Statx.blocks, Math.ceil(status.size / BLOCK_SIZE) * (BLOCK_SIZE / 512));
-  out
-    .set32(Statx.device, (status.dev >> 8) & 0xfff)
-    .set32(Statx.device + 4, (status.dev & 0xff) | ((status.dev >>> 20) << 8));
-  const setTime = (at: number, ms: number): Struct => {
-    const seconds = Math.floor(ms / 1000);
-    return out.set64(at, seconds).set32(at + 8, Math.min(Math.round((ms - 1000 * seconds) * 1000), 999_999) * 1000);
-  };
-  setTime(Statx.accessed, status.atimeMs);
-  setTime(Statx.modified, status.mtimeMs);
-  setTime(Statx.changed, status.ctimeMs);
-}
-
 function statfs(host: PortableHost, path: string, to: Buffer): void {
   const { total, free } = host.files.space(path);
   const [blocks, freeBlocks] = [total, free].map((bytes) => Math.floor(bytes / BLOCK_SIZE));
@@ -107,8 +87,6 @@ const attributeCalls: Calls = Object.fromEntries(
   ),
 );
 
-const ENTRY_NAME = 19;
-
 function getdents64(host: PortableHost, descriptor: number, to: Buffer): number {
   const directory = host.file(descriptor);
   if (!(directory instanceof Directory)) fail(Errno.ENOTDIR);
@@ -119,7 +97,7 @@ function getdents64(host: PortableHost, descriptor: number, to: Buffer): number 
     const length = (ENTRY_NAME + name.length + 8) & -8;
     if (size + length > out.bytes.length) return size || fail(Errno.EINVAL);
     out.set64(size, inodeOf(host, `${directory.path}/${name}`)).set64(size + 8, directory.position + 1);
-    out.set32(size + 16, length | (type << 16)).bytes.set(bytesOf(`${name}\0`), size + ENTRY_NAME);
+    out.set32(size + 16, length | (type << 16)).bytes.set(toBytes(`${name}\0`), size + ENTRY_NAME);
     size += length;
   }
   return size;
@@ -175,7 +153,11 @@ export const pathCalls: Calls = {
     const [path, descriptor] = [host.absolute(directory, name), host.vacancy()];
     return host.install(special(host, path, flags) ?? open(host, path, flags, permissions), flags, descriptor);
   },
-  statx,
+  statx: (host, directory: number, name: string, flags: number, _mask: number, to: Buffer) =>
+    writeStatx(statusAt(host, directory, name, flags), host.options, given(to)),
+  newfstatat: (host, directory: number, name: string, to: Uint8Array, flags: number) =>
+    writeStat(statusAt(host, directory, name, flags), host.options, to),
+  fstat: (host, descriptor: number, to: Uint8Array) => writeStat(host.file(descriptor).status(), host.options, to),
   statfs: (host, name: string, to: Buffer) => statfs(host, host.absolute(At.workingDirectory, name), to),
   fstatfs(host, descriptor: number, to: Buffer) {
     const { path } = host.file(descriptor);
@@ -191,13 +173,13 @@ export const pathCalls: Calls = {
     const path = host.absolute(directory, name);
     const file = special(host, path);
     if (file && descriptorIn(path) < 0) fail(Errno.EINVAL);
-    const target = bytesOf(file?.path ?? host.files.readLink(path)).subarray(0, given(to).length);
+    const target = toBytes(file?.path ?? host.files.readLink(path)).subarray(0, given(to).length);
     given(to).set(target);
     return target.length;
   },
   getcwd({ workingDirectory }, to: Buffer) {
     if (workingDirectory.length >= given(to).length) fail(Errno.ERANGE);
-    given(to).set(bytesOf(`${workingDirectory}\0`));
+    given(to).set(toBytes(`${workingDirectory}\0`));
     return workingDirectory.length + 1;
   },
   chdir: (host, name: string) => enter(host, host.absolute(At.workingDirectory, name)),
@@ -211,12 +193,12 @@ export const pathCalls: Calls = {
   mkdirat: (host, directory: number, name: string, permissions: number) =>
     host.files.makeDirectory(host.absolute(directory, name), permissions & 0o1777 & ~host.umask),
   unlinkat: (host, directory: number, name: string, flags: number) =>
-    host.files[flags & AT_REMOVEDIR ? "removeDirectory" : "unlink"](host.absolute(directory, name)),
+    host.files[flags & At.removeDirectory ? "removeDirectory" : "unlink"](host.absolute(directory, name)),
   symlinkat: (host, target: string | 0, directory: number, name: string) =>
     host.files.symlink(given(target), host.absolute(directory, name)),
   linkat(host, fromDirectory: number, from: string, toDirectory: number, to: string, flags: number) {
     const source = host.absolute(fromDirectory, from);
-    host.files.link(flags & AT_SYMLINK_FOLLOW ? host.files.resolve(source) : source, host.absolute(toDirectory, to));
+    host.files.link(flags & At.follow ? host.files.resolve(source) : source, host.absolute(toDirectory, to));
   },
   renameat2(host, fromDirectory: number, from: string, toDirectory: number, to: string, flags: number) {
     const target = host.absolute(toDirectory, to);

@@ -1,10 +1,11 @@
 /** Runs a Linux program with nothing but the files and the input that it is given. */
 
+import { Errno } from "../../../common/errno.ts";
 import { UsageError } from "../../../common/errors.ts";
 import { signalName } from "../../../common/signal-numbers.ts";
 import type { Observer } from "../../../runtime/translator.ts";
-import { decodeText, encodeText } from "../../abi/bytes.ts";
-import { Errno, SyscallFailure } from "../../abi/errno.ts";
+import { decodeUtf8, encodeUtf8 } from "../../abi/bytes.ts";
+import { SyscallFailure } from "../../abi/errno.ts";
 import { chooseAbi } from "../../load/choose-abi.ts";
 import { LoadError } from "../../load/image.ts";
 import { loadProgram, openProgram } from "../../load/program.ts";
@@ -102,8 +103,8 @@ function fileSystemOf({ program, files = {}, cwd = "/" }: ProgramOptions, capaci
       throw new TypeError(`files: ${name} must be a string, a Uint8Array or { link }`);
     }
     try {
-      const entry = isData(contents) ? asBytes(contents) : { link: encodeText(contents.link) };
-      system.add(encodeText(path), path.endsWith("/") ? undefined : entry);
+      const entry = isData(contents) ? asBytes(contents) : { link: encodeUtf8(contents.link) };
+      system.add(encodeUtf8(path), path.endsWith("/") ? undefined : entry);
     } catch (error) {
       if (!(error instanceof SyscallFailure)) throw error;
       throw new UsageError(`files: ${name} cannot be made, since it clashes with another path (${Errno[error.errno]})`);
@@ -118,9 +119,9 @@ function load(thread: Thread, options: ProgramOptions): void {
   const { args = [], argv0, env = {} } = options;
   const path = pathOf(options);
   const command = {
-    path: encodeText(path),
-    args: [argv0 ?? path, ...args].map(encodeText),
-    environment: Object.entries(env).map(([name, value]) => encodeText(`${name}=${value}`)),
+    path: encodeUtf8(path),
+    args: [argv0 ?? path, ...args].map(encodeUtf8),
+    environment: Object.entries(env).map(([name, value]) => encodeUtf8(`${name}=${value}`)),
   };
   try {
     loadProgram(thread, openProgram(thread.process, command.path, command));
@@ -141,29 +142,29 @@ export async function runProgram(options: ProgramOptions): Promise<ProgramResult
   const host = new PortableHost({
     files,
     streams,
-    workingDirectory: files.resolve(encodeText(cwd)),
+    workingDirectory: files.resolve(encodeUtf8(cwd)),
     processId: 2,
     user: 0,
     group: 0,
     umask: 0o022,
   });
 
-  const abi = chooseAbi(host, encodeText(pathOf(options)));
+  const abi = chooseAbi(host, encodeUtf8(pathOf(options)));
   const parts = softBackend(options.backend, abi, host, memoryLimit);
   try {
     const thread = new Thread(new Process({ abi, host, observer, warn: (line) => messages.push(line), ...parts }));
     load(thread, options);
     options.onStart?.(thread);
-    const ending = await new Driver(thread, host, { sharesThread: true, signal: options.signal }).run();
-    if ("signal" in ending && ending.report) messages.push(ending.report);
+    const termination = await new Driver(thread, host, { sharesThread: true, signal: options.signal }).run();
+    if ("signal" in termination && termination.report) messages.push(termination.report);
     const left = [...files.contents()].filter(([path]) => path !== PROGRAM_PATH || typeof options.program === "string");
     return {
-      status: "status" in ending ? ending.status : null,
-      signal: "signal" in ending ? signalName(ending.signal) : null,
+      status: "status" in termination ? termination.status : null,
+      signal: "signal" in termination ? signalName(termination.signal) : null,
       messages,
       stdout: streams.collected(1),
       stderr: streams.collected(2),
-      files: Object.fromEntries(left.map(([path, bytes]) => [decodeText(path), bytes])),
+      files: Object.fromEntries(left.map(([path, bytes]) => [decodeUtf8(path), bytes])),
     };
   } catch (error) {
     throw error instanceof CallbackError ? error.error : error;

@@ -1,16 +1,17 @@
 /** The only sockets that the portable host has: connected pairs, with which event loops wake themselves. */
+
+import { Errno } from "../../../common/errno.ts";
 import type { FileStatus } from "../../../host/file-system.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno, fail } from "../../abi/errno.ts";
-import { Open } from "../../fs/host-files.ts";
+import { fail } from "../../abi/errno.ts";
+import { FileType, Open } from "../../abi/files.ts";
+import { MessageFlag } from "../../abi/sockets.ts";
 import { type Buffer, type Calls, given, type Waiting } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
-import { madeUpStatus, OpenFile, PipeEnd, Poll, READ_WRITE } from "./open-file.ts";
+import { madeUpStatus, OpenFile, PipeEnd, Poll } from "./open-file.ts";
 
 const [AF_UNIX, AF_NETLINK] = [1, 16];
 const [SOCK_STREAM, TYPE_MASK] = [1, 0xf];
-const [MSG_DONTWAIT, MSG_NOSIGNAL] = [0x40, 0x4000];
-const SOCKET = 0xc000;
 
 /** A pipe each way. */
 class Socket extends OpenFile {
@@ -19,13 +20,13 @@ class Socket extends OpenFile {
     private readonly output: PipeEnd,
     flags: number,
   ) {
-    super(input.path.replace("pipe", "socket"), READ_WRITE | flags);
+    super(input.path.replace("pipe", "socket"), Open.readWrite | flags);
     input.retain();
     output.retain();
   }
 
   status(): FileStatus {
-    return madeUpStatus(SOCKET | 0o777, this.input.status().ino);
+    return madeUpStatus(FileType.socket | 0o777, this.input.status().ino);
   }
 
   read(bytes: Uint8Array): number | undefined {
@@ -64,9 +65,9 @@ function transfer(
   flags: number,
 ): number | Waiting {
   checkSocket(host, descriptor);
-  if (flags & ~(MSG_DONTWAIT | MSG_NOSIGNAL)) fail(Errno.EOPNOTSUPP);
+  if (flags & ~(MessageFlag.dontWait | MessageFlag.noSignal)) fail(Errno.EOPNOTSUPP);
   const call = { name, args: [descriptor, bytes, size] };
-  return flags & MSG_DONTWAIT ? host.call(call) : host.start(call);
+  return flags & MessageFlag.dontWait ? host.call(call) : host.start(call);
 }
 
 /** Neither end has a name, so an address is only its family. */

@@ -1,6 +1,8 @@
 /** The portable host's facts about the system and its one process. */
-import { bytesOf, Struct } from "../../abi/bytes.ts";
-import { Errno, fail } from "../../abi/errno.ts";
+
+import { Errno } from "../../../common/errno.ts";
+import { Struct, toBytes } from "../../abi/bytes.ts";
+import { fail } from "../../abi/errno.ts";
 import { Resource } from "../../process/limits.ts";
 import { type Buffer, type Calls, given } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
@@ -73,7 +75,7 @@ export const systemCalls: Calls = {
   },
 
   uname(_, to: Uint8Array) {
-    for (const [index, name] of NAMES.entries()) to.set(bytesOf(name), index * NAME_SIZE);
+    for (const [index, name] of NAMES.entries()) to.set(toBytes(name), index * NAME_SIZE);
   },
   sysinfo(_, to: Buffer) {
     const facts = new Struct(given(to).fill(0)).set64(0, Math.ceil(performance.now() / 1000));

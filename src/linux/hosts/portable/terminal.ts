@@ -3,9 +3,9 @@
 import { Signal } from "../../../common/signal-numbers.ts";
 import type { FileStatus, Streams } from "../../../host/file-system.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { FileType, Open } from "../../fs/host-files.ts";
+import { FileType, Open } from "../../abi/files.ts";
 import { type Buffer, given } from "./calls.ts";
-import { ByteQueue, CHARACTER_DEVICE, madeUpStatus, OpenFile, Poll, READ_WRITE } from "./open-file.ts";
+import { ByteQueue, madeUpStatus, OpenFile, Poll } from "./open-file.ts";
 
 const READ_AHEAD = 4096;
 /** Linux drops what is typed past this. */
@@ -112,14 +112,14 @@ export class Terminal extends StreamFile {
     private readonly processId: number,
     private readonly raise: (signal: Signal) => void,
   ) {
-    super(streams, device.descriptors.find((number) => number > 0) ?? 0, "/dev/tty", READ_WRITE);
+    super(streams, device.descriptors.find((number) => number > 0) ?? 0, "/dev/tty", Open.readWrite);
     this.settings.set32(Termios.input, ICRNL | IUTF8).set32(Termios.output, TRANSLATES_NEWLINE);
     this.settings.set32(Termios.control, 0xbf).set32(Termios.local, DEFAULT_LOCAL_MODES);
     this.settings.bytes.set(DEFAULT_CHARACTERS, Termios.interrupt);
   }
 
   override status(): FileStatus {
-    return madeUpStatus(CHARACTER_DEVICE | 0o620, 100);
+    return madeUpStatus(FileType.characterDevice | 0o620, 100);
   }
 
   override read(bytes: Uint8Array): number | undefined {

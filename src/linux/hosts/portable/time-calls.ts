@@ -1,9 +1,11 @@
 /** The portable host's clocks and timers, and the calls that wait on them. */
 
+import { Errno } from "../../../common/errno.ts";
 import { Signal } from "../../../common/signal-numbers.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Errno, fail } from "../../abi/errno.ts";
-import { type Buffer, type Calls, given, NEVER, type Waiting } from "./calls.ts";
+import { fail } from "../../abi/errno.ts";
+import { Futex } from "../../abi/futex.ts";
+import { type Buffer, type Calls, given, NO_DEADLINE, type Waiting } from "./calls.ts";
 import type { PortableHost } from "./host.ts";
 
 const WALL_CLOCKS = [0, 5, 8, 11];
@@ -43,8 +45,6 @@ function sleep(host: PortableHost, id: number, flags: number, time: Buffer, rema
   return { attempt, deadline };
 }
 
-const [FUTEX_WAIT, FUTEX_WAIT_BITSET, FUTEX_CLOCK_REALTIME] = [0, 9, 256];
-
 /** With one thread there is nobody to wake, and nobody to be woken by. */
 function futex(
   host: PortableHost,
@@ -53,27 +53,31 @@ function futex(
   expected: number,
   timeout: Buffer,
 ): number | Waiting {
-  const command = operation & 0x7f;
-  if (command !== FUTEX_WAIT && command !== FUTEX_WAIT_BITSET) return 0;
+  const command = operation & Futex.operationMask;
+  if (command !== Futex.wait && command !== Futex.waitBitset) return 0;
   if (new Struct(given(word)).i32(0) !== (expected | 0)) return -Errno.EAGAIN;
   if (!timeout) return { attempt: () => undefined, restarts: true };
-  const clockId = operation & FUTEX_CLOCK_REALTIME ? 0 : 1;
-  const { attempt, deadline } = sleep(host, clockId, command === FUTEX_WAIT ? 0 : TIMER_ABSTIME, timeout, 0);
+  const clockId = operation & Futex.realTimeClock ? 0 : 1;
+  const { attempt, deadline } = sleep(host, clockId, command === Futex.wait ? 0 : TIMER_ABSTIME, timeout, 0);
   return { attempt: () => (attempt() === undefined ? undefined : -Errno.ETIMEDOUT), deadline };
 }
 
 /** The three timers of `setitimer`. All of them count real time. */
 export class Timers {
-  private readonly all = [Signal.ALRM, Signal.VTALRM, Signal.PROF].map((signal) => ({ signal, due: NEVER, period: 0 }));
+  private readonly all = [Signal.ALRM, Signal.VTALRM, Signal.PROF].map((signal) => ({
+    signal,
+    due: NO_DEADLINE,
+    period: 0,
+  }));
 
   constructor(private readonly raise: (signal: Signal) => void) {}
 
   /** Sends the signals that are due, and says when the next will be. */
   fire(): number {
-    let next = NEVER;
+    let next = NO_DEADLINE;
     for (const timer of this.all) {
-      if (timer.due < NEVER && timer.due <= performance.now()) {
-        timer.due = timer.period > 0 ? performance.now() + timer.period : NEVER;
+      if (timer.due < NO_DEADLINE && timer.due <= performance.now()) {
+        timer.due = timer.period > 0 ? performance.now() + timer.period : NO_DEADLINE;
         this.raise(timer.signal);
       }
       next = Math.min(next, timer.due);
@@ -86,11 +90,11 @@ export class Timers {
     const timer = this.all[which] ?? fail(Errno.EINVAL);
     if (old) {
       writeTime(old, timer.period, 1e6);
-      writeTime(old.subarray(16), timer.due === NEVER ? 0 : Math.max(timer.due - performance.now(), 0.002), 1e6);
+      writeTime(old.subarray(16), timer.due === NO_DEADLINE ? 0 : Math.max(timer.due - performance.now(), 0.002), 1e6);
     }
     if (!wanted) return;
     const [period, delay] = [readTime(wanted, 1e6), readTime(wanted.subarray(16), 1e6)];
-    [timer.period, timer.due] = delay > 0 ? [period, performance.now() + delay] : [0, NEVER];
+    [timer.period, timer.due] = delay > 0 ? [period, performance.now() + delay] : [0, NO_DEADLINE];
   }
 }
 
@@ -111,7 +115,7 @@ export const timeCalls: Calls = {
   getitimer: (host, which: number, old: Buffer) => host.timers.exchange(which, 0, given(old)),
   rt_sigsuspend: () => ({ attempt: () => undefined }),
   rt_sigtimedwait(_, set: Uint8Array, _info: Buffer, timeout: Buffer) {
-    const deadline = timeout ? deadlineAfter(timeout) : NEVER;
+    const deadline = timeout ? deadlineAfter(timeout) : NO_DEADLINE;
     const attempt = (): number | undefined => (performance.now() < deadline ? undefined : -Errno.EAGAIN);
     return { attempt, deadline, signals: new Struct(set).view.getBigUint64(0, true) };
   },

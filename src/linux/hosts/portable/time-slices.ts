@@ -35,6 +35,6 @@ export function instrumentSlices(ir: Builder, mode: number): void {
 
 /** Readies a CPU to run for one slice, or else for as long as it likes. */
 export function startSlice(cpu: Cpu, isBounded: boolean): void {
-  cpu.set32(Header.mode, (cpu.get32(Header.mode) & ~SLICED) | (isBounded ? SLICED : 0));
+  cpu.variant = (cpu.variant & ~SLICED) | (isBounded ? SLICED : 0);
   cpu.set32(Header.budget, TICKS_PER_SLICE);
 }

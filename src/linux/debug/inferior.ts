@@ -1,7 +1,9 @@
 /** The stopped guest as a debugger sees it: registers, memory, breakpoints and watchpoints. */
+
+import { Errno } from "../../common/errno.ts";
 import type { DebugDescription, DebugRegister } from "../../guest/linux-abi.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, fail } from "../abi/errno.ts";
+import { fail } from "../abi/errno.ts";
 import { Access, PAGE, pageDown } from "../memory/pages.ts";
 import type { Process, Thread } from "../process/process.ts";
 
@@ -12,7 +14,7 @@ interface Watchpoint {
   seen: Uint8Array;
 }
 
-export class Target {
+export class Inferior {
   readonly registers: readonly DebugRegister[];
   readonly breakpoints = new Set<number>();
   watchpoints: Watchpoint[] = [];

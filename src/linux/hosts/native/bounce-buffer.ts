@@ -5,7 +5,7 @@ import type { HostArgument } from "../host.ts";
 
 const SIZE = 1 << 16;
 
-export class Staging {
+export class BounceBuffer {
   private readonly address = mapMemory(SIZE);
   private used = 0;
   private copies: [original: Uint8Array, copy: Uint8Array][] = [];

@@ -1,10 +1,12 @@
-/** Guest memory lent to the host for one call: the memory itself when it is flat, and otherwise copies of it. */
+/** The guest's buffers as the host gets them for one call: the memory itself when it is flat, and otherwise copies of it. */
+
+import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
-import { Errno, fail } from "../abi/errno.ts";
+import { fail } from "../abi/errno.ts";
 import type { HostArgument, Linked } from "../hosts/host.ts";
 import type { AddressSpace } from "../memory/address-space.ts";
 import { Access } from "../memory/pages.ts";
-import { Kind } from "./syscall.ts";
+import { ArgumentKind } from "./syscall.ts";
 
 const IOVEC_SIZE = 16;
 const MAX_IOVECS = 1024;
@@ -17,42 +19,42 @@ function hostPointer(base: number, limit: number, address: number): number {
   return address > 0 && address < limit ? base + address : -(2 ** 32);
 }
 
-export class Loan {
-  private readonly written: [kind: Kind, address: number, copy: Uint8Array][] = [];
+export class UserBuffers {
+  private readonly written: [kind: ArgumentKind, address: number, copy: Uint8Array][] = [];
 
-  constructor(private readonly memory: AddressSpace) {}
+  constructor(readonly memory: AddressSpace) {}
 
   /** `kind` is `input`, `output` or `filled`. */
-  buffer(kind: Kind, address: number, size: number): HostArgument {
+  buffer(kind: ArgumentKind, address: number, size: number): HostArgument {
     const { memory } = this;
     if (memory.pages.base !== undefined) return hostPointer(memory.pages.base, memory.limit, address);
     if (address === 0) return 0;
     // The host refuses a negative size before it looks at the buffer.
     const length = Math.min(Math.max(size, 0), MAX_TRANSFER);
-    if (kind === Kind.input) return memory.read(address, length);
+    if (kind === ArgumentKind.input) return memory.read(address, length);
     if (memory.extent(address, length, Access.write) < length) fail(Errno.EFAULT);
-    const copy = kind === Kind.filled ? new Uint8Array(length) : memory.read(address, length);
+    const copy = kind === ArgumentKind.filled ? new Uint8Array(length) : memory.read(address, length);
     this.written.push([kind, address, copy]);
     return copy;
   }
 
   /** An array of `iovec`, whose buffers are of this kind. */
-  vector(kind: Kind, address: number, count: number): Linked {
+  vector(kind: ArgumentKind, address: number, count: number): Linked {
     if (count < 0 || count > MAX_IOVECS) fail(Errno.EINVAL);
     const vectors = new Struct(this.memory.read(address, count * IOVEC_SIZE));
     const links: [number, HostArgument][] = [];
     for (let at = 0; at < count * IOVEC_SIZE; at += IOVEC_SIZE) {
-      links.push([at, this.buffer(kind, vectors.i64(at), vectors.i64(at + 8))]);
+      links.push([at, this.buffer(kind, this.memory.pointerIn(vectors, at), vectors.i64(at + 8))]);
     }
     return { bytes: vectors.bytes, links };
   }
 
   /** Copies back what the host wrote, and passes its result on. */
-  settle(result: number): number {
+  copyOut(result: number): number {
     let filled = Math.max(result, 0);
     for (const [kind, address, copy] of this.written) {
-      const length = kind === Kind.filled ? Math.min(filled, copy.length) : copy.length;
-      if (kind === Kind.filled) filled -= length;
+      const length = kind === ArgumentKind.filled ? Math.min(filled, copy.length) : copy.length;
+      if (kind === ArgumentKind.filled) filled -= length;
       this.memory.write(address, copy.subarray(0, length));
     }
     return result;

@@ -1,0 +1,22 @@
+/** What a process knows of the program that it runs. */
+
+/** All are byte strings. */
+export interface ExecArguments {
+  /** The program's name as it was given, which the program finds as `AT_EXECFN`. */
+  readonly path: string;
+  readonly args: readonly string[];
+  readonly environment: readonly string[];
+}
+
+export interface InitialStack {
+  readonly pointer: number;
+  /** The strings lie one after another: the arguments, then the environment. */
+  readonly argumentsStart: number;
+  readonly environmentStart: number;
+  readonly environmentEnd: number;
+  readonly auxiliaryVector: Uint8Array;
+}
+
+export interface LoadedProgram {
+  readonly stack: InitialStack;
+}
