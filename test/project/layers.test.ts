@@ -9,7 +9,7 @@ function layerOf(path) {
   const [folder, second, third] = path.split("/");
   if (second === undefined) return "entry";
   if (folder !== "backend" && folder !== "guest") return folder;
-  return third !== undefined || ["index.ts", "native.ts"].includes(second) ? `${folder}s` : `${folder} interface`;
+  return third !== undefined || ["index.ts", "host-backend.ts"].includes(second) ? `${folder}s` : `${folder} interface`;
 }
 
 const INTERFACES = ["ir", "host", "backend interface", "guest interface"];
@@ -108,9 +108,12 @@ test("each folder of the Linux layer imports only those before it", () => {
 /** Such as "backend/x64" or "guest/riscv". */
 const implementationOf = (path) => /^(backend|guest)\/[^/]+(?=\/)/.exec(path)?.[0];
 
+/** The Wasm back end has the interpreter as its first tier. */
+const isFirstTier = ({ from, to }) => from.startsWith("backend/wasm/") && to.startsWith("backend/interp/");
+
 test("no back end or guest imports another, and what native back ends share imports none", () => {
   assertNone(
-    edges.filter(({ from }) => implementationOf(from)),
+    edges.filter((edge) => implementationOf(edge.from) && !isFirstTier(edge)),
     ({ from, to }) =>
       REGISTRIES.includes(to) || ![undefined, implementationOf(from), "backend/native"].includes(implementationOf(to)),
   );
