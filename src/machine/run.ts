@@ -45,7 +45,10 @@ export class Run {
     core.cpu.set32(instrumenter.untilField, mark);
   }
 
-  /** For `Core.execute`. It may be called again after a timeout. However near the deadline is, the machine gets a little further. */
+  /**
+   * For `Core.execute`, which may call it again after a timeout. However near the deadline is, the machine gets a
+   * little further.
+   */
   go(deadline: number): Stop {
     const { core } = this;
     this.deadline = deadline;
