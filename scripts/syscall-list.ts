@@ -1,10 +1,10 @@
-/** Rewrites the list of system calls in docs/use/running.md from the tables. Usage: npx tsx scripts/syscall-list.ts */
+/** Rewrites the list of system calls in docs/use/system-calls.md from the tables. Usage: npx tsx scripts/syscall-list.ts */
 import { readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { riscv64Linux } from "../src/guest/riscv/linux.ts";
 import { syscallGroups } from "../src/linux/syscalls/tables.ts";
 
-export const PAGE = fileURLToPath(new URL("../docs/use/running.md", import.meta.url));
+export const PAGE = fileURLToPath(new URL("../docs/use/system-calls.md", import.meta.url));
 
 export function withSyscallList(page: string): string {
   const own = Object.fromEntries(Object.values(riscv64Linux.syscalls).map(({ name }) => [name, true]));
