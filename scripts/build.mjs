@@ -4,12 +4,33 @@ import { createHash } from "node:crypto";
 import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
-const common = { bundle: true, platform: "node", target: "node20", packages: "external", logLevel: "warning" };
+/** Puts a native back end's routines into the program as machine code, in place of the code that compiles them. */
+const compiled = new Map();
+const compileRoutines = {
+  name: "compile-routines",
+  setup(build) {
+    build.onLoad({ filter: /compiled-routines\.ts$/ }, ({ path }) => {
+      const script = "import(process.argv[1]).then((file) => console.log(JSON.stringify(file.compiledRoutines())))";
+      const args = ["--import", "tsx", "--eval", script, pathToFileURL(path).href];
+      if (!compiled.has(path)) compiled.set(path, execFileSync(process.execPath, args, { encoding: "utf8" }));
+      return { contents: `export const compiledRoutines = () => (${compiled.get(path)});` };
+    });
+  },
+};
+
+const common = {
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  packages: "external",
+  logLevel: "warning",
+  plugins: [compileRoutines],
+};
 
 await build({ ...common, entryPoints: ["src/index.ts"], format: "esm", outfile: "dist/index.js" });
 

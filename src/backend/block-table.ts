@@ -64,7 +64,8 @@ export class BlockTable {
       words[at + Bucket.pcHigh] = pcHigh;
       words[at + Bucket.mode] = mode;
     }
-    words[at + Bucket.entry] = entry;
+    // A barrier on both sides: other threads see the key before the entry, and a removal before its eviction.
+    Atomics.exchange(words, at + Bucket.entry, entry);
     return index;
   }
 

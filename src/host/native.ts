@@ -5,13 +5,31 @@ import { loadKoffi } from "./load-koffi.ts";
 /** A native function of up to six integer arguments. Results past 2^53 come back as bigint. */
 export type NativeFunction = (...values: (number | bigint | Uint8Array)[]) => number;
 
-/** The x86-64 system calls that the emulator makes for itself. */
-// biome-ignore format: by number
-export enum Sys {
-  mmap = 9, mprotect = 10, munmap = 11, sigaction = 13, sigprocmask = 14, sigreturn = 15, mremap = 25, msync = 26,
-  mincore = 27, madvise = 28, pause = 34, getpid = 39, clone = 56, exit = 60, sigqueueinfo = 129, sigaltstack = 131,
-  archPrctl = 158, gettid = 186, tkill = 200, futex = 202, exitGroup = 231, tgkill = 234, processVmReadv = 310,
+/** The hosts that have a column below, as `process.arch` names them. */
+const HOSTS = ["x64", "arm64"] as const;
+
+/** The numbers of the system calls that the emulator makes for itself. */
+// biome-ignore format: grouped by subject
+const systemCalls = {
+  mmap: [9, 222], mprotect: [10, 226], munmap: [11, 215], mremap: [25, 216], msync: [26, 227], mincore: [27, 232],
+  madvise: [28, 233], processVmReadv: [310, 270],
+  sigaction: [13, 134], sigprocmask: [14, 135], sigreturn: [15, 139], sigqueueinfo: [129, 138], sigaltstack: [131, 132],
+  tkill: [200, 130], tgkill: [234, 131],
+  getpid: [39, 172], gettid: [186, 178], clone: [56, 220], exit: [60, 93], exitGroup: [231, 94],
+  futex: [202, 98], ppoll: [271, 73],
+};
+
+export type SystemCallNumbers = Readonly<Record<keyof typeof systemCalls, number>>;
+
+export function systemCallsOf(host: (typeof HOSTS)[number]): SystemCallNumbers {
+  const column = HOSTS.indexOf(host);
+  const numbers: Record<string, number> = {};
+  for (const name in systemCalls) numbers[name] = systemCalls[name as keyof SystemCallNumbers][column];
+  return numbers as SystemCallNumbers;
 }
+
+/** This host's. Where it has no column, `whyNotNative` keeps them from being used. */
+export const Sys: SystemCallNumbers = systemCallsOf(globalThis.process?.arch === "arm64" ? "arm64" : "x64");
 
 let loaded: typeof Koffi | undefined;
 
@@ -42,7 +60,7 @@ export function libc(): Koffi.LibraryHandle {
 
 const words = (count: number): string[] => new Array<string>(count).fill("long");
 
-/** Makes machine code callable. It follows the System V convention, with word-sized arguments and result. */
+/** Makes machine code callable. It follows the C convention, with word-sized arguments and result. */
 export function nativeFunction(address: number, argumentCount: number): NativeFunction {
   return koffi().decode(BigInt(address), koffi().proto("long", words(argumentCount))) as NativeFunction;
 }

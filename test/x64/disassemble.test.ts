@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { NativeBackend } from "../../src/backend/native/backend.ts";
 import { disassemble } from "../../src/backend/x64/asm/disassemble.ts";
 import { type Form, formTable } from "../../src/backend/x64/asm/disassembly-table.ts";
-import { X64Backend } from "../../src/backend/x64/index.ts";
+import { x64 } from "../../src/backend/x64/index.ts";
 import { Builder } from "../../src/ir/builder.ts";
 import { IrFunction } from "../../src/ir/function.ts";
 import { generate } from "../property/generate.ts";
@@ -77,7 +78,7 @@ for (const [memoryKind, ...disable] of [["guarded"], ["tlb", "ssse3", "bmi", "lz
     `random functions list as objdump lists them: ${[memoryKind, ...disable].join(" no-")}`,
     needs("native", "objdump"),
     () => {
-      const backend = new X64Backend({
+      const backend = new NativeBackend(x64, {
         layout: layouts.pinned,
         disable,
         memory: (heap) => new GuestMemory(memoryKind, heap).model,
@@ -96,9 +97,9 @@ for (const [memoryKind, ...disable] of [["guarded"], ["tlb", "ssse3", "bmi", "lz
         );
         const { code, lines } = backend.list(ir);
         const last = Number.parseInt(lines.at(-1).text, 16);
-        pieces.push([code, last + disassemble(backend.buffer.asm.bytes, last).size]);
+        pieces.push([code, last + disassemble(backend.buffer.bytes, last).size]);
       }
-      const code = Buffer.concat(pieces.map(([start, end]) => backend.buffer.asm.bytes.subarray(start, end)));
+      const code = Buffer.concat(pieces.map(([start, end]) => backend.buffer.bytes.subarray(start, end)));
       const wrong = [...objdump(code)].filter(([offset, text]) => disassemble(code, offset).text !== text);
       assert.deepEqual(
         wrong.slice(0, 10).map(([offset, text]) => `${disassemble(code, offset).text} | ${text}`),

@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Exit } from "../../src/backend/backend.ts";
-import { X64Backend } from "../../src/backend/x64/index.ts";
+import { NativeBackend } from "../../src/backend/native/backend.ts";
+import { x64 } from "../../src/backend/x64/index.ts";
 import { libc } from "../../src/host/native.ts";
 import { Builder } from "../../src/ir/builder.ts";
 import { IrFunction } from "../../src/ir/function.ts";
@@ -27,7 +28,7 @@ function addressOf(name: string): number {
 for (const convention of ["sysv", "win64"] as const) {
   for (const [layoutName, layout] of Object.entries(layouts)) {
     test(`${convention} helpers, with the ${layoutName} layout`, needs("native", "gcc"), () => {
-      const backend = new X64Backend({ layout });
+      const backend = new NativeBackend(x64, { layout });
       const cpu = backend.createCpu();
       const random = new Random(3);
       const kept = [...globals[Type.i64], ...globals[Type.f64]];

@@ -1,4 +1,4 @@
-/** What this back end keeps for each CPU, and the layout of the stack that generated code runs on. */
+/** What a native back end keeps for each CPU, and the layout of the stack that generated code runs on. */
 import { Header, RUNNING } from "../../ir/state.ts";
 import { lowestOffset, type MemoryModel } from "../memory-model.ts";
 
@@ -18,18 +18,27 @@ export enum Field {
   cachedVariant = Header.backend + 36,
   /** 64 bits for any instruction's own use. */
   scratch = Header.backend + 40,
+  /** 64 bits: the host address of the instruction that raised the signal. */
+  faultPc = Header.backend + 48,
+}
+
+/** An entry of the jump cache: a guest address, and the host address of its code. */
+export enum CacheEntry {
+  pc = 0,
+  code = 8,
+  bytes = 16,
 }
 
 /**
- * The jump cache is a direct-mapped table of 16-byte entries, a guest address and then a host address, indexed by
- * `(address & RUNNING) / 2`. Entry 0 is never filled: it is where an interrupt sends every look-up.
+ * The jump cache is direct-mapped, and indexed by `(address & RUNNING) / 2`. Entry 0 always leads to the `missed`
+ * stub: it is where an interrupt sends every look-up.
  */
-export const JUMP_CACHE_BYTES = (RUNNING + 2) * 8;
+export const JUMP_CACHE_BYTES = (RUNNING / 2 + 1) * CacheEntry.bytes;
 export const jumpCacheOffset = (memory: MemoryModel | undefined): number => lowestOffset(memory) - JUMP_CACHE_BYTES;
 
 /**
  * Guest calls are host calls, so they pile up return addresses. A run starts just below a multiple of this size,
- * and each call tests `rsp & Header.running`: zero means that the pile is full or that an interrupt is due, and in
+ * and each call tests the stack pointer against `Header.running`: zero means that the pile is full or that an interrupt is due, and in
  * both cases the call leaves generated code, which drops the pile.
  */
 export const RETURN_STACK_BYTES = RUNNING + 2;
@@ -37,7 +46,3 @@ export const RETURN_STACK_BYTES = RUNNING + 2;
 export const STACK_BYTES = 8 << 20;
 /** Kept free below `Field.stackLimit` for native helpers and signal handlers. */
 export const STACK_RESERVE = 1 << 20;
-
-/** `suspend` saves the general registers and then the vector registers, just below the address to resume at. */
-export const SAVED_VECTORS = 16 * 8;
-export const SAVED_BYTES = SAVED_VECTORS + 16 * 32;

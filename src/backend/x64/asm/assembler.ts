@@ -1,4 +1,5 @@
 /** The x86-64 encoder. It writes straight into the code buffer, and allocates nothing. */
+import { CodeWriter, type Jump } from "../../native/code-writer.ts";
 import { Reg } from "./registers.ts";
 
 /** An opcode is its last byte, or-ed with these. */
@@ -69,10 +70,7 @@ const NOPS = [
 
 export const fitsByte = (value: number): boolean => (value << 24) >> 24 === value;
 
-export class Assembler {
-  /** The offset in `bytes` of the next instruction. Writes past the end are dropped, so check it afterwards. */
-  position = 0;
-
+export class Assembler extends CodeWriter {
   private base: number = NO_REGISTER;
   private index: number = NO_REGISTER;
   private scale = 0;
@@ -80,35 +78,15 @@ export class Assembler {
   private inGuestSegment = false;
 
   constructor(
-    public bytes: Uint8Array,
+    bytes: Uint8Array,
     /** Whether `sse` uses VEX encodings. */
     readonly hasAvx: boolean = false,
-  ) {}
-
-  byte(value: number): void {
-    this.bytes[this.position++] = value;
+  ) {
+    super(bytes);
   }
 
   raw(...values: number[]): void {
     for (const value of values) this.byte(value);
-  }
-
-  int32(value: number): void {
-    this.write32(this.position, value);
-    this.position += 4;
-  }
-
-  write32(at: number, value: number): void {
-    const { bytes } = this;
-    bytes[at] = value;
-    bytes[at + 1] = value >> 8;
-    bytes[at + 2] = value >> 16;
-    bytes[at + 3] = value >> 24;
-  }
-
-  read32(at: number): number {
-    const { bytes } = this;
-    return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
   }
 
   /** `[base + (index << scale) + displacement]` */
@@ -290,22 +268,22 @@ export class Assembler {
     this.aim(this.farCall(), target);
   }
 
-  /** A jump whose target is not known yet. Returns where its displacement is, for `aim`. */
-  farJump(cc: Cc): number {
+  /** A jump whose target is not known yet. Pass the result to `aim`. */
+  farJump(cc: Cc): Jump {
     if (cc !== Cc.always) this.byte(0x0f);
     this.byte(cc === Cc.always ? 0xe9 : 0x80 | cc);
     this.position += 4;
     return this.position - 4;
   }
 
-  farCall(): number {
+  farCall(): Jump {
     this.byte(0xe8);
     this.position += 4;
     return this.position - 4;
   }
 
-  aim(field: number, target: number = this.position): void {
-    this.write32(field, target - (field + 4));
+  encodeJump(jump: Jump, target: number): number {
+    return target - (jump + 4);
   }
 
   /** A jump over at most 127 bytes. Pass the result to `land` where it should arrive. */

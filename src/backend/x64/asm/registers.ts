@@ -50,6 +50,7 @@ export const letters: Letters = {
   },
 };
 
+export const SYSCALL_REGISTERS: readonly Reg[] = [rdi, rsi, rdx, r10, r8, r9];
 export const CALLEE_SAVED: readonly Reg[] = [rbx, Reg.rbp, r12, r13, r14, r15];
 
 const CALLER_SAVED = CALLEE_SAVED.reduce((mask, register) => mask & ~(1 << register), GENERAL | XMM);

@@ -1,27 +1,39 @@
 /** Rules for the ops that take a condition. */
 import { isRegister } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
-import { Cond } from "../../../ir/types.ts";
+import { Cond, isTest } from "../../../ir/types.ts";
 import { Alu, Cc, Opcode, Unary } from "../asm/assembler.ts";
 import type { Generator } from "../generator.ts";
 import { alu } from "./arithmetic.ts";
 import { type Rules, rule } from "./rule.ts";
 
-// Indexed by `Cond`.
-const conditionCodes = [Cc.e, Cc.ne, Cc.l, Cc.ge, Cc.le, Cc.g, Cc.b, Cc.ae, Cc.be, Cc.a, Cc.e, Cc.ne];
-// The first four, against 0, when the overflow flag may be set.
-const zeroAndSignCodes = [Cc.e, Cc.ne, Cc.s, Cc.ns];
+// biome-ignore format: each beside its opposite
+const conditionCodes: Readonly<Record<Cond, Cc>> = {
+  [Cond.eq]: Cc.e, [Cond.ne]: Cc.ne,
+  [Cond.lt]: Cc.l, [Cond.ge]: Cc.ge, [Cond.le]: Cc.le, [Cond.gt]: Cc.g,
+  [Cond.ltu]: Cc.b, [Cond.geu]: Cc.ae, [Cond.leu]: Cc.be, [Cond.gtu]: Cc.a,
+  [Cond.tsteq]: Cc.e, [Cond.tstne]: Cc.ne,
+};
+
+/** The conditions against 0 that hold whatever the overflow flag is. */
+const zeroAndSignCodes: Partial<Record<Cond, Cc>> = {
+  [Cond.eq]: Cc.e,
+  [Cond.ne]: Cc.ne,
+  [Cond.lt]: Cc.s,
+  [Cond.ge]: Cc.ns,
+};
 
 /** Sets the flags, and returns the code under which the op's condition holds. */
 function compare(g: Generator, a: number, b: number): Cc {
   const { asm, width } = g;
   const cond: Cond = g.constant(0);
-  if (cond >= Cond.tsteq) {
+  if (isTest(cond)) {
     if (g.isConstant(b)) asm.testImmediate(width, g.rm(a), g.immediate(b));
     else if (isRegister(b)) asm.op(Opcode.test | width, b, g.rm(a));
     else asm.op(Opcode.test | width, a, g.rm(b));
   } else if (isRegister(a) && g.isConstant(b) && g.immediate(b) === 0) {
-    if (cond <= Cond.ge && g.flags.describe(a, width)) return zeroAndSignCodes[cond];
+    const known = zeroAndSignCodes[cond];
+    if (known !== undefined && g.flags.describe(a, width)) return known;
     asm.op(Opcode.test | width, a, a);
   } else {
     alu(g, Alu.cmp, a, b);

@@ -1,15 +1,16 @@
 /** Rules for labels, calls, and the ways from one function to another. */
+
 import { variableOf } from "../../../codegen/target.ts";
-import { opOf } from "../../../ir/function.ts";
 import type { HelperTarget } from "../../../ir/helper.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { Type } from "../../../ir/types.ts";
+import { Status } from "../../native/host.ts";
 import { SiteKind } from "../../native/sites.ts";
 import { Alu, Cc, Enc, Indirect, Opcode } from "../asm/assembler.ts";
 import { conventions, Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
-import { cachedCode, emitCacheProbe, Status } from "../stubs/entry.ts";
+import { cachedCode, emitCacheProbe } from "../stubs/entry.ts";
 import { MOVE, type Rules, rule } from "./rule.ts";
 
 const { rax, rcx, rdx, rsp } = Reg;
@@ -59,7 +60,7 @@ const call = rule("", (g) => {
 
 const exit = rule("ai", (g, value) => {
   const { fn, allocator } = g;
-  const isPartOfGoto = allocator.position > 0 && opOf(fn.words[fn.order[allocator.position - 1]]) === Op.goto_tb;
+  const isPartOfGoto = allocator.position > 0 && fn.opcode(fn.order[allocator.position - 1]) === Op.goto_tb;
   if (g.isConstant(value)) {
     if (isPartOfGoto) return;
     g.loadConstant(Type.i64, rax, g.immediate(value), g.immediateHigh(value));

@@ -2,7 +2,7 @@
 
 import { isRegister } from "../../../codegen/target.ts";
 import { UsageError } from "../../../common/errors.ts";
-import { Op } from "../../../ir/ops.ts";
+import { AccessConstant, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { accessBytes, accessSizeLog2, Barrier, isInteger, MemOp, Type } from "../../../ir/types.ts";
 import { HASH_MULTIPLIER } from "../../block-table.ts";
@@ -68,8 +68,9 @@ const hostLoad = (memop?: MemOp): Choice =>
 const hostStore = (memop?: MemOp): Choice =>
   forBothClasses("Ve, r", (g, value, base) => store(g, memop ?? sizeOfType(g), value, g.asm.at(base, g.constant(0))));
 
-const memopOf = (g: Generator): MemOp => g.constant(0);
-const offsetOf = (g: Generator): number => g.constant(2);
+const memopOf = (g: Generator): MemOp => g.constant(AccessConstant.memop);
+const memidxOf = (g: Generator): number => g.constant(AccessConstant.memidx);
+const offsetOf = (g: Generator): number => g.constant(AccessConstant.offset);
 
 /** Faults unless `base + offset` is a multiple of the access's size. */
 export function checkAlignment(g: Generator, isWrite: boolean, base: number, offset: number): void {
@@ -85,7 +86,7 @@ export function unchecked(g: Generator, isWrite: boolean, address: number, offse
   const base = isRegister(address) ? address : NO_REGISTER;
   const displacement = isRegister(address) ? offset : offset + g.immediate(address);
   g.site(packSite(isWrite ? SiteKind.write : SiteKind.read, base), displacement);
-  return g.asm.guest(base, displacement);
+  return (g.memory as FlatModel).base === 0 ? g.asm.at(base, displacement) : g.asm.guest(base, displacement);
 }
 
 function checked(g: Generator, isWrite: boolean, address: number, scratch: number): number {
@@ -105,7 +106,7 @@ function checked(g: Generator, isWrite: boolean, address: number, scratch: numbe
 function throughTlb(g: Generator, isWrite: boolean, data: number, address: number, entry: number, tag: number): void {
   const { asm } = g;
   const memop = memopOf(g);
-  const memidx = g.constant(1);
+  const memidx = memidxOf(g);
   const offset = offsetOf(g);
   const field = (name: TlbEntry): number => asm.at(ENV_REGISTER, tlbOffset(memidx) + name, entry);
   const { victims } = g.memory as TlbModel;
@@ -232,7 +233,7 @@ const guestAccess =
     const { memory } = g;
     if (!memory) throw new Error("the function accesses guest memory, but the back end was given none");
     if (memory.kind === "tlb") {
-      if (g.constant(1) >>> 0 >= memory.tlbCount) throw new UsageError(`memidx ${g.constant(1)} has no TLB`);
+      if (memidxOf(g) >>> 0 >= memory.tlbCount) throw new UsageError(`memidx ${memidxOf(g)} has no TLB`);
       return rules.tlb(g);
     }
     if (!memory.unchecked) return rules.checked(g);

@@ -1,32 +1,31 @@
 /** The code that every function shares: getting in and out of generated code, and looking up indirect jumps. */
+
 import { NONE, type Residents } from "../../../codegen/residents.ts";
-import { GUEST_MODE, Header, RUNNING, type StateLayout } from "../../../ir/state.ts";
+import { GUEST_MODE, Header, type StateLayout } from "../../../ir/state.ts";
 import { FloatFlag, Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
-import { type BlockTable, Bucket, HASH_MULTIPLIER } from "../../block-table.ts";
-import { Field, SAVED_BYTES, SAVED_VECTORS } from "../../native/cpu-fields.ts";
-import { Alu, type Assembler, Cc, Enc, Indirect, LDMXCSR, Opcode, Shift, STMXCSR } from "../asm/assembler.ts";
+import { CacheEntry, Field } from "../../native/cpu-fields.ts";
+import { type EntryStubs, type SavedRegisters, Status, type TableSearch } from "../../native/host.ts";
+import { Alu, type Assembler, Cc, Enc, Indirect, LDMXCSR, Opcode, STMXCSR } from "../asm/assembler.ts";
 import { loadValue, storeValue } from "../asm/moves.ts";
-import { CALLEE_SAVED, ENV_REGISTER as env, Reg } from "../asm/registers.ts";
+import { CALLEE_SAVED, conventions, ENV_REGISTER as env, Reg } from "../asm/registers.ts";
 
-const { rax, rcx, rdx, rsp, rsi, rdi } = Reg;
+const { rax, rcx, rdx, rsp, rsi, rdi, r8, r9, r10, r11 } = Reg;
 const { wide } = Enc;
 
-/** What `enter` takes in place of code, to carry on with a suspended run. */
-export const RESUME = 0;
+/** `suspend` saves the general registers and then the vector registers, just below the address to resume at. */
+const SAVED_VECTORS = 16 * 8;
+const SAVED_BYTES = SAVED_VECTORS + 16 * 32;
 
-/** What `enter` returns, when it is not an `Exit`. */
-export enum Status {
-  /** Stopped at a site, with every register saved on the stack. */
-  suspended = 16,
-  /** Wants the JS helper whose index is this much less. */
-  firstHelper = 32,
-}
+/** Below them is the address at which `suspend` itself resumes. */
+export const savedRegisters: SavedRegisters = {
+  bytes: 8 + SAVED_BYTES + 8,
+  pc: 8 + SAVED_BYTES,
+  offsetOf: (register) => 8 + (register < Reg.xmm0 ? 8 * register : SAVED_VECTORS + 32 * (register - Reg.xmm0)),
+};
 
-/** Offsets in the code buffer. */
-export interface Stubs {
-  /** `status = enter(env, code)`, a System V function. A code of 0 resumes a suspended run. */
-  readonly enter: number;
+/** Offsets in the code buffer. `missed` takes the guest address in rax. */
+export interface Stubs extends EntryStubs {
   /** Leaves with `Exit.normal` and the value in rax. */
   readonly exit: number;
   /** Leaves with the status in eax, and does not save the pinned globals. */
@@ -35,10 +34,8 @@ export interface Stubs {
   readonly pause: number;
   /** Call it from a site. Every register but the flags is intact on resuming. */
   readonly suspend: number;
-  /** Jumps to the guest address in rax. */
+  /** Jumps to the guest address in rax, in guest mode 0. */
   readonly lookUp: number;
-  /** The same in any guest mode, by the block table. It fills the jump cache in mode 0. */
-  readonly missed: number;
   /** Leaves with 0 and pc set to rax. */
   readonly notFound: number;
   /** Data: the MXCSR for each `Rounding`, four bytes each, with no flag set. */
@@ -52,7 +49,7 @@ export interface StubContext {
   readonly layout: StateLayout;
   readonly fixed: Residents;
   readonly pinned: Residents;
-  readonly table: BlockTable;
+  readonly search: TableSearch;
   readonly jumpCache: number;
 }
 
@@ -71,6 +68,8 @@ export function emitStubs(context: StubContext): Stubs {
   asm.store(wide, asm.at(env, Field.stack), rsp);
   asm.jump(Cc.always, abandon);
 
+  const faulted = asm.position;
+  asm.op(Opcode.indirect, Indirect.push, asm.at(env, Field.faultPc));
   const suspend = emitSuspend(asm, pause);
 
   const notFound = asm.position;
@@ -88,8 +87,14 @@ export function emitStubs(context: StubContext): Stubs {
   asm.jump(Cc.ne, missed);
   asm.op(Opcode.indirect, Indirect.jmp, cachedCode(asm, context.jumpCache));
 
+  const atPc = asm.position;
+  asm.mov(wide, rax, asm.at(env, Header.pc));
+  asm.testImmediate(0, asm.at(env, Header.mode), GUEST_MODE);
+  asm.jump(Cc.e, lookUp);
+  asm.jump(Cc.always, missed);
+
   const enter = emitEnter(context, tables.mxcsrOfRounding, underflow);
-  return { ...tables, enter, exit, abandon, pause, suspend, lookUp, missed, notFound };
+  return { ...tables, enter, atPc, faulted, exit, abandon, pause, suspend, lookUp, missed, notFound };
 }
 
 /** Compares rax with its jump cache entry. If they are equal, `cachedCode` is where to go. */
@@ -99,7 +104,8 @@ export function emitCacheProbe(asm: Assembler, jumpCache: number): void {
   asm.alu(Alu.cmp, wide, rax, asm.at(env, jumpCache, rcx, 3));
 }
 
-export const cachedCode = (asm: Assembler, jumpCache: number): number => asm.at(env, jumpCache + 8, rcx, 3);
+export const cachedCode = (asm: Assembler, jumpCache: number): number =>
+  asm.at(env, jumpCache + CacheEntry.code, rcx, 3);
 
 function transfer({ asm, layout }: StubContext, residents: Residents, move: typeof loadValue): void {
   residents.forEach((variable, register) => {
@@ -194,65 +200,21 @@ function emitSuspend(asm: Assembler, pause: number): number {
   return suspend;
 }
 
-/** Searches the block table for rax, and remembers the answer in the jump cache. */
-function emitTableSearch({ asm, table, jumpCache }: StubContext, notFound: number): number {
-  const bucket = (word: Bucket): number => asm.at(rdx, 4 * word, rcx);
-  const search = asm.position;
-  asm.store(wide, asm.at(env, Field.scratch), rsi);
-  asm.movAddress(rdx, table.chunk.address);
-  asm.mov(0, rcx, rax);
-  asm.shift(Shift.shr, 0, rcx, 1);
-  asm.op(Opcode.imulImmediate, rcx, rcx);
-  asm.int32(HASH_MULTIPLIER);
-  asm.shift(Shift.shr, 0, rcx, table.shift);
-  asm.shift(Shift.shl, 0, rcx, 4);
-  const first = asm.skip(Cc.always);
-
-  const failed = asm.position;
-  asm.mov(wide, rsi, asm.at(env, Field.scratch));
-  asm.jump(Cc.always, notFound);
-
-  const next = asm.position;
-  asm.aluImmediate(Alu.add, 0, rcx, 16);
-  asm.aluImmediate(Alu.and, 0, rcx, table.capacity * 16 - 1);
-  asm.land(first);
-  asm.aluImmediate(Alu.cmp, 0, bucket(Bucket.entry), 0);
-  asm.jump(Cc.e, failed);
-  asm.alu(Alu.cmp, wide, rax, bucket(Bucket.pcLow));
-  asm.jump(Cc.ne, next);
-  asm.mov(0, rsi, asm.at(env, Header.mode));
-  asm.alu(Alu.cmp, 0, rsi, bucket(Bucket.mode));
-  asm.jump(Cc.ne, next);
-
-  // The key goes into the cache before the entry is read, with a fence between. So if another thread removes the
-  // entry and then evicts the key, either this sees the removal or the eviction sees the key.
-  asm.op(Opcode.lea | wide, rdx, bucket(Bucket.entry));
-  asm.mov(0, rcx, rax);
-  asm.alu(Alu.and, 0, rcx, asm.at(env, Header.running));
-  // Code of a guest mode other than 0 goes to entry 0, which is to say nowhere.
-  asm.testImmediate(0, rsi, GUEST_MODE);
-  const isModeZero = asm.skip(Cc.e);
-  asm.movImmediate(rcx, 0);
-  asm.land(isModeZero);
-  asm.mov(wide, rsi, rax);
-  asm.op(Opcode.xchg | wide, rsi, asm.at(env, jumpCache, rcx, 3));
-  asm.op(Opcode.movsx32, rdx, asm.at(rdx, 0));
-  asm.op(Opcode.test, rdx, rdx);
-  const removed = asm.skip(Cc.s);
-  asm.aluImmediate(Alu.cmp, 0, asm.at(env, Header.running), RUNNING);
-  const goesOn = asm.skip(Cc.e);
-  asm.land(removed);
-  asm.storeImmediate(wide, asm.at(env, jumpCache, rcx, 3), 0);
-  asm.jump(Cc.always, failed);
-
-  asm.land(goesOn);
-  asm.op(Opcode.lea | wide, rsi, asm.relative(0));
-  asm.alu(Alu.add, wide, rdx, rsi);
-  asm.mov(wide, rsi, asm.at(env, Field.scratch));
-  asm.op(Opcode.test, rcx, rcx);
-  const isEntryZero = asm.skip(Cc.e);
-  asm.store(wide, cachedCode(asm, jumpCache), rdx);
-  asm.land(isEntryZero);
+/** Calls the search for rax, and goes where it says. Between functions, only rcx and rdx hold nothing. */
+function emitTableSearch({ asm, search }: StubContext, notFound: number): number {
+  const live = [rax, rsi, rdi, r8, r9, r10, r11];
+  const [first, second, ...rest] = conventions.sysv.argumentRegisters;
+  const missed = asm.position;
+  for (const register of live) asm.push(register);
+  asm.mov(wide, first, env);
+  asm.mov(wide, second, rax);
+  for (const [index, constant] of search.constants.entries()) asm.movAddress(rest[index], constant);
+  asm.movAddress(rax, search.address);
+  asm.op(Opcode.indirect, Indirect.call, rax);
+  asm.mov(wide, rdx, rax);
+  for (const register of live.toReversed()) asm.pop(register);
+  asm.op(Opcode.test | wide, rdx, rdx);
+  asm.jump(Cc.e, notFound);
   asm.op(Opcode.indirect, Indirect.jmp, rdx);
-  return search;
+  return missed;
 }

@@ -1,16 +1,17 @@
 /** What JavaScript does when generated code stops at a site: make the CPU state exact, and deal with the cause. */
+
 import { NONE, type Residents } from "../../codegen/residents.ts";
-import { Header, type StateLayout } from "../../ir/state.ts";
+import { Header } from "../../ir/state.ts";
 import { typeBytes } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
 import type { Cpu } from "../cpu.ts";
 import { Fault, type FlatModel, SlowResult, type TlbModel } from "../memory-model.ts";
-import { Field, SAVED_BYTES, SAVED_VECTORS } from "../native/cpu-fields.ts";
-import { baseOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind } from "../native/sites.ts";
-import { StackWindow } from "../native/stack-window.ts";
-import { Reg } from "./asm/registers.ts";
-import { SIGBUS } from "./fault-handler.ts";
-import type { Generator } from "./generator.ts";
+import { Field } from "./cpu-fields.ts";
+import type { NativeGenerator } from "./generator.ts";
+import type { SavedRegisters } from "./host.ts";
+import { Signal } from "./routines/layout.ts";
+import { baseOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind } from "./sites.ts";
+import { StackWindow } from "./stack-window.ts";
 
 const faults: Partial<Record<SiteKind, Fault>> = {
   [SiteKind.read]: Fault.read,
@@ -22,22 +23,24 @@ const faults: Partial<Record<SiteKind, Fault>> = {
 };
 
 export class Recovery {
-  private readonly saved = new StackWindow(SAVED_BYTES + 8);
+  private readonly saved: StackWindow;
   private readonly copies = new WeakMap<Residents, Int32Array>();
 
   constructor(
-    private readonly g: Generator,
-    private readonly layout: StateLayout,
-  ) {}
+    private readonly g: NativeGenerator,
+    private readonly bufferAddress: number,
+    private readonly registers: SavedRegisters,
+  ) {
+    this.saved = new StackWindow(registers.bytes);
+  }
 
   /** Returns why the run ends, or undefined if it can be resumed. */
   recover(cpu: Cpu): Exit | undefined {
     const { g, saved } = this;
-    // The top of the stack is where `suspend` itself resumes, and the saved registers are above that.
-    saved.moveTo(cpu.getNumber(Field.stack) + 8);
+    saved.moveTo(cpu.getNumber(Field.stack));
     const signal = cpu.get32(Field.signal);
     cpu.set32(Field.signal, 0);
-    const site = g.sites.find((saved.get32(SAVED_BYTES) - g.buffer.address) | 0);
+    const site = g.sites.find((saved.get32(this.registers.pc) - this.bufferAddress) | 0);
     if (site < 0) return Exit.badPointer;
 
     const { words } = g.sites;
@@ -65,7 +68,7 @@ export class Recovery {
       return result === SlowResult.done ? undefined : result === SlowResult.fault ? Exit.fault : Exit.stopped;
     }
 
-    cpu.set32(Header.cause, (faults[kind] as Fault) | (signal === SIGBUS ? Fault.bus : 0));
+    cpu.set32(Header.cause, (faults[kind] as Fault) | (signal === Signal.bus ? Fault.bus : 0));
     if (signal !== 0) this.refineAddress(cpu);
     return Exit.fault;
   }
@@ -82,21 +85,22 @@ export class Recovery {
   }
 
   private copiesFor(residents: Residents): Int32Array {
-    const { globals } = this.layout;
+    const { globals } = this.g.layout;
     const copies: number[] = [];
     residents.forEach((variable, register) => {
       if (variable === NONE || variable >= globals.length) return;
       const { type, offset } = globals[variable];
-      const from = register < Reg.xmm0 ? 8 * register : SAVED_VECTORS + 32 * (register - Reg.xmm0);
+      const from = this.registers.offsetOf(register);
       for (let byte = 0; byte < typeBytes[type]; byte += 4) copies.push((from + byte) >> 2, (offset + byte) >> 2);
     });
     return Int32Array.from(copies);
   }
 
   private storeAddress(cpu: Cpu, base: number, displacement: number): void {
-    const low = (base < 0 ? 0 : this.saved.get32(8 * base) >>> 0) + displacement;
+    const at = base < 0 ? 0 : this.registers.offsetOf(base);
+    const low = (base < 0 ? 0 : this.saved.get32(at) >>> 0) + displacement;
     cpu.set32(Header.address, low);
-    cpu.set32(Header.address + 4, (base < 0 ? 0 : this.saved.get32(8 * base + 4)) + Math.floor(low / 2 ** 32));
+    cpu.set32(Header.address + 4, (base < 0 ? 0 : this.saved.get32(at + 4)) + Math.floor(low / 2 ** 32));
   }
 
   /** An access that crosses into a bad page faults at that page's start, which only the kernel knows. */

@@ -1,25 +1,27 @@
 /**
  * Saves and restores the code buffer. Under unchecked flat memory a function holds no host address: it reaches the
- * stubs and counters from rip, and guest memory through its segment. So it runs unchanged at the same offset.
+ * stubs and counters by their distance, and guest memory through a register. So it runs unchanged at the same offset.
  */
+
 import { REGISTER_COUNT } from "../../codegen/residents.ts";
 import { softHelperNamed } from "../../ir/expand/float.ts";
 import type { Helper } from "../../ir/helper.ts";
 import { bytesOf, type CodeSaver, type Parts, takeWords } from "../code-saver.ts";
-import { featureNames } from "./asm/features.ts";
-import type { Generator } from "./generator.ts";
+import type { CodeBuffer } from "./code-buffer.ts";
+import type { NativeGenerator } from "./generator.ts";
 
 const helperNamed = (name: string, known: readonly Helper[]): Helper | undefined =>
   known.find((helper) => helper.name === name) ?? softHelperNamed(name);
 
-export class X64CodeSaver implements CodeSaver {
+export class NativeCodeSaver implements CodeSaver {
   readonly key: string;
 
   constructor(
-    private readonly g: Generator,
+    private readonly g: NativeGenerator,
+    private readonly buffer: CodeBuffer,
     private readonly firstFunction: number,
   ) {
-    this.key = [firstFunction, g.buffer.size, ...featureNames.filter((name) => g.features[name])].join();
+    this.key = [firstFunction, buffer.size, g.featureKey].join();
   }
 
   save(known: readonly Helper[]): Parts | undefined {
@@ -40,9 +42,10 @@ export class X64CodeSaver implements CodeSaver {
     const { g, firstFunction } = this;
     const { asm, sites, residentSets } = g;
     const code = parts.shift() as Uint8Array;
-    while (firstFunction + code.length > asm.bytes.length) if (!g.buffer.widenView()) return false;
+    while (firstFunction + code.length > asm.bytes.length) if (!g.widenView()) return false;
     asm.bytes.set(code, firstFunction);
     asm.position = firstFunction + code.length;
+    this.buffer.publish(firstFunction, asm.position);
 
     const siteWords = takeWords(parts);
     if (siteWords.length > 0) sites.words = siteWords;

@@ -1,11 +1,14 @@
+/** Disassembles a function as it is compiled, to say which guest instruction each line came from. */
+
 import { Op } from "../../ir/ops.ts";
 import type { Code, ListingLine } from "../backend.ts";
-import { disassemble } from "./asm/disassemble.ts";
-import type { Generator } from "./generator.ts";
-import { Preamble } from "./jumps.ts";
+import type { NativeGenerator } from "./generator.ts";
+import type { NativeHost } from "./host.ts";
+import { Preamble } from "./slots.ts";
 
 export function listCode(
-  g: Generator,
+  host: NativeHost,
+  g: NativeGenerator,
   compile: () => Code | undefined,
 ): { code: Code; lines: ListingLine[] } | undefined {
   const { asm } = g;
@@ -25,7 +28,7 @@ export function listCode(
   let mark = -1;
   for (let position = code; position < asm.read32(code + Preamble.codeEnd); ) {
     while (marks[mark + 1]?.position <= position) mark++;
-    const { text, size } = disassemble(asm.bytes, position);
+    const { text, size } = host.disassemble(asm.bytes, position);
     lines.push({
       text: `${position.toString(16).padStart(8, "0")}  ${text}`,
       instruction: marks[mark]?.instruction ?? -1,

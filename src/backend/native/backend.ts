@@ -1,0 +1,199 @@
+/** A back end that compiles IR into executable memory and runs it. `NativeHost` is all that it knows of the CPU. */
+
+import type { Heap } from "../../host/heap.ts";
+import { type NativeFunction, nativeFunction } from "../../host/native.ts";
+import { nativeHeap } from "../../host/native-memory.ts";
+import type { Builder } from "../../ir/builder.ts";
+import type { Supports } from "../../ir/expand/expansion.ts";
+import type { StateLayout } from "../../ir/state.ts";
+import { Type } from "../../ir/types.ts";
+import {
+  type Backend,
+  type BackendOptions,
+  type Code,
+  DEFAULT_CODE_SIZE,
+  Exit,
+  type ListingLine,
+  type RegionLimits,
+} from "../backend.ts";
+import { BlockTable, tableSizeFor } from "../block-table.ts";
+import type { CodeSaver } from "../code-saver.ts";
+import type { MemoryModel } from "../memory-model.ts";
+import { endFunction, optionalOps } from "../prepare.ts";
+import type { HostThreadOptions, HostThreads } from "../threads.ts";
+import { CodeBuffer } from "./code-buffer.ts";
+import { NativeCodeSaver } from "./code-saver.ts";
+import { NativeCpu } from "./cpu.ts";
+import { Field, RETURN_STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
+import { catchFaults } from "./faults.ts";
+import type { NativeGenerator } from "./generator.ts";
+import { type EntryStubs, type NativeHost, RESUME, Status } from "./host.ts";
+import { listCode } from "./listing.ts";
+import { Recovery } from "./recovery.ts";
+import { loadRoutines, type Routines } from "./routines/load.ts";
+import { linkSlot, Preamble } from "./slots.ts";
+import { NativeThreads } from "./threads/threads.ts";
+
+export class NativeBackend implements Backend {
+  readonly name: string;
+  readonly pointerType = Type.i64;
+  readonly heap: Heap = nativeHeap;
+  readonly resumesCalls = true;
+  readonly regionLimits: RegionLimits;
+  readonly hotThreshold: number;
+  readonly memory: MemoryModel | undefined;
+  readonly table: BlockTable;
+  readonly counters: Int32Array;
+  readonly buffer: CodeBuffer;
+  readonly generator: NativeGenerator;
+  readonly stubs: EntryStubs;
+  readonly routines: Routines;
+  readonly codeSaver: CodeSaver | undefined;
+
+  private readonly layout: StateLayout;
+  private readonly cpus = new Set<NativeCpu>();
+  private readonly recovery: Recovery;
+  private readonly supports: Supports;
+  private readonly enter: NativeFunction;
+  private readonly firstFunction: number;
+  private readonly stopCatchingFaults: () => void;
+
+  constructor(
+    readonly host: NativeHost,
+    { layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 10_000, disable = [] }: BackendOptions,
+  ) {
+    this.name = host.name;
+    this.regionLimits = host.regionLimits;
+    this.layout = layout;
+    this.hotThreshold = hotThreshold;
+    this.memory = memory?.(this.heap);
+    this.table = new BlockTable(this.heap, tableSizeFor(codeSize));
+    this.buffer = new CodeBuffer(host, codeSize, 2 * this.table.capacity);
+    this.counters = this.buffer.counters;
+    this.routines = loadRoutines(host);
+    this.generator = host.createGenerator({ buffer: this.buffer, layout, memory: this.memory }, disable);
+
+    const { generator, buffer, table, routines } = this;
+    this.stubs = generator.emitEntryStubs({
+      address: routines.addressOf("findBlock"),
+      constants: [table.chunk.address, table.shift, buffer.address, generator.jumpCache],
+    });
+    this.firstFunction = generator.asm.position;
+    buffer.publish(0, this.firstFunction);
+    this.enter = nativeFunction(this.addressOf(this.stubs.enter), 2);
+
+    const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
+    this.supports = (fn, op) => !skipped?.has(fn.opcode(op)) && generator.hasRule(fn, op);
+    const isUnchecked = this.memory?.kind === "flat" && this.memory.unchecked;
+    this.codeSaver = isUnchecked ? new NativeCodeSaver(generator, buffer, this.firstFunction) : undefined;
+    this.recovery = new Recovery(generator, buffer.address, host.savedRegisters);
+    this.stopCatchingFaults = catchFaults(routines, buffer.address, buffer.size, this.addressOf(this.stubs.faulted));
+  }
+
+  get parallel(): boolean {
+    return this.generator.parallel;
+  }
+
+  set parallel(value: boolean) {
+    this.generator.parallel = value;
+  }
+
+  compile(ir: Builder): Code | undefined {
+    endFunction(ir);
+    const { generator } = this;
+    generator.lower(ir, this.supports);
+    const code = generator.generate(ir.fn);
+    if (code !== undefined) this.buffer.publish(code, generator.asm.position);
+    return code;
+  }
+
+  list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined {
+    return listCode(this.host, this.generator, () => this.compile(ir));
+  }
+
+  sizeOf(code: Code): number {
+    return this.generator.asm.read32(code + Preamble.end) - code;
+  }
+
+  addressOf(code: Code): number {
+    return this.buffer.address + code;
+  }
+
+  link(from: Code, slot: number, to: Code | undefined): void {
+    linkSlot(this.buffer, this.generator.asm, from, slot, to);
+  }
+
+  evict(pcLow: number): void {
+    for (const cpu of this.cpus) cpu.evict(pcLow);
+  }
+
+  flush(): void {
+    this.generator.rewind(this.firstFunction);
+    this.table.clear();
+    for (const cpu of this.cpus) cpu.clearJumpCache();
+  }
+
+  createCpu(): NativeCpu {
+    const cpu = new NativeCpu(this.layout, this.generator.jumpCache, this.addressOf(this.stubs.missed));
+    this.cpus.add(cpu);
+    return cpu;
+  }
+
+  disposeCpu(cpu: NativeCpu): void {
+    if (this.cpus.delete(cpu)) cpu.free();
+  }
+
+  run(cpu: NativeCpu, code: Code): Exit {
+    this.prepare(cpu);
+    return this.finish(cpu, this.enter(cpu.env, code));
+  }
+
+  /** Takes a run from what `enter` returned to its end. */
+  finish(cpu: NativeCpu, first: number): Exit {
+    for (let status = first; ; status = this.enter(cpu.env, RESUME)) {
+      const exit = this.serve(cpu, status);
+      if (exit !== undefined) return exit;
+    }
+  }
+
+  createThreads(options: HostThreadOptions): HostThreads {
+    return new NativeThreads(this, options);
+  }
+
+  /** Readies a CPU for `enter` with new code. */
+  prepare(cpu: NativeCpu): void {
+    if (cpu.get32(Field.cachedVariant) !== cpu.variant) cpu.clearJumpCache();
+    cpu.setNumber(Field.stack, cpu.stackTop - (cpu.stackTop % RETURN_STACK_BYTES));
+    this.selectGuestMemory();
+  }
+
+  /** Deals with what `enter` returned. Undefined means that the run goes on: call `enter` with `RESUME`. */
+  serve(cpu: NativeCpu, status: number): Exit | undefined {
+    if (status < Status.suspended) return status;
+    const { stackTop } = cpu;
+    const stack = cpu.getNumber(Field.stack);
+    if (stack < cpu.stack + STACK_RESERVE / 2) return Exit.stackOverflow;
+    cpu.stackTop = stack;
+    try {
+      if (status === Status.suspended) return this.recovery.recover(cpu);
+      this.generator.runHelper(status - Status.firstHelper, cpu);
+      return undefined;
+    } finally {
+      cpu.stackTop = stackTop;
+      cpu.setNumber(Field.stack, stack);
+      this.selectGuestMemory();
+    }
+  }
+
+  dispose(): void {
+    for (const cpu of this.cpus) this.disposeCpu(cpu);
+    this.stopCatchingFaults();
+    this.table.chunk.free();
+    this.buffer.dispose();
+  }
+
+  private selectGuestMemory(): void {
+    const { memory } = this;
+    if (memory?.kind === "flat" && memory.unchecked) this.host.selectGuestMemory?.(memory.base);
+  }
+}

@@ -1,0 +1,164 @@
+/** The memory that JavaScript shares with the routines, and those of Linux's numbers that every host has in common. */
+
+/** Each thread has one mapping: these fields, a small stack of its own, and a stack for signal handlers. */
+export enum Mailbox {
+  /** 64 bits each. */
+  env = 0,
+  /** Where a run of generated code starts its stack. */
+  runStack = 8,
+  /** The code to enter, or a `Call`. */
+  operand = 16,
+  /** What `enter` or the system call returned. */
+  result = 72,
+  /** Room for a signal mask or a `stack_t`. */
+  scratch = 80,
+
+  /** 32 bits each. */
+  index = 104,
+  isCall = 108,
+  /** A `Place`. */
+  place = 112,
+  /** The kernel clears it when the thread has gone. */
+  isAlive = 116,
+  /** A bit for each of `infos` that is full. */
+  caught = 120,
+
+  /** A `siginfo_t` for the one signal that a thread catches before it blocks the rest, and for SIGBUS and SIGSEGV. */
+  infos = 128,
+  stackTop = 4096,
+  signalStack = stackTop,
+  size = 64 << 10,
+}
+
+export const SIGINFO_BYTES = 128;
+export const SIGNAL_STACK_BYTES = Mailbox.size - Mailbox.signalStack;
+
+/** Where a thread is, as seen by one that wants to drop code. */
+export enum Place {
+  /** Nothing of it refers to generated code. */
+  outside,
+  inside,
+  /** It has left with `Mailbox.result`, which JavaScript has not yet seen. */
+  left,
+}
+
+/** A system call, in 64-bit words. In a list of them, a negative number marks the end, and a result replaces its number. */
+export enum Call {
+  number = 0,
+  arguments = 8,
+  bytes = 56,
+}
+
+export const CALL_ARGUMENTS = 6;
+export const MAX_NODE_THREADS = 4096;
+export const MAX_BUFFERS = 1 << 16;
+/** Room for the C library's `struct sigaction`, which starts with the handler. */
+export const PREVIOUS_ACTION_BYTES = 256;
+
+/** `Shared` is this far from the start of the routines' code, which is a whole number of pages on any host. */
+export const SHARED_OFFSET = 64 << 10;
+
+/** The process has one of these. */
+export enum Shared {
+  /** A `Lock`, held by the thread that has JavaScript. */
+  lock = 0,
+  /** 64 bits: JavaScript's stack pointer while no thread has it. */
+  stack = 8,
+
+  // What the run loop needs to know, in 64 bits each. See `EntryStubs`, `FlatModel` and `SyscallConvention`.
+  enter = 64,
+  atPc = 72,
+  memoryBase = 80,
+  memorySize = 88,
+  /** Points at the hidden descriptors, 64 bits each, which end with a number above any descriptor. */
+  hiddenDescriptors = 96,
+  trapExit = 104,
+  trapCause = 112,
+  trapSize = 120,
+  numberRegister = 128,
+  resultRegister = 136,
+  argumentRegisters = 144,
+
+  // About Node's own threads, in 32 bits each.
+  /** How many have blocked all signals. */
+  blocked = 256,
+  /** Whether `PARK_SIGNAL` now asks them to park. */
+  isParking = 260,
+  /** Parked threads wait for it to change. */
+  gate = 264,
+  /** How many were asked to park, how many have begun to, and how many have finished. */
+  expected = 268,
+  arrived = 272,
+  parked = 276,
+
+  /** 32 bits: the length of `buffers`. */
+  bufferCount = 280,
+  /** Room for a `struct sigaction` or a `struct timespec`. */
+  scratch = 512,
+  /** The actions that `onFault` replaced, by signal. All others, that of signal 0 among them, are zeros. */
+  previousActions = 1024,
+  /** A `Direct` for each of the guest's system calls. */
+  directCalls = 4096,
+  /** 64 bits for each parked thread: the address of its `Parked`. In a forked child, its new id replaces that. */
+  parkedThreads = 8192,
+  /** A `BufferRecord` for each code buffer. */
+  buffers = parkedThreads + 8 * MAX_NODE_THREADS,
+}
+
+export enum Lock {
+  free,
+  held,
+  /** It is held, and other threads may be asleep waiting for it. */
+  contended,
+}
+
+/** An entry of the table, by the guest's number. See `DirectCall`. All are 32 bits. */
+export enum Direct {
+  operations = 0,
+  /** The host's number in the low 16 bits, and a byte each for the masks of pointers and of descriptors. */
+  details = 4,
+  pointersShift = 16,
+  descriptorsShift = 24,
+  bytes = 8,
+  count = (Shared.parkedThreads - Shared.directCalls) / bytes,
+}
+
+/** What it takes to start a parked thread again, in 64 bits each. */
+export enum Parked {
+  stack = 0,
+  threadPointer = 8,
+}
+
+/** 64 bits each. A record that is not in use has a size of 0. */
+export enum BufferRecord {
+  start = 0,
+  size = 8,
+  faulted = 16,
+  bytes = 24,
+}
+
+export enum Signal {
+  ill = 4,
+  trap = 5,
+  bus = 7,
+  fpe = 8,
+  segv = 11,
+  /** The C library keeps this one for itself, so no thread of Node's can have blocked it. */
+  setxid = 33,
+}
+
+export const NEVER_BLOCKED: readonly Signal[] = [Signal.bus, Signal.segv];
+/** Sent to a thread of Node's, it parks. It is the one signal that they do not block. */
+export const PARK_SIGNAL = Signal.bus;
+
+/** Offsets in `siginfo_t`. */
+export enum SignalInfo {
+  /** It is positive if the kernel raised the signal, and not if a process sent it. */
+  code = 8,
+  address = 16,
+}
+
+export enum Futex {
+  waitPrivate = 128,
+  wakePrivate = 129,
+}

@@ -1,0 +1,101 @@
+/** What a thread does without JavaScript: it runs generated code, and makes that code's direct system calls. */
+import { Header } from "../../../ir/state.ts";
+import { Barrier, Cond } from "../../../ir/types.ts";
+import { Exit } from "../../backend.ts";
+import { NOT_MADE } from "../../threads.ts";
+import { Field } from "../cpu-fields.ts";
+import type { Routine, RoutineBuilder, Word } from "./builder.ts";
+import { CALL_ARGUMENTS, Call, Direct, Mailbox, Place, Shared } from "./layout.ts";
+
+/** Makes the mailbox's system call, unless the thread has caught a signal. */
+export const callInPlace: Routine = (r, mailbox) => r.return(guardedCall(r, mailbox));
+
+/** Enters the mailbox's code, and returns once the thread needs JavaScript. */
+export const runGuest: Routine = (r, mailbox) => {
+  const env = r.load(mailbox, Mailbox.env);
+  const code = r.variable(r.load(mailbox, Mailbox.operand));
+  r.loop(() => {
+    const status = r.call(setting(r, Shared.enter), env, code);
+    r.store(mailbox, Mailbox.result, status);
+    const direct = findDirectCall(r, env, status, () => {
+      moveTo(r, mailbox, Place.left);
+      r.return();
+    });
+
+    moveTo(r, mailbox, Place.outside);
+    prepareCall(r, env, direct, r.at(mailbox, Mailbox.operand));
+    const result = guardedCall(r, mailbox);
+    r.when(result, Cond.eq, BigInt(NOT_MADE), () => r.return());
+    r.store(register(r, env, Shared.resultRegister), 0, result);
+    r.store(env, Header.pc, r.add(r.load(env, Header.pc), setting(r, Shared.trapSize)));
+
+    // `stopOthers` interrupts, fences and reads the place. So either it waits for this thread, or this sees the interrupt.
+    r.exchange(r.at(mailbox, Mailbox.place), BigInt(Place.inside));
+    r.when(r.load32(env, Header.running), Cond.eq, 0n, () => {
+      moveTo(r, mailbox, Place.outside);
+      r.return();
+    });
+    r.store(env, Field.stack, r.load(mailbox, Mailbox.runStack));
+    r.set(code, setting(r, Shared.atPc));
+  });
+};
+
+const setting = (r: RoutineBuilder, field: Shared): Word => r.load(r.shared(field));
+
+/** The address of the guest's register whose offset is in a field. */
+const register = (r: RoutineBuilder, env: Word, field: Shared): Word => r.add(env, setting(r, field));
+
+const guardedCall = (r: RoutineBuilder, mailbox: Word): Word =>
+  r.call("guardedCall", r.at(mailbox, Mailbox.caught), r.at(mailbox, Mailbox.operand));
+
+/** A thread that sees the new place also sees all that this one did before. */
+function moveTo(r: RoutineBuilder, mailbox: Word, place: Place): void {
+  r.barrier(Barrier.loadStore | Barrier.storeStore);
+  r.store32(mailbox, Mailbox.place, BigInt(place));
+}
+
+/** Gives the `Direct` of the call that generated code was left for. If it is none, `otherwise` must return. */
+function findDirectCall(r: RoutineBuilder, env: Word, status: Word, otherwise: () => void): Word {
+  r.when(status, Cond.ne, BigInt(Exit.normal), otherwise);
+  r.when(r.load32(env, Header.result), Cond.ne, setting(r, Shared.trapExit), otherwise);
+  r.when(r.load32(env, Header.cause), Cond.ne, setting(r, Shared.trapCause), otherwise);
+  const number = r.load(register(r, env, Shared.numberRegister));
+  r.when(number, Cond.geu, BigInt(Direct.count), otherwise);
+
+  const direct = r.element(r.shared(Shared.directCalls), number, Direct.bytes);
+  const operation = r.and(r.load(register(r, env, Shared.argumentRegisters + 8)), 31n);
+  r.when(r.shr(r.load32(direct, Direct.operations), operation), Cond.tsteq, 1n, otherwise);
+  return direct;
+}
+
+/** Writes the host's `Call` for the guest's. */
+function prepareCall(r: RoutineBuilder, env: Word, direct: Word, call: Word): void {
+  const details = r.load32(direct, Direct.details);
+  r.store(call, Call.number, r.and(details, 0xffffn));
+  for (let index = 0; index < CALL_ARGUMENTS; index++) {
+    const value = r.variable(r.load(register(r, env, Shared.argumentRegisters + 8 * index)));
+    r.when(details, Cond.tstne, BigInt(1 << (Direct.pointersShift + index)), () => translatePointer(r, value));
+    r.when(details, Cond.tstne, BigInt(1 << (Direct.descriptorsShift + index)), () => translateDescriptor(r, value));
+    r.store(call, Call.arguments + 8 * index, value);
+  }
+}
+
+/** Null stays null. An address past the guest's memory becomes that memory's end, where the kernel finds nothing. */
+function translatePointer(r: RoutineBuilder, address: Word): void {
+  r.when(address, Cond.ne, 0n, () => {
+    const size = setting(r, Shared.memorySize);
+    r.when(address, Cond.gtu, size, () => r.set(address, size));
+    r.set(address, r.add(address, setting(r, Shared.memoryBase)));
+  });
+}
+
+/** Steps over each of the host's descriptors that the guest's numbering skips. */
+function translateDescriptor(r: RoutineBuilder, descriptor: Word): void {
+  const hidden = r.variable(setting(r, Shared.hiddenDescriptors));
+  r.set(descriptor, r.signed32(descriptor));
+  r.loop((leaveIf) => {
+    leaveIf(descriptor, Cond.lt, r.load(hidden));
+    r.set(descriptor, r.add(descriptor, 1n));
+    r.set(hidden, r.at(hidden, 8));
+  });
+}

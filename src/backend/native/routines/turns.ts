@@ -1,0 +1,58 @@
+/**
+ * How threads take turns at JavaScript. A thread that gives it up moves to a stack of its own, unlocks, and does what
+ * its mailbox says. Then it locks, and carries on with JavaScript's stack, wherever the last thread left that.
+ */
+import { Cond } from "../../../ir/types.ts";
+import type { Routine, RoutineBuilder } from "./builder.ts";
+import { Lock, Mailbox, Shared } from "./layout.ts";
+
+/** Tries for the lock before sleeping: some microseconds, which is as long as most holders keep it. */
+const SPINS = 400n;
+const CLONE_CHILD_CLEARTID = 0x20_0000n;
+
+/** JavaScript calls this. It returns on the next thread to want JavaScript, and gives that thread's index. */
+export const depart: Routine = (r, mailbox) => {
+  const stack = r.at(mailbox, Mailbox.stackTop);
+  r.return(r.call("switchStack", r.shared(Shared.stack), stack, r.addressOf("serveMailbox"), mailbox));
+};
+
+/**
+ * Starts the mailbox's thread, which first waits for JavaScript, and gives its id. It keeps its parent's thread
+ * pointer, so V8 and the C library find the same thread-local storage on every thread.
+ */
+export const spawn: Routine = (r, mailbox, cloneFlags) => {
+  const start = [r.shared(Shared.stack), r.at(mailbox, Mailbox.stackTop), r.addressOf("awaitTurn"), mailbox];
+  r.return(r.call("cloneThread", ...start, r.or(cloneFlags, CLONE_CHILD_CLEARTID), r.at(mailbox, Mailbox.isAlive)));
+};
+
+export const serveMailbox: Routine = (r, mailbox) => {
+  unlock(r);
+  r.when(r.load32(mailbox, Mailbox.isCall), Cond.ne, 0n, () => {
+    r.store(mailbox, Mailbox.result, r.call("callInPlace", mailbox));
+    r.return(r.call("awaitTurn", mailbox));
+  });
+  r.call("runGuest", mailbox);
+  r.return(r.call("awaitTurn", mailbox));
+};
+
+/** Takes the lock, and gives the thread's index. */
+export const awaitTurn: Routine = (r, mailbox) => {
+  const [free, held, contended] = [Lock.free, Lock.held, Lock.contended].map(BigInt);
+  const lock = r.shared(Shared.lock);
+  r.block((isOursIf) => {
+    r.times(SPINS, () => {
+      r.when(r.load32(lock), Cond.eq, free, () => isOursIf(r.compareExchange(lock, free, held), Cond.eq, free));
+      r.pause();
+    });
+    r.loop(() => {
+      isOursIf(r.exchange(lock, contended), Cond.eq, free);
+      r.sleepWhile(lock, contended);
+    });
+  });
+  r.return(r.load32(mailbox, Mailbox.index));
+};
+
+function unlock(r: RoutineBuilder): void {
+  const lock = r.shared(Shared.lock);
+  r.when(r.exchange(lock, BigInt(Lock.free)), Cond.eq, BigInt(Lock.contended), () => r.wake(lock, 1));
+}

@@ -1,0 +1,92 @@
+/**
+ * Slots: the jumps of `goto_tb` and `call_tb`, which are patched to chain one function to another.
+ *
+ * A function is laid out as a `Preamble`, its code, its constants and a `SlotRecord` for each slot. So the code buffer
+ * itself says how to link a function, and saved code needs no table beside it.
+ *
+ * Most slots are one jump. A `goto_tb` that carries on while it is not linked may need two, since the code that hands
+ * the registers over to another function must then be skipped:
+ *
+ *               jump unlinked     the gate: once linked, it leads to the next instruction
+ *               ...               puts the registers as other functions expect them
+ *               jump target       the slot's own jump
+ *     unlinked: ...
+ */
+import type { CodeBuffer } from "./code-buffer.ts";
+import { type CodeWriter, type Jump, NO_JUMP } from "./code-writer.ts";
+
+/** Offsets from a function's entry of three words, each an offset in the code buffer. */
+export enum Preamble {
+  codeEnd = -12,
+  slots = -8,
+  end = -4,
+  bytes = 12,
+}
+
+/** The arguments of `Slots.define`. The jump of a slot that was optimised away is `NO_JUMP`. */
+enum SlotRecord {
+  jump = 0,
+  unlinked = 4,
+  gate = 8,
+  bytes = 12,
+}
+
+interface Slot {
+  readonly jump: Jump;
+  readonly unlinked: number;
+  readonly gate: Jump;
+}
+
+const UNUSED: Slot = { jump: NO_JUMP, unlinked: 0, gate: NO_JUMP };
+
+/** The slots of the function being generated. */
+export class Slots {
+  private slots: (Slot | undefined)[] = [];
+
+  constructor(private readonly asm: CodeWriter) {}
+
+  /** Makes a slot of a jump, which leads to the assembler's position for as long as the slot is not linked. */
+  define(slot: number, jump: Jump, gate: Jump = NO_JUMP): void {
+    const { asm } = this;
+    asm.aim(jump);
+    if (gate !== NO_JUMP) asm.aim(gate);
+    this.slots[slot] = { jump, unlinked: asm.position, gate };
+  }
+
+  /** Ends the function with its records. */
+  emitRecords(entry: number): void {
+    const { asm, slots } = this;
+    asm.write32(entry + Preamble.slots, asm.position);
+    for (let slot = 0; slot < slots.length; slot++) {
+      const { jump, unlinked, gate } = slots[slot] ?? UNUSED;
+      asm.int32(jump);
+      asm.int32(unlinked);
+      asm.int32(gate);
+    }
+    asm.write32(entry + Preamble.end, asm.position);
+  }
+
+  reset(): void {
+    this.slots = [];
+  }
+}
+
+/** Points a slot of a finished function at other code, or at nothing. Other threads may be running it. */
+export function linkSlot(buffer: CodeBuffer, asm: CodeWriter, from: number, slot: number, to?: number): void {
+  const record = asm.read32(from + Preamble.slots) + slot * SlotRecord.bytes;
+  if (record >= asm.read32(from + Preamble.end)) return;
+  const jump = asm.read32(record + SlotRecord.jump);
+  const unlinked = asm.read32(record + SlotRecord.unlinked);
+  const gate = asm.read32(record + SlotRecord.gate);
+  if (jump === NO_JUMP) return;
+
+  if (gate === NO_JUMP) {
+    buffer.patch(jump, asm.encodeJump(jump, to ?? unlinked));
+  } else if (to === undefined) {
+    // The jump stays: a thread that has passed the gate has given up this function's registers.
+    buffer.patch(gate, asm.encodeJump(gate, unlinked));
+  } else {
+    buffer.patch(jump, asm.encodeJump(jump, to));
+    buffer.patch(gate, asm.encodeJump(gate, gate + 4));
+  }
+}
