@@ -33,6 +33,6 @@ Object.assign(riscv64Linux, {
 });
 
 Object.assign(globalThis, { givenLauncher: { buildId: "other-abi", hasBytecode: true, saveBytecode() {} } });
-process.env.TCG_CACHE = "off";
+process.env.TCG_NO_CACHE = "1";
 const { runCommand } = await import("../../src/cli/run.ts");
 process.exitCode = await runCommand(process.argv.slice(2));
