@@ -77,6 +77,15 @@ export class Uses {
     }
   }
 
+  /** The position of the next op to read an operand's value, or `NEVER`. They count as for `IrFunction.operand`. */
+  nextRead(op: number, operand: number): number {
+    return this.next[op + 1 + operand];
+  }
+
+  isStored(op: number, output: number): boolean {
+    return this.mustStore[op + 1 + output] !== 0;
+  }
+
   private prepare(fn: IrFunction): void {
     if (this.next.length < fn.words.length) {
       this.next = new Int32Array(fn.words.length);

@@ -74,6 +74,7 @@ const every = [...scalar, ...vector];
 /**
  * A signature reads `outputs = inputs; constants`. A variable has the op's own type unless `:type` follows it:
  * `:int` is either integer type, `:bits` the integer as wide as the op's float, `:other` the other float type.
+ * Only private ops have `:float`, which is either float type.
  */
 export type OpRow = readonly [types: readonly Type[], signature: string, meaning: string, effects?: Effect];
 
@@ -329,9 +330,22 @@ export enum AccessConstant {
 /** The weight that `frequency` gives to a function's entry. */
 export const ENTRY_WEIGHT = 256;
 
-export const opEffects: Uint16Array = Uint16Array.from({ length: OP_COUNT }, (_, op) => opTable[op as Op][3] ?? 0);
+/** An op's header has this many opcodes. Those past `OP_COUNT` are for private ops. */
+const MAX_OPCODES = 256;
 
-export type OperandType = "own" | "i32" | "i64" | "f32" | "f64" | "pointer" | "int" | "bits" | "other";
+const rows: OpRow[] = Array.from({ length: OP_COUNT }, (_, op) => opTable[op as Op]);
+
+export const opEffects: Uint16Array = new Uint16Array(MAX_OPCODES);
+opEffects.set(rows.map((row) => row[3] ?? Effect.none));
+
+/** Adds an op that a back end's last passes make for its own rules. No other pass, and no text form, meets it. */
+export function definePrivateOp(row: OpRow): Op {
+  if (rows.length === MAX_OPCODES) throw new Error("an op's header has no room for another opcode");
+  opEffects[rows.length] = row[3] ?? Effect.none;
+  return rows.push(row) - 1;
+}
+
+export type OperandType = "own" | "i32" | "i64" | "f32" | "f64" | "pointer" | "int" | "float" | "bits" | "other";
 
 export interface Operand {
   readonly name: string;
@@ -348,7 +362,7 @@ const signatures: Signature[] = [];
 
 /** An op's operands. Rows are parsed on first use, to keep start-up short. */
 export function signatureOf(op: Op): Signature {
-  signatures[op] ??= parseSignature(opTable[op][1]);
+  signatures[op] ??= parseSignature(rows[op][1]);
   return signatures[op];
 }
 

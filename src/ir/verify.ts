@@ -47,6 +47,7 @@ export function operandTypeOf(operand: OperandType, own: Type, pointerType: Type
     case "pointer":
       return pointerType;
     case "int":
+    case "float":
       return undefined;
     case "bits":
       return own === Type.f32 ? Type.i32 : Type.i64;

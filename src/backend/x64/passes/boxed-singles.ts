@@ -1,18 +1,17 @@
 /**
  * Lets singles stay in their boxes. A scalar SSE instruction passes on the upper part of one input, so if all its
- * inputs are boxed, then so is its result, and neither `fextrl` before it nor `fbox` after it has anything to do.
+ * inputs are boxed, then so is its result, and neither `fextrl` before it nor `fbox` after it has anything to do:
  *
- * Afterwards an f32 operand may be an f64 variable, which only this back end's rules understand.
+ *     funbox s, f1         funbox (boxed) b, f1
+ *     fadd   t, s, s   =>  fadd (boxed)  f2, b, b
+ *     fbox   f2, t
+ *
+ * Each single is still copied out of its box, and the allocator drops the copies that nothing reads.
  */
-import { type IrFunction, inputCountOf, makeHeader, opOf, outputCountOf, typeOf } from "../../../ir/function.ts";
+import { type IrFunction, makeHeader } from "../../../ir/function.ts";
 import { Effect, Op } from "../../../ir/ops.ts";
 import { Kind, Type } from "../../../ir/types.ts";
-
-// biome-ignore format: grouped by kind
-const keepsBox: ReadonlySet<Op> = new Set([
-  Op.fadd, Op.fsub, Op.fmul, Op.fdiv, Op.fsqrt, Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd,
-  Op.fmin, Op.fmax, Op.fneg, Op.fabs, Op.fcopysign,
-]);
+import { boxedForms, boxKeepingForms } from "./private-ops.ts";
 
 export function keepSinglesBoxed(fn: IrFunction): void {
   const firstNew = fn.variableCount;
@@ -34,11 +33,32 @@ export function keepSinglesBoxed(fn: IrFunction): void {
     copiedAt[single] = boxedAt[box];
   }
 
+  function become(op: number, opcode: Op, type: Type = fn.type(op)): void {
+    fn.setHeader(op, makeHeader(opcode, type, fn.outputCount(op), fn.inputCount(op)));
+  }
+
+  /** Has an op read each single from its box, if it has one and the op can. Gives whether all inputs are now boxes. */
+  function boxInputs(op: number, opcode: Op): boolean {
+    const form = boxedForms.get(opcode);
+    let areAllBoxed = true;
+    for (let index = fn.inputCount(op) - 1; index >= 0; index--) {
+      const input = fn.input(op, index);
+      const box = boxOf[input];
+      if (holdsBox(box) && boxedAt[box] === copiedAt[input] && (form !== undefined || opcode === Op.fbox)) {
+        fn.setInput(op, index, box);
+        if (form !== undefined) become(op, form);
+      }
+      areAllBoxed &&= holdsBox(fn.input(op, index));
+    }
+    return areAllBoxed;
+  }
+
   /** Has the op write a box, from which its old output is copied in case anything still reads that. */
-  function boxOutput(op: number): void {
-    const single = fn.words[op + 1];
+  function boxOutput(op: number, opcode: Op): void {
+    const single = fn.output(op, 0);
     const box = fn.newVariable(Type.f64, Kind.temporary);
-    fn.words[op + 1] = box;
+    become(op, boxedForms.get(opcode) as Op);
+    fn.setOutput(op, 0, box);
     boxedAt[box] = now;
     fn.emit(makeHeader(Op.fextrl, Type.f32, 1, 1), 2, single, box);
     noteCopy(single, box);
@@ -46,47 +66,40 @@ export function keepSinglesBoxed(fn: IrFunction): void {
 
   /** If `boxOutput` has only just made the box, has that op write the destination instead. */
   function redirect(box: number, destination: number): boolean {
-    const { words, order, opCount } = fn;
-    const [producer, copy] = [order[opCount - 2], order[opCount - 1]];
     if (box < firstNew || boxedAt[box] !== now - 1) return false;
-    words[producer + 1] = words[copy + 2] = destination;
+    const [producer, copy] = [fn.order[fn.opCount - 2], fn.order[fn.opCount - 1]];
+    fn.setOutput(producer, 0, destination);
+    fn.setInput(copy, 0, destination);
     boxedAt[destination] = now;
-    noteCopy(words[copy + 1], destination);
+    noteCopy(fn.output(copy, 0), destination);
     return true;
   }
 
   fn.rewrite((op) => {
-    const { words } = fn;
-    const header = words[op];
-    const opcode = opOf(header);
+    const opcode = fn.opcode(op);
+    const type = fn.type(op);
     if (opcode === Op.nop) return;
     now++;
 
-    const firstInput = op + 1 + outputCountOf(header);
-    let areAllBoxed = true;
-    for (let at = firstInput + inputCountOf(header) - 1; at >= firstInput; at--) {
-      const box = boxOf[words[at]];
-      if (holdsBox(box) && boxedAt[box] === copiedAt[words[at]]) words[at] = box;
-      areAllBoxed &&= holdsBox(words[at]);
+    const areAllBoxed = boxInputs(op, opcode);
+    for (let index = fn.outputCount(op) - 1; index >= 0; index--) {
+      boxedAt[fn.output(op, index)] = boxOf[fn.output(op, index)] = 0;
     }
-    for (let at = op + 1; at < firstInput; at++) boxedAt[words[at]] = boxOf[words[at]] = 0;
     if (fn.effectsOf(op) & (Effect.joins | Effect.writesGlobals)) horizon = now;
 
-    const output = words[op + 1];
-    const input = words[firstInput];
     if (opcode === Op.fbox && areAllBoxed) {
-      if (redirect(input, output)) return;
-      words[op] = makeHeader(Op.mov, Type.f64, 1, 1);
+      if (redirect(fn.input(op, 0), fn.output(op, 0))) return;
+      become(op, Op.mov, Type.f64);
     }
     fn.append(op);
 
-    if (opcode === Op.fbox || (opcode === Op.mov && areAllBoxed && typeOf(header) === Type.f64)) {
-      boxedAt[output] = now;
+    if (opcode === Op.fbox || (opcode === Op.mov && areAllBoxed && type === Type.f64)) {
+      boxedAt[fn.output(op, 0)] = now;
     } else if ((opcode === Op.fextrl || opcode === Op.funbox) && areAllBoxed) {
-      words[op] = makeHeader(Op.fextrl, Type.f32, 1, 1);
-      noteCopy(output, input);
-    } else if (opcode === Op.funbox || (areAllBoxed && typeOf(header) === Type.f32 && keepsBox.has(opcode))) {
-      boxOutput(op);
+      become(op, Op.fextrl, Type.f32);
+      noteCopy(fn.output(op, 0), fn.input(op, 0));
+    } else if (opcode === Op.funbox || (areAllBoxed && type === Type.f32 && boxKeepingForms.has(opcode))) {
+      boxOutput(op, opcode);
     }
   });
 }

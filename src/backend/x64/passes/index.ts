@@ -1,15 +1,15 @@
-/** Rewrites of float code that suit x86-64. They come last, because only its rules understand what they leave. */
-import { type IrFunction, opOf } from "../../../ir/function.ts";
+/** Rewrites of float code that suit x86-64. They come last, because they leave private ops. */
+import type { IrFunction } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
 import { keepSinglesBoxed } from "./boxed-singles.ts";
 import { fuseQuietCompares } from "./quiet-compares.ts";
 
 export function tuneFloats(fn: IrFunction): void {
-  const { words, order, opCount } = fn;
+  const { order, opCount } = fn;
   let hasBoxes = false;
   let setsFlags = false;
   for (let position = 0; position < opCount; position++) {
-    const opcode = opOf(words[order[position]]);
+    const opcode = fn.opcode(order[position]);
     hasBoxes ||= opcode === Op.fbox || opcode === Op.funbox;
     setsFlags ||= opcode === Op.set_fflags;
   }

@@ -1,10 +1,12 @@
 /**
  * Where an instruction set has no quiet `<`, compilers save the flags, compare, and put the flags back. Touching
- * MXCSR is slow, and only a NaN makes the last step matter. So this gives such a comparison the saved flags as a
- * third input, for its rule to use out of line, and drops the `set_fflags`.
+ * MXCSR is slow, and only a NaN makes the last step matter. So this turns such a comparison into its quiet form,
+ * which uses the saved flags only out of line, and drops the `set_fflags`.
  */
-import { type IrFunction, makeHeader, NOP, opOf, typeOf } from "../../../ir/function.ts";
+
+import { type IrFunction, makeHeader, NOP } from "../../../ir/function.ts";
 import { Effect, Op } from "../../../ir/ops.ts";
+import { plainFormOf, quietForms } from "./private-ops.ts";
 
 const copiesLowBits: ReadonlySet<Op> = new Set([Op.mov, Op.ext_i32_i64, Op.extu_i32_i64, Op.extrl_i64_i32]);
 
@@ -28,11 +30,11 @@ function fuseAfter(fn: IrFunction, start: number): void {
     const op = order[position];
     const opcode = fn.opcode(op);
     if (opcode === Op.set_fflags && savedThen !== undefined && saved.has(fn.input(op, 0))) {
-      addInput(fn, comparedAt, savedThen);
+      makeQuiet(fn, comparedAt, savedThen);
       order[position] = NOP;
       return;
     }
-    if ((opcode === Op.flt || opcode === Op.fle) && comparedAt < 0) {
+    if (quietForms.has(plainFormOf(opcode)) && comparedAt < 0) {
       comparedAt = position;
       savedThen = [...saved].at(-1);
     } else if (opcode !== Op.insn_start && fn.effectsOf(op) & (Effect.kept | Effect.readsMemory)) {
@@ -45,11 +47,11 @@ function fuseAfter(fn: IrFunction, start: number): void {
   }
 }
 
-function addInput(fn: IrFunction, position: number, input: number): void {
+function makeQuiet(fn: IrFunction, position: number, savedFlags: number): void {
   const old = fn.order[position];
-  const header = fn.header(old);
-  const op = fn.newRecord(makeHeader(opOf(header), typeOf(header), 1, 3), 4);
-  fn.words.copyWithin(op + 1, old + 1, old + 4);
-  fn.words[op + 4] = input;
+  const form = quietForms.get(plainFormOf(fn.opcode(old))) as Op;
+  const operands = [fn.output(old, 0), fn.input(old, 0), fn.input(old, 1), savedFlags];
+  const op = fn.newRecord(makeHeader(form, fn.type(old), 1, 3), operands.length);
+  for (const [index, operand] of operands.entries()) fn.setOperand(op, index, operand);
   fn.order[position] = op;
 }

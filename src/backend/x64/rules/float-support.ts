@@ -1,10 +1,12 @@
 /** What the float rules share: scalar SSE encodings, constants, and the repair of NaNs. */
+
 import { NEVER } from "../../../codegen/uses.ts";
 import { Op } from "../../../ir/ops.ts";
 import { type Rounding, Type } from "../../../ir/types.ts";
 import { Cc, Enc } from "../asm/assembler.ts";
 import { loadValue } from "../asm/moves.ts";
 import type { Generator } from "../generator.ts";
+import { plainFormOf } from "../passes/private-ops.ts";
 
 /** Opcodes that `scalar` turns into their single or double form. */
 // biome-ignore format: in encoding order
@@ -57,13 +59,15 @@ export function canonicalise(g: Generator, d: number): void {
 
 /** Whether anything could tell which NaN the op gave. Arithmetic, comparisons and conversions cannot. */
 function mayBeExamined({ fn, op, allocator }: Generator): boolean {
-  const { next, mustStore } = allocator.uses;
-  let at = op + 1;
-  if (mustStore[at]) return true;
-  while (next[at] !== NEVER) {
-    const reader = fn.order[next[at]];
-    if (!treatsNansAlike.has(fn.opcode(reader))) return true;
-    at = fn.words.indexOf(fn.header(at), reader + 2);
+  const { uses } = allocator;
+  if (uses.isStored(op, 0)) return true;
+  const result = fn.output(op, 0);
+  for (let position = uses.nextRead(op, 0); position !== NEVER; ) {
+    const reader = fn.order[position];
+    if (!treatsNansAlike.has(plainFormOf(fn.opcode(reader)))) return true;
+    let operand = fn.outputCount(reader);
+    while (fn.operand(reader, operand) !== result) operand++;
+    position = uses.nextRead(reader, operand);
   }
   return false;
 }

@@ -1,4 +1,5 @@
-/** Rules for float ops. The bits above a single may be garbage, but arithmetic passes on a box (see boxed-singles.ts). */
+/** Rules for float ops. The bits above a single may be garbage, but arithmetic passes on a box (see passes/boxed-singles.ts). */
+
 import { isRegister, variableOf } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Type } from "../../../ir/types.ts";
@@ -6,6 +7,7 @@ import { Field } from "../../native/cpu-fields.ts";
 import { Alu, Cc, Enc, Opcode } from "../asm/assembler.ts";
 import { loadValue, moveValue, storeValue } from "../asm/moves.ts";
 import type { Generator } from "../generator.ts";
+import { quietForms } from "../passes/private-ops.ts";
 import { floatConversionRules } from "./float-convert.ts";
 import { floatStatusRules, restoreMxcsr, rounding, saveMxcsr, takeBackInvalid } from "./float-status.ts";
 import {
@@ -117,20 +119,20 @@ const extreme = (opcode: Scalar, joinSigns: Packed): Rule =>
   });
 
 /** It compares b with a, because a NaN then gives "below", which both conditions take as false. */
-function ordering(cc: Cc): Choice {
-  const compare = (g: Generator, d: number, a: number, b: number): void => {
-    g.asm.alu(Alu.xor, 0, d, d);
-    g.asm.sse(packed(g, Packed.compareSignalling), b, g.rm(a));
-    g.asm.op(Opcode.setcc | cc, 0, d);
-  };
-  const signalling = rule("r = xm, x", compare);
-  // `fuseQuietCompares` adds the third input.
-  const quiet = rule("&r = xm, x, r", (g, d, a, b, earlierFlags) => {
-    compare(g, d, a, b);
-    g.outOfLine(Cc.p, () => takeBackInvalid(g, earlierFlags)).rejoin();
-  });
-  return (g) => (g.fn.inputCount(g.op) === 3 ? quiet : signalling);
+function order(g: Generator, cc: Cc, d: number, a: number, b: number): void {
+  g.asm.alu(Alu.xor, 0, d, d);
+  g.asm.sse(packed(g, Packed.compareSignalling), b, g.rm(a));
+  g.asm.op(Opcode.setcc | cc, 0, d);
 }
+
+/** The rules for a comparison and for its quiet form. */
+const ordering = (op: Op, cc: Cc): Rules => ({
+  [op]: rule("r = xm, x", (g, d, a, b) => order(g, cc, d, a, b)),
+  [quietForms.get(op) as Op]: rule("&r = xm, x, r", (g, d, a, b, earlierFlags) => {
+    order(g, cc, d, a, b);
+    g.outOfLine(Cc.p, () => takeBackInvalid(g, earlierFlags)).rejoin();
+  }),
+});
 
 const equality = rule("r = x, xm", (g, d, a, b) => {
   const { asm } = g;
@@ -174,8 +176,8 @@ export const floatRules: Rules = {
   [Op.fmin]: extreme(Scalar.min, Packed.or),
   [Op.fmax]: extreme(Scalar.max, Packed.and),
   [Op.feq]: equality,
-  [Op.flt]: ordering(Cc.a),
-  [Op.fle]: ordering(Cc.ae),
+  ...ordering(Op.flt, Cc.a),
+  ...ordering(Op.fle, Cc.ae),
 
   [Op.fneg]: rule("x = x", (g, d, a) => mask(g, Packed.xor, d, a, SIGN)),
   [Op.fabs]: rule("x = x", (g, d, a) => mask(g, Packed.and, d, a, MAGNITUDE)),

@@ -1,5 +1,7 @@
 /** The table from op to code. */
-import { OP_COUNT, type Op } from "../../../ir/ops.ts";
+
+import { type Op, opEffects } from "../../../ir/ops.ts";
+import { boxedForms } from "../passes/private-ops.ts";
 import { arithmeticRules } from "./arithmetic.ts";
 import { atomicRules } from "./atomic.ts";
 import { bitRules } from "./bits.ts";
@@ -21,4 +23,6 @@ const all: Rules = {
   ...vectorRules,
 };
 
-export const rules: readonly Rules[Op][] = Array.from({ length: OP_COUNT }, (_, op) => all[op as Op]);
+for (const [plain, form] of boxedForms) all[form] = all[plain];
+
+export const rules: readonly Rules[Op][] = Array.from(opEffects, (_, op) => all[op as Op]);

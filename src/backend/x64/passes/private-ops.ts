@@ -1,0 +1,45 @@
+/** The ops that this back end's last passes make, and that only its rules see. */
+import { definePrivateOp, Effect, Op, opTable } from "../../../ir/ops.ts";
+import { Type } from "../../../ir/types.ts";
+
+const float = [Type.f32, Type.f64];
+const quietCompare = "d:i64 = a:float, b:float, earlierFlags:int";
+
+/** For a comparison, the op that also does the `set_fflags` after it. It takes boxes, as a boxed form does. */
+// biome-ignore format: one row for each op
+export const quietForms: ReadonlyMap<Op, Op> = new Map([
+  [Op.flt, definePrivateOp([float, quietCompare, "flt, but it leaves the invalid flag as it is in earlierFlags.", Effect.kept])],
+  [Op.fle, definePrivateOp([float, quietCompare, "fle, but it leaves the invalid flag as it is in earlierFlags.", Effect.kept])],
+]);
+
+const IN_BOXES =
+  "The op, where a single may be the low half of an f64. An f64 result is a box, and needs boxed inputs.";
+
+const boxed = (signature: string, ...ops: Op[]): [Op, Op][] =>
+  ops.map((op) => [op, definePrivateOp([opTable[op][0], signature, IN_BOXES, opTable[op][3]])]);
+
+/** The boxed forms of arithmetic, whose instructions pass on the upper part of an input. */
+export const boxKeepingForms: ReadonlyMap<Op, Op> = new Map([
+  ...boxed("d:float = a:float, b:float; rounding", Op.fadd, Op.fsub, Op.fmul, Op.fdiv),
+  ...boxed("d:float = a:float; rounding", Op.fsqrt),
+  ...boxed("d:float = a:float, b:float, c:float; rounding", Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd),
+  ...boxed("d:float = a:float, b:float", Op.fmin, Op.fmax, Op.fcopysign),
+  ...boxed("d:float = a:float", Op.fneg, Op.fabs),
+]);
+
+/** For an op on singles, the op that can leave them in their boxes. The same instructions serve both. */
+export const boxedForms: ReadonlyMap<Op, Op> = new Map([
+  ...boxKeepingForms,
+  ...boxed("d:i64 = a:float, b:float", Op.feq, Op.flt, Op.fle),
+  ...boxed("d = a:float; rounding", Op.fconvert),
+  ...boxed("d:i32 = a:float; rounding", Op.ftoi32),
+  ...boxed("d:i64 = a:float; rounding", Op.ftoi64),
+  ...boxed("d:bits = a:float", Op.fbits),
+  ...boxed("value:float, address:i64; memop, memidx, offset", Op.qemu_st),
+  [Op.funbox, definePrivateOp([[], "d:f64 = a:f64", "a if it is a box, and otherwise the canonical NaN in one."])],
+]);
+
+const plainForms = new Map([...boxedForms, ...quietForms].map(([plain, form]) => [form, plain]));
+
+/** The op that a private one is a form of. Any other op is its own. */
+export const plainFormOf = (op: Op): Op => plainForms.get(op) ?? op;
