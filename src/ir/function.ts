@@ -172,6 +172,11 @@ export class IrFunction {
     this.words[op] = header;
   }
 
+  /** Makes an op a `nop`, wherever it stands in the order. */
+  erase(op: number): void {
+    this.words[op] = Op.nop;
+  }
+
   opcode(op: number): Op {
     return this.words[op] & 0xff;
   }

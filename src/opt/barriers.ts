@@ -1,18 +1,18 @@
 /** Merges memory barriers that have no access between them. */
-import { type IrFunction, NOP, opOf } from "../ir/function.ts";
+import { type IrFunction, NOP } from "../ir/function.ts";
 import { Effect, Op } from "../ir/ops.ts";
 
 export function mergeBarriers(fn: IrFunction): void {
-  const { words, order, opCount } = fn;
+  const { order, opCount } = fn;
   let earlier = NOP;
   for (let index = 0; index < opCount; index++) {
     const op = order[index];
-    const opcode = opOf(words[op]);
+    const opcode = fn.opcode(op);
     if (opcode !== Op.mb) {
       if (earlier !== NOP && opcode !== Op.insn_start && fn.effectsOf(op) & ~Effect.commutes) earlier = NOP;
     } else if (earlier === NOP) earlier = op;
     else {
-      words[earlier + 1] |= words[op + 1];
+      fn.setConstant(earlier, 0, fn.constant(earlier, 0) | fn.constant(op, 0));
       order[index] = NOP;
     }
   }

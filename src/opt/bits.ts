@@ -21,6 +21,10 @@ export class Bits {
     return this.signs > 32 && this.isConstant;
   }
 
+  get mayBeNegative(): boolean {
+    return this.mayHigh < 0;
+  }
+
   get leadingZeros(): number {
     return leadingZeros(this.mayLow, this.mayHigh);
   }
@@ -69,6 +73,12 @@ export class Bits {
   setConstant(low: number, high: number = low >> 31): this {
     const sign = high >> 31;
     return this.set(low, high, low, high, leadingZeros(low ^ sign, high ^ sign));
+  }
+
+  /** The constant that repeats the low 8, 16, 32 or 64 bits of high:low. */
+  setRepeated(length: number, low: number, high: number): this {
+    const word = length === 8 ? Math.imul(low & 0xff, 0x01010101) : length === 16 ? (low & 0xffff) | (low << 16) : low;
+    return this.setConstant(word, length === 64 ? high : word);
   }
 
   /** Any number of this many bits, from 1 to 64. */

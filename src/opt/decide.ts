@@ -1,17 +1,11 @@
 /** Answers a comparison from what is known of its operands. */
-import { Cond } from "../ir/types.ts";
+import { Cond, invertCond } from "../ir/types.ts";
 import type { Bits } from "./bits.ts";
 
 const SIGN = 1 << 31;
 
 /** True or false if `a cond b` is sure, else undefined. One object given twice stands for equal values. */
 export function decide(cond: Cond, a: Bits, b: Bits): boolean | undefined {
-  const answer = decideEven(cond & ~1, a, b);
-  return answer === undefined || (cond & 1) === 0 ? answer : !answer;
-}
-
-/** Each odd condition is the opposite of the even one before it. */
-function decideEven(cond: Cond, a: Bits, b: Bits): boolean | undefined {
   switch (cond) {
     case Cond.eq:
       if (a === b) return true;
@@ -23,9 +17,12 @@ function decideEven(cond: Cond, a: Bits, b: Bits): boolean | undefined {
     case Cond.lt:
     case Cond.ltu:
       return isLess(a, b, cond === Cond.lt);
+    case Cond.gt:
+    case Cond.gtu:
+      return isLess(b, a, cond === Cond.gt);
     default: {
-      const isGreater = isLess(b, a, cond === Cond.le);
-      return isGreater === undefined ? undefined : !isGreater;
+      const opposite = decide(invertCond(cond), a, b);
+      return opposite === undefined ? undefined : !opposite;
     }
   }
 }

@@ -6,12 +6,12 @@ import { type IrFunction, opOf, typeOf } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { accessBytes } from "../ir/types.ts";
 import { trailingZeros } from "./bits.ts";
+import type { OpTarget } from "./target.ts";
 import { widthOf } from "./values.ts";
 
 export const ALL = 64;
 
-/** `forQemu`: there, a shift by the width or more is unspecified, so every bit of a count matters. */
-export function demandOnInput(fn: IrFunction, op: number, index: number, demand: number, forQemu: boolean): number {
+export function demandOnInput(fn: IrFunction, op: number, index: number, demand: number, target: OpTarget): number {
   const header = fn.header(op);
   const opcode = opOf(header);
   switch (opcode) {
@@ -43,7 +43,7 @@ export function demandOnInput(fn: IrFunction, op: number, index: number, demand:
     case Op.rotl:
     case Op.rotr: {
       const width = widthOf(typeOf(header));
-      if (index === 1) return forQemu ? ALL : width === 32 ? 5 : 6;
+      if (index === 1) return !target.wrapsShiftCounts ? ALL : width === 32 ? 5 : 6;
       const count = fn.input(op, 1);
       if (!fn.isConstant(count)) return opcode === Op.shl ? demand : ALL;
       const distance = fn.lows[count] & (width - 1);

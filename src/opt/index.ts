@@ -1,30 +1,36 @@
 /** The optimiser: its passes, in order. Each takes time in proportion to the function's size. */
 import type { IrFunction } from "../ir/function.ts";
 import { mergeBarriers } from "./barriers.ts";
-import { removeDeadCode } from "./liveness.ts";
-import { simplify } from "./simplify.ts";
+import type { Matcher } from "./cursor.ts";
+import { DeadCodeRemover } from "./liveness.ts";
+import { applyRules } from "./matcher.generated.ts";
+import { Simplifier } from "./simplify.ts";
 import { type OpTarget, wholeIr } from "./target.ts";
-import { removeUnreachable } from "./unreachable.ts";
+import { UnreachableCodeRemover } from "./unreachable.ts";
 
+/** Its passes reuse their arrays from one function to the next, so keep one for many. */
 export class Optimiser {
-  constructor(private readonly target: OpTarget = wholeIr) {}
+  private readonly unreachable = new UnreachableCodeRemover();
+  private readonly simplifier: Simplifier;
+  private readonly deadCode: DeadCodeRemover;
+
+  constructor(target: OpTarget = wholeIr, matcher: Matcher = applyRules) {
+    this.simplifier = new Simplifier(target, matcher);
+    this.deadCode = new DeadCodeRemover(target);
+  }
 
   run(fn: IrFunction): void {
-    optimise(fn, this.target !== wholeIr);
+    // One round nearly always does all there is to do. Two is the limit, which keeps time linear.
+    if (this.round(fn)) this.round(fn);
+    mergeBarriers(fn);
   }
-}
 
-function optimise(fn: IrFunction, forQemu = false): void {
-  // One round nearly always does all there is to do. Two is the limit, which keeps time linear.
-  if (round(fn, forQemu)) round(fn, forQemu);
-  mergeBarriers(fn);
-}
-
-/** Gives whether another round would find more. */
-function round(fn: IrFunction, forQemu: boolean): boolean {
-  removeUnreachable(fn);
-  const settledBranch = simplify(fn, forQemu);
-  if (settledBranch) removeUnreachable(fn);
-  const leftCopy = removeDeadCode(fn, forQemu);
-  return settledBranch || leftCopy;
+  /** Gives whether another round would find more. */
+  private round(fn: IrFunction): boolean {
+    this.unreachable.run(fn);
+    const settledBranch = this.simplifier.run(fn);
+    if (settledBranch) this.unreachable.run(fn);
+    const leftCopy = this.deadCode.run(fn);
+    return settledBranch || leftCopy;
+  }
 }

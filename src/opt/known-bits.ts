@@ -1,24 +1,24 @@
 /** What each op's result is known to be, given what is known of its inputs. Constants fold as the special case. */
 import { Op } from "../ir/ops.ts";
-import { accessBytes, MemOp, SwapFlags } from "../ir/types.ts";
-import { Bits } from "./bits.ts";
+import { accessBytes, type Element, MemOp, SwapFlags } from "../ir/types.ts";
+import type { Bits } from "./bits.ts";
 
-/** An op, as far as these rules look at it. */
-export interface Operands {
+/** An op, as far as this analysis looks at it. */
+export interface KnownOperands {
   readonly opcode: Op;
   /** Of the result. */
   readonly width: number;
+  readonly element: Element;
   readonly a: Bits;
   readonly b: Bits;
+  /** Room for an intermediate result. */
+  readonly spare: Bits;
   value(input: number): Bits;
   constant(index: number): number;
 }
 
 /** `result` starts as a copy of the first input. */
-type Transfer = (result: Bits, op: Operands) => Bits;
-
-const spare = new Bits();
-const other = new Bits();
+type Transfer = (result: Bits, op: KnownOperands) => Bits;
 
 const extension =
   (length: number, signed: boolean): Transfer =>
@@ -40,22 +40,22 @@ const unsigned = (bits: Bits, width: number): Bits => bits.extract(0, width, fal
 const atMost = (result: Bits, bound: Bits): Bits =>
   bound.leadingZeros === 64 ? result.setConstant(0) : result.setAny(64 - bound.leadingZeros, false);
 
-const countOf = ({ b, width }: Operands): number => b.oneLow & (width - 1);
+const countOf = ({ b, width }: KnownOperands): number => b.oneLow & (width - 1);
 
 /** One word of high:low, where `result` holds low. */
-function funnel(result: Bits, high: Bits, position: number, width: number): Bits {
+function funnel(result: Bits, high: Bits, position: number, { width, spare }: KnownOperands): Bits {
   if (position === 0) return result;
   if (position === width) return result.copy(high);
   spare.copy(high).shiftLeft(width - position);
   return unsigned(result, width).shiftRight(position).or(spare);
 }
 
-function deposit(result: Bits, field: Bits, position: number, length: number): Bits {
+function deposit(result: Bits, { b: field, spare }: KnownOperands, position: number, length: number): Bits {
   result.and(spare.setConstant(-1).extract(0, length, false).shiftLeft(position).not());
   return result.or(spare.copy(field).extract(0, length, false).shiftLeft(position));
 }
 
-function swapBytes(result: Bits, { a }: Operands, length: number, flags: SwapFlags): Bits {
+function swapBytes(result: Bits, { a, spare }: KnownOperands, length: number, flags: SwapFlags): Bits {
   result.setConstant(0);
   for (let position = 0; position < length; position += 8) {
     spare.copy(a).extract(position, 8, false);
@@ -68,7 +68,7 @@ function swapBytes(result: Bits, { a }: Operands, length: number, flags: SwapFla
 }
 
 /** Zeros at the bottom add up, and so do the lengths. */
-function multiply(result: Bits, { a, b }: Operands): Bits {
+function multiply(result: Bits, { a, b, spare }: KnownOperands): Bits {
   const zeros = a.trailingZeros + b.trailingZeros;
   if (zeros >= 64) return result.setConstant(0);
   const unsignedLength = 128 - a.leadingZeros - b.leadingZeros;
@@ -84,8 +84,8 @@ const countBits: Transfer = (result, { a, b, width }) => {
 
 const transfers: Partial<Record<Op, Transfer>> = {
   [Op.add]: (result, { b }) => result.add(b),
-  [Op.sub]: (result, { b }) => result.add(spare.copy(b).not(), 1),
-  [Op.neg]: (result) => result.not().add(spare.setConstant(0), 1),
+  [Op.sub]: (result, { b, spare }) => result.add(spare.copy(b).not(), 1),
+  [Op.neg]: (result, { spare }) => result.not().add(spare.setConstant(0), 1),
   [Op.shladd]: (result, op) => result.shiftLeft(op.constant(0)).add(op.b),
   [Op.mul]: multiply,
   // A division keeps at least one open bit, so that one that is an error is never folded away.
@@ -99,8 +99,8 @@ const transfers: Partial<Record<Op, Transfer>> = {
   [Op.or]: (result, { b }) => result.or(b),
   [Op.xor]: (result, { b }) => result.xor(b),
   [Op.not]: (result) => result.not(),
-  [Op.andc]: (result, { b }) => result.and(spare.copy(b).not()),
-  [Op.orc]: (result, { b }) => result.or(spare.copy(b).not()),
+  [Op.andc]: (result, { b, spare }) => result.and(spare.copy(b).not()),
+  [Op.orc]: (result, { b, spare }) => result.or(spare.copy(b).not()),
   [Op.eqv]: (result, { b }) => result.xor(b).not(),
   [Op.nand]: (result, { b }) => result.and(b).not(),
   [Op.nor]: (result, { b }) => result.or(b).not(),
@@ -115,12 +115,11 @@ const transfers: Partial<Record<Op, Transfer>> = {
   [Op.sar](result, op) {
     const { a } = op;
     if (op.b.isConstant) return result.shiftSigned(countOf(op));
-    if (a.oneHigh < 0) return atMost(result, other.copy(a).not()).not();
+    if (a.oneHigh < 0) return atMost(result, result.not()).not();
     return a.mayHigh < 0 ? result.setAny(65 - a.signs, true) : atMost(result, a);
   },
-  [Op.rotl]: (result, op) =>
-    op.b.isConstant ? funnel(result, op.a, op.width - countOf(op), op.width) : result.setUnknown(),
-  [Op.rotr]: (result, op) => (op.b.isConstant ? funnel(result, op.a, countOf(op), op.width) : result.setUnknown()),
+  [Op.rotl]: (result, op) => (op.b.isConstant ? funnel(result, op.a, op.width - countOf(op), op) : result.setUnknown()),
+  [Op.rotr]: (result, op) => (op.b.isConstant ? funnel(result, op.a, countOf(op), op) : result.setUnknown()),
 
   [Op.ext8s]: extension(8, true),
   [Op.ext8u]: extension(8, false),
@@ -132,10 +131,10 @@ const transfers: Partial<Record<Op, Transfer>> = {
   [Op.bswap32]: (result, op) => swapBytes(result, op, 32, op.constant(0)),
   [Op.bswap64]: (result, op) => swapBytes(result, op, 64, SwapFlags.none),
 
-  [Op.deposit]: (result, op) => deposit(result, op.b, op.constant(0), op.constant(1)),
+  [Op.deposit]: (result, op) => deposit(result, op, op.constant(0), op.constant(1)),
   [Op.extract]: (result, op) => result.extract(op.constant(0), op.constant(1), false),
   [Op.sextract]: (result, op) => result.extract(op.constant(0), op.constant(1), true),
-  [Op.extract2]: (result, op) => funnel(result, op.b, op.constant(0), op.width),
+  [Op.extract2]: (result, op) => funnel(result, op.b, op.constant(0), op),
 
   [Op.setcond]: anyOf(1, false),
   [Op.setcond2]: anyOf(1, false),
@@ -146,8 +145,8 @@ const transfers: Partial<Record<Op, Transfer>> = {
   [Op.extu_i32_i64]: extension(32, false),
   [Op.extrl_i64_i32]: (result) => result,
   [Op.extrh_i64_i32]: (result) => result.shiftSigned(32),
-  [Op.concat_i32_i64]: (result, { b }) => deposit(result, b, 32, 32),
-  [Op.concat32]: (result, { b }) => deposit(result, b, 32, 32),
+  [Op.concat_i32_i64]: (result, op) => deposit(result, op, 32, 32),
+  [Op.concat32]: (result, op) => deposit(result, op, 32, 32),
 
   [Op.ld8s]: anyOf(8, true),
   [Op.ld8u]: anyOf(8, false),
@@ -164,13 +163,16 @@ const transfers: Partial<Record<Op, Transfer>> = {
   // Floats have bits too. That is how a box is recognised.
   [Op.fbits]: (result) => result,
   [Op.ffrombits]: (result) => result,
-  [Op.fbox]: (result) => deposit(result, other.setConstant(-1), 32, 32),
+  [Op.fbox]: (result, { spare }) => unsigned(result, 32).or(spare.setConstant(0, -1)),
+
+  // Of a vector, only a constant is known: the 64 bits that it repeats.
+  [Op.dupi_vec]: (result, { a, element }) => result.setRepeated(8 << element, a.oneLow, a.oneHigh),
 };
 
-/** The ops that have a rule. */
+/** The ops that have a transfer function. */
 export const opsWithKnownBits = (): Op[] => Object.keys(transfers).map(Number);
 
-export function computeKnownBits(result: Bits, op: Operands): Bits {
+export function computeKnownBits(result: Bits, op: KnownOperands): Bits {
   const transfer = transfers[op.opcode];
   if (transfer === undefined) return result.setAny(op.width, true);
   transfer(result.copy(op.a), op);

@@ -3,10 +3,12 @@
  * removes dead ops and extensions whose upper bits nobody needs, and lets an op write straight to where a `mov`
  * would take its result.
  */
-import { type IrFunction, inputCountOf, makeHeader, NOP, opOf, outputCountOf, typeOf } from "../ir/function.ts";
+import { type IrFunction, inputCountOf, makeHeader, NOP, opOf, outputCountOf } from "../ir/function.ts";
 import { Effect, Op } from "../ir/ops.ts";
 import { Kind } from "../ir/types.ts";
 import { ALL, demandOnInput, lowBitsKept } from "./demand.ts";
+import type { OpTarget } from "./target.ts";
+import { KIND_COUNT } from "./values.ts";
 
 /** The one-result ops that stand in for a two-result op when only its low or its high result is needed. */
 const halves: Partial<Record<Op, readonly [low: Op, high?: Op]>> = {
@@ -17,9 +19,8 @@ const halves: Partial<Record<Op, readonly [low: Op, high?: Op]>> = {
 };
 
 /** Time runs backward here. As in the forward pass, a whole kind of variable is reset by noting the time. */
-class Liveness {
+export class DeadCodeRemover {
   private fn!: IrFunction;
-  private forQemu = false;
   private now = 0;
   private leftCopy = false;
 
@@ -31,14 +32,16 @@ class Liveness {
   private soleMove = new Int32Array(0);
 
   // Indexed by kind.
-  private readonly resetAt = new Int32Array(Kind.constant + 1);
-  private readonly resetDemand = new Uint8Array(Kind.constant + 1);
+  private readonly resetAt = new Int32Array(KIND_COUNT);
+  private readonly resetDemand = new Uint8Array(KIND_COUNT);
   private blockEdgeAt = 0;
 
-  run(fn: IrFunction, forQemu: boolean): boolean {
+  constructor(private readonly target: OpTarget) {}
+
+  /** Gives whether it turned an op into a copy that another forward pass could see through. */
+  run(fn: IrFunction): boolean {
     this.leftCopy = false;
     this.fn = fn;
-    this.forQemu = forQemu;
     if (this.demands.length < fn.variableCount) {
       this.demands = new Uint8Array(fn.types.length);
       this.touchedAt = new Int32Array(fn.types.length);
@@ -48,13 +51,13 @@ class Liveness {
     this.now = 1;
     this.applyEffects(Op.exit_tb, Effect.readsGlobals | Effect.branches | Effect.ends);
 
-    const { words, order, opCount } = fn;
+    const { order, opCount } = fn;
     for (let index = opCount - 1; index >= 0; index--) {
       this.now++;
       if (!this.visit(order[index])) order[index] = NOP;
     }
     let count = 0;
-    for (let index = 0; index < opCount; index++) if (words[order[index]] !== Op.nop) order[count++] = order[index];
+    for (let index = 0; index < opCount; index++) if (fn.opcode(order[index]) !== Op.nop) order[count++] = order[index];
     fn.opCount = count;
     return this.leftCopy;
   }
@@ -62,41 +65,38 @@ class Liveness {
   /** Gives whether the op stays. */
   private visit(op: number): boolean {
     const { fn } = this;
-    const { words } = fn;
     const effects = fn.effectsOf(op);
     let demand = ALL;
-    if (outputCountOf(words[op]) === 2 && !this.visitPair(op, effects)) return false;
-    if (outputCountOf(words[op]) === 1) {
-      const output = words[op + 1];
+    if (fn.outputCount(op) === 2 && !this.visitPair(op, effects)) return false;
+    if (fn.outputCount(op) === 1) {
+      const output = fn.output(op, 0);
       demand = this.demandOn(output);
-      if (opOf(words[op]) === Op.discard) {
+      if (fn.opcode(op) === Op.discard) {
         this.touch(output, 0);
         // A back end sees for itself where a temporary dies.
         return fn.kinds[output] !== Kind.temporary;
       }
-      if (demand === 0 && !(effects & Effect.kept) && !this.mayFail(op)) return false;
+      if (demand === 0 && !(effects & Effect.kept) && !(effects & Effect.mayTrap && this.mayFail(op))) return false;
       if (demand < ALL && demand > 0 && demand <= lowBitsKept(fn, op)) {
-        words[op] = makeHeader(Op.mov, typeOf(words[op]), 1, 1);
-        if (fn.kinds[output] === Kind.temporary && fn.kinds[words[op + 2]] !== Kind.temporary) this.leftCopy = true;
+        fn.setHeader(op, makeHeader(Op.mov, fn.type(op), 1, 1));
+        if (fn.kinds[output] === Kind.temporary && fn.kinds[fn.input(op, 0)] !== Kind.temporary) this.leftCopy = true;
       }
       if (demand > 0) this.absorbMove(op, output);
       this.touch(output, 0);
-      if (opOf(words[op]) === Op.mov && words[op + 1] === words[op + 2]) {
-        this.touch(words[op + 1], demand);
+      if (fn.opcode(op) === Op.mov && fn.output(op, 0) === fn.input(op, 0)) {
+        this.touch(fn.output(op, 0), demand);
         return false;
       }
     }
-    if (effects > Effect.kept) this.applyEffects(opOf(words[op]), effects);
+    if (effects & ~Effect.kept) this.applyEffects(fn.opcode(op), effects);
     this.readInputs(op, demand);
     return true;
   }
 
   /** A division that is an error stays one, even if nothing reads its result. */
-  private mayFail(op: number): boolean {
+  private mayFail(division: number): boolean {
     const { fn } = this;
-    const opcode = fn.opcode(op);
-    if (opcode < Op.div || opcode > Op.remu) return false;
-    const divisor = fn.input(op, 1);
+    const divisor = fn.input(division, 1);
     return (
       !fn.isConstant(divisor) || (fn.isSmallConstant(divisor) && (fn.lows[divisor] === 0 || fn.lows[divisor] === -1))
     );
@@ -104,48 +104,49 @@ class Liveness {
 
   private visitPair(op: number, effects: Effect): boolean {
     const { fn } = this;
-    const { words } = fn;
-    const header = words[op];
-    const needsLow = this.demandOn(words[op + 1]) > 0;
-    const needsHigh = this.demandOn(words[op + 2]) > 0;
+    const low = fn.output(op, 0);
+    const high = fn.output(op, 1);
+    const needsLow = this.demandOn(low) > 0;
+    const needsHigh = this.demandOn(high) > 0;
     if (!needsLow && !needsHigh && !(effects & Effect.kept)) return false;
-    const half = needsLow === needsHigh ? undefined : halves[opOf(header)]?.[needsLow ? 0 : 1];
+    const half = needsLow === needsHigh ? undefined : halves[fn.opcode(op)]?.[needsLow ? 0 : 1];
     if (half === undefined) {
-      this.touch(words[op + 1], 0);
-      this.touch(words[op + 2], 0);
+      this.touch(low, 0);
+      this.touch(high, 0);
     } else {
-      const second = fn.input(op, inputCountOf(header) / 2);
-      if (needsHigh) words[op + 1] = words[op + 2];
-      words[op + 2] = words[op + 3];
-      words[op + 3] = second;
-      words[op] = makeHeader(half, typeOf(header), 1, 2);
+      const first = fn.input(op, 0);
+      const second = fn.input(op, fn.inputCount(op) / 2);
+      fn.setHeader(op, makeHeader(half, fn.type(op), 1, 2));
+      fn.setOutput(op, 0, needsLow ? low : high);
+      fn.setInput(op, 0, first);
+      fn.setInput(op, 1, second);
     }
     return true;
   }
 
   /** `t = ...; mov d, t` becomes `d = ...`, if nothing between them touches d or could see it change early. */
   private absorbMove(op: number, temporary: number): void {
-    const { words, kinds } = this.fn;
+    const { fn } = this;
     const move = this.soleMove[temporary];
-    if (kinds[temporary] !== Kind.temporary || move === NOP) return;
-    const destination = words[move + 1];
+    if (fn.kinds[temporary] !== Kind.temporary || move === NOP) return;
+    const destination = fn.output(move, 0);
     const movedAt = this.touchedAt[temporary];
-    const seenAt = Math.max(this.touchedAt[destination], this.resetAt[kinds[destination]], this.blockEdgeAt);
+    const seenAt = Math.max(this.touchedAt[destination], this.resetAt[fn.kinds[destination]], this.blockEdgeAt);
     if (seenAt > movedAt) return;
-    words[op + 1] = destination;
-    words[move] = Op.nop;
+    fn.setOutput(op, 0, destination);
+    fn.erase(move);
     this.touch(destination, 0);
   }
 
   private readInputs(op: number, demand: number): void {
     const { fn } = this;
     const header = fn.header(op);
-    const first = op + 1 + outputCountOf(header);
+    const outputs = outputCountOf(header);
     for (let index = inputCountOf(header) - 1; index >= 0; index--) {
-      const input = fn.words[first + index];
+      const input = fn.operand(op, outputs + index);
       if (fn.isConstant(input)) continue;
       const later = this.demandOn(input);
-      this.touch(input, later === ALL ? ALL : Math.max(later, demandOnInput(fn, op, index, demand, this.forQemu)));
+      this.touch(input, later === ALL ? ALL : Math.max(later, demandOnInput(fn, op, index, demand, this.target)));
       if (later === 0 && opOf(header) === Op.mov) this.soleMove[input] = op;
     }
   }
@@ -175,11 +176,4 @@ class Liveness {
     this.demands[variable] = demand;
     this.soleMove[variable] = NOP;
   }
-}
-
-const liveness = new Liveness();
-
-/** Gives whether it turned an op into a copy that another forward pass could see through. */
-export function removeDeadCode(fn: IrFunction, forQemu: boolean): boolean {
-  return liveness.run(fn, forQemu);
 }

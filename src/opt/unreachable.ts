@@ -1,21 +1,6 @@
 /** Removes code that nothing reaches, branches to the next op, and labels that no branch names. */
-import { type IrFunction, NOP, opOf } from "../ir/function.ts";
+import { type IrFunction, NOP } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
-
-// Indexed by label.
-let places = new Int32Array(64);
-let uses = new Int32Array(64);
-const pending: number[] = [];
-
-export function removeUnreachable(fn: IrFunction): void {
-  if (places.length < fn.labelCount) {
-    places = new Int32Array(2 * fn.labelCount);
-    uses = new Int32Array(2 * fn.labelCount);
-  }
-  countReachableUses(fn);
-  dropUnreached(fn);
-  dropIdleBranches(fn);
-}
 
 /** The label that an op may jump to, or -1. */
 function targetOf(fn: IrFunction, op: number): number {
@@ -27,60 +12,80 @@ function targetOf(fn: IrFunction, op: number): number {
 /** These make no code. They describe the ops that follow, so they stay wherever they are. */
 const isNote = (opcode: Op): boolean => opcode === Op.insn_start || opcode === Op.frequency;
 
-/** Walks each stretch of code that control can reach, once. A walked label's place becomes -1. */
-function countReachableUses(fn: IrFunction): void {
-  const { words, order, opCount } = fn;
-  uses.fill(0, 0, fn.labelCount);
-  for (let index = 0; index < opCount; index++) {
-    if (opOf(words[order[index]]) === Op.set_label) places[words[order[index] + 1]] = index;
+export class UnreachableCodeRemover {
+  // Indexed by label.
+  private places = new Int32Array(0);
+  private uses = new Int32Array(0);
+  private readonly pending: number[] = [];
+
+  run(fn: IrFunction): void {
+    if (this.places.length < fn.labelCount) {
+      this.places = new Int32Array(2 * fn.labelCount);
+      this.uses = new Int32Array(2 * fn.labelCount);
+    }
+    this.countReachableUses(fn);
+    this.dropUnreached(fn);
+    this.dropIdleBranches(fn);
   }
-  for (let start: number | undefined = 0; start !== undefined; start = pending.pop()) {
-    for (let index = start; index < opCount; index++) {
-      const op = order[index];
-      const opcode = opOf(words[op]);
-      if (opcode === Op.set_label) {
-        if (places[words[op + 1]] < 0) break;
-        places[words[op + 1]] = -1;
-      } else if (opEffects[opcode] & Effect.branches) {
-        const label = targetOf(fn, op);
-        if (label >= 0 && uses[label]++ === 0 && places[label] >= 0) pending.push(places[label]);
-        if (opEffects[opcode] & Effect.ends) break;
+
+  /** Walks each stretch of code that control can reach, once. A walked label's place becomes -1. */
+  private countReachableUses(fn: IrFunction): void {
+    const { places, uses, pending } = this;
+    const { order, opCount } = fn;
+    uses.fill(0, 0, fn.labelCount);
+    for (let index = 0; index < opCount; index++) {
+      if (fn.opcode(order[index]) === Op.set_label) places[fn.constant(order[index], 0)] = index;
+    }
+    for (let start: number | undefined = 0; start !== undefined; start = pending.pop()) {
+      for (let index = start; index < opCount; index++) {
+        const op = order[index];
+        const opcode = fn.opcode(op);
+        if (opcode === Op.set_label) {
+          const label = fn.constant(op, 0);
+          if (places[label] < 0) break;
+          places[label] = -1;
+        } else if (opEffects[opcode] & Effect.branches) {
+          const label = targetOf(fn, op);
+          if (label >= 0 && uses[label]++ === 0 && places[label] >= 0) pending.push(places[label]);
+          if (opEffects[opcode] & Effect.ends) break;
+        }
       }
     }
   }
-}
 
-function dropUnreached(fn: IrFunction): void {
-  const { words, order, opCount } = fn;
-  let count = 0;
-  let isReached = true;
-  for (let index = 0; index < opCount; index++) {
-    const op = order[index];
-    const opcode = opOf(words[op]);
-    if (opcode === Op.set_label) {
-      if (uses[words[op + 1]] === 0) continue;
-      isReached = true;
+  private dropUnreached(fn: IrFunction): void {
+    const { order, opCount } = fn;
+    let count = 0;
+    let isReached = true;
+    for (let index = 0; index < opCount; index++) {
+      const op = order[index];
+      const opcode = fn.opcode(op);
+      if (opcode === Op.set_label) {
+        if (this.uses[fn.constant(op, 0)] === 0) continue;
+        isReached = true;
+      }
+      if (opcode !== Op.nop && (isReached || isNote(opcode))) order[count++] = op;
+      if (opEffects[opcode] & Effect.ends) isReached = false;
     }
-    if (opcode !== Op.nop && (isReached || isNote(opcode))) order[count++] = op;
-    if (opEffects[opcode] & Effect.ends) isReached = false;
+    fn.opCount = count;
   }
-  fn.opCount = count;
-}
 
-/** Going backward, a branch is idle if no code was passed since its label. That label may then go too. */
-function dropIdleBranches(fn: IrFunction): void {
-  const { words, order } = fn;
-  let nextCode = fn.opCount;
-  for (let index = fn.opCount - 1; index >= 0; index--) {
-    const op = order[index];
-    const opcode = opOf(words[op]);
-    if (opcode === Op.set_label) places[words[op + 1]] = index;
-    else if (!isNote(opcode)) {
-      const label = opEffects[opcode] & Effect.branches ? targetOf(fn, op) : -1;
-      if (label < 0 || places[label] < index || places[label] > nextCode) nextCode = index;
-      else {
-        order[index] = NOP;
-        if (--uses[label] === 0) order[places[label]] = NOP;
+  /** Going backward, a branch is idle if no code was passed since its label. That label may then go too. */
+  private dropIdleBranches(fn: IrFunction): void {
+    const { places, uses } = this;
+    const { order } = fn;
+    let nextCode = fn.opCount;
+    for (let index = fn.opCount - 1; index >= 0; index--) {
+      const op = order[index];
+      const opcode = fn.opcode(op);
+      if (opcode === Op.set_label) places[fn.constant(op, 0)] = index;
+      else if (!isNote(opcode)) {
+        const label = opEffects[opcode] & Effect.branches ? targetOf(fn, op) : -1;
+        if (label < 0 || places[label] < index || places[label] > nextCode) nextCode = index;
+        else {
+          order[index] = NOP;
+          if (--uses[label] === 0) order[places[label]] = NOP;
+        }
       }
     }
   }

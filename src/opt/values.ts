@@ -11,13 +11,17 @@ import { Bits } from "./bits.ts";
 
 export const NONE = -1;
 
+export const KIND_COUNT = Object.keys(Kind).length / 2;
+
 export class Value extends Bits {
   /** The op that made it, or `nop` if that is unknown. */
   opcode = Op.nop;
   op = NOP;
-  /** That op's first two inputs. */
+  /** That op's inputs, as far as it has them. */
   a: Value = this;
   b: Value = this;
+  c: Value = this;
+  d: Value = this;
   /** The two cheapest variables that hold it. Either may have been overwritten since. */
   best = NONE;
   runnerUp = NONE;
@@ -54,8 +58,8 @@ export class Values {
   private globalRanks = new Uint8Array(0);
 
   // Indexed by kind.
-  private readonly forgottenAt = new Int32Array(Kind.constant + 1);
-  private readonly observedAt = new Int32Array(Kind.constant + 1);
+  private readonly forgottenAt = new Int32Array(KIND_COUNT);
+  private readonly observedAt = new Int32Array(KIND_COUNT);
 
   start(fn: IrFunction): void {
     this.fn = fn;
@@ -88,8 +92,15 @@ export class Values {
     return value;
   }
 
-  newConstant(type: Type, low: number, high: number): number {
-    const variable = this.fn.newConstant(type, low, high);
+  newConstant(type: Type, low: number, high: number = low >> 31): number {
+    return this.adopt(this.fn.newConstant(type, low, high));
+  }
+
+  newTemporary(type: Type): number {
+    return this.adopt(this.fn.newVariable(type, Kind.temporary));
+  }
+
+  private adopt(variable: number): number {
     this.reserve();
     this.since[variable] = 0;
     return variable;
@@ -178,7 +189,7 @@ export class Values {
 
   /** Deletes a variable's `unseenWriter`, so that it holds its earlier value again. */
   retract(variable: number): void {
-    this.fn.words[this.unreadWriter[variable]] = Op.nop;
+    this.fn.erase(this.unreadWriter[variable]);
     const earlier = this.heldBefore[variable];
     if (earlier === undefined) this.since[variable] = 0;
     else this.write(variable, earlier, NOP);

@@ -80,6 +80,8 @@ function check(op: Op, type: Type, constants: number[], inputs: Input[]): void {
   const result = computeKnownBits(new Bits(), {
     opcode: op,
     width,
+    element: 0,
+    spare: new Bits(),
     a: inputs[0].bits,
     b: (inputs[1] ?? inputs[0]).bits,
     value: (index) => inputs[index % 2].bits,

@@ -63,6 +63,7 @@ export function trace(block: Block, seed: number): string[] {
     const name = word in Op ? word : word.replace(/_i(32|64)$/, "");
     const bits = /_i32$|^ext.*i32_i64/.test(word) && !/^extr[lh]/.test(word) ? 32 : 64;
     const input = (at: number) => BigInt.asUintN(bits, read(operands[at]));
+    const hostAddress = (at = 1) => BigInt.asUintN(64, read(operands[at]) + read(operands[at + 1]));
     const jump = (label: string) => {
       index = block.findIndex((op) => op[0] === "set_label" && op[1] === label);
     };
@@ -83,11 +84,9 @@ export function trace(block: Block, seed: number): string[] {
       show(name, read(operands[1]), operands.slice(2));
       write(operands[0], BigInt.asUintN(bits, extend(operands[2].at(-2), sizeOf(operands[2]), hash(events.length))));
     } else if (/^st\d*$/.test(name)) {
-      events.push(
-        `${name} ${BigInt.asUintN(Number(name.slice(2) || bits), input(0))} ${read(operands[1])} ${operands[2]}`,
-      );
+      events.push(`${name} ${BigInt.asUintN(Number(name.slice(2) || bits), input(0))} ${hostAddress()}`);
     } else if (/^ld(\d+[su])?$/.test(name)) {
-      const loaded = hash(events.length, read(operands[1]), operands[2]);
+      const loaded = hash(events.length, hostAddress());
       write(operands[0], BigInt.asUintN(bits, extend(name.at(-1), Number(name.slice(2, -1) || bits), loaded)));
     } else if (name === "call") {
       const [flags, count] = [Number(read(operands[1])), Number(read(operands[2]))];
@@ -120,7 +119,8 @@ export function trace(block: Block, seed: number): string[] {
       for (const at of [0, 1]) write(operands[at], BigInt.asUintN(bits, hash(name, at, given)));
     } else {
       const [shape, element, first, ...rest] = operands;
-      const given = rest.map((each) => (each in Cond ? each : read(each))) as bigint[];
+      const isAccess = /^(ld|st|dupm)_/.test(word);
+      const given = isAccess ? [hostAddress(3)] : (rest.map((each) => (each in Cond ? each : read(each))) as bigint[]);
       if (word === "st_vec") events.push(`${word} ${shape} ${read(first)} ${given}`);
       else write(first, vectorResult(word, element, given));
     }

@@ -1,22 +1,15 @@
 /** Rules for floats. Arithmetic raises flags and depends on the rounding mode, so only moves of bits have any. */
-import { Op } from "../../ir/ops.ts";
-import { Gain, type Rule, type Rules } from "../site.ts";
-import { NONE } from "../values.ts";
+import { type RewriteRule, rule } from "./rule.ts";
 
-/** The op gives back what `inverse` was given. */
-const undoes =
-  (inverse: Op): Rule =>
-  (site) => {
-    const x = site.a.opcode === inverse ? site.reachBack(0, Gain.ifNoDearer) : NONE;
-    return x !== NONE && site.becomes(Op.mov, x);
-  };
-
-export const floatRules: Rules = {
+// biome-ignore format: a rule to a line or two
+export const floatRules: readonly RewriteRule[] = [
   // A value with 32 ones on top is a box, so it needs no check.
-  [Op.funbox]: (site) => site.a.oneHigh === -1 && site.becomes(Op.fextrl, site.input(0)),
-  [Op.fextrl]: undoes(Op.fbox),
-  [Op.fbits]: undoes(Op.ffrombits),
-  [Op.ffrombits]: undoes(Op.fbits),
-  [Op.fneg]: undoes(Op.fneg),
-  [Op.fcopysign]: (site) => site.a === site.b && site.becomesInput(0),
-};
+  rule("funbox x", "fextrl x", "x.oneHigh === -1"),
+  // Each of these undoes the other, bit for bit.
+  rule("fextrl (fbox x)", "x"),
+  rule("fbits (ffrombits x)", "x"),
+  rule("ffrombits (fbits x)", "x"),
+  rule("fneg (fneg x)", "x"),
+  // It has that sign already.
+  rule("fcopysign x x", "x"),
+];

@@ -1,76 +1,38 @@
 /** Rules for bitwise ops. Those whose result is a constant are already folded by their known bits. */
-import { Op } from "../../ir/ops.ts";
-import { Bits } from "../bits.ts";
-import { Gain, type Rules, type Site } from "../site.ts";
-import { NONE } from "../values.ts";
-import { invertSetcond } from "./conditions.ts";
-import { foldConstants } from "./constants.ts";
-import { simplifyField } from "./fields.ts";
+import { type RewriteRule, rule } from "./rule.ts";
 
-const spare = new Bits();
+// biome-ignore format: a rule to a line or two
+export const logicRules: readonly RewriteRule[] = [
+  // With one value on both sides, only two rows of the truth table are left.
+  rule("and|or x x", "x"),
+  rule("xor|andc x x", "#0"),
+  rule("eqv|orc x x", "#-1"),
+  rule("nand|nor x x", "not x"),
 
-/** (x op c) op d = x op (c op d), for an op that associates. */
-function joinConstants(site: Site, join: "and" | "or" | "xor"): boolean {
-  const { a, b, opcode } = site;
-  if (a.opcode !== opcode || !a.b.isSmallConstant || !b.isSmallConstant) return false;
-  const x = site.reachBack(0, Gain.ifNoDearer);
-  return x !== NONE && site.becomes(opcode, x, site.immediate(spare.copy(a.b)[join](b).oneLow));
-}
+  // Wherever x may have a one, y has one: so y clears nothing of x, and x adds nothing to y.
+  rule("and|or x y", "x|y", "x.isWithin(y)"),
+  // It clears only bits that are clear already.
+  rule("andc x y", "x", "!x.overlaps(y)"),
 
-/** An op that complements a constant is the plain op on the complement. */
-const complementConstant = (site: Site, plain: Op): boolean =>
-  site.b.isConstant && site.becomes(plain, site.input(0), site.immediate(~site.b.oneLow, ~site.b.oneHigh));
+  // A constant of all zeros or all ones passes the other input, or its complement.
+  rule("xor x #0", "x"),
+  rule("xor|nand x #-1", "not x"),
+  rule("nor x #0", "not x"),
+  rule("andc #-1 x", "not x"),
+  rule("orc #0 x", "not x"),
+  rule("not (not x)", "x"),
 
-const becomesNot = (site: Site, index: number): true => site.becomes(Op.not, site.input(index));
+  // Flipping the answer is asking the opposite. That saves nothing unless the first question goes.
+  rule("xor t:(setcond x y cond) #1", "setcond x y (invertCond(cond))", "dies(t)"),
 
-/** The fallback is the answer when the input is zero. */
-const countZeros = (site: Site): boolean => (site.a.is(0) ? site.becomesInput(1) : foldConstants(site));
+  // These ops associate.
+  rule("and (and x #c) #d", "and x #(c & d)"),
+  rule("or (or x #c) #d", "or x #(c | d)"),
+  rule("xor (xor x #c) #d", "xor x #(c ^ d)"),
 
-export const logicRules: Rules = {
-  [Op.and](site) {
-    const { a, b } = site;
-    // It clears only bits that are clear already.
-    if (a === b || a.isWithin(b)) return site.becomesInput(0);
-    if (b.isWithin(a)) return site.becomesInput(1);
-    return joinConstants(site, "and") || simplifyField(site);
-  },
+  // An op that complements a constant is the plain op on the complement.
+  rule("andc|orc|eqv x k", "and|or|xor x #(~k.oneLow, ~k.oneHigh)", "k.isConstant"),
 
-  [Op.or](site) {
-    const { a, b } = site;
-    // It sets only bits that are set already.
-    if (a === b || b.isWithin(a)) return site.becomesInput(0);
-    return a.isWithin(b) ? site.becomesInput(1) : joinConstants(site, "or");
-  },
-
-  [Op.xor](site) {
-    const { a, b } = site;
-    if (a === b) return site.becomesConstant(0);
-    if (b.is(0)) return site.becomesInput(0);
-    if (b.is(-1)) return becomesNot(site, 0);
-    return (b.is(1) && invertSetcond(site)) || joinConstants(site, "xor");
-  },
-
-  [Op.not](site) {
-    const x = site.a.opcode === Op.not ? site.reachBack(0, Gain.ifNoDearer) : NONE;
-    return x !== NONE && site.becomes(Op.mov, x);
-  },
-
-  [Op.andc](site) {
-    const { a, b } = site;
-    if (a === b) return site.becomesConstant(0);
-    if (!a.overlaps(b)) return site.becomesInput(0);
-    return a.is(-1) ? becomesNot(site, 1) : complementConstant(site, Op.and);
-  },
-
-  [Op.orc](site) {
-    if (site.a === site.b) return site.becomesConstant(-1);
-    return site.a.is(0) ? becomesNot(site, 1) : complementConstant(site, Op.or);
-  },
-
-  [Op.eqv]: (site) => (site.a === site.b ? site.becomesConstant(-1) : complementConstant(site, Op.xor)),
-  [Op.nand]: (site) => (site.a === site.b || site.b.is(-1)) && becomesNot(site, 0),
-  [Op.nor]: (site) => (site.a === site.b || site.b.is(0)) && becomesNot(site, 0),
-  [Op.clz]: countZeros,
-  [Op.ctz]: countZeros,
-  [Op.ctpop]: foldConstants,
-};
+  // The second input is the answer for zero.
+  rule("clz|ctz #0 y", "y"),
+];
