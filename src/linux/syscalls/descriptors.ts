@@ -85,8 +85,8 @@ const LAST_FCNTL = 1036;
 function* fcntl(thread: Thread, _descriptor: number, command: number): Steps {
   if (command > LAST_FCNTL) return -Errno.EINVAL;
   const { openFlags } = thread.process.abi;
-  const replaced: Record<number, number> = { 1: command };
-  if (command === Fcntl.setStatusFlags) replaced[2] = convertOpenFlags(thread.argument(2) | 0, openFlags);
+  const replaced =
+    command === Fcntl.setStatusFlags ? { 2: convertOpenFlags(thread.argument(2) | 0, openFlags) } : undefined;
   const result = yield* forward(thread, "fcntl", [fd, int, FCNTL_ARGUMENTS[command] ?? long], replaced);
   if (command === Fcntl.getStatusFlags && result >= 0) return convertOpenFlags(result, undefined, openFlags);
   const isNew = command === Fcntl.duplicate || command === Fcntl.duplicateCloseOnExec;

@@ -132,7 +132,7 @@ function* epollWait(thread: Thread, name: string, timeout: HostArgument): Steps 
     memory.extent(at, Math.min(asked, MAX_EVENTS) * EpollEvent.size, Access.write) / EpollEvent.size,
   );
   if (room === 0) fail(Errno.EFAULT);
-  const events = new Uint8Array(room * EpollEvent.size);
+  const events = new Struct(room * EpollEvent.size).bytes;
   const count = yield* waitMasked(thread, thread.pointer(4), thread.argument(5), (mask) =>
     hostCall(name, descriptors.toHost(epoll), events, room, timeout, mask, SIGSET_SIZE),
   );

@@ -45,19 +45,41 @@ export const inputAs =
     args[index] = to;
   };
 
-/** For an argument that points at a structure which the call writes, or at as many as `countOf` its result says. */
+/** Converts one of an array of structures to the generic layout. */
+function toGeneric(
+  { size, fields }: HostLayout,
+  from: Uint8Array,
+  to: Uint8Array,
+  genericSize: number,
+  item = 0,
+): void {
+  for (const field of fields) copy(to, item * genericSize + field[0], from, item * size + field[1], field[2]);
+}
+
+/** For an argument that points at a structure which the call writes. */
 export const outputAs =
-  ({ size, fields }: HostLayout, index: number, genericSize: number, countOf = (_result: number) => 1): Conversion =>
+  (layout: HostLayout, index: number): Conversion =>
   (args) => {
-    const to = args[index] as Uint8Array;
-    const from = new Struct((to.length / genericSize) * size).bytes;
+    const [to, from] = [args[index] as Uint8Array, new Struct(layout.size).bytes];
     args[index] = from;
     return (result) => {
-      for (let i = 0; result >= 0 && i < countOf(result); i++) {
-        for (const [generic, host, length] of fields)
-          copy(to, i * genericSize + generic, from, i * size + host, length);
-      }
+      if (result >= 0) toGeneric(layout, from, to, to.length);
       return result;
+    };
+  };
+
+/** The same for an array, of which the result says how many were written. The host's items must be no larger. */
+export const outputsAs =
+  (layout: HostLayout, index: number, genericSize: number): Conversion =>
+  (args) => {
+    // The array is often large and mostly unused, so the host gets the same one.
+    const array = args[index] as Uint8Array;
+    return (count) => {
+      if (count <= 0) return count;
+      const from = array.slice(0, count * layout.size);
+      array.fill(0, 0, count * genericSize);
+      for (let item = 0; item < count; item++) toGeneric(layout, from, array, genericSize, item);
+      return count;
     };
   };
 
@@ -77,8 +99,9 @@ function openFlagConversions(own: OpenFlags): Conversions {
       args[2] = how.set32(0, toHost(how.i32(0))).bytes;
     },
     fcntl(args) {
-      if (args[1] === Fcntl.setStatusFlags) return inArgument(2)(args);
-      if (args[1] === Fcntl.getStatusFlags) return (result) => (result < 0 ? result : convertOpenFlags(result, own));
+      const command = Number(args[1]) | 0;
+      if (command === Fcntl.setStatusFlags) return inArgument(2)(args);
+      if (command === Fcntl.getStatusFlags) return (result) => (result < 0 ? result : convertOpenFlags(result, own));
     },
   };
 }

@@ -14,7 +14,7 @@ import type { Scheduler, ThreadRequest, Vfork } from "../../process/scheduler.ts
 import { syscallsOf } from "../../syscalls/dispatch.ts";
 import { ArgumentKind, type Syscall } from "../../syscalls/syscall.ts";
 import { FUTEX_COUNTING } from "../../syscalls/threads.ts";
-import type { HostCall } from "../host.ts";
+import type { HostArgument, HostCall } from "../host.ts";
 import { BounceBuffer } from "./bounce-buffer.ts";
 import { conversions, hostNumbers } from "./calls.ts";
 import { ChildCode } from "./child-code.ts";
@@ -153,9 +153,10 @@ export class NativeScheduler implements Scheduler {
   }
 
   private call(number: number, { name, args: generic }: HostCall): HostThread {
-    const args = [...generic];
+    const convert = conversions[name];
+    const args = convert ? [...generic] : generic;
     const bounce = this.spareBuffers.pop() ?? new BounceBuffer();
-    this.calls.set(this.host.current.cpu, { bounce, complete: conversions[name]?.(args) });
+    this.calls.set(this.host.current.cpu, { bounce, complete: convert?.(args as HostArgument[]) });
     return this.host.call(
       number,
       args.map((argument) => bounce.word(argument)),

@@ -2,7 +2,7 @@
 import { EpollEvent, Stat } from "../../abi/files.ts";
 import { IpcCommand, PERMISSIONS_SIZE, SemaphoreStatus } from "../../abi/ipc.ts";
 import { COMMON } from "../../abi/syscall-numbers.ts";
-import { type Conversion, type HostAbi, type HostLayout, inputAs, outputAs } from "./host-abi.ts";
+import { type Conversion, type HostAbi, type HostLayout, inputAs, outputAs, outputsAs } from "./host-abi.ts";
 
 const NUMBERS = `
   read write open close stat fstat lstat poll lseek mmap mprotect munmap brk rt_sigaction rt_sigprocmask rt_sigreturn
@@ -77,8 +77,8 @@ const SEMAPHORE_STATUS: HostLayout = {
   ],
 };
 
-const epollWait = outputAs(EPOLL_EVENT, 1, EpollEvent.size, (count) => count);
-const semaphoreStatus = outputAs(SEMAPHORE_STATUS, 3, SemaphoreStatus.size);
+const epollWait = outputsAs(EPOLL_EVENT, 1, EpollEvent.size);
+const semaphoreStatus = outputAs(SEMAPHORE_STATUS, 3);
 
 const SEMCTL: Partial<Record<IpcCommand, Conversion>> = {
   [IpcCommand.set]: inputAs(SEMAPHORE_STATUS, 3),
@@ -91,8 +91,8 @@ export const x64Abi: HostAbi = {
   numbers: NUMBERS,
   ownMapFlags: MAP_32BIT,
   conversions: {
-    fstat: outputAs(STAT, 1, Stat.size),
-    newfstatat: outputAs(STAT, 2, Stat.size),
+    fstat: outputAs(STAT, 1),
+    newfstatat: outputAs(STAT, 2),
     epoll_ctl: inputAs(EPOLL_EVENT, 3),
     epoll_pwait: epollWait,
     epoll_pwait2: epollWait,
