@@ -1,4 +1,5 @@
 // `npm test` gets what the tests need and runs them all. `npm test -- WORD...` runs the files whose paths hold a word.
+// With --slow it runs the *.slow.ts files in place of the *.test.ts ones.
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync } from "node:fs";
 import { availableParallelism } from "node:os";
@@ -46,10 +47,12 @@ function installHostPackages() {
   console.error(`\nWARNING: tests are SKIPPED where they lack one of these Debian packages:\n  ${missing.join(" ")}\n`);
 }
 
-const words = process.argv.slice(2);
+const isSlow = process.argv.includes("--slow");
+const words = process.argv.slice(2).filter((word) => word !== "--slow");
 const files = readdirSync(join(PROJECT, "test"), { recursive: true })
   .map((name) => join("test", name))
-  .filter((path) => path.endsWith(".test.ts") && (words.length === 0 || words.some((word) => path.includes(word))))
+  .filter((path) => path.endsWith(isSlow ? ".slow.ts" : ".test.ts"))
+  .filter((path) => words.length === 0 || words.some((word) => path.includes(word)))
   .sort();
 if (files.length === 0) {
   console.error(`No test file's path holds ${words.join(" or ")}`);

@@ -4,13 +4,7 @@ import { readFileSync } from "node:fs";
 import { describe, test } from "node:test";
 import { availableBackends } from "../../src/backend/index.ts";
 import { CROSS_GXX, compileGuest, compileHost, needs, run, tcg } from "../support/index.ts";
-import { forGuest, forHost, native, Running, source } from "./programs.ts";
-
-function compare(name: string, options: string[] = [], env = {}): void {
-  const expected = run(forHost(name));
-  assert.equal(expected.signal, null);
-  assert.deepEqual(tcg(["run", ...options, forGuest(name)], { env: { ...process.env, ...env } }), expected);
-}
+import { compare, stress, forGuest, forHost, native, Running, source } from "./programs.ts";
 
 describe("as on the real kernel", native, () => {
   for (const backend of availableBackends()) {
@@ -31,11 +25,8 @@ describe("as on the real kernel", native, () => {
     assert.deepEqual(tcg(["run", compileGuest(program, flags)]), expected);
   });
 
-  // STRESS_RUNS=200 is the full measure.
   test("threads, signals, faults and rewritten code at once", () => {
-    for (let index = 0; index < Number(process.env.STRESS_RUNS ?? 6); index++) {
-      compare("stress.c", [], [{}, { TCG_HOT_THRESHOLD: "3" }, { TCG_CODE_SIZE: "65536" }][index % 3]);
-    }
+    stress(3);
   });
 });
 

@@ -1,6 +1,7 @@
+import assert from "node:assert/strict";
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { once } from "node:events";
-import { CROSS_GCC, cli, compileGuest, compileHost, needs } from "../support/index.ts";
+import { CROSS_GCC, cli, compileGuest, compileHost, needs, run, tcg } from "../support/index.ts";
 
 export const native = needs("native", CROSS_GCC, "gcc");
 
@@ -33,5 +34,19 @@ export class Running {
 
   printed(text: string): Promise<void> {
     return this.until(() => this.output.includes(text));
+  }
+}
+
+/** A program prints under tcg what it prints on the host's kernel. */
+export function compare(name: string, options: string[] = [], env = {}): void {
+  const expected = run(forHost(name));
+  assert.equal(expected.signal, null);
+  assert.deepEqual(tcg(["run", ...options, forGuest(name)], { env: { ...process.env, ...env } }), expected);
+}
+
+/** Takes turns at the default settings, early regions and a code buffer that keeps filling. */
+export function stress(runs: number): void {
+  for (let index = 0; index < runs; index++) {
+    compare("stress.c", [], [{}, { TCG_HOT_THRESHOLD: "3" }, { TCG_CODE_SIZE: "65536" }][index % 3]);
   }
 }
