@@ -2,7 +2,7 @@
 
 import { Errno } from "../common/errno.ts";
 import { Header } from "../ir/state.ts";
-import { Stop } from "../runtime/translator.ts";
+import { StopReason } from "../runtime/translator.ts";
 import { NO_RETURN_VALUE } from "./abi/errno.ts";
 import { finishExec } from "./lifecycle/exec.ts";
 import type { Termination, Thread } from "./process/process.ts";
@@ -13,7 +13,7 @@ import { deliverNext } from "./signals/deliver.ts";
 import { collect, force, interruption } from "./signals/pending.ts";
 import { systemCall } from "./syscalls/dispatch.ts";
 
-/** A thread, as the requests that it makes. Each is answered with a host call's result, or with a `Stop`. */
+/** A thread, as the requests that it makes. Each is answered with a host call's result, or with a `StopReason`. */
 export type ThreadLoop = Generator<ThreadRequest, void, number>;
 
 /** A scheduler makes many calls with no JavaScript. After this many, that is worth the time that it takes to start. */
@@ -31,9 +31,9 @@ export function* threadLoop(thread: Thread): ThreadLoop {
     if (process.debugger && !(yield* process.debugger.admit(thread))) continue;
     if (deliverNext(thread)) continue;
     const stop = yield RUN;
-    if (stop === Stop.fault) force(thread, signalOfFault(thread));
-    if (stop === Stop.stepped) process.debugger?.stepped(thread);
-    if (stop !== Stop.trap) continue;
+    if (stop === StopReason.fault) force(thread, signalOfFault(thread));
+    if (stop === StopReason.stepped) process.debugger?.stepped(thread);
+    if (stop !== StopReason.trap) continue;
 
     const action = process.abi.traps[cpu.get32(Header.cause)];
     if (action.kind === "signal") {

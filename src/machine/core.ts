@@ -16,8 +16,8 @@ import { Access } from "../memory/page.ts";
 import type { Version } from "../memory/snapshots.ts";
 import { SoftMemory } from "../memory/soft-memory.ts";
 import { BlockInspector } from "../runtime/translate/block-inspector.ts";
-import { Stop, Translator, type TranslatorOptions } from "../runtime/translator.ts";
-import type { Hook, HookKind, Stop as RunResult } from "./events.ts";
+import { StopReason, Translator, type TranslatorOptions } from "../runtime/translator.ts";
+import type { Hook, HookKind, Stop } from "./events.ts";
 import { adapt, checkTranslation } from "./guests.ts";
 import { HookDispatcher } from "./hook-dispatcher.ts";
 import { Hooks } from "./hooks.ts";
@@ -49,7 +49,7 @@ class StoppingTranslator extends Translator {
   override codeFor(cpu: Cpu, link?: number): Code {
     if (!this.core.run.isAtUntil()) return super.codeFor(cpu, link);
     cpu.set32(Header.unfinished, 0);
-    return ~Stop.stopped;
+    return ~StopReason.stopped;
   }
 }
 
@@ -121,7 +121,7 @@ export class Core {
   }
 
   /** Goes on with a run, until it ends or the deadline passes. */
-  execute(run: Run, deadline: number): RunResult {
+  execute(run: Run, deadline: number): Stop {
     this.executing = run;
     try {
       return run.go(deadline);

@@ -3,7 +3,7 @@
 import { Fault } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
 import { Access, pageOfAddress } from "../memory/page.ts";
-import { Stop as StopReason, stopOf, Variant } from "../runtime/translator.ts";
+import { StopReason, stopOf, Variant } from "../runtime/translator.ts";
 import type { Core } from "./core.ts";
 import type { FaultEvent, Stop, TrapEvent } from "./events.ts";
 import { ExitRequest } from "./exit-request.ts";

@@ -26,7 +26,7 @@ export type { Compiled, Observer } from "./pipeline.ts";
 export { Variant };
 
 /** Why a CPU stopped. `Header.pc` is the instruction that would run next, or that trapped or faulted. */
-export enum Stop {
+export enum StopReason {
   /** `Header.cause` is the guest's cause and `Header.value` its detail. */
   trap,
   /** `Header.cause` is the `Fault` and `Header.address` the address. */
@@ -38,7 +38,7 @@ export enum Stop {
   stepped,
 }
 
-/** Instrumented code stores the pc and exits with this, to end the run with `Stop.stopped`. */
+/** Instrumented code stores the pc and exits with this, to end the run with `StopReason.stopped`. */
 export const EXIT_STOPPED = -1;
 
 export interface TranslatorOptions extends PipelineOptions {
@@ -47,8 +47,8 @@ export interface TranslatorOptions extends PipelineOptions {
   readonly timed?: boolean;
 }
 
-/** What `codeFor` and `dispatch` return when the CPU has stopped: the `Stop`, as a negative number. */
-export const stopOf = (result: number): Stop => ~result;
+/** What `codeFor` and `dispatch` return when the CPU has stopped: the `StopReason`, as a negative number. */
+export const stopOf = (result: number): StopReason => ~result;
 
 export class Translator {
   readonly backend: Backend;
@@ -69,14 +69,14 @@ export class Translator {
     this.regions = new RegionChooser(this.cache, backend, this.profile);
   }
 
-  run(cpu: Cpu): Stop {
+  run(cpu: Cpu): StopReason {
     let code = this.codeFor(cpu);
     while (code > 0) code = this.dispatch(cpu, this.backend.run(cpu, code));
     return stopOf(code);
   }
 
   /** Runs one instruction. */
-  step(cpu: Cpu): Stop {
+  step(cpu: Cpu): StopReason {
     cpu.set32(Header.mode, cpu.get32(Header.mode) | Variant.step);
     try {
       return this.run(cpu);
@@ -90,11 +90,11 @@ export class Translator {
     if (cpu.takeInterrupt()) {
       this.stats.exits.interrupt++;
       cpu.set32(Header.unfinished, 0);
-      return ~Stop.interrupted;
+      return ~StopReason.interrupted;
     }
     const { flushes } = this.stats;
     const block = this.blockAt(cpu) || this.activate(cpu) || this.translate(cpu);
-    if (block === NIL) return ~Stop.fault;
+    if (block === NIL) return ~StopReason.fault;
     if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
     return this.cache.blocks.get(block, Block.code);
@@ -109,13 +109,13 @@ export class Translator {
         exits.unchained++;
         return this.follow(cpu, value - ExitValue.firstLink);
       }
-      if (value === EXIT_STOPPED) return ~Stop.stopped;
+      if (value === EXIT_STOPPED) return ~StopReason.stopped;
       if (value === ExitValue.trap) {
         exits.trap++;
-        return ~Stop.trap;
+        return ~StopReason.trap;
       }
       exits.lookUp++;
-      return cpu.get32(Header.mode) & Variant.step ? ~Stop.stepped : this.codeFor(cpu);
+      return cpu.get32(Header.mode) & Variant.step ? ~StopReason.stepped : this.codeFor(cpu);
     }
     if (exit === Exit.hot) {
       exits.hot++;
@@ -123,10 +123,10 @@ export class Translator {
     }
     if (exit === Exit.outdated) this.invalidate(cpu.pc, 1);
     if (exit === Exit.hot || exit === Exit.interrupted || exit === Exit.outdated) return this.codeFor(cpu);
-    if (exit === Exit.stopped) return ~Stop.stopped;
+    if (exit === Exit.stopped) return ~StopReason.stopped;
     if (exit !== Exit.fault) throw new Error(`the code of guest ${this.options.guest.name} failed: ${Exit[exit]}`);
     exits.fault++;
-    return ~Stop.fault;
+    return ~StopReason.fault;
   }
 
   /** Drops the code made from these bytes, and says whether there was any. A CPU inside it must be interrupted. */

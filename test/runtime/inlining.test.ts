@@ -5,7 +5,7 @@ import { availableBackends, createBackend } from "../../src/backend/index.ts";
 import { riscv64 } from "../../src/guest/riscv/index.ts";
 import { layout, x } from "../../src/guest/riscv/state.ts";
 import { Header } from "../../src/ir/state.ts";
-import { Stop, Translator } from "../../src/runtime/translator.ts";
+import { StopReason, Translator } from "../../src/runtime/translator.ts";
 import { a0, a1, a2, a3, addi, beq, bne, ecall, jal, jalr, ld, mul, ra, sd, sp, t1, typeI } from "../machine/riscv.ts";
 import { Random } from "../property/random.ts";
 
@@ -75,7 +75,7 @@ function runner(t, name: string, hotThreshold: number) {
       const registers = { [a0]: 150, [a1]: 1, [change]: changed, [a3]: 31, [sp]: 4096, [ra]: 0, [t1]: 0 };
       for (const [number, value] of Object.entries(registers)) cpu.setNumber(layout.offsetOf(x[number]), value);
       cpu.pc = 0n;
-      assert.equal(translator.run(cpu), Stop.trap);
+      assert.equal(translator.run(cpu), StopReason.trap);
       return Buffer.from(cpu.bytes(Header.end, 16 * 8));
     });
   };

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { availableBackends, createBackend } from "../../src/backend/index.ts";
 import { StateLayout } from "../../src/ir/state.ts";
 import { Cond, Type } from "../../src/ir/types.ts";
-import { Stop, Translator } from "../../src/runtime/translator.ts";
+import { StopReason, Translator } from "../../src/runtime/translator.ts";
 import { Random } from "../property/random.ts";
 
 const layout = new StateLayout();
@@ -87,7 +87,7 @@ function rig(t, name, program) {
     cpu.setNumber(layout.offsetOf(link), ORIGIN);
     cpu.set32(layout.offsetOf(hash), 1);
     cpu.set32(layout.offsetOf(fuel), limit);
-    assert.equal(translator.run(cpu), Stop.trap);
+    assert.equal(translator.run(cpu), StopReason.trap);
     const word = (global) => cpu.get32(layout.offsetOf(global));
     return { pc: Number(cpu.pc), link: word(link), mode: cpu.mode, hash: word(hash), fuel: word(fuel) };
   };

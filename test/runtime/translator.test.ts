@@ -5,7 +5,7 @@ import { Fault } from "../../src/backend/memory-model.ts";
 import { riscv64 } from "../../src/guest/riscv/index.ts";
 import { layout, x } from "../../src/guest/riscv/state.ts";
 import { Header } from "../../src/ir/state.ts";
-import { Stop, Translator } from "../../src/runtime/translator.ts";
+import { StopReason, Translator } from "../../src/runtime/translator.ts";
 
 const SIZE = 0x40000;
 const [ra, sp, s5, s6, a0, a1] = [1, 2, 21, 22, 10, 11];
@@ -46,14 +46,14 @@ for (const name of availableBackends()) {
   describe(`the translator on ${name}`, () => {
     test("chains blocks, so that a loop stays in generated code", (t) => {
       const { run, get, stats } = rig(t, name, [jal(0, 4), addi(a1, a1, 3), addi(a0, a0, -1), bnez(a0, -12), ECALL]);
-      assert.equal(run({ [a0]: 100_000 }), Stop.trap);
+      assert.equal(run({ [a0]: 100_000 }), StopReason.trap);
       assert.equal(get(a1), 300_000);
       assert.ok(stats.exits.unchained < 10, `${stats.exits.unchained} exits`);
     });
 
     test("looks up indirect jumps without leaving generated code", (t) => {
       const { run, stats } = rig(t, name, [addi(a0, a0, -1), jalr(0, s5), bnez(a0, -8), ECALL]);
-      assert.equal(run({ [a0]: 10_000, [s5]: 8 }), Stop.trap);
+      assert.equal(run({ [a0]: 10_000, [s5]: 8 }), StopReason.trap);
       assert.ok(stats.exits.lookUp < 10, `${stats.exits.lookUp} exits`);
     });
 
@@ -77,7 +77,7 @@ for (const name of availableBackends()) {
       const chain = Array.from({ length: 6000 }, () => [addi(a1, a1, 1), jal(0, 4)]).flat();
       const words = [...chain, addi(a0, a0, -1), bnez(a0, 8), ECALL, jal(0, -4 * (chain.length + 3))];
       const { run, get, stats } = rig(t, name, words, { codeSize: 1 << 16 });
-      assert.equal(run({ [a0]: 2 }), Stop.trap);
+      assert.equal(run({ [a0]: 2 }), StopReason.trap);
       assert.equal(get(a1), 12_000);
       assert.ok(stats.flushes >= 2);
     });
@@ -85,7 +85,7 @@ for (const name of availableBackends()) {
     test("gives the exact pc and registers at a fault in a hot loop", (t) => {
       const words = [addi(s6, s6, 1), addi(s5, s5, 8), ld(a1, s5, 0), addi(a0, a0, 1), jal(0, -16)];
       const { run, get, cpu } = rig(t, name, words);
-      assert.equal(run({}), Stop.fault);
+      assert.equal(run({}), StopReason.fault);
       assert.deepEqual([cpu.pc, cpu.get64(Header.address), cpu.get32(Header.cause)], [8n, BigInt(SIZE), Fault.read]);
       assert.deepEqual([get(s5), get(s6), get(a0)], [SIZE, SIZE / 8, SIZE / 8 - 1]);
     });
@@ -93,7 +93,7 @@ for (const name of availableBackends()) {
     test("runs the instructions before one that cannot be fetched", (t) => {
       const { code, run, get, cpu } = rig(t, name, [jal(0, SIZE - 4)]);
       code[SIZE / 4 - 1] = addi(a1, 0, 9);
-      assert.equal(run({}), Stop.fault);
+      assert.equal(run({}), StopReason.fault);
       assert.deepEqual([cpu.pc, cpu.get32(Header.cause), get(a1)], [BigInt(SIZE), Fault.fetch, 9]);
     });
 
@@ -101,7 +101,7 @@ for (const name of availableBackends()) {
       const main = [jal(ra, 8), ECALL];
       const sum = [bnez(a0, 8), jalr(0, ra), add(a1, a1, a0), addi(a0, a0, -1), addi(sp, sp, -8), sd(ra, sp)];
       const { run, get } = rig(t, name, [...main, ...sum, jal(ra, -24), ld(ra, sp, 0), addi(sp, sp, 8), jalr(0, ra)]);
-      assert.equal(run({ [a0]: 20_000, [sp]: SIZE }), Stop.trap);
+      assert.equal(run({ [a0]: 20_000, [sp]: SIZE }), StopReason.trap);
       assert.deepEqual([get(a1), get(sp)], [10_000 * 20_001, SIZE]);
     });
 
@@ -118,15 +118,15 @@ for (const name of availableBackends()) {
         ECALL,
       ];
       const { run, cpu, get } = rig(t, name, words);
-      assert.equal(run({ [a0]: 30_000 }), Stop.trap);
+      assert.equal(run({ [a0]: 30_000 }), StopReason.trap);
       assert.deepEqual([cpu.pc, get(a0)], [32n, 0]);
     });
 
     test("steps one instruction, and stops at once when interrupted", (t) => {
       const { translator, cpu, get } = rig(t, name, [addi(a1, a1, 1), addi(a1, a1, 1), jal(0, -8)]);
-      assert.deepEqual([translator.step(cpu), cpu.pc, get(a1)], [Stop.stepped, 4n, 1]);
+      assert.deepEqual([translator.step(cpu), cpu.pc, get(a1)], [StopReason.stepped, 4n, 1]);
       cpu.interrupt();
-      assert.deepEqual([translator.run(cpu), cpu.pc, get(a1)], [Stop.interrupted, 4n, 1]);
+      assert.deepEqual([translator.run(cpu), cpu.pc, get(a1)], [StopReason.interrupted, 4n, 1]);
     });
   });
 }

@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { describe, test } from "node:test";
 import { availableBackends } from "../../src/backend/index.ts";
 import { CROSS_GXX, compileGuest, compileHost, needs, run, tcg } from "../support/index.ts";
-import { compare, stress, forGuest, forHost, native, Running, source } from "./programs.ts";
+import { compare, forGuest, forHost, native, Running, source, stress } from "./programs.ts";
 
 describe("as on the real kernel", native, () => {
   for (const backend of availableBackends()) {

@@ -8,7 +8,7 @@ import { Header } from "../../src/ir/state.ts";
 import { Window } from "../../src/memory/direct-window.ts";
 import { Access } from "../../src/memory/page.ts";
 import { SoftTlb } from "../../src/memory/tlb.ts";
-import { Stop, Translator } from "../../src/runtime/translator.ts";
+import { StopReason, Translator } from "../../src/runtime/translator.ts";
 import { add, addi, amoaddD, beq, bne, ecall, jal, lb, ld, lw, sb, sd, sw, typeI } from "../machine/riscv.ts";
 import { Random } from "../property/random.ts";
 
@@ -71,7 +71,7 @@ class World {
       set(counter, step === 0 ? 3 : 30);
       set(stride, step);
       cpu.pc = 0n;
-      while (translator.run(cpu) === Stop.fault && log.length < 6) {
+      while (translator.run(cpu) === StopReason.fault && log.length < 6) {
         const registers = Buffer.from(cpu.bytes(Header.end, 16 * 8)).toString("hex");
         log.push([cpu.pc, cpu.get64(Header.address), cpu.get32(Header.cause), registers]);
         cpu.pc += 4n;

@@ -4,7 +4,7 @@ import { describe, test } from "node:test";
 import { createBackend } from "../../src/backend/index.ts";
 import { riscv64 } from "../../src/guest/riscv/index.ts";
 import { layout, x } from "../../src/guest/riscv/state.ts";
-import { Stop, Translator } from "../../src/runtime/translator.ts";
+import { StopReason, Translator } from "../../src/runtime/translator.ts";
 import {
   a0,
   a1,
@@ -52,7 +52,7 @@ function heat(t, body: number[], after: number[] = []) {
   const translator = new Translator({ guest: riscv64, backend, source, observer });
   const cpu = backend.createCpu();
   cpu.setNumber(layout.offsetOf(x[a0]), ROUNDS);
-  assert.equal(translator.run(cpu), Stop.trap);
+  assert.equal(translator.run(cpu), StopReason.trap);
   assert.ok(listings.length > 0, "no region was formed");
   return { stats: translator.stats, loop: loopOf(listings[0]) };
 }

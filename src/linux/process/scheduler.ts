@@ -4,7 +4,7 @@ import type { HostCall, Steps } from "../hosts/host.ts";
 import type { Thread } from "./process.ts";
 import type { ExecArguments } from "./program.ts";
 
-/** Asks for guest code to be run. The answer is the `Stop`. */
+/** Asks for guest code to be run. The answer is the `StopReason`. */
 export const RUN = undefined;
 export type ThreadRequest = HostCall | typeof RUN;
 

@@ -28,7 +28,7 @@ const ACCESSES = [
   { verb: "executing", access: "execute", lacking: "executable" },
 ] as const;
 
-/** For a thread that stopped with `Stop.fault`. */
+/** For a thread that stopped with `StopReason.fault`. */
 export function signalOfFault({ cpu, memory }: Thread): Raised {
   const fault = cpu.get32(Header.cause);
   const address = cpu.get64(Header.address);
