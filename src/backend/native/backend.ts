@@ -2,7 +2,7 @@
 
 import type { Heap } from "../../host/heap.ts";
 import { type NativeFunction, nativeFunction } from "../../host/native.ts";
-import { nativeHeap } from "../../host/native-memory.ts";
+import { mapMemory, nativeHeap, unmapMemory } from "../../host/native-memory.ts";
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import type { StateLayout } from "../../ir/state.ts";
@@ -30,8 +30,10 @@ import type { NativeGenerator } from "./generator.ts";
 import { type EntryStubs, type NativeHost, RESUME, Status } from "./host.ts";
 import { listCode } from "./listing.ts";
 import { Recovery } from "./recovery.ts";
+import { Search } from "./routines/layout.ts";
 import { loadRoutines, type Routines } from "./routines/load.ts";
 import { linkSlot, Preamble } from "./slots.ts";
+import { Struct } from "./struct.ts";
 import { NativeThreads } from "./threads/threads.ts";
 
 export class NativeBackend implements Backend {
@@ -52,6 +54,7 @@ export class NativeBackend implements Backend {
 
   private readonly layout: StateLayout;
   private readonly cpus = new Set<NativeCpu>();
+  private readonly search: Struct;
   private readonly recovery: Recovery;
   private readonly supports: Supports;
   private readonly enter: NativeFunction;
@@ -73,11 +76,9 @@ export class NativeBackend implements Backend {
     this.routines = loadRoutines(host);
     this.generator = host.createGenerator({ buffer: this.buffer, layout, memory: this.memory }, disable);
 
-    const { generator, buffer, table, routines } = this;
-    this.stubs = generator.emitEntryStubs({
-      address: routines.addressOf("findBlock"),
-      constants: [table.chunk.address, table.shift, buffer.address, generator.jumpCache],
-    });
+    const { generator, buffer, routines } = this;
+    this.search = this.describeTable();
+    this.stubs = generator.emitEntryStubs({ address: routines.addressOf("findBlock"), argument: this.search.address });
     this.firstFunction = generator.asm.position;
     buffer.publish(0, this.firstFunction);
     this.enter = nativeFunction(this.addressOf(this.stubs.enter), 2);
@@ -160,6 +161,11 @@ export class NativeBackend implements Backend {
     return new NativeThreads(this, options);
   }
 
+  /** Call it before a second thread starts. */
+  shareTable(): void {
+    this.search.set32(Search.hasThreads, 1);
+  }
+
   /** Readies a CPU for `enter` with new code. */
   prepare(cpu: NativeCpu): void {
     if (cpu.get32(Field.cachedVariant) !== cpu.variant) cpu.clearJumpCache();
@@ -189,7 +195,19 @@ export class NativeBackend implements Backend {
     for (const cpu of this.cpus) this.disposeCpu(cpu);
     this.stopCatchingFaults();
     this.table.chunk.free();
+    unmapMemory(this.search.address, Search.bytes);
     this.buffer.dispose();
+  }
+
+  private describeTable(): Struct {
+    const { table } = this;
+    const search = new Struct(mapMemory(Search.bytes), Search.bytes);
+    search.set64(Search.table, table.chunk.address);
+    search.set64(Search.shift, table.shift);
+    search.set64(Search.mask, table.capacity - 1);
+    search.set64(Search.buffer, this.buffer.address);
+    search.set64(Search.jumpCache, this.generator.jumpCache);
+    return search;
   }
 
   private selectGuestMemory(): void {

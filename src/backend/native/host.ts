@@ -63,6 +63,6 @@ export interface EntryStubs {
 /** A C function that gives the host address of a guest address's code, or 0. It uses no float or vector register. */
 export interface TableSearch {
   readonly address: number;
-  /** Its arguments are `env`, the guest address, and then these. */
-  readonly constants: readonly number[];
+  /** Its arguments are `env`, the guest address, and this. */
+  readonly argument: number;
 }

@@ -60,9 +60,10 @@ export class Jumps {
   toLabel(cc: Cc, label: number): void {
     const { asm, g } = this;
     const position = g.labels.positionOf(label);
+    // A single block's branch will probably become a slot's jump. Elsewhere that chance is not worth the padding.
+    const isSingleBlock = !g.fn.isHot && !g.fn.isHelper;
     if (position !== undefined) asm.jump(cc, position);
-    // In a single block, the branch will probably become a slot's jump. In hot code it is not worth the padding.
-    else g.labels.addJump(label, g.fn.isHot ? asm.farJump(cc) : this.patchableJump(cc));
+    else g.labels.addJump(label, isSingleBlock ? this.patchableJump(cc) : asm.farJump(cc));
   }
 
   bind(label: number): void {

@@ -14,6 +14,9 @@ export type Value = Word | bigint;
 /** It gets one word for each parameter that it declares. If it runs off its end, it returns 0. */
 export type Routine = (r: RoutineBuilder, ...parameters: Word[]) => void;
 
+/** Leaves a `block` or a `loop` if `a cond b`. */
+export type LeaveIf = (a: Word, cond: Cond, b: Value) => void;
+
 export class RoutineBuilder {
   constructor(
     private readonly ir: Builder,
@@ -109,9 +112,9 @@ export class RoutineBuilder {
     this.ir.mb(orders);
   }
 
-  /** Like the two below, it gives what memory held, and is a full barrier. */
-  exchange(address: Word, value: Value, size: MemOp = MemOp.u32): Word {
-    return this.ir.atomic("xchg", address, this.word(value), size);
+  /** Like the two below, it works on 32 bits, gives what memory held, and is a full barrier. */
+  exchange(address: Word, value: Value): Word {
+    return this.ir.atomic("xchg", address, this.word(value), MemOp.u32);
   }
 
   compareExchange(address: Word, expected: Value, value: Value): Word {
@@ -132,14 +135,14 @@ export class RoutineBuilder {
   }
 
   /** Runs the body once. It can leave early by the function that it is given. */
-  block(body: (leaveIf: (a: Word, cond: Cond, b: Value) => void) => void): void {
+  block(body: (leaveIf: LeaveIf) => void): void {
     const after = this.ir.newLabel();
     body((a, cond, b) => this.ir.brcond(cond, a, this.word(b), after));
     this.ir.setLabel(after);
   }
 
   /** Repeats the body until it leaves or returns. */
-  loop(body: (leaveIf: (a: Word, cond: Cond, b: Value) => void) => void): void {
+  loop(body: (leaveIf: LeaveIf) => void): void {
     this.block((leaveIf) => {
       const top = this.ir.newLabel();
       this.ir.setLabel(top);

@@ -105,6 +105,21 @@ export enum Shared {
   buffers = parkedThreads + 8 * MAX_NODE_THREADS,
 }
 
+/** What `findBlock` knows of a back end, in 64 bits each. */
+export enum Search {
+  /** The `BlockTable`'s address and shift, and its capacity less one. */
+  table = 0,
+  shift = 8,
+  mask = 16,
+  /** The code buffer's address. */
+  buffer = 24,
+  /** An offset from `env`. */
+  jumpCache = 32,
+  /** Whether another thread may be changing the table. */
+  hasThreads = 40,
+  bytes = 48,
+}
+
 export enum Lock {
   free,
   held,

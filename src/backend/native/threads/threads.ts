@@ -74,6 +74,7 @@ export class NativeThreads implements HostThreads {
   }
 
   spawn(cloneFlags: number): { id: number; cpu: Cpu } | number {
+    this.backend.shareTable();
     const thread = this.takeSpare() ?? this.add(this.backend.createCpu());
     thread.hasSignalStack = false;
     thread.mailbox.set32(Mailbox.isCall, 0);

@@ -203,12 +203,12 @@ function emitSuspend(asm: Assembler, pause: number): number {
 /** Calls the search for rax, and goes where it says. Between functions, only rcx and rdx hold nothing. */
 function emitTableSearch({ asm, search }: StubContext, notFound: number): number {
   const live = [rax, rsi, rdi, r8, r9, r10, r11];
-  const [first, second, ...rest] = conventions.sysv.argumentRegisters;
+  const [first, second, third] = conventions.sysv.argumentRegisters;
   const missed = asm.position;
   for (const register of live) asm.push(register);
   asm.mov(wide, first, env);
   asm.mov(wide, second, rax);
-  for (const [index, constant] of search.constants.entries()) asm.movAddress(rest[index], constant);
+  asm.movAddress(third, search.argument);
   asm.movAddress(rax, search.address);
   asm.op(Opcode.indirect, Indirect.call, rax);
   asm.mov(wide, rdx, rax);
