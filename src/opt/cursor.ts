@@ -6,7 +6,7 @@ import { Bits } from "./bits.ts";
 import { fieldOp, fieldTakenBy } from "./fields.ts";
 import type { KnownOperands } from "./known-bits.ts";
 import type { OpTarget } from "./target.ts";
-import { NONE, Value, Values, widthOf } from "./values.ts";
+import { NONE, ValueInfo, Values, widthOf } from "./values.ts";
 
 /** Applies the first rule that fits the op, and gives that rule's text. */
 export type Matcher = (at: Cursor) => string | undefined;
@@ -19,7 +19,7 @@ export class Cursor implements KnownOperands {
   /** Room for the analyses' intermediate results. */
   readonly spare = new Bits();
   readonly secondSpare = new Bits();
-  private readonly absent = new Value();
+  private readonly absent = new ValueInfo();
   fn!: IrFunction;
 
   op = NOP;
@@ -29,11 +29,11 @@ export class Cursor implements KnownOperands {
   output = NONE;
   /** Of the first output, or else of the op's type. */
   width = 32;
+  outputCount = 0;
   inputCount = 0;
   /** The values of the first two inputs. */
   a = this.absent;
   b = this.absent;
-  private outputCount = 0;
 
   /** `simplify` is given each op that a rule inserts. */
   constructor(
@@ -42,17 +42,19 @@ export class Cursor implements KnownOperands {
   ) {}
 
   moveTo(op: number): void {
-    const { fn } = this;
+    const { fn, values } = this;
     const header = fn.header(op);
+    const outputs = outputCountOf(header);
+    const inputs = inputCountOf(header);
     this.op = op;
     this.opcode = opOf(header);
     this.type = typeOf(header);
-    this.outputCount = outputCountOf(header);
-    this.inputCount = inputCountOf(header);
-    this.output = this.outputCount > 0 ? fn.output(op, 0) : NONE;
+    this.outputCount = outputs;
+    this.inputCount = inputs;
+    this.output = outputs > 0 ? fn.operand(op, 0) : NONE;
     this.width = widthOf(this.output === NONE ? this.type : fn.types[this.output]);
-    this.a = this.inputCount > 0 ? this.value(0) : this.absent;
-    this.b = this.inputCount > 1 ? this.value(1) : this.absent;
+    this.a = inputs > 0 ? values.of(fn.operand(op, outputs)) : this.absent;
+    this.b = inputs > 1 ? values.of(fn.operand(op, outputs + 1)) : this.absent;
   }
 
   get element(): Element {
@@ -71,12 +73,12 @@ export class Cursor implements KnownOperands {
     return this.fn.types[this.input(input)];
   }
 
-  value(input: number): Value {
+  value(input: number): ValueInfo {
     return this.values.of(this.fn.operand(this.op, this.outputCount + input));
   }
 
   constant(index: number): number {
-    return this.fn.constant(this.op, index);
+    return this.fn.operand(this.op, this.outputCount + this.inputCount + index);
   }
 
   /** The field that this op takes of its first input. */
@@ -87,17 +89,17 @@ export class Cursor implements KnownOperands {
   // Looking at earlier ops.
 
   /** The field that the op which made a value took. */
-  fieldOf(value: Value): number {
+  fieldOf(value: ValueInfo): number {
     return fieldTakenBy(this.fn, value.op, value.opcode, value.b, this.widthOf(value));
   }
 
   /** Of the op that made a value. */
-  widthOf(value: Value): number {
+  widthOf(value: ValueInfo): number {
     return widthOf(this.fn.type(value.op));
   }
 
   /** Whether the op that made a vector had this op's size and elements. */
-  hasSameLanes(value: Value): boolean {
+  hasSameLanes(value: ValueInfo): boolean {
     return this.fn.type(value.op) === this.type && this.fn.element(value.op) === this.element;
   }
 
@@ -117,7 +119,7 @@ export class Cursor implements KnownOperands {
   }
 
   /** Whether some variable holds a value, and is no dearer to read than an input. */
-  isHeld(value: Value, inPlaceOf: number): boolean {
+  isHeld(value: ValueInfo, inPlaceOf: number): boolean {
     const { values } = this;
     const holder = values.holderOf(value);
     return holder !== NONE && values.rank(holder) >= values.rank(this.input(inPlaceOf));
@@ -127,7 +129,7 @@ export class Cursor implements KnownOperands {
    * Gives whether values that an input was made from can be read in its place. The op that made it may have overwritten
    * one, as in `shl a, a, 3; add a, a, b`, and so is deleted here if it can be. A rule asks this last, and then fires.
    */
-  recover(index: number, x: Value, y: Value = x): boolean {
+  recover(index: number, x: ValueInfo, y: ValueInfo = x): boolean {
     if (!this.canDeleteWriter(index)) return this.isHeld(x, index) && this.isHeld(y, index);
     const { values } = this;
     const variable = this.input(index);

@@ -22,7 +22,7 @@ export class Optimiser {
   run(fn: IrFunction): void {
     // One round nearly always does all there is to do. Two is the limit, which keeps time linear.
     if (this.round(fn)) this.round(fn);
-    mergeBarriers(fn);
+    if (this.simplifier.barrierCount > 1) mergeBarriers(fn);
   }
 
   /** Gives whether another round would find more. */

@@ -8,7 +8,8 @@ import { Effect, Op } from "../ir/ops.ts";
 import { Kind } from "../ir/types.ts";
 import { ALL, demandOnInput, lowBitsKept } from "./demand.ts";
 import type { OpTarget } from "./target.ts";
-import { KIND_COUNT } from "./values.ts";
+import { isNote } from "./unreachable.ts";
+import { KIND_COUNT, NONE } from "./values.ts";
 
 /** The one-result ops that stand in for a two-result op when only its low or its high result is needed. */
 const halves: Partial<Record<Op, readonly [low: Op, high?: Op]>> = {
@@ -22,13 +23,15 @@ const halves: Partial<Record<Op, readonly [low: Op, high?: Op]>> = {
 export class DeadCodeRemover {
   private fn!: IrFunction;
   private now = 0;
+  /** In the order, of the op being visited. */
+  private place = 0;
   private leftCopy = false;
 
   // Indexed by variable.
   private demands = new Uint8Array(0);
   /** When it was last read or written. */
   private touchedAt = new Int32Array(0);
-  /** For a temporary, the `mov` that is its only reader so far, or `NOP`. */
+  /** For a temporary, the place in the order of the `mov` that is its only reader so far, or `NONE`. */
   private soleMove = new Int32Array(0);
 
   // Indexed by kind.
@@ -54,10 +57,11 @@ export class DeadCodeRemover {
     const { order, opCount } = fn;
     for (let index = opCount - 1; index >= 0; index--) {
       this.now++;
+      this.place = index;
       if (!this.visit(order[index])) order[index] = NOP;
     }
     let count = 0;
-    for (let index = 0; index < opCount; index++) if (fn.opcode(order[index]) !== Op.nop) order[count++] = order[index];
+    for (let index = 0; index < opCount; index++) if (order[index] !== NOP) order[count++] = order[index];
     fn.opCount = count;
     return this.leftCopy;
   }
@@ -65,13 +69,20 @@ export class DeadCodeRemover {
   /** Gives whether the op stays. */
   private visit(op: number): boolean {
     const { fn } = this;
+    const opcode = fn.opcode(op);
+    if (opcode === Op.nop) return false;
+    if (isNote(opcode)) return true;
     const effects = fn.effectsOf(op);
     let demand = ALL;
-    if (fn.outputCount(op) === 2 && !this.visitPair(op, effects)) return false;
-    if (fn.outputCount(op) === 1) {
-      const output = fn.output(op, 0);
+    let outputs = fn.outputCount(op);
+    if (outputs === 2) {
+      if (!this.visitPair(op, effects)) return false;
+      outputs = fn.outputCount(op);
+    }
+    if (outputs === 1) {
+      const output = fn.operand(op, 0);
       demand = this.demandOn(output);
-      if (fn.opcode(op) === Op.discard) {
+      if (opcode === Op.discard) {
         this.touch(output, 0);
         // A back end sees for itself where a temporary dies.
         return fn.kinds[output] !== Kind.temporary;
@@ -81,14 +92,14 @@ export class DeadCodeRemover {
         fn.setHeader(op, makeHeader(Op.mov, fn.type(op), 1, 1));
         if (fn.kinds[output] === Kind.temporary && fn.kinds[fn.input(op, 0)] !== Kind.temporary) this.leftCopy = true;
       }
-      if (demand > 0) this.absorbMove(op, output);
+      if (demand > 0 && fn.kinds[output] === Kind.temporary) this.absorbMove(op, output);
       this.touch(output, 0);
       if (fn.opcode(op) === Op.mov && fn.output(op, 0) === fn.input(op, 0)) {
         this.touch(fn.output(op, 0), demand);
         return false;
       }
     }
-    if (effects & ~Effect.kept) this.applyEffects(fn.opcode(op), effects);
+    if (effects & ~Effect.kept) this.applyEffects(opcode, effects);
     this.readInputs(op, demand);
     return true;
   }
@@ -128,13 +139,13 @@ export class DeadCodeRemover {
   private absorbMove(op: number, temporary: number): void {
     const { fn } = this;
     const move = this.soleMove[temporary];
-    if (fn.kinds[temporary] !== Kind.temporary || move === NOP) return;
-    const destination = fn.output(move, 0);
+    if (move === NONE) return;
+    const destination = fn.output(fn.order[move], 0);
     const movedAt = this.touchedAt[temporary];
     const seenAt = Math.max(this.touchedAt[destination], this.resetAt[fn.kinds[destination]], this.blockEdgeAt);
     if (seenAt > movedAt) return;
     fn.setOutput(op, 0, destination);
-    fn.erase(move);
+    fn.order[move] = NOP;
     this.touch(destination, 0);
   }
 
@@ -147,7 +158,7 @@ export class DeadCodeRemover {
       if (fn.isConstant(input)) continue;
       const later = this.demandOn(input);
       this.touch(input, later === ALL ? ALL : Math.max(later, demandOnInput(fn, op, index, demand, this.target)));
-      if (later === 0 && opOf(header) === Op.mov) this.soleMove[input] = op;
+      if (later === 0 && opOf(header) === Op.mov) this.soleMove[input] = this.place;
     }
   }
 
@@ -174,6 +185,6 @@ export class DeadCodeRemover {
   private touch(variable: number, demand: number): void {
     this.touchedAt[variable] = this.now;
     this.demands[variable] = demand;
-    this.soleMove[variable] = NOP;
+    this.soleMove[variable] = NONE;
   }
 }

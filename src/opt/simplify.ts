@@ -1,18 +1,22 @@
 /** The forward pass: it propagates copies, constants and known bits, and applies the rules to each op. */
-import { type IrFunction, inputCountOf, NOP, outputCountOf } from "../ir/function.ts";
+import { type IrFunction, inputCountOf, NOP, opOf, outputCountOf } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
 import { Cond, invertCond, isInteger, Kind } from "../ir/types.ts";
 import { Cursor, type Matcher } from "./cursor.ts";
 import { fold } from "./fold.ts";
 import { computeKnownBits } from "./known-bits.ts";
 import type { OpTarget } from "./target.ts";
-import { NONE, type Value, type Values } from "./values.ts";
+import { NONE, type ValueInfo, type Values } from "./values.ts";
+
+const CHANGES_FACTS = Effect.readsGlobals | Effect.writesGlobals | Effect.branches | Effect.joins;
 
 export class Simplifier {
   private readonly visitor = this.visit.bind(this);
   private readonly at: Cursor;
   private readonly values: Values;
   private settledBranch = false;
+  /** How many `mb` ops the latest run passed. */
+  barrierCount = 0;
 
   constructor(
     target: OpTarget,
@@ -26,6 +30,7 @@ export class Simplifier {
   run(fn: IrFunction): boolean {
     this.at.fn = fn;
     this.settledBranch = false;
+    this.barrierCount = 0;
     this.values.start(fn);
     fn.rewrite(this.visitor);
     return this.settledBranch;
@@ -38,7 +43,8 @@ export class Simplifier {
     const header = fn.header(op);
     if (outputCountOf(header) + inputCountOf(header) === 0) {
       fn.append(op);
-      this.applyEffects(effects);
+      if (opOf(header) === Op.mb) this.barrierCount++;
+      if (effects & CHANGES_FACTS) this.applyEffects(effects);
       return;
     }
 
@@ -46,11 +52,11 @@ export class Simplifier {
     if (effects & Effect.branches && at.op !== op) this.settledBranch = true;
     if (at.op === NOP || (at.opcode === Op.mov && this.holdsAlready(at.output, result))) return;
     fn.append(at.op);
-    this.record(result);
+    this.record(result, at.op === op ? effects : opEffects[at.opcode]);
   }
 
   /** Folds and applies rules until nothing fits, and gives the value of the first output. */
-  private rewrite(original: number): Value {
+  private rewrite(original: number): ValueInfo {
     const { at } = this;
     const result = this.values.newValue();
     for (let op = original; ; op = at.op) {
@@ -80,11 +86,13 @@ export class Simplifier {
     let changed = false;
     for (let index = at.inputCount - 1; index >= 0; index--) {
       const variable = at.input(index);
-      let replacement = values.replacementFor(variable);
+      // Some ops take only a constant, so one is never replaced.
+      if (fn.isConstant(variable)) continue;
+      const value = index === 0 ? at.a : index === 1 ? at.b : values.of(variable);
+      let replacement = values.replacementFor(variable, value);
       const isOverwritten = replacement === variable && variable === at.output;
       if (isOverwritten && at.consumes(index) && fn.opcode(values.unseenWriter(variable)) === Op.mov) {
         // Reading the original costs what the copy did, and the copy dies.
-        const value = values.of(variable);
         if (values.holds(value.runnerUp, value) && fn.kinds[value.runnerUp] !== Kind.temporary)
           replacement = value.runnerUp;
       }
@@ -95,7 +103,7 @@ export class Simplifier {
     if (changed) at.moveTo(at.op);
   }
 
-  private holdsAlready(variable: number, value: Value): boolean {
+  private holdsAlready(variable: number, value: ValueInfo): boolean {
     const held = this.values.known(variable);
     if (held === undefined) return false;
     const isSame =
@@ -105,7 +113,7 @@ export class Simplifier {
     return isSame;
   }
 
-  private record(result: Value): void {
+  private record(result: ValueInfo, effects: Effect): void {
     const { at, values } = this;
     const { fn, op, opcode, output, inputCount } = at;
     for (let index = inputCount - 1; index >= 0; index--) values.read(at.input(index));
@@ -118,10 +126,10 @@ export class Simplifier {
       if (inputCount > 2) result.c = at.value(2);
       if (inputCount > 3) result.d = at.value(3);
     }
-    this.applyEffects(fn.effectsOf(op));
+    if (effects & CHANGES_FACTS) this.applyEffects(effects);
     if (output === NONE) return;
     values.write(output, result, op);
-    if (fn.outputCount(op) > 1) values.write(fn.output(op, 1), values.newValue().setAny(at.width, true), NOP);
+    if (at.outputCount > 1) values.write(fn.output(op, 1), values.newValue().setAny(at.width, true), NOP);
   }
 
   /** Past a branch that was not taken, its condition is false. That bounds a value compared with a constant. */

@@ -10,12 +10,15 @@ function targetOf(fn: IrFunction, op: number): number {
 }
 
 /** These make no code. They describe the ops that follow, so they stay wherever they are. */
-const isNote = (opcode: Op): boolean => opcode === Op.insn_start || opcode === Op.frequency;
+export const isNote = (opcode: Op): boolean => opcode === Op.insn_start || opcode === Op.frequency;
 
 export class UnreachableCodeRemover {
   // Indexed by label.
   private places = new Int32Array(0);
   private uses = new Int32Array(0);
+
+  /** The labels and branches, in order. */
+  private readonly controls: number[] = [];
   private readonly pending: number[] = [];
 
   run(fn: IrFunction): void {
@@ -23,28 +26,33 @@ export class UnreachableCodeRemover {
       this.places = new Int32Array(2 * fn.labelCount);
       this.uses = new Int32Array(2 * fn.labelCount);
     }
-    this.countReachableUses(fn);
+    // With no label, nothing can be jumped to.
+    if (fn.labelCount > 0) this.countReachableUses(fn);
     this.dropUnreached(fn);
-    this.dropIdleBranches(fn);
+    if (fn.labelCount > 0) this.dropIdleBranches(fn);
   }
 
   /** Walks each stretch of code that control can reach, once. A walked label's place becomes -1. */
   private countReachableUses(fn: IrFunction): void {
-    const { places, uses, pending } = this;
+    const { places, uses, pending, controls } = this;
     const { order, opCount } = fn;
     uses.fill(0, 0, fn.labelCount);
+    let count = 0;
     for (let index = 0; index < opCount; index++) {
-      if (fn.opcode(order[index]) === Op.set_label) places[fn.constant(order[index], 0)] = index;
+      const op = order[index];
+      const opcode = fn.opcode(op);
+      if (opcode === Op.set_label) places[fn.constant(op, 0)] = count;
+      if (opEffects[opcode] & (Effect.branches | Effect.joins)) controls[count++] = op;
     }
     for (let start: number | undefined = 0; start !== undefined; start = pending.pop()) {
-      for (let index = start; index < opCount; index++) {
-        const op = order[index];
+      for (let index = start; index < count; index++) {
+        const op = controls[index];
         const opcode = fn.opcode(op);
         if (opcode === Op.set_label) {
           const label = fn.constant(op, 0);
           if (places[label] < 0) break;
           places[label] = -1;
-        } else if (opEffects[opcode] & Effect.branches) {
+        } else {
           const label = targetOf(fn, op);
           if (label >= 0 && uses[label]++ === 0 && places[label] >= 0) pending.push(places[label]);
           if (opEffects[opcode] & Effect.ends) break;

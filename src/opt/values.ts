@@ -1,5 +1,5 @@
 /**
- * Which value each variable holds, as the simplifier walks forward. Copies share one `Value`.
+ * Which value each variable holds, as the simplifier walks forward. Copies share one `ValueInfo`.
  *
  * Nothing is ever cleared. Each variable remembers when it got its value, and to forget
  * all variables of a kind is to note the time and move the clock on.
@@ -13,15 +13,15 @@ export const NONE = -1;
 
 export const KIND_COUNT = Object.keys(Kind).length / 2;
 
-export class Value extends Bits {
+export class ValueInfo extends Bits {
   /** The op that made it, or `nop` if that is unknown. */
   opcode = Op.nop;
   op = NOP;
   /** That op's inputs, as far as it has them. */
-  a: Value = this;
-  b: Value = this;
-  c: Value = this;
-  d: Value = this;
+  a: ValueInfo = this;
+  b: ValueInfo = this;
+  c: ValueInfo = this;
+  d: ValueInfo = this;
   /** The two cheapest variables that hold it. Either may have been overwritten since. */
   best = NONE;
   runnerUp = NONE;
@@ -44,14 +44,14 @@ const POOL_LIMIT = 1 << 14;
 
 export class Values {
   private fn!: IrFunction;
-  private pool: Value[] = [];
+  private pool: ValueInfo[] = [];
   private poolUsed = 0;
   private now = 0;
 
   // Indexed by variable.
-  private held: (Value | undefined)[] = [];
+  private held: (ValueInfo | undefined)[] = [];
   /** What it held before its latest write. */
-  private heldBefore: (Value | undefined)[] = [];
+  private heldBefore: (ValueInfo | undefined)[] = [];
   private since = new Int32Array(0);
   /** The op that last wrote it, for as long as nothing has read it. */
   private unreadWriter = new Int32Array(0);
@@ -83,8 +83,8 @@ export class Values {
     }
   }
 
-  newValue(): Value {
-    if (this.poolUsed === this.pool.length) this.pool.push(new Value());
+  newValue(): ValueInfo {
+    if (this.poolUsed === this.pool.length) this.pool.push(new ValueInfo());
     const value = this.pool[this.poolUsed++];
     value.opcode = Op.nop;
     value.op = NOP;
@@ -107,10 +107,9 @@ export class Values {
   }
 
   /** The value in a variable. If nothing is known of it, it gets a new one. */
-  of(variable: number): Value {
-    const known = this.known(variable);
-    if (known !== undefined) return known;
+  of(variable: number): ValueInfo {
     const { fn } = this;
+    if (this.since[variable] > this.forgottenAt[fn.kinds[variable]]) return this.held[variable] as ValueInfo;
     const value = this.newValue();
     if (fn.isConstant(variable)) value.setConstant(fn.lows[variable], fn.highs[variable]);
     else value.setAny(widthOf(fn.types[variable]), true);
@@ -118,11 +117,11 @@ export class Values {
     return value;
   }
 
-  known(variable: number): Value | undefined {
+  known(variable: number): ValueInfo | undefined {
     return this.since[variable] > this.forgottenAt[this.fn.kinds[variable]] ? this.held[variable] : undefined;
   }
 
-  write(variable: number, value: Value, op: number): void {
+  write(variable: number, value: ValueInfo, op: number): void {
     this.heldBefore[variable] = this.known(variable);
     this.held[variable] = value;
     this.since[variable] = this.now;
@@ -136,7 +135,7 @@ export class Values {
   }
 
   /** The cheapest variable that holds a value now, or `NONE`. */
-  holderOf(value: Value): number {
+  holderOf(value: ValueInfo): number {
     if (!this.holds(value.best, value)) {
       value.best = this.holds(value.runnerUp, value) ? value.runnerUp : NONE;
       value.runnerUp = NONE;
@@ -144,7 +143,7 @@ export class Values {
     return value.best;
   }
 
-  holds(variable: number, value: Value): boolean {
+  holds(variable: number, value: ValueInfo): boolean {
     return variable !== NONE && this.known(variable) === value;
   }
 
@@ -164,15 +163,11 @@ export class Values {
     }
   }
 
-  /** The variable to read in place of this one: a constant, a cheaper or older copy, or itself. */
-  replacementFor(variable: number): number {
-    // Some ops take only a constant.
-    if (this.fn.isConstant(variable)) return variable;
-    const value = this.of(variable);
-    const type = this.fn.types[variable];
-    if (value.isConstant && isInteger(type)) {
+  /** The variable to read in place of one that is no constant: a constant, a cheaper or older copy, or itself. */
+  replacementFor(variable: number, value: ValueInfo): number {
+    if (value.isConstant && isInteger(this.fn.types[variable])) {
       const isCheaper = value.isSmallConstant || this.rank(variable) < Rank.largeConstant;
-      return isCheaper ? this.newConstant(type, value.oneLow, value.oneHigh) : variable;
+      return isCheaper ? this.newConstant(this.fn.types[variable], value.oneLow, value.oneHigh) : variable;
     }
     if (value.best !== variable) this.addHolder(value, variable);
     return value.best;
@@ -183,7 +178,7 @@ export class Values {
     return this.since[variable] > this.observedAt[this.fn.kinds[variable]] ? this.unreadWriter[variable] : NOP;
   }
 
-  valueBefore(variable: number): Value | undefined {
+  valueBefore(variable: number): ValueInfo | undefined {
     return this.heldBefore[variable];
   }
 
@@ -205,7 +200,7 @@ export class Values {
   }
 
   /** Among equals the older wins, so that copies fall out of use. */
-  private addHolder(value: Value, variable: number): void {
+  private addHolder(value: ValueInfo, variable: number): void {
     const best = this.holderOf(value);
     if (best === variable) return;
     if (best === NONE || this.rank(variable) > this.rank(best)) {
