@@ -3,7 +3,7 @@
 import { At } from "../abi/files.ts";
 import type { HostArgument, Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
-import { ArgumentKind, argumentAs, type Parameter } from "./syscall.ts";
+import { ArgumentKind, isPointer, type Parameter } from "./syscall.ts";
 import { UserBuffers } from "./user-buffers.ts";
 
 function translate(
@@ -14,10 +14,10 @@ function translate(
 ): HostArgument {
   const { kind, size = 0 } = parameters[index];
   const { memory } = thread;
-  const value = argumentAs(thread, kind, index);
+  if (kind === ArgumentKind.descriptor) return thread.descriptors.toHost(thread.argument(index) | 0);
+  if (!isPointer(kind)) return thread.exactArgument(index);
+  const value = thread.pointer(index);
   switch (kind) {
-    case ArgumentKind.descriptor:
-      return thread.descriptors.toHost(value);
     case ArgumentKind.path:
     case ArgumentKind.linkPath: {
       const { paths } = thread.process;

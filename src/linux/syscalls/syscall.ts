@@ -2,6 +2,7 @@
 import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 
+/** In three runs: 32-bit numbers, 64-bit numbers from `long` on, and pointers from `address` on. */
 export enum ArgumentKind {
   /** 32 bits, signed. */
   int,
@@ -9,13 +10,13 @@ export enum ArgumentKind {
   flags,
   /** 32 bits, shown in octal. */
   mode,
+  descriptor,
   /** 64 bits, signed. */
   long,
   /** Where memory is to be mapped. Unlike a pointer, it keeps any tag, as in Linux. */
   placement,
   /** A pointer that only a handler can make sense of. */
   address,
-  descriptor,
   /** A path whose final link is followed, and one whose final link may be what is meant. */
   path,
   linkPath,
@@ -84,20 +85,13 @@ export const handled = (parameters: Parameter[], handler: Handler, result?: Sysc
   result,
 });
 
+export const isPointer = (kind: ArgumentKind): boolean => kind >= ArgumentKind.address;
+
 /** An argument of the current call, read as its kind says. */
 export function argumentAs(thread: Thread, kind: ArgumentKind, index: number): number {
-  switch (kind) {
-    case ArgumentKind.int:
-    case ArgumentKind.flags:
-    case ArgumentKind.mode:
-    case ArgumentKind.descriptor:
-      return thread.argument(index) | 0;
-    case ArgumentKind.long:
-    case ArgumentKind.placement:
-      return thread.argument(index);
-    default:
-      return thread.pointer(index);
-  }
+  if (isPointer(kind)) return thread.pointer(index);
+  const value = thread.argument(index);
+  return kind < ArgumentKind.long ? value | 0 : value;
 }
 
 /** The size of `struct timespec`, and of `struct timeval`. */
