@@ -4,12 +4,17 @@
  *
  * Residents (residents.ts) keep their registers across blocks. The remaining registers cache other values within
  * a block, and are written through, so a branch or a fault never has anything to save.
+ *
+ * An op whose operands already suit it is emitted at once (match-residents.ts). Any other takes four steps: place
+ * the inputs, free those that die (inputs.ts), place the outputs, and after emitting it define them (outputs.ts).
  */
-import { type IrFunction, NOP } from "../ir/function.ts";
+import { type IrFunction, MAX_OPERANDS, NOP } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
 import { collectResult, passArguments, saveAroundCall } from "./calls.ts";
-import { OperandPlacer } from "./operands.ts";
+import { InputPlacer } from "./inputs.ts";
+import { matchResidents } from "./match-residents.ts";
+import { OutputPlacer } from "./outputs.ts";
 import { lowestRegister, RegisterState } from "./register-state.ts";
 import { NONE, placeFixed, placePinned, REGISTER_COUNT, ResidentChooser, type Residents } from "./residents.ts";
 import type { Target } from "./target.ts";
@@ -29,11 +34,14 @@ export class Allocator {
   isReachable = true;
 
   private readonly chooser: ResidentChooser;
-  private readonly placer: OperandPlacer;
+  /** Where the op's operands are: the constraint's outputs, then its inputs. */
+  private readonly operands = new Int32Array(MAX_OPERANDS);
+  private readonly inputs: InputPlacer;
+  private readonly outputs: OutputPlacer;
   private fn!: IrFunction;
   private outside!: Residents;
   private residents!: Residents;
-  /** The homes that differ from `outside`, and those that may be newer than memory at a label. */
+  /** The resident registers that differ from `outside`, and those that may be newer than memory at a label. */
   private swapped = 0;
   private mayBeDirty = 0;
   /** Whether the registers are already as other functions expect them. */
@@ -46,13 +54,14 @@ export class Allocator {
     this.fixed = placeFixed(layout, target.registers);
     this.pinned = placePinned(layout, target.registers, this.fixed);
     this.state = new RegisterState(target, this.fixed);
-    this.placer = new OperandPlacer(this.state, this.uses);
+    this.inputs = new InputPlacer(this.state, this.uses, this.operands);
+    this.outputs = new OutputPlacer(this.state, this.uses, this.operands);
     this.chooser = new ResidentChooser(target.registers, this.fixed);
   }
 
   /** Analyses a function, and returns its residents. Call it once, before `emit`. */
   plan(fn: IrFunction): Residents {
-    this.fn = this.placer.fn = fn;
+    this.fn = this.inputs.fn = this.outputs.fn = fn;
     this.uses.analyse(fn);
     // A helper's caller has put the globals in memory.
     this.outside = fn.isHelper ? NO_RESIDENTS : this.pinned;
@@ -85,7 +94,7 @@ export class Allocator {
 
   private findSwapped(): void {
     this.swapped = 0;
-    this.mayBeDirty = this.state.homes;
+    this.mayBeDirty = this.state.residentRegisters;
     if (this.residents === this.outside) return;
     for (let register = 0; register < REGISTER_COUNT; register++) {
       const variable = this.residents[register];
@@ -105,7 +114,7 @@ export class Allocator {
       if (this.outside[register] !== NONE) state.storeTo(this.outside[register], register);
       if (variable < fn.globalCount) this.loadGlobal(register, variable);
     }
-    state.resetToResidents(state.homes & ~this.swapped);
+    state.resetToResidents(state.residentRegisters & ~this.swapped);
     this.hasLeft = false;
   }
 
@@ -128,9 +137,9 @@ export class Allocator {
   }
 
   private instruction(op: number, opcode: Op): void {
-    const { state, placer } = this;
+    const { state } = this;
     const effects = opEffects[opcode];
-    if (effects & Effect.commutes) placer.orderInputs(op);
+    if (effects & Effect.commutes) this.inputs.commute(op);
     const constraint = this.target.select(op);
     if (!constraint) {
       this.move(op);
@@ -139,16 +148,21 @@ export class Allocator {
 
     const isBoundary = (effects & (Effect.readsGlobals | Effect.branches | Effect.joins)) !== 0;
     if (isBoundary && state.vacated !== 0 && this.isReachable) state.restoreResidents();
-    const untouchable = isBoundary ? state.homes : 0;
-    const isAtHome = placer.findAtHome(op, constraint, untouchable);
-    if (!isAtHome) placer.place(op, this.position, constraint, untouchable);
+    // Wherever control may leave, the residents must be found in their registers.
+    const preserved = isBoundary ? state.residentRegisters : 0;
+    const isInPlace = matchResidents(this.fn, op, constraint, preserved, state, this.operands);
+    if (!isInPlace) {
+      const inputRegisters = this.inputs.place(op, this.position, constraint, preserved);
+      this.inputs.consumeAll(op);
+      if (constraint.outputs.length > 0) this.outputs.place(op, constraint, preserved, inputRegisters);
+    }
 
     const leaves = (effects & Effect.branches) !== 0 && (effects & Effect.readsGlobals) !== 0;
     const mayCarryOn = opcode === Op.goto_tb && !this.exitsNext();
     if (mayCarryOn) this.target.skipUnlessLinked(op);
     if (leaves) this.leave();
-    this.target.emit(op, placer.operands);
-    if (!isAtHome) placer.defineOutputs(op);
+    this.target.emit(op, this.operands);
+    if (!isInPlace) this.outputs.define(op);
     if (mayCarryOn) this.hasLeft = false;
     else if (isBoundary) this.afterBoundary(effects, leaves);
   }
@@ -168,18 +182,18 @@ export class Allocator {
   exitsNext(): boolean {
     const { fn } = this;
     const next = this.position + 1 < fn.opCount ? fn.order[this.position + 1] : NOP;
-    return fn.opcode(next) === Op.exit_tb && fn.isConstant(fn.words[next + 1]);
+    return fn.opcode(next) === Op.exit_tb && fn.isConstant(fn.input(next, 0));
   }
 
   private move(op: number): void {
     const { fn, state, target } = this;
-    const to = fn.words[op + 1];
-    const from = fn.words[op + 2];
+    const to = fn.output(op, 0);
+    const from = fn.input(op, 0);
     const type = fn.type(op);
     const source = state.location[from];
-    const home = state.home[to];
+    const assigned = state.assigned[to];
 
-    if (home === NONE && this.uses.next[op + 1] === NEVER) {
+    if (assigned === NONE && this.uses.nextRead(op, 0) === NEVER) {
       // It is only wanted in memory, so it may need no register of its own.
       const base = state.baseOf(to);
       const offset = state.offsetOf(to);
@@ -188,36 +202,36 @@ export class Allocator {
         source !== NONE ||
         (fn.isConstant(from) && target.storeConstant(type, fn.lows[from], fn.highs[from], base, offset))
       ) {
-        this.placer.noteUse(op + 2);
+        this.inputs.consume(op, 1);
         if (state.location[to] !== NONE) state.release(state.location[to]);
         return;
       }
     }
 
-    let register = home;
-    if (home !== NONE) {
-      if (state.vacated & (1 << home)) state.evict(home, 0);
-    } else if (this.placer.isExpendable(op + 2)) {
+    let register = assigned;
+    if (assigned !== NONE) {
+      if (state.vacated & (1 << assigned)) state.evict(assigned, 0);
+    } else if (this.inputs.diesInRegister(op, 1)) {
       register = source;
     } else {
       register = state.take(target.registers.classes[type], source === NONE ? 0 : 1 << source);
     }
     state.copyInto(register, from, type);
-    this.placer.noteUse(op + 2);
-    this.placer.operands[0] = register;
-    this.placer.defineOutputs(op);
+    this.inputs.consume(op, 1);
+    this.operands[0] = register;
+    this.outputs.define(op);
   }
 
   private call(op: number): void {
     const { fn, state, target } = this;
-    const { operands } = this.placer;
+    const { operands } = this;
     const convention = target.conventionOf(fn.helperOf(op));
     passArguments(fn, op, convention, state, target);
-    this.placer.retireInputs(op);
+    this.inputs.consumeAll(op);
     saveAroundCall(fn, op, convention, state);
     target.select(op);
     target.emit(op, operands);
     collectResult(fn, op, convention, state, target, operands);
-    this.placer.defineOutputs(op);
+    this.outputs.define(op);
   }
 }

@@ -85,7 +85,7 @@ export function collectResult(
     if (convention.resultRegisters.length > 0) {
       operands[index] = convention.resultRegisters[index];
     } else {
-      operands[index] = state.take(target.registers.classes[type], locked | state.homes);
+      operands[index] = state.take(target.registers.classes[type], locked | state.residentRegisters);
       target.load(type, operands[index], target.registers.env, Header.result + 4 * index);
     }
     locked |= 1 << operands[index];

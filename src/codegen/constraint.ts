@@ -36,12 +36,16 @@ export interface Constraint {
   readonly inputs: readonly OperandConstraint[];
   /** The inputs in the order to place them: those with one possible register first, aliases last. */
   readonly inputOrder: readonly number[];
-  /** The registers that some operand insists on, which the others keep clear of if they can. */
-  readonly insisted: number;
+  /** The registers that are some operand's only choice, which the others keep clear of if they can. */
+  readonly required: number;
   readonly hasAlias: boolean;
 }
 
 const isSingle = (registers: number): boolean => registers !== 0 && (registers & (registers - 1)) === 0;
+
+/** The registers that an operand may have: not another operand's only choice, unless it has no other itself. */
+export const allowedFor = (wanted: OperandConstraint, constraint: Constraint): number =>
+  wanted.registers & ~constraint.required || wanted.registers;
 
 export function parseConstraint(text: string, letters: Letters): Constraint {
   const [inputWords, outputWords = []] = text
@@ -53,9 +57,9 @@ export function parseConstraint(text: string, letters: Letters): Constraint {
 
   const rank = ({ registers, alias }: OperandConstraint): number => (isSingle(registers) ? 0 : alias < 0 ? 1 : 2);
   const inputOrder = inputs.map((_, index) => index).sort((a, b) => rank(inputs[a]) - rank(inputs[b]));
-  let insisted = 0;
-  for (const { registers } of [...outputs, ...inputs]) if (isSingle(registers)) insisted |= registers;
-  return { outputs, inputs, inputOrder, insisted, hasAlias: inputs.some(({ alias }) => alias >= 0) };
+  let required = 0;
+  for (const { registers } of [...outputs, ...inputs]) if (isSingle(registers)) required |= registers;
+  return { outputs, inputs, inputOrder, required, hasAlias: inputs.some(({ alias }) => alias >= 0) };
 }
 
 function parseOperand(word: string, letters: Letters, outputs: readonly OperandConstraint[]): OperandConstraint {

@@ -1,7 +1,7 @@
 /** How each i64 op is made of i32 ops. */
-import { elementOf, makeHeader } from "../ir/function.ts";
+import { makeHeader } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
-import { accessSizeLog2, Cond, Element, MemOp, SwapFlags, Type } from "../ir/types.ts";
+import { accessSizeLog2, Cond, Element, isInteger, MemOp, SwapFlags, Type } from "../ir/types.ts";
 import type { Half, Lowering } from "./lower32.ts";
 
 /** `d` is the op's output, if it has one. A rule that returns false has emitted nothing, and the op is kept. */
@@ -149,7 +149,7 @@ const guestStore: Rule = (l) => {
 };
 
 const duplicate: Rule = (l, type, d) => {
-  const element = elementOf(l.source.words[l.op]);
+  const element = l.source.element(l.op);
   const isWide = l.source.types[l.source.input(l.op, 0)] === Type.i64;
   if (element !== Element.e64) {
     const value = l.low(0);
@@ -230,7 +230,7 @@ export const loweringRules: Readonly<Partial<Record<Op, Rule>>> = {
   [Op.st32]: narrowStore(Op.st),
 
   [Op.qemu_ld]: guestLoad,
-  [Op.qemu_st]: (l, type, d) => type <= Type.i64 && guestStore(l, type, d),
+  [Op.qemu_st]: (l, type, d) => isInteger(type) && guestStore(l, type, d),
   [Op.dup_vec]: duplicate,
   [Op.dupi_vec]: duplicate,
 };

@@ -47,9 +47,9 @@ export class Lowering {
     this.begin(source);
     for (let position = 0; position < source.opCount; position++) {
       this.op = source.order[position];
-      const header = source.words[this.op];
+      const header = source.header(this.op);
       const rule = loweringRules[opOf(header)];
-      if (!rule?.(this, typeOf(header), 2 * source.words[this.op + 1])) this.keep(header);
+      if (!rule?.(this, typeOf(header), 2 * source.operand(this.op, 0))) this.keep(header);
     }
     return this.fn;
   }
@@ -73,30 +73,30 @@ export class Lowering {
   /** Copies the op, with a pair for each i64 operand. */
   keep(header: number): void {
     const { source, fn, op } = this;
-    const { words, types } = source;
-    const firstInput = op + 1 + outputCountOf(header);
+    const { types } = source;
+    const firstInput = outputCountOf(header);
     const firstConstant = firstInput + inputCountOf(header);
     let outputs = 0;
-    for (let at = op + 1; at < firstInput; at++) outputs += types[words[at]] === Type.i64 ? 2 : 1;
+    for (let at = 0; at < firstInput; at++) outputs += types[source.operand(op, at)] === Type.i64 ? 2 : 1;
 
+    // The inputs come first, since writing a temporary gives it a new variable.
     const record = fn.newRecord(0, 0);
-    let to = record + 1 + outputs;
+    let count = outputs;
     for (let at = firstInput; at < firstConstant; at++) {
-      fn.words[to++] = this.read(2 * words[at]);
-      if (types[words[at]] === Type.i64) fn.words[to++] = this.read(2 * words[at] + 1);
+      const input = source.operand(op, at);
+      fn.setOperand(record, count++, this.read(2 * input));
+      if (types[input] === Type.i64) fn.setOperand(record, count++, this.read(2 * input + 1));
     }
-    const inputs = to - record - 1 - outputs;
+    const inputs = count - outputs;
     const end = firstConstant + signatureOf(opOf(header)).constants.length;
-    for (let at = firstConstant; at < end; at++) fn.words[to++] = words[at];
-    fn.wordCount = to;
+    for (let at = firstConstant; at < end; at++) fn.setOperand(record, count++, source.operand(op, at));
 
-    to = record + 1;
-    for (let at = op + 1; at < firstInput; at++) {
-      fn.words[to++] = this.write(2 * words[at]);
-      if (types[words[at]] === Type.i64) fn.words[to++] = this.write(2 * words[at] + 1);
+    for (let at = 0, to = 0; at < firstInput; at++) {
+      const output = source.operand(op, at);
+      fn.setOperand(record, to++, this.write(2 * output));
+      if (types[output] === Type.i64) fn.setOperand(record, to++, this.write(2 * output + 1));
     }
-    fn.words[record] = makeHeader(opOf(header), typeOf(header), outputs, inputs, elementOf(header));
-    fn.append(record);
+    fn.finishRecord(record, makeHeader(opOf(header), typeOf(header), outputs, inputs, elementOf(header)), count);
   }
 
   // What rules use. A rule reads its inputs before it writes a half of its output, which may be one of them.
@@ -151,8 +151,8 @@ export class Lowering {
   /** Emits an i32 op of up to six operands, constants included. */
   emit(op: Op, outputs: number, inputs: number, a: number, b: number, c = 0, d = 0, e = 0, f = 0): void {
     const record = this.fn.emit(makeHeader(op, Type.i32, outputs, inputs), 6, a, b, c, d);
-    this.fn.words[record + 5] = e;
-    this.fn.words[record + 6] = f;
+    this.fn.setOperand(record, 4, e);
+    this.fn.setOperand(record, 5, f);
   }
 
   private read(half: Half): number {

@@ -8,9 +8,11 @@ export const lowestRegister = (registers: number): number => 31 - Math.clz32(reg
 
 export class RegisterState {
   // Indexed by variable.
+  /** The register that holds its value just now, or `NONE`. */
   location = new Int8Array(0);
-  home = new Int8Array(0);
-  private slot = new Int32Array(0);
+  /** A resident's own register, or `NONE`. */
+  assigned = new Int8Array(0);
+  private spillSlot = new Int32Array(0);
 
   // Indexed by register.
   readonly holder = new Int32Array(REGISTER_COUNT);
@@ -22,8 +24,9 @@ export class RegisterState {
   occupied = 0;
   /** Those whose value is newer than memory's. */
   dirty = 0;
-  homes = 0;
-  /** Homes that do not hold their resident just now. */
+  /** Those that are assigned to a resident. */
+  residentRegisters = 0;
+  /** Those of them that do not hold their resident just now. */
   vacated = 0;
   readonly reserved: number = 0;
 
@@ -41,39 +44,39 @@ export class RegisterState {
     }
   }
 
-  /** Starts a function with every resident at home. */
+  /** Starts a function with every resident in its register. */
   begin(fn: IrFunction, residents: Residents): void {
     this.fn = fn;
     if (this.frameSize > 0) for (const slots of this.freeSlots) slots.length = 0;
-    if (this.frameSize > 0 || this.slot.length < fn.variableCount)
-      this.slot = new Int32Array(fn.types.length).fill(NONE);
+    if (this.frameSize > 0 || this.spillSlot.length < fn.variableCount)
+      this.spillSlot = new Int32Array(fn.types.length).fill(NONE);
     this.frameSize = 0;
     if (residents === this.residents && this.location.length >= fn.variableCount) {
-      this.resetToResidents(this.homes);
+      this.resetToResidents(this.residentRegisters);
       return;
     }
 
     if (this.location.length < fn.variableCount) {
       this.location = new Int8Array(fn.types.length);
-      this.home = new Int8Array(fn.types.length);
+      this.assigned = new Int8Array(fn.types.length);
     }
     this.location.fill(NONE);
-    this.home.fill(NONE);
+    this.assigned.fill(NONE);
     this.residents = residents;
-    this.occupied = this.homes = 0;
+    this.occupied = this.residentRegisters = 0;
     for (let register = 0; register < REGISTER_COUNT; register++) {
       if (this.fixed[register] !== NONE) this.location[this.fixed[register]] = register;
       if (residents[register] === NONE) continue;
-      this.home[residents[register]] = register;
-      this.homes |= 1 << register;
+      this.assigned[residents[register]] = register;
+      this.residentRegisters |= 1 << register;
     }
-    this.vacated = this.homes;
-    this.resetToResidents(this.homes);
+    this.vacated = this.residentRegisters;
+    this.resetToResidents(this.residentRegisters);
   }
 
   /** Takes on the state that all paths agree on, emitting nothing. */
   resetToResidents(dirty: number): void {
-    for (let others = this.occupied & (~this.homes | this.vacated); others !== 0; others &= others - 1) {
+    for (let others = this.occupied & (~this.residentRegisters | this.vacated); others !== 0; others &= others - 1) {
       this.release(lowestRegister(others));
     }
     while (this.vacated !== 0) {
@@ -83,11 +86,11 @@ export class RegisterState {
     this.dirty = dirty;
   }
 
-  /** Brings every resident home. */
+  /** Brings every resident back to its register. */
   restoreResidents(): void {
     while (this.vacated !== 0) {
       const register = lowestRegister(this.vacated);
-      this.evict(register, this.homes);
+      this.evict(register, this.residentRegisters);
       this.copyInto(register, this.residents[register]);
       this.bind(this.residents[register], register, false);
     }
@@ -99,7 +102,7 @@ export class RegisterState {
     this.location[variable] = register;
     this.occupied |= bit;
     this.dirty = isDirty ? this.dirty | bit : this.dirty & ~bit;
-    if (this.home[variable] === register) this.vacated &= ~bit;
+    if (this.assigned[variable] === register) this.vacated &= ~bit;
   }
 
   /** Forgets what a register holds. */
@@ -109,17 +112,22 @@ export class RegisterState {
     this.location[this.holder[register]] = NONE;
     this.occupied &= ~bit;
     this.dirty &= ~bit;
-    this.vacated |= this.homes & bit;
+    this.vacated |= this.residentRegisters & bit;
   }
 
   /** Gives up the register and the spill slot of a value that is never read again. Residents and fixed globals stay. */
   retire(variable: number): void {
     const register = this.location[variable];
-    if (register !== NONE && this.home[variable] === NONE) this.release(register);
-    if (this.slot[variable] !== NONE && this.fn.kinds[variable] === Kind.temporary) {
-      this.freeSlots[this.fn.types[variable]].push(this.slot[variable]);
-      this.slot[variable] = NONE;
+    if (register !== NONE && this.assigned[variable] === NONE) this.release(register);
+    if (this.spillSlot[variable] !== NONE && this.fn.kinds[variable] === Kind.temporary) {
+      this.freeSlots[this.fn.types[variable]].push(this.spillSlot[variable]);
+      this.spillSlot[variable] = NONE;
     }
+  }
+
+  /** Whether a variable is a global or a local that has no register of its own. */
+  isKeptInMemory(variable: number): boolean {
+    return this.fn.kinds[variable] !== Kind.temporary && this.assigned[variable] === NONE;
   }
 
   /** Makes memory agree with a register. */
@@ -134,8 +142,9 @@ export class RegisterState {
     if (!(this.occupied & (1 << register))) return;
     const variable = this.holder[register];
     const type = this.fn.types[variable];
-    const free = this.target.registers.classes[type] & ~(this.occupied | this.homes | this.reserved | avoid);
-    if (free !== 0 && this.dirty & (1 << register) && this.home[variable] === NONE) {
+    const free =
+      this.target.registers.classes[type] & ~(this.occupied | this.residentRegisters | this.reserved | avoid);
+    if (free !== 0 && this.dirty & (1 << register) && this.assigned[variable] === NONE) {
       const other = lowestRegister(free);
       this.target.move(type, other, register);
       this.release(register);
@@ -150,12 +159,12 @@ export class RegisterState {
   /** An empty register among `allowed`. If none is, it evicts the value needed latest, and a resident only last. */
   take(allowed: number, locked: number, avoid: number = locked): number {
     const candidates = allowed & ~(locked | this.reserved);
-    const free = candidates & ~(this.occupied | this.homes);
+    const free = candidates & ~(this.occupied | this.residentRegisters);
     if (free !== 0) return lowestRegister(free);
     if (candidates === 0) throw new Error("an instruction's constraints cannot be met");
 
     let victim = NONE;
-    for (let rest = candidates & ~this.homes || candidates; rest !== 0; rest &= rest - 1) {
+    for (let rest = candidates & ~this.residentRegisters || candidates; rest !== 0; rest &= rest - 1) {
       const register = lowestRegister(rest);
       if (!(this.occupied & (1 << register))) return register;
       if (victim === NONE || this.nextUse[register] >= this.nextUse[victim]) victim = register;
@@ -185,13 +194,13 @@ export class RegisterState {
 
   offsetOf(variable: number): number {
     if (variable < this.fn.globalCount) return this.fn.lows[variable];
-    if (this.slot[variable] === NONE) {
+    if (this.spillSlot[variable] === NONE) {
       const type = this.fn.types[variable];
       // A local's slot must be its own from the start, since a loop can carry its value back past this point.
       const reused = this.fn.kinds[variable] === Kind.temporary ? this.freeSlots[type].pop() : undefined;
-      this.slot[variable] = reused ?? this.frameSize;
+      this.spillSlot[variable] = reused ?? this.frameSize;
       if (reused === undefined) this.frameSize += Math.max(8, typeBytes[type]);
     }
-    return this.slot[variable];
+    return this.spillSlot[variable];
   }
 }

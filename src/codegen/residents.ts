@@ -1,12 +1,12 @@
 /**
- * Allocation across blocks. A resident is a variable that keeps one register, its home, for a whole function: it
+ * Allocation across blocks. A resident is a variable that keeps one assigned register for a whole function: it
  * is there at every label, branch and possible fault. Everything else is in memory at those points.
  *
  * Between functions the residents are the layout's pinned globals. A hot function may give some of their
  * registers to variables that it uses more, and pays for that by swapping at its entry and exits.
  */
 import { LimitError } from "../common/errors.ts";
-import { type IrFunction, inputCountOf, opOf, outputCountOf } from "../ir/function.ts";
+import type { IrFunction } from "../ir/function.ts";
 import { Effect, ENTRY_WEIGHT, Op } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
 import { Kind } from "../ir/types.ts";
@@ -37,11 +37,11 @@ export function placePinned(layout: StateLayout, registers: RegisterFile, fixed:
   const residents = new Int32Array(REGISTER_COUNT).fill(NONE);
   for (const variable of new Set(layout.pinned)) {
     const { type, kind } = layout.globals[variable];
-    const home = registers.forResidents.find(
+    const assigned = registers.forResidents.find(
       (register) =>
         registers.classes[type] & (1 << register) && residents[register] === NONE && fixed[register] === NONE,
     );
-    if (home !== undefined && kind === Kind.global) residents[home] = variable;
+    if (assigned !== undefined && kind === Kind.global) residents[assigned] = variable;
   }
   return residents;
 }
@@ -53,7 +53,7 @@ const MAX_LOOP_DEPTH = 5;
 export class ResidentChooser {
   /** Whether the function writes each variable. */
   isWritten = new Uint8Array(0);
-  /** The memory accesses that a home would save each variable, weighted by how often they run. */
+  /** The memory accesses that a register would save each variable, weighted by how often they run. */
   private savings = new Float64Array(0);
   /** How often control enters the function, and so how often it leaves. */
   private entries = 0;
@@ -106,10 +106,10 @@ export class ResidentChooser {
       this.savings = new Float64Array(fn.types.length);
       this.isWritten = new Uint8Array(fn.types.length);
     }
-    const { words, order } = fn;
+    const { order } = fn;
     const savings = this.savings.fill(0, 0, fn.variableCount);
     const isWritten = this.isWritten.fill(0, 0, fn.variableCount);
-    const depthChanges = opOf(words[order[0]]) === Op.frequency ? undefined : findLoops(fn);
+    const depthChanges = fn.opcode(order[0]) === Op.frequency ? undefined : findLoops(fn);
     let weight = ENTRY_WEIGHT;
     let depth = 0;
     this.entries = ENTRY_WEIGHT;
@@ -117,18 +117,21 @@ export class ResidentChooser {
 
     for (let position = 0; position < fn.opCount; position++) {
       const op = order[position];
-      const opcode = opOf(words[op]);
+      const opcode = fn.opcode(op);
       if (depthChanges?.[position]) {
         depth += depthChanges[position];
         weight = ENTRY_WEIGHT * LOOP_FACTOR ** Math.min(depth, MAX_LOOP_DEPTH);
       }
-      if (opcode === Op.frequency) weight = words[op + 1];
+      if (opcode === Op.frequency) weight = fn.constant(op, 0);
       else if (opcode === Op.call) this.calls += weight;
       else if (opcode === Op.call_tb || opcode === Op.lookup_and_call) this.entries += weight;
 
-      const firstInput = op + 1 + outputCountOf(words[op]);
-      for (let at = op + 1; at < firstInput; at++) isWritten[words[at]] = 1;
-      for (let at = firstInput + inputCountOf(words[op]) - 1; at > op; at--) savings[words[at]] += weight;
+      const outputs = fn.outputCount(op);
+      for (let index = fn.variableOperandCount(op) - 1; index >= 0; index--) {
+        const variable = fn.operand(op, index);
+        if (index < outputs) isWritten[variable] = 1;
+        savings[variable] += weight;
+      }
     }
   }
 }

@@ -1,14 +1,16 @@
-/** A backward pass that tells the allocator when each value is next read, and which must reach memory. */
-import { type IrFunction, inputCountOf, NOP, opOf, outputCountOf } from "../ir/function.ts";
+/** Liveness and next uses: a backward pass that tells the allocator when each value is next read, and which must reach memory. */
+import { type IrFunction, inputCountOf, MAX_OPERANDS, makeHeader, NOP, opOf, outputCountOf } from "../ir/function.ts";
 import { Effect, Op } from "../ir/ops.ts";
-import { Kind } from "../ir/types.ts";
+import { Kind, Type } from "../ir/types.ts";
 
 export const NEVER = 0x3fff_ffff;
 
+const INSN_START = makeHeader(Op.insn_start, Type.i32, 0, 0);
+
 export class Uses {
-  /** Parallel to the function's words: the position of the next op to read that operand's value, or `NEVER`. */
+  /** For each operand, at `op + index`: the position of the next op to read its value, or `NEVER`. */
   next = new Int32Array(0);
-  /** Parallel to the words, for outputs: whether a branch, a helper or an exit will look for the value in memory. */
+  /** Likewise, for outputs: whether a branch, a helper or an exit will look for the value in memory. */
   mustStore = new Uint8Array(0);
   /** How many ops jump to each label. */
   references = new Int32Array(0);
@@ -20,12 +22,14 @@ export class Uses {
   private writtenAt = new Int32Array(0);
   /** For each label, the position of the next jump to it. */
   private jumpedToAt = new Int32Array(0);
+  /** The outputs and inputs of the op at hand. */
+  private readonly variables = new Int32Array(MAX_OPERANDS);
 
   /** Also drops the ops whose results nobody needs, which expanders and cold code leave behind. */
   analyse(fn: IrFunction): void {
     this.prepare(fn);
-    const { words, order, kinds } = fn;
-    const { next, mustStore, readAt, writtenAt } = this;
+    const { order, kinds } = fn;
+    const { next, mustStore, readAt, writtenAt, variables } = this;
     // Positions stand in for sets: "every global is live here" is one assignment.
     let globalsNeededAt = fn.opCount;
     let localsNeededAt = NEVER + 1;
@@ -33,35 +37,39 @@ export class Uses {
 
     for (let position = fn.opCount - 1; position >= 0; position--) {
       const op = order[position];
-      const header = words[op];
-      if (header === Op.insn_start) continue;
+      const header = fn.header(op);
+      if (header === INSN_START) continue;
       const effects = fn.effectsOf(op);
-      const firstInput = op + 1 + outputCountOf(header);
+      const firstInput = outputCountOf(header);
       const end = firstInput + inputCountOf(header);
 
-      // A division may be an error, which the caller is owed whatever becomes of the result.
-      let isNeeded = (effects & Effect.kept) !== 0 || (opOf(header) >= Op.div && opOf(header) <= Op.remu);
-      for (let at = op + 1; at < firstInput; at++) {
-        const variable = words[at];
+      // The caller is owed an error whatever becomes of the result.
+      let isNeeded = (effects & (Effect.kept | Effect.mayTrap)) !== 0;
+      for (let index = 0; index < firstInput; index++) {
+        const variable = fn.operand(op, index);
         const kind = kinds[variable];
         const neededAt = kind === Kind.global ? globalsNeededAt : kind === Kind.local ? localsNeededAt : NEVER + 1;
         const isStored = neededAt <= writtenAt[variable];
-        mustStore[at] = isStored ? 1 : 0;
-        next[at] = readAt[variable] < registersLostAt ? readAt[variable] : NEVER;
-        if (isStored || next[at] !== NEVER) isNeeded = true;
+        const isRead = readAt[variable] < registersLostAt;
+        variables[index] = variable;
+        mustStore[op + index] = isStored ? 1 : 0;
+        next[op + index] = isRead ? readAt[variable] : NEVER;
+        if (isStored || isRead) isNeeded = true;
       }
       if (!isNeeded || opOf(header) === Op.discard) order[position] = NOP;
       if (!isNeeded) continue;
 
-      for (let at = op + 1; at < firstInput; at++) {
-        readAt[words[at]] = NEVER;
-        writtenAt[words[at]] = position;
+      for (let index = 0; index < firstInput; index++) {
+        readAt[variables[index]] = NEVER;
+        writtenAt[variables[index]] = position;
       }
       if (effects & (Effect.joins | Effect.ends)) registersLostAt = position + 1;
-      for (let at = firstInput; at < end; at++) {
-        next[at] = readAt[words[at]] < registersLostAt ? readAt[words[at]] : NEVER;
+      for (let index = firstInput; index < end; index++) {
+        const variable = fn.operand(op, index);
+        variables[index] = variable;
+        next[op + index] = readAt[variable] < registersLostAt ? readAt[variable] : NEVER;
       }
-      for (let at = firstInput; at < end; at++) readAt[words[at]] = position;
+      for (let index = firstInput; index < end; index++) readAt[variables[index]] = position;
 
       if (effects & Effect.readsGlobals) globalsNeededAt = position;
       else if (effects & (Effect.branches | Effect.joins)) {
@@ -79,17 +87,24 @@ export class Uses {
 
   /** The position of the next op to read an operand's value, or `NEVER`. They count as for `IrFunction.operand`. */
   nextRead(op: number, operand: number): number {
-    return this.next[op + 1 + operand];
+    return this.next[op + operand];
   }
 
   isStored(op: number, output: number): boolean {
-    return this.mustStore[op + 1 + output] !== 0;
+    return this.mustStore[op + output] !== 0;
+  }
+
+  /** Follows an exchange of two inputs. */
+  exchange(op: number, a: number, b: number): void {
+    const next = this.next[op + a];
+    this.next[op + a] = this.next[op + b];
+    this.next[op + b] = next;
   }
 
   private prepare(fn: IrFunction): void {
-    if (this.next.length < fn.words.length) {
-      this.next = new Int32Array(fn.words.length);
-      this.mustStore = new Uint8Array(fn.words.length);
+    if (this.next.length < fn.operandTableLength) {
+      this.next = new Int32Array(fn.operandTableLength);
+      this.mustStore = new Uint8Array(fn.operandTableLength);
     }
     if (this.readAt.length < fn.types.length) {
       this.readAt = new Int32Array(fn.types.length);

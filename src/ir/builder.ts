@@ -4,7 +4,7 @@ import { FloatBuilder } from "./float-builder.ts";
 import { makeHeader } from "./function.ts";
 import { type Helper, type HelperType, wrongArgumentCount } from "./helper.ts";
 import { IntegerBuilder } from "./integer-builder.ts";
-import { Op } from "./ops.ts";
+import { AccessConstant, Op } from "./ops.ts";
 import { Header } from "./state.ts";
 import {
   Barrier,
@@ -234,6 +234,6 @@ export class Builder extends IntegerBuilder {
     const wraps = offset !== 0 && this.typeOf(address) === Type.i32;
     const base = this.widen(wraps ? this.addi(address, offset) : address);
     const op = this.fn.emit(header, 5, data, base, memop, memidx);
-    this.fn.words[op + 5] = wraps ? 0 : checked(offset);
+    this.fn.setConstant(op, AccessConstant.offset, wraps ? 0 : checked(offset));
   }
 }

@@ -10,18 +10,21 @@ import { type Effect, Op, opEffects } from "./ops.ts";
 import type { StateLayout } from "./state.ts";
 import { type Element, Kind, type Label, Type, type Variable } from "./types.ts";
 
+// A header's fields, from bit 0: the opcode (10 bits), the type (4), the element size (3), the number of outputs (3)
+// and the number of inputs. The accessors below repeat the shifts, since cold code pays for every call.
 export const makeHeader = (op: Op, type: Type, outputs: number, inputs: number, element: Element = 0): number =>
-  op | (type << 8) | (element << 11) | (outputs << 13) | (inputs << 16);
+  op | (type << 10) | (element << 14) | (outputs << 17) | (inputs << 20);
 
-export const opOf = (header: number): Op => header & 0xff;
+export const opOf = (header: number): Op => header & 0x3ff;
 /** An op with no type of its own has that of its first operand, or i32 if it has none. */
-export const typeOf = (header: number): Type => (header >> 8) & 7;
-export const elementOf = (header: number): Element => (header >> 11) & 3;
-export const outputCountOf = (header: number): number => (header >> 13) & 7;
-export const inputCountOf = (header: number): number => header >> 16;
+export const typeOf = (header: number): Type => (header >> 10) & 15;
+export const elementOf = (header: number): Element => (header >> 14) & 7;
+export const outputCountOf = (header: number): number => (header >> 17) & 7;
+export const inputCountOf = (header: number): number => header >> 20;
 
-/** No record is longer: a header, a pair of results, 16 pairs of arguments and a helper. */
-const LONGEST_RECORD = 36;
+/** No op has more: a pair of results, 16 pairs of arguments and a helper. */
+export const MAX_OPERANDS = 35;
+const LONGEST_RECORD = 1 + MAX_OPERANDS;
 
 /** Word 0 is a `nop` that all functions share. */
 export const NOP = 0;
@@ -33,8 +36,8 @@ export function grown<Array extends Int32Array | Uint8Array>(array: Array, lengt
 }
 
 export class IrFunction {
-  words = new Int32Array(1024);
-  wordCount = 1;
+  private words = new Int32Array(1024);
+  private wordCount = 1;
   order = new Int32Array(256);
   opCount = 0;
 
@@ -120,6 +123,21 @@ export class IrFunction {
     return op;
   }
 
+  /** Appends the record that was made last, for a pass that learns its header and length only as it fills it in. */
+  finishRecord(op: number, header: number, operandCount: number): void {
+    this.words[op] = header;
+    this.wordCount = op + 1 + operandCount;
+    this.append(op);
+  }
+
+  /**
+   * The length of a table that holds a fact about each operand. Its key is `op + index`, with the index as for
+   * `operand`: no two operands of a function share that sum.
+   */
+  get operandTableLength(): number {
+    return this.words.length;
+  }
+
   append(op: number): void {
     if (this.opCount === this.order.length) this.order = grown(this.order);
     this.order[this.opCount++] = op;
@@ -178,26 +196,32 @@ export class IrFunction {
   }
 
   opcode(op: number): Op {
-    return this.words[op] & 0xff;
+    return this.words[op] & 0x3ff;
   }
 
   type(op: number): Type {
-    return (this.words[op] >> 8) & 7;
+    return (this.words[op] >> 10) & 15;
   }
 
   element(op: number): Element {
-    return (this.words[op] >> 11) & 3;
+    return (this.words[op] >> 14) & 7;
   }
 
   outputCount(op: number): number {
-    return (this.words[op] >> 13) & 7;
+    return (this.words[op] >> 17) & 7;
   }
 
   inputCount(op: number): number {
-    return this.words[op] >> 16;
+    return this.words[op] >> 20;
   }
 
-  /** Counts through the outputs and then the inputs, for a pass that has both counts at hand. */
+  /** The outputs and the inputs together. */
+  variableOperandCount(op: number): number {
+    const header = this.words[op];
+    return ((header >> 17) & 7) + (header >> 20);
+  }
+
+  /** Counts through the outputs, the inputs and then the constants, for a pass that has the counts at hand. */
   operand(op: number, index: number): Variable {
     return this.words[op + 1 + index] as Variable;
   }
@@ -211,12 +235,12 @@ export class IrFunction {
   }
 
   setInput(op: number, index: number, variable: number): void {
-    this.words[op + 1 + outputCountOf(this.words[op]) + index] = variable;
+    this.words[op + 1 + ((this.words[op] >> 17) & 7) + index] = variable;
   }
 
   setConstant(op: number, index: number, value: number): void {
     const header = this.words[op];
-    this.words[op + 1 + outputCountOf(header) + inputCountOf(header) + index] = value;
+    this.words[op + 1 + ((header >> 17) & 7) + (header >> 20) + index] = value;
   }
 
   output(op: number, index: number): Variable {
@@ -224,12 +248,17 @@ export class IrFunction {
   }
 
   input(op: number, index: number): Variable {
-    return this.words[op + 1 + outputCountOf(this.words[op]) + index] as Variable;
+    return this.words[op + 1 + ((this.words[op] >> 17) & 7) + index] as Variable;
   }
 
   constant(op: number, index: number): number {
     const header = this.words[op];
-    return this.words[op + 1 + outputCountOf(header) + inputCountOf(header) + index];
+    return this.words[op + 1 + ((header >> 17) & 7) + (header >> 20) + index];
+  }
+
+  /** The address of a `qemu_ld`, `qemu_st` or `qemu_st8`, which follows the value whether that is read or written. */
+  addressOf(access: number): Variable {
+    return this.words[access + 2] as Variable;
   }
 
   helperOf(call: number): Helper {
@@ -237,7 +266,7 @@ export class IrFunction {
   }
 
   effectsOf(op: number): Effect {
-    const opcode = opOf(this.words[op]);
+    const opcode = this.words[op] & 0x3ff;
     return opcode === Op.call ? helperEffects(this.helperOf(op)) : opEffects[opcode];
   }
 

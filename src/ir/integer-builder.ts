@@ -1,7 +1,7 @@
 /** The builder's integer ops. Each returns its result in a new temporary; a name ending in `i` takes an immediate. */
 import { makeHeader } from "./function.ts";
 import { Op } from "./ops.ts";
-import { type Cond, type I32, type I64, type Immediate, type Int, SwapFlags, Type } from "./types.ts";
+import { type Cond, type I32, type I64, type Immediate, type Int, SwapFlags, Type, typeBytes } from "./types.ts";
 import { VariableBuilder } from "./variable-builder.ts";
 
 export class IntegerBuilder extends VariableBuilder {
@@ -230,7 +230,7 @@ export class IntegerBuilder extends VariableBuilder {
   extract2<T extends Int>(low: T, high: NoInfer<T>, position: number): T {
     const type = this.typeOf(low);
     if (position === 0) return this.copy(low);
-    if (position === 32 << type) return this.copy(high);
+    if (position === 8 * typeBytes[type]) return this.copy(high);
     const result = this.tempLike(low);
     this.fn.emit(makeHeader(Op.extract2, type, 1, 2), 4, result, low, high, position);
     return result;

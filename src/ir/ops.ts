@@ -331,7 +331,7 @@ export enum AccessConstant {
 export const ENTRY_WEIGHT = 256;
 
 /** An op's header has this many opcodes. Those past `OP_COUNT` are for private ops. */
-const MAX_OPCODES = 256;
+const MAX_OPCODES = 1024;
 
 const rows: OpRow[] = Array.from({ length: OP_COUNT }, (_, op) => opTable[op as Op]);
 

@@ -12,8 +12,9 @@ export enum Type {
 
 export const typeBytes: readonly number[] = [4, 8, 4, 8, 8, 16, 32];
 
-export const isInteger = (type: Type): boolean => type <= Type.i64;
-export const isVector = (type: Type): boolean => type >= Type.v64;
+export const isInteger = (type: Type): boolean => type === Type.i32 || type === Type.i64;
+export const isFloat = (type: Type): boolean => type === Type.f32 || type === Type.f64;
+export const isVector = (type: Type): boolean => type === Type.v64 || type === Type.v128 || type === Type.v256;
 
 /** The size of a vector's elements, as log2 of their bytes. */
 export enum Element {
@@ -80,6 +81,9 @@ export enum Cond {
 
 /** Whether a condition compares `a & b` with zero. */
 export const isTest = (cond: Cond): boolean => cond >= Cond.tsteq;
+
+/** Whether a condition is the opposite of `eq`, `lt`, `le`, `ltu`, `leu` or `tsteq`. */
+export const isInverted = (cond: Cond): boolean => (cond & 1) !== 0;
 
 export const invertCond = (cond: Cond): Cond => cond ^ 1;
 

@@ -1,6 +1,6 @@
 /** The part of the builder that makes variables and moves values between them. */
 import { UsageError } from "../common/errors.ts";
-import { type IrFunction, makeHeader, outputCountOf } from "./function.ts";
+import { type IrFunction, makeHeader } from "./function.ts";
 import { Op } from "./ops.ts";
 import { ENV } from "./state.ts";
 import {
@@ -11,6 +11,7 @@ import {
   Kind,
   type Pointer,
   Type,
+  typeBytes,
   type Variable,
   type VariableOf,
 } from "./types.ts";
@@ -64,7 +65,7 @@ export class VariableBuilder {
   free(variable: Variable): void {
     const kind = this.fn.kinds[variable];
     if (kind !== Kind.temporary && kind !== Kind.local) return;
-    const key = 8 * kind + this.fn.types[variable];
+    const key = typeBytes.length * kind + this.fn.types[variable];
     if (this.isFreed.has(variable)) throw new Error("the variable has been freed already");
     this.isFreed.add(variable);
     this.freed[key] ??= [];
@@ -104,11 +105,11 @@ export class VariableBuilder {
 
   /** `mov` of a value that is not used again. If the latest op made it, that op writes the destination itself. */
   assign<T extends Variable>(destination: T, value: NoInfer<T>): void {
-    const { words, order, opCount, kinds, types } = this.fn;
+    const { fn } = this;
+    const { order, opCount, kinds, types } = fn;
     const latest = opCount > 0 ? order[opCount - 1] : 0;
-    const isFresh =
-      kinds[value] === Kind.temporary && outputCountOf(words[latest]) === 1 && words[latest + 1] === value;
-    if (isFresh && types[destination] === types[value]) words[latest + 1] = destination;
+    const isFresh = kinds[value] === Kind.temporary && fn.outputCount(latest) === 1 && fn.output(latest, 0) === value;
+    if (isFresh && types[destination] === types[value]) fn.setOutput(latest, 0, destination);
     else this.mov(destination, value);
   }
 
@@ -157,7 +158,7 @@ export class VariableBuilder {
   }
 
   private newVariable(type: Type, kind: Kind): Variable {
-    const reused = this.freed.length > 0 ? this.freed[8 * kind + type]?.pop() : undefined;
+    const reused = this.freed.length > 0 ? this.freed[typeBytes.length * kind + type]?.pop() : undefined;
     if (reused === undefined) return this.fn.newVariable(type, kind);
     this.isFreed.delete(reused);
     return reused;

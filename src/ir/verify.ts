@@ -143,7 +143,7 @@ class Verifier {
   }
 
   private checkType(op: number, position: number, expected: Type | undefined): void {
-    const variable = this.fn.words[op + 1 + position];
+    const variable = this.fn.operand(op, position);
     if (variable < 0 || variable >= this.fn.variableCount) {
       this.fail("the variable belongs to another function", position);
     }
@@ -154,7 +154,7 @@ class Verifier {
   }
 
   private checkRead(op: number, position: number): void {
-    const variable = this.fn.words[op + 1 + position];
+    const variable = this.fn.operand(op, position);
     const written = this.writtenIn[variable];
     if (this.fn.kinds[variable] !== Kind.temporary || written === this.block) return;
     const when =
@@ -167,12 +167,14 @@ class Verifier {
   }
 
   private checkWrite(op: number, position: number): void {
-    const { words, kinds } = this.fn;
-    const variable = words[op + 1 + position];
+    const { fn } = this;
+    const { kinds } = fn;
+    const variable = fn.operand(op, position);
     if (kinds[variable] === Kind.constant) this.fail(`the constant ${this.nameOf(variable)} is written`, position);
     if (kinds[variable] === Kind.fixed) this.fail(`${this.nameOf(variable)} is fixed, and can only be read`, position);
-    if (position === 1 && variable === words[op + 1]) this.fail(`both outputs are ${this.nameOf(variable)}`, position);
-    this.writtenIn[variable] = opOf(words[op]) === Op.discard ? DISCARDED : this.block;
+    if (position === 1 && variable === fn.output(op, 0))
+      this.fail(`both outputs are ${this.nameOf(variable)}`, position);
+    this.writtenIn[variable] = fn.opcode(op) === Op.discard ? DISCARDED : this.block;
   }
 
   private checkConstants(op: number, firstPosition: number): void {
@@ -212,7 +214,7 @@ class Verifier {
   }
 
   private fail(reason: string, position = -1): never {
-    const header = this.fn.words[this.fn.order[this.index]];
+    const header = this.fn.header(this.fn.order[this.index]);
     throw new VerifyError(reason, this.index, position, mnemonicOf(opOf(header), typeOf(header)));
   }
 }

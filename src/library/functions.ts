@@ -162,7 +162,7 @@ function checkBody(fn: IrFunction, { name, flags }: Helper): void {
       throw new Error(`${name} is a function, and only a block can use ${Op[opOf(header)]}`);
     }
     for (let index = 0; index < outputCountOf(header) + inputCountOf(header); index++) {
-      const variable = fn.words[op + 1 + index];
+      const variable = fn.operand(op, index);
       const isWrite = index < outputCountOf(header);
       if (fn.kinds[variable] !== Kind.global || (isWrite ? mayWrite : mayRead)) continue;
       const global = fn.layout.globals[variable].name;

@@ -162,7 +162,7 @@ class Binder {
 
   private copyOp(op: number): void {
     const { source, variables } = this;
-    const header = source.words[op];
+    const header = source.header(op);
     const [opcode, type, element] = [opOf(header), typeOf(header), elementOf(header)];
     const outputs = Array.from({ length: outputCountOf(header) }, (_, index) => variables[source.output(op, index)]);
     const inputs = Array.from({ length: inputCountOf(header) }, (_, index) => variables[source.input(op, index)]);

@@ -51,7 +51,7 @@ class Binder {
 
   private copy(op: number): void {
     const { source, variables, ir } = this;
-    const header = source.words[op];
+    const header = source.header(op);
     const [opcode, type, element] = [opOf(header), typeOf(header), elementOf(header)];
     const helper = opcode === Op.call ? this.helper(source.helperOf(op).name) : undefined;
     const count = inputCountOf(header);

@@ -2,6 +2,7 @@
  * Builds a valid function from a list of numbers. Each number makes one step, and any list will do, so fast-check
  * shrinks a failing function by dropping steps.
  */
+
 import type { Builder } from "../../src/ir/builder.ts";
 import type { Helper } from "../../src/ir/helper.ts";
 import { Op, signatureOf } from "../../src/ir/ops.ts";
@@ -9,7 +10,7 @@ import { Cond, type I32, type I64, Kind, type Label, Type, type Variable } from 
 import type { MemoryKind } from "./guest-memory.ts";
 import { Operands } from "./operands.ts";
 import { emitOp, opFamilies } from "./ops.ts";
-import { Random } from "./random.ts";
+import { membersOf, Random } from "./random.ts";
 import { interruptHelper } from "./state.ts";
 
 /** The guest address under which the second function of a case is registered. */
@@ -132,7 +133,7 @@ class Generator {
     const type = op === Op.brcond2 ? Type.i32 : random.pick([Type.i32, Type.i64]);
     const inputs = signatureOf(op).inputs.map(() => operands.input(type));
     if (!this.temporariesSurviveBranches) operands.endBlock();
-    ir.fn.emitAny(op, type, [], inputs, [random.below(Cond.tstne + 1), label]);
+    ir.fn.emitAny(op, type, [], inputs, [random.pick(membersOf(Cond)), label]);
   }
 
   /** A loop's counter is set at the function's entry and only falls, so even a jump into the loop ends. */

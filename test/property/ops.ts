@@ -1,4 +1,5 @@
 /** Emits any op of the op table with random operands that are valid for it. */
+
 import type { Builder } from "../../src/ir/builder.ts";
 import { OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
 import {
@@ -20,6 +21,7 @@ import { operandTypeOf } from "../../src/ir/verify.ts";
 import { type MemoryKind, PAGE, Page, RAM_BYTES, ramStart } from "./guest-memory.ts";
 import type { Operands } from "./operands.ts";
 import type { Random } from "./random.ts";
+import { membersOf } from "./random.ts";
 
 const range = (first: number, last: number): number[] => Array.from({ length: last - first + 1 }, (_, n) => first + n);
 
@@ -51,7 +53,7 @@ export function constantsFor(op: Op, type: Type, element: Element, random: Rando
     random.percent(50) ? random.below(limit + 1) : Math.min(limit, random.pick([0, 1, 7, 8, 15, 16, 31, 32, 33, 64]));
   const position = op === Op.extract2 ? 1 + upTo(bits - 2) : upTo(bits - 1);
   const makers: Record<string, () => number> = {
-    cond: () => random.below(Cond.tstne + 1),
+    cond: () => random.pick(membersOf(Cond)),
     scale: () => 1 + random.below(3),
     swap: () => (op === Op.bswap64 ? 0 : random.below(SwapFlags.outputSigned + 2)),
     position: () => position,

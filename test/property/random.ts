@@ -1,5 +1,5 @@
 /** A small seeded generator, and the values at which arithmetic tends to go wrong. */
-import { Type, typeBytes } from "../../src/ir/types.ts";
+import { isFloat, isInteger, Type, typeBytes } from "../../src/ir/types.ts";
 
 export class Random {
   constructor(private state: number) {}
@@ -42,8 +42,8 @@ export class Random {
   /** The bits of a value of any type. */
   value(type: Type): bigint {
     const bits = 8 * typeBytes[type];
-    if (type <= Type.i64) return this.integer(bits);
-    if (type <= Type.f64) {
+    if (isInteger(type)) return this.integer(bits);
+    if (isFloat(type)) {
       if (this.percent(30)) return this.pick(floatEdges(type));
       if (this.percent(15)) return this.integer(bits);
       if (type === Type.f64 && this.percent(15)) return 0xffff_ffff_0000_0000n | this.value(Type.f32);
@@ -87,4 +87,7 @@ const floatEdgesByType = [Type.f32, Type.f64].map((type) => {
   return [...numbers, 1n, leastNormal, infinity - 1n, infinity, infinity | of(-0), infinity + 1n, quietNaN | of(-0)];
 });
 
-export const floatEdges = (type: Type): bigint[] => floatEdgesByType[type - Type.f32];
+export const floatEdges = (type: Type): bigint[] => floatEdgesByType[type === Type.f32 ? 0 : 1];
+
+export const membersOf = (enumeration: object): number[] =>
+  Object.values(enumeration).filter((value) => typeof value === "number");

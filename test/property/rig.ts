@@ -158,7 +158,7 @@ export class Rig {
   }
 
   private constantsOf(fn: IrFunction, ops: Op[]): number[] {
-    const records = [...fn.order.subarray(0, fn.opCount)].filter((op) => ops.includes(fn.header(op) & 0xff));
+    const records = [...fn.order.subarray(0, fn.opCount)].filter((op) => ops.includes(fn.opcode(op)));
     return records.map((op) => fn.constant(op, 0));
   }
 

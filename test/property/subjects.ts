@@ -5,7 +5,7 @@ import { splitVectors } from "../../src/codegen/split-vectors.ts";
 import type { Builder } from "../../src/ir/builder.ts";
 import { expandUnsupported } from "../../src/ir/expand/index.ts";
 import type { IrFunction } from "../../src/ir/function.ts";
-import { Op } from "../../src/ir/ops.ts";
+import { Family, familyOf, Op } from "../../src/ir/ops.ts";
 import { Cond, Element, Type } from "../../src/ir/types.ts";
 import { needs } from "../support/index.ts";
 import { EvaluatorBackend, type TestedBackend } from "./evaluator-backend.ts";
@@ -21,7 +21,10 @@ function hasFewestVectorOps(fn: IrFunction, op: number): boolean {
   const isWidest = fn.element(op) === Element.e64;
   if (opcode === Op.cmp_vec) return [Cond.eq, Cond.gt].includes(fn.constant(op, 0)) && !isWidest;
   if ([Op.mul_vec, Op.shli_vec, Op.shri_vec].includes(opcode)) return isWidest;
-  return opcode <= Op.dup_vec || [Op.add_vec, Op.sub_vec, Op.and_vec, Op.or_vec, Op.xor_vec].includes(opcode);
+  return (
+    familyOf(opcode) !== Family.vector ||
+    [Op.dup_vec, Op.add_vec, Op.sub_vec, Op.and_vec, Op.or_vec, Op.xor_vec].includes(opcode)
+  );
 }
 
 function lowerVectors(ir: Builder): void {

@@ -85,11 +85,11 @@ function nearTie(random: Random, [type]: Type[]): bigint[] {
 
 for (const type of [Type.f32, Type.f64]) {
   test(`arithmetic on ${Type[type]} agrees with software`, () => {
-    for (let op = Op.fadd; op <= Op.utof; op++) if (softFloat[op]) check(op, type, Rounding.dynamic, anyValues);
+    for (const op of Object.keys(softFloat).map(Number)) check(op, type, Rounding.dynamic, anyValues);
   });
 
   test(`fused ops on ${Type[type]} round once`, () => {
-    for (let op = Op.fmadd; op <= Op.fnmadd; op++) check(op, type, Rounding.dynamic, nearTie);
+    for (const op of [Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd]) check(op, type, Rounding.dynamic, nearTie);
   });
 
   test(`conversions from ${Type[type]} take a fixed rounding mode`, () => {

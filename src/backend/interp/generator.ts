@@ -1,10 +1,12 @@
 /** Turns one lowered function into the interpreter's instructions. The allocator drives it, and the rules use it. */
+
 import { Allocator } from "../../codegen/allocator.ts";
 import type { Constraint } from "../../codegen/constraint.ts";
 import { NONE, REGISTER_COUNT } from "../../codegen/residents.ts";
 import { type CallingConvention, isRegister, type Target, variableOf } from "../../codegen/target.ts";
 import type { IrFunction } from "../../ir/function.ts";
 import type { Helper } from "../../ir/helper.ts";
+import type { InsnStart } from "../../ir/ops.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { type Element, Type, typeBytes } from "../../ir/types.ts";
 import type { Code } from "../backend.ts";
@@ -120,8 +122,8 @@ export class Generator implements Target {
   }
 
   /** An operand of the latest `insn_start`. */
-  place(index: number): number {
-    return this.instruction && this.fn.words[this.instruction + 1 + index];
+  instructionConstant(index: InsnStart): number {
+    return this.instruction && this.fn.constant(this.instruction, index);
   }
 
   bind(label: number): void {

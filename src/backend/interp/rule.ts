@@ -10,7 +10,7 @@ export const FIRST_WIDE = 24;
 const WORD = (1 << FIRST_WIDE) - 1;
 const WIDE = 0x7f << FIRST_WIDE;
 
-/** No variable has a home, since an instruction reaches a global or a local as quickly as a register. */
+/** No variable is a resident, since an instruction reaches a global or a local as quickly as a register. */
 export const registers: RegisterFile = {
   classes: [WORD, WORD, WIDE, WIDE, WIDE, WIDE, WIDE],
   forResidents: [],

@@ -2,8 +2,8 @@
  * Plans the checks of accesses to the direct window. The first access off a base checks the whole range that later
  * ones off the same value may touch, and those then need no check of their own.
  */
-import { type IrFunction, NOP, opOf, outputCountOf } from "../../ir/function.ts";
-import { Effect, Op } from "../../ir/ops.ts";
+import { type IrFunction, NOP } from "../../ir/function.ts";
+import { AccessConstant, Effect, InsnStart, Op } from "../../ir/ops.ts";
 import { accessBytes, type MemOp } from "../../ir/types.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES } from "../memory-model.ts";
 import { type Block, type Loop, loopAt } from "./flow.ts";
@@ -64,31 +64,32 @@ export class CheckPlanner {
 
   private visit(block: Block): void {
     const { fn } = this;
-    const { words, order } = fn;
+    const { order } = fn;
     let { instruction } = block;
     for (let index = block.start; index < block.end; index++) {
       const op = order[index];
-      const opcode = opOf(words[op]);
+      const opcode = fn.opcode(op);
       if (opcode === Op.insn_start) {
         instruction = op;
         continue;
       }
       // A check that fails has the instruction run again, so there must be one.
       const isAccess = opcode === Op.qemu_ld || opcode === Op.qemu_st;
-      if (isAccess && instruction !== NOP && !this.isWary(words[instruction + 1])) this.access(op, block);
+      if (isAccess && instruction !== NOP && !this.isWary(fn.constant(instruction, InsnStart.pcLow)))
+        this.access(op, block);
       // A helper may change what is mapped.
       if (opcode === Op.call || fn.effectsOf(op) & Effect.writesGlobals) this.facts = NO_FACTS;
-      if (outputCountOf(words[op]) > 0) this.assign(op);
+      if (fn.outputCount(op) > 0) this.assign(op);
     }
   }
 
   private access(op: number, block: Block): void {
     const { fn } = this;
-    const base = fn.words[op + 2];
-    const memop: MemOp = fn.words[op + 3];
-    const first = fn.words[op + 5];
+    const base = fn.addressOf(op);
+    const memop: MemOp = fn.constant(op, AccessConstant.memop);
+    const first = fn.constant(op, AccessConstant.offset);
     const last = first + accessBytes(memop) - 1;
-    if (fn.words[op + 4] !== 0 || Math.abs(first) > MAX_OFFSET) return;
+    if (fn.constant(op, AccessConstant.memidx) !== 0 || Math.abs(first) > MAX_OFFSET) return;
     const isWrite = fn.opcode(op) === Op.qemu_st;
 
     // Constants on one page count as one variable, with a negative number, that holds the page's address.
@@ -116,11 +117,10 @@ export class CheckPlanner {
   /** A copy of a base, or a base plus a constant, keeps its facts. */
   private assign(op: number): void {
     const { fn, facts } = this;
-    const { words } = fn;
-    const opcode = opOf(words[op]);
-    const output = words[op + 1];
-    const adds = opcode === Op.add && fn.isSmallConstant(words[op + 3]);
-    const source = adds || opcode === Op.mov ? words[op + 2] : output;
+    const opcode = fn.opcode(op);
+    const output = fn.output(op, 0);
+    const adds = opcode === Op.add && fn.isSmallConstant(fn.input(op, 1));
+    const source = adds || opcode === Op.mov ? fn.input(op, 0) : output;
     let index = 0;
     while (index < facts.length && facts[index].variable !== output && facts[index].variable !== source) index++;
     if (index === facts.length) return;
@@ -129,7 +129,7 @@ export class CheckPlanner {
     if (adds || opcode === Op.mov) {
       for (const { variable, check, distance } of facts) {
         if (variable !== source || kept.length > MAX_FACTS) continue;
-        kept.push({ variable: output, check, distance: distance + (adds ? fn.lows[words[op + 3]] : 0) });
+        kept.push({ variable: output, check, distance: distance + (adds ? fn.lows[fn.input(op, 1)] : 0) });
       }
     }
     this.facts = kept;

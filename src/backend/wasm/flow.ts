@@ -2,7 +2,7 @@
  * Gives any control flow the shape that Wasm wants: a sequence of blocks in which loops nest, and every jump goes
  * forward or to the head of a loop that it is in.
  */
-import { type IrFunction, NOP, opOf } from "../../ir/function.ts";
+import { type IrFunction, NOP } from "../../ir/function.ts";
 import { Effect, ENTRY_WEIGHT, Op, opEffects } from "../../ir/ops.ts";
 
 export class Block {
@@ -67,16 +67,16 @@ export function orderBlocks(fn: IrFunction): Block[] {
 
 /** Gives the entry. */
 function splitBlocks(fn: IrFunction): Block {
-  const { words, order, opCount } = fn;
+  const { order, opCount } = fn;
   const blocks = [new Block(0, NOP, ENTRY_WEIGHT)];
   const labelled: Block[] = new Array(fn.labelCount);
   let block = blocks[0];
   let instruction = NOP;
   for (let index = 0; index < opCount; index++) {
     const op = order[index];
-    const opcode = opOf(words[op]);
+    const opcode = fn.opcode(op);
     if (opcode === Op.insn_start) instruction = op;
-    else if (opcode === Op.frequency) block.weight = words[op + 1];
+    else if (opcode === Op.frequency) block.weight = fn.constant(op, 0);
     const splits =
       opcode === Op.set_label ? block.start < index : opcode === Op.brcond || opEffects[opcode] & Effect.ends;
     if (splits) {
@@ -86,15 +86,15 @@ function splitBlocks(fn: IrFunction): Block {
       blocks.push(following);
       block = following;
     }
-    if (opcode === Op.set_label) labelled[words[op + 1]] = block;
+    if (opcode === Op.set_label) labelled[fn.constant(op, 0)] = block;
   }
   block.end = opCount;
 
   for (const block of blocks) {
     const last = order[block.end - 1];
     if (block.start === block.end) continue;
-    if (opOf(words[last]) === Op.br) block.next = labelled[fn.constant(last, 0)];
-    else if (opOf(words[last]) === Op.brcond) block.taken = labelled[fn.constant(last, 1)];
+    if (fn.opcode(last) === Op.br) block.next = labelled[fn.constant(last, 0)];
+    else if (fn.opcode(last) === Op.brcond) block.taken = labelled[fn.constant(last, 1)];
   }
   return blocks[0];
 }

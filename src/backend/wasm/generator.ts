@@ -1,6 +1,6 @@
 /** Turns one IR function into the body of one Wasm function. */
 import { type IrFunction, inputCountOf, NOP, opOf, outputCountOf, typeOf } from "../../ir/function.ts";
-import { Effect, Op } from "../../ir/ops.ts";
+import { Effect, InsnStart, Op } from "../../ir/ops.ts";
 import { type Cond, invertCond, Type } from "../../ir/types.ts";
 import type { Exit } from "../backend.ts";
 import type { MemoryModel } from "../memory-model.ts";
@@ -13,7 +13,7 @@ import { W } from "./opcodes.ts";
 import { rules } from "./rules/index.ts";
 import { compare } from "./rules/integer.ts";
 import type { Site, Tables } from "./tables.ts";
-import { Variables } from "./variables.ts";
+import { loads, stores, Variables } from "./variables.ts";
 import type { Writer } from "./writer.ts";
 
 /** What is the same for all the functions of a back end. */
@@ -106,7 +106,7 @@ export class Generator {
   /** A function is named for the low half of its first guest address. */
   private name(): string {
     const first = this.marks.find((mark, index) => index % 2 === 1 && mark !== NOP);
-    return first === undefined ? "ir" : `guest_${(this.fn.words[first + 1] >>> 0).toString(16)}`;
+    return first === undefined ? "ir" : `guest_${(this.fn.constant(first, InsnStart.pcLow) >>> 0).toString(16)}`;
   }
 
   /** Pushes an input of an op. */
@@ -117,22 +117,21 @@ export class Generator {
 
   /** Pushes all the inputs of an op. */
   inputs(op: number): Writer {
-    const { words } = this.fn;
-    const first = op + 1 + outputCountOf(words[op]);
-    for (let at = first; at < first + inputCountOf(words[op]); at++) this.variables.get(words[at]);
+    const { fn } = this;
+    for (let index = 0, count = fn.inputCount(op); index < count; index++) this.variables.get(fn.input(op, index));
     return this.out;
   }
 
   /** Pushes a field of the header. */
   field(type: Type, offset: number): Writer {
-    return this.out.get(Local.state).memory(W.i32_load + type, inState(offset));
+    return this.out.get(Local.state).memory(loads[type], inState(offset));
   }
 
   /** Stores in the header what `push` pushes. */
   setField(type: Type, offset: number, push: () => void): void {
     this.out.get(Local.state);
     push();
-    this.out.memory(W.i32_store + type, inState(offset));
+    this.out.memory(stores[type], inState(offset));
   }
 
   /** Says whether the branch that comes next will be taken. */
@@ -157,10 +156,12 @@ export class Generator {
   }
 
   newSite(access: Site["access"], range?: Site["range"]): number {
-    const { words } = this.fn;
+    const { fn } = this;
     const at = this.instruction;
-    const remaining = at === NOP ? -1 : words[at + 4];
-    return this.tables.sites.push({ pcLow: words[at + 1], pcHigh: words[at + 2], remaining, access, range }) - 1;
+    const remaining = at === NOP ? -1 : fn.constant(at, InsnStart.remaining);
+    const pcLow = fn.constant(at, InsnStart.pcLow);
+    const pcHigh = fn.constant(at, InsnStart.pcHigh);
+    return this.tables.sites.push({ pcLow, pcHigh, remaining, access, range }) - 1;
   }
 
   /** The blocks that forward jumps go to, by the loop in which their labels open. */
@@ -232,20 +233,21 @@ export class Generator {
 
   private emitOps(block: Block): void {
     const { fn, variables } = this;
-    const { words, order } = fn;
+    const { order } = fn;
     variables.beginBlock(block);
     for (this.index = block.start; this.index < block.end; this.index++) {
       const op = order[this.index];
-      const header = words[op];
+      const header = fn.header(op);
       const opcode = opOf(header);
       if (opcode === Op.insn_start) {
         this.instruction = op;
         this.marks.push(this.out.length, op);
       } else if (opcode === Op.discard) {
-        variables.discard(words[op + 1]);
+        variables.discard(fn.output(op, 0));
       } else {
         const outputs = outputCountOf(header);
-        for (let index = 0; index < inputCountOf(header); index++) variables.load(words[op + 1 + outputs + index]);
+        const inputs = inputCountOf(header);
+        for (let index = 0; index < inputs; index++) variables.load(fn.operand(op, outputs + index));
         rules[opcode]?.(this, op, typeOf(header));
         if (fn.effectsOf(op) & Effect.writesGlobals) variables.assume([]);
         if (outputs > 0) variables.set(op);

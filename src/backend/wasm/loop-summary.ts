@@ -1,5 +1,5 @@
 /** What a loop does to variables, which decides what may be assumed of them at its head. */
-import { type IrFunction, inputCountOf, outputCountOf } from "../../ir/function.ts";
+import type { IrFunction } from "../../ir/function.ts";
 import { Effect } from "../../ir/ops.ts";
 import type { Block, Loop } from "./flow.ts";
 
@@ -15,7 +15,7 @@ const MAX_HEIGHT = 4;
 /** Gives undefined if nothing can be assumed. */
 export function summarise(fn: IrFunction, blocks: readonly Block[], loop: Loop): LoopSummary | undefined {
   if (loop.height > MAX_HEIGHT || loop.head.isTangled) return undefined;
-  const { words, order, globalCount } = fn;
+  const { order, globalCount } = fn;
   const written = new Set<number>();
   const carried = new Map<number, number>();
   for (let place = loop.head.index; place < loop.end; place++) {
@@ -23,14 +23,13 @@ export function summarise(fn: IrFunction, blocks: readonly Block[], loop: Loop):
     for (let index = start; index < end; index++) {
       const op = order[index];
       if (fn.effectsOf(op) & Effect.writesGlobals) return undefined;
-      const firstInput = op + 1 + outputCountOf(words[op]);
-      for (let at = firstInput + inputCountOf(words[op]) - 1; at >= firstInput; at--) {
-        const input = words[at];
+      for (let at = fn.inputCount(op) - 1; at >= 0; at--) {
+        const input = fn.input(op, at);
         if (input > 0 && input < globalCount && (carried.has(input) || !written.has(input))) {
           carried.set(input, (carried.get(input) ?? 0) + weight);
         }
       }
-      for (let at = op + 1; at < firstInput; at++) written.add(words[at]);
+      for (let at = 0; at < fn.outputCount(op); at++) written.add(fn.output(op, at));
     }
   }
   return { written, carried };

@@ -88,11 +88,10 @@ const FUNCTION_TYPE = 0x60;
 const FUNCTION_REFERENCE = 0x70;
 const FUNCTION_NAMES = 1;
 
-const out = new Writer();
-const section = (id: Section, write: () => void): Writer => out.byte(id).measured(write);
-
 export function assembleModule(plan: ModulePlan): Assembled {
   const { bodies, firstSlot, state } = plan;
+  const out = new Writer();
+  const section = (id: Section, write: () => void): Writer => out.byte(id).measured(write);
   const isStubs = firstSlot === 0;
   const targets = bodies.flatMap(({ shortcuts }) => shortcuts.map(({ link }) => plan.slotOf(link)));
   const callees = [...new Set(targets)].filter((slot) => slot >= TableSlot.firstFunction && slot < firstSlot);
@@ -103,7 +102,9 @@ export function assembleModule(plan: ModulePlan): Assembled {
     ...callees.map((slot, index) => [slot, builtins.length + index] as const),
     ...indexes.map((own, index) => [firstSlot + index, own] as const),
   ]);
-  const headers = bodies.map((body, index) => headerOf(body, indexes[index] === Builtin.enter ? undefined : state));
+  const headers = bodies.map((body, index) =>
+    headerOf(out, body, indexes[index] === Builtin.enter ? undefined : state),
+  );
 
   out.raw(MAGIC_AND_VERSION);
   section(Section.type, () =>
@@ -155,7 +156,7 @@ export function assembleModule(plan: ModulePlan): Assembled {
 }
 
 /** The locals, and the prologue that sets `Local.state`. */
-function headerOf({ locals }: Body, state: StateAddress | undefined): Uint8Array {
+function headerOf(out: Writer, { locals }: Body, state: StateAddress | undefined): Uint8Array {
   out.list([valueTypes[i32], ...locals], (type) => out.byte(1).byte(type));
   if (state) {
     out.i32(state.address);

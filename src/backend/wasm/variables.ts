@@ -5,7 +5,7 @@
  * goes to the CPU state. So the state is exact between blocks, jumps and calls have nothing to save, and a way out in
  * mid-block stores only the few globals that are written again further on.
  */
-import { type IrFunction, inputCountOf, outputCountOf } from "../../ir/function.ts";
+import type { IrFunction } from "../../ir/function.ts";
 import { ENV, Header } from "../../ir/state.ts";
 import { Kind, Type } from "../../ir/types.ts";
 import { inState, Local } from "./convention.ts";
@@ -16,14 +16,25 @@ import type { Writer } from "./writer.ts";
 /** Knowing of more at the end of each block would take quadratic time. */
 const MAX_LOADED = 96;
 
+// biome-ignore format: scalars, then vectors
+export const loads: Readonly<Record<number, W>> = {
+  [Type.i32]: W.i32_load, [Type.i64]: W.i64_load, [Type.f32]: W.f32_load, [Type.f64]: W.f64_load,
+  [Type.v64]: W.v128_load64_zero, [Type.v128]: W.v128_load,
+};
+// biome-ignore format: scalars, then vectors
+export const stores: Readonly<Record<number, W>> = {
+  [Type.i32]: W.i32_store, [Type.i64]: W.i64_store, [Type.f32]: W.f32_store, [Type.f64]: W.f64_store,
+  [Type.v128]: W.v128_store,
+};
+
 /** Loads a whole value. The address is on the stack. */
 export function loadValue(out: Writer, type: Type, offset: number): void {
-  out.memory(type === Type.v128 ? W.v128_load : type === Type.v64 ? W.v128_load64_zero : W.i32_load + type, offset);
+  out.memory(loads[type], offset);
 }
 
 export function storeValue(out: Writer, type: Type, offset: number): void {
   if (type === Type.v64) out.op(W.i64x2_extract_lane).byte(0).memory(W.i64_store, offset);
-  else out.memory(type === Type.v128 ? W.v128_store : W.i32_store + type, offset);
+  else out.memory(stores[type], offset);
 }
 
 export class Variables {
@@ -72,7 +83,7 @@ export class Variables {
 
   /** Pops the output of an op. */
   set(op: number): void {
-    const variable = this.fn.words[op + 1];
+    const variable = this.fn.output(op, 0);
     this.out.set(this.local(variable));
     if (variable >= this.fn.globalCount) return;
     if (!this.isLoaded[variable]) this.noteLoaded(variable);
@@ -123,10 +134,11 @@ export class Variables {
   }
 
   beginBlock({ start, end }: Block): void {
-    const { words, order, globalCount } = this.fn;
+    const { fn } = this;
     for (let index = start; index < end; index++) {
-      const op = order[index];
-      if (outputCountOf(words[op]) > 0 && words[op + 1] < globalCount) this.lastWrite[words[op + 1]] = op;
+      const op = fn.order[index];
+      const output = fn.outputCount(op) > 0 ? fn.output(op, 0) : fn.globalCount;
+      if (output < fn.globalCount) this.lastWrite[output] = op;
     }
   }
 
@@ -156,22 +168,21 @@ export class Variables {
   /** Engines spend time on every local at every join, so temporaries that never live together share one. */
   private shareLocals(): void {
     const { fn, localOf } = this;
-    const { words, order, kinds, types } = fn;
+    const { order, kinds, types } = fn;
     const firstUse = new Int32Array(fn.variableCount).fill(-1);
-    const operandsEnd = (op: number): number => op + 1 + outputCountOf(words[op]) + inputCountOf(words[op]);
     for (let index = fn.opCount - 1; index >= 0; index--) {
       const op = order[index];
-      for (let at = operandsEnd(op) - 1; at > op; at--) firstUse[words[at]] = at;
+      for (let at = fn.variableOperandCount(op) - 1; at >= 0; at--) firstUse[fn.operand(op, at)] = op + at;
     }
     // Going backward, a temporary takes a local at its last use and frees it at its first.
     const free: number[][] = valueTypes.map(() => []);
     for (let index = fn.opCount - 1; index >= 0; index--) {
       const op = order[index];
-      for (let at = op + 1, end = operandsEnd(op); at < end; at++) {
-        const variable = words[at];
+      for (let at = 0, end = fn.variableOperandCount(op); at < end; at++) {
+        const variable = fn.operand(op, at);
         if (kinds[variable] !== Kind.temporary) continue;
         localOf[variable] ||= free[types[variable]].pop() ?? this.newLocal(types[variable]);
-        if (firstUse[variable] === at) free[types[variable]].push(localOf[variable]);
+        if (firstUse[variable] === op + at) free[types[variable]].push(localOf[variable]);
       }
     }
   }

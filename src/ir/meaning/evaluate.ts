@@ -42,12 +42,12 @@ export class MisalignedAccess extends Error {
 
 /** Runs a function and those that it jumps to. Gives the value of `exit_tb`, or undefined after a failed look-up. */
 export function evaluate(fn: IrFunction, world: Surroundings): bigint | undefined {
-  let next: Ending = fn;
+  let next: Successor = fn;
   while (typeof next === "object") next = new Evaluation(next, world).run();
   return next;
 }
 
-type Ending = IrFunction | bigint | undefined;
+type Successor = IrFunction | bigint | undefined;
 
 /** The bytes that each narrow host access moves, negative where a load extends the sign. */
 // biome-ignore format: loads, then stores
@@ -67,7 +67,7 @@ class Evaluation {
     private readonly world: Surroundings,
   ) {}
 
-  run(): Ending {
+  run(): Successor {
     const { fn, world } = this;
     const ops = [...fn.order.subarray(0, fn.opCount)];
     const indexOf = (label: number): number => {
@@ -151,7 +151,7 @@ class Evaluation {
     return BigInt(this.world.state.env + this.fn.lows[global]);
   }
 
-  private lookUp(target: bigint): Ending {
+  private lookUp(target: bigint): Successor {
     this.world.state.set64(Header.pc, target);
     return this.world.lookUp(target);
   }

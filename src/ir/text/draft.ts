@@ -40,7 +40,7 @@ export class Draft {
   private globalCount = 0;
 
   declare(token: Token, kind: Kind, type: Type): DraftVariable {
-    if (kind <= Kind.global && ++this.globalCount > MAX_GLOBALS) {
+    if ((kind === Kind.fixed || kind === Kind.global) && ++this.globalCount > MAX_GLOBALS) {
       throw new TextError(
         token,
         `a function has at most ${MAX_GLOBALS} globals; declare some as locals or temporaries`,

@@ -26,7 +26,7 @@ export function printOp(fn: IrFunction, op: number, names: Names = {}): string {
   const opcode = opOf(header);
   const type = typeOf(header);
   const variables = Array.from({ length: outputCountOf(header) + inputCountOf(header) }, (_, index) =>
-    variableName(fn, fn.words[op + 1 + index], names),
+    variableName(fn, fn.operand(op, index), names),
   );
   if (opcode === Op.call) {
     const { name, flags } = fn.helperOf(op);

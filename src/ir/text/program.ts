@@ -1,6 +1,6 @@
 /** A whole text: declarations and one function. */
 import type { IrFunction } from "../function.ts";
-import { Op } from "../ops.ts";
+import { Family, familyOf, Op } from "../ops.ts";
 import { type Element, Kind, Type, typeBytes } from "../types.ts";
 import { type Names, printFunction, variableName } from "./print.ts";
 
@@ -22,7 +22,7 @@ export const globalsOf = ({ fn }: Program): number[] =>
 /** How many bytes of host memory an op reaches, or 0. The pointer is its last input, the offset its one constant. */
 export function hostAccessOf(opcode: Op, type: Type, element: Element): number {
   if (opcode === Op.dupm_vec) return 1 << element;
-  if (opcode < Op.ld || opcode > Op.st32) return 0;
+  if (familyOf(opcode) !== Family.hostMemory) return 0;
   const bits = /\d+/.exec(Op[opcode]);
   return bits ? Number(bits[0]) / 8 : typeBytes[type];
 }
@@ -52,8 +52,8 @@ function usedLocals(fn: IrFunction): number[] {
   const used = new Set<number>();
   for (const op of fn.order.subarray(0, fn.opCount)) {
     const count = fn.outputCount(op) + fn.inputCount(op);
-    for (let at = op + 1; at <= op + count; at++) {
-      const variable = fn.header(at);
+    for (let index = 0; index < count; index++) {
+      const variable = fn.operand(op, index);
       if (variable >= fn.globalCount && !fn.isConstant(variable)) used.add(variable);
     }
   }

@@ -43,7 +43,7 @@ function printLine(fn: IrFunction, op: number, names: Names, { word, before, aft
   if (word === "") return "";
   const header = fn.header(op);
   const count = outputCountOf(header) + inputCountOf(header);
-  const variables = [...fn.words.subarray(op + 1, op + 1 + count)].map((variable) => spell(fn, variable, names));
+  const variables = Array.from({ length: count }, (_, index) => spell(fn, fn.operand(op, index), names));
   return `${opOf(header) === Op.insn_start ? "\n" : ""} ${word} ${[...before, ...variables, ...after].join(",")}\n`;
 }
 

@@ -1,5 +1,5 @@
 /** Rules for labels, calls, and the ways from one function to another. */
-import { Op } from "../../../ir/ops.ts";
+import { InsnStart, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import type { Generator } from "../generator.ts";
 import { Insn } from "../loop.ts";
@@ -55,7 +55,14 @@ function lookUp(g: Generator, low: number, high: number): void {
 
 /** An instruction that may leave in mid-block, and so carries the latest `insn_start`. */
 function mayLeave(g: Generator, insn: Insn, operand: number): void {
-  g.program.emit(insn, 4, operand, g.place(0), g.place(1), g.place(3));
+  g.program.emit(
+    insn,
+    4,
+    operand,
+    g.instructionConstant(InsnStart.pcLow),
+    g.instructionConstant(InsnStart.pcHigh),
+    g.instructionConstant(InsnStart.remaining),
+  );
 }
 
 const nothing = rule("", () => {});

@@ -1,6 +1,6 @@
 /** Rules for integer ops. One whose type is still i64 has its operands in pairs. */
 import { Op } from "../../../ir/ops.ts";
-import { Cond, isInteger, swapCond, Type } from "../../../ir/types.ts";
+import { Cond, isInteger, isInverted, swapCond, Type } from "../../../ir/types.ts";
 import { Area } from "../cpu.ts";
 import { division } from "../division.ts";
 import type { Generator } from "../generator.ts";
@@ -50,9 +50,16 @@ function countOnes(a: number): number {
 export const exchangesOperands = (cond: Cond): boolean =>
   cond === Cond.le || cond === Cond.gt || cond === Cond.leu || cond === Cond.gtu;
 const unswapped = (cond: Cond): Cond => (exchangesOperands(cond) ? swapCond(cond) : cond);
-export const exchangesOutcomes = (cond: Cond): boolean => (unswapped(cond) & 1) !== 0;
-/** Counting from the test for equality, in the order of `Insn`. */
-export const testOf = (cond: Cond): number => (cond >= Cond.tsteq ? 3 : cond >= Cond.ltu ? 2 : cond >= Cond.lt ? 1 : 0);
+export const exchangesOutcomes = (cond: Cond): boolean => isInverted(unswapped(cond));
+/** Each condition's test, counting from that for equality in the order of `Insn`. */
+// biome-ignore format: a row for each test
+const tests: Readonly<Record<Cond, number>> = {
+  [Cond.eq]: 0, [Cond.ne]: 0,
+  [Cond.lt]: 1, [Cond.ge]: 1, [Cond.le]: 1, [Cond.gt]: 1,
+  [Cond.ltu]: 2, [Cond.geu]: 2, [Cond.leu]: 2, [Cond.gtu]: 2,
+  [Cond.tsteq]: 3, [Cond.tstne]: 3,
+};
+export const testOf = (cond: Cond): number => tests[cond];
 
 /** Sets `d` to `value` if the op's condition holds of two pairs, and otherwise to 0. */
 export function test(g: Generator, d: number, value: number, a0: number, a1: number, b0: number, b1: number): void {

@@ -1,6 +1,6 @@
 /** Rules for host memory, and for guest memory under each model. */
 import { UsageError } from "../../../common/errors.ts";
-import { Op } from "../../../ir/ops.ts";
+import { InsnStart, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { accessBytes, accessSizeLog2, isInteger, MemOp, Type } from "../../../ir/types.ts";
 import { TlbEntry, tlbOffset } from "../../memory-model.ts";
@@ -39,13 +39,16 @@ function guestAccess(g: Generator, isStore: boolean, low: number, high: number, 
 
   const isBig = (memop & MemOp.bigEndian) !== 0;
   const action = isStore ? How.store | size : size < MemOp.u32 ? memop & 7 : size;
-  const details = (memop << HowShift.memop) | (memidx << HowShift.memidx) | (g.place(3) << HowShift.remaining);
+  const details =
+    (memop << HowShift.memop) |
+    (memidx << HowShift.memidx) |
+    (g.instructionConstant(InsnStart.remaining) << HowShift.remaining);
   const how = action | (isBig ? How.bigEndian : 0) | details;
   program.emit(Insn.guestAccess, 6, how, isBig ? high : low, isBig ? low : high, aLow, g.constant(2), aHigh);
   const tag = tlbOffset(memidx) + (isStore ? TlbEntry.writeTag : TlbEntry.readTag);
   program.word(program.memory?.kind === "tlb" ? g.field(tag) : 0);
-  program.word(g.place(0));
-  program.word(g.place(1));
+  program.word(g.instructionConstant(InsnStart.pcLow));
+  program.word(g.instructionConstant(InsnStart.pcHigh));
 }
 
 function guest(isStore: boolean): Choice {

@@ -260,11 +260,11 @@ export const floatRules: Rules = {
   [Op.set_rounding]: setter(Header.rounding, 3),
 };
 
+const takeAnyRounding: readonly Op[] = [Op.ftoi32, Op.ftou32, Op.ftoi64, Op.ftou64];
+
 /** Only conversions to integers take a fixed rounding mode other than the nearest. */
 export function hasFloat(fn: IrFunction, op: number): boolean {
   const opcode = fn.opcode(op);
   const rounding = roundingOf(fn, op);
-  return (
-    rounding === Rounding.dynamic || rounding === Rounding.nearestEven || (opcode >= Op.ftoi32 && opcode <= Op.ftou64)
-  );
+  return rounding === Rounding.dynamic || rounding === Rounding.nearestEven || takeAnyRounding.includes(opcode);
 }

@@ -1,6 +1,6 @@
 /** The table from op to code. An op that it lacks goes to its expander. */
 import type { IrFunction } from "../../../ir/function.ts";
-import { OP_COUNT, Op } from "../../../ir/ops.ts";
+import { Family, familyOf, OP_COUNT, Op } from "../../../ir/ops.ts";
 import { controlRules, hasControl } from "./control.ts";
 import { floatRules, hasFloat } from "./float.ts";
 import { integerRules } from "./integer.ts";
@@ -22,6 +22,7 @@ export const rules: readonly (Rule | undefined)[] = Array.from({ length: OP_COUN
 export function hasRule(fn: IrFunction, op: number): boolean {
   const opcode = fn.opcode(op);
   if (!rules[opcode]) return false;
-  if (opcode >= Op.dup_vec) return hasVector(fn, op);
-  return opcode >= Op.fadd ? hasFloat(fn, op) : hasControl(fn, op);
+  const family = familyOf(opcode);
+  if (family === Family.vector) return hasVector(fn, op);
+  return family === Family.float ? hasFloat(fn, op) : hasControl(fn, op);
 }

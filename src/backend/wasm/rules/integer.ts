@@ -1,5 +1,5 @@
 import { Op } from "../../../ir/ops.ts";
-import { Cond, Type } from "../../../ir/types.ts";
+import { Cond, isTest, Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
 import type { Generator } from "../generator.ts";
 import { W } from "../opcodes.ts";
@@ -19,7 +19,7 @@ export function compare(g: Generator, op: number, cond: Cond): Writer {
   const type = g.fn.type(op);
   g.input(op, 0);
   const out = g.input(op, 1);
-  if (cond < Cond.tsteq) return out.typed(comparisons[cond], type);
+  if (!isTest(cond)) return out.typed(comparisons[cond], type);
   out.typed(W.i32_and, type).constant(type, 0);
   return out.typed(cond === Cond.tsteq ? W.i32_eq : W.i32_ne, type);
 }

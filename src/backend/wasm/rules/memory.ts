@@ -1,8 +1,7 @@
 /** Accesses to host memory, and to guest memory under each model. */
 import { UsageError } from "../../../common/errors.ts";
 import { LOWEST_ADDRESS } from "../../../host/linear-heap.ts";
-import { opOf } from "../../../ir/function.ts";
-import { Op } from "../../../ir/ops.ts";
+import { AccessConstant, Op } from "../../../ir/ops.ts";
 import { ENV, Header } from "../../../ir/state.ts";
 import { accessBytes, accessSizeLog2, isInteger, MemOp, Type, typeBytes } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
@@ -83,12 +82,12 @@ class Access {
     readonly op: number,
     readonly type: Type,
   ) {
-    const { words } = g.fn;
-    this.isWrite = opOf(words[op]) === Op.qemu_st;
-    this.base = words[op + 2];
-    this.memop = words[op + 3];
-    this.memidx = words[op + 4];
-    this.offset = words[op + 5];
+    const { fn } = g;
+    this.isWrite = fn.opcode(op) === Op.qemu_st;
+    this.base = fn.addressOf(op);
+    this.memop = fn.constant(op, AccessConstant.memop);
+    this.memidx = fn.constant(op, AccessConstant.memidx);
+    this.offset = fn.constant(op, AccessConstant.offset);
     this.lastByte = accessBytes(this.memop) - 1;
   }
 

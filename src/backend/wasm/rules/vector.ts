@@ -1,7 +1,7 @@
 /** Vector ops, as Wasm SIMD. */
 import type { IrFunction } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
-import { Cond, Element, Type } from "../../../ir/types.ts";
+import { type Cond, Element, isTest, Type } from "../../../ir/types.ts";
 import { W } from "../opcodes.ts";
 import { comparisons, exactly } from "./integer.ts";
 import type { Rule, Rules } from "./rule.ts";
@@ -33,7 +33,7 @@ const wideComparisons = [W.i64x2_eq, W.i64x2_ne, W.i64x2_lt_s, W.i64x2_ge_s, W.i
 /** The narrower comparisons come in the same order as those of i32. */
 function comparison(element: Element, cond: Cond): W | undefined {
   if (element === Element.e64) return wideComparisons[cond];
-  return cond < Cond.tsteq ? [W.i8x16_eq, W.i16x8_eq, W.i32x4_eq][element] + comparisons[cond] - W.i32_eq : undefined;
+  return isTest(cond) ? undefined : [W.i8x16_eq, W.i16x8_eq, W.i32x4_eq][element] + comparisons[cond] - W.i32_eq;
 }
 
 function instructionFor(fn: IrFunction, op: number, opcode: Op = fn.opcode(op)): W | undefined {
