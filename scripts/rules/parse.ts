@@ -1,5 +1,5 @@
 /** Reads the optimiser's rules into trees, for the matcher's generator and for the test that checks each rule. */
-import { Op, type Signature, signatureOf } from "../../src/ir/ops.ts";
+import { Op, type OpSignature, signatureOf } from "../../src/ir/ops.ts";
 import type { RewriteRule } from "../../src/opt/rules/rule.ts";
 
 /** `x`, or `_` for anything. */
@@ -37,7 +37,7 @@ export interface ParsedRule {
 
 interface Form {
   readonly ops: readonly Op[];
-  readonly signature: Signature;
+  readonly signature: OpSignature;
 }
 
 /** Heads that stand for several ops. */
@@ -65,7 +65,7 @@ export const opNamed = (head: string): Op => Op[head as keyof typeof Op];
 export const opsOf = (head: string): readonly Op[] => forms[head]?.ops ?? [opNamed(head)];
 export const isNumber = (text: string): boolean => /^-?\d+$/.test(text);
 
-export function signatureOfHead(head: string): Signature {
+export function signatureOfHead(head: string): OpSignature {
   if (head in forms) return forms[head].signature;
   if (!(head in Op)) throw new Error(`'${head}' is no op`);
   return signatureOf(opNamed(head));

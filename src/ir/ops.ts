@@ -352,21 +352,21 @@ export interface Operand {
   readonly type: OperandType;
 }
 
-export interface Signature {
+export interface OpSignature {
   readonly outputs: readonly Operand[];
   readonly inputs: readonly Operand[];
   readonly constants: readonly string[];
 }
 
-const signatures: Signature[] = [];
+const signatures: OpSignature[] = [];
 
 /** An op's operands. Rows are parsed on first use, to keep start-up short. */
-export function signatureOf(op: Op): Signature {
+export function signatureOf(op: Op): OpSignature {
   signatures[op] ??= parseSignature(rows[op][1]);
   return signatures[op];
 }
 
-function parseSignature(text: string): Signature {
+function parseSignature(text: string): OpSignature {
   const words = (list = ""): string[] => list.match(/[\w:]+/g) ?? [];
   const operands = (list?: string): Operand[] =>
     words(list).map((word) => {

@@ -1,7 +1,7 @@
 /** Holds one rule against the reference evaluator, on instances of its own pattern. */
 import { forms, opsOf, type ParsedRule } from "../../scripts/rules/parse.ts";
 import { IrFunction } from "../../src/ir/function.ts";
-import { evaluate, type Memory, MisalignedAccess, type Surroundings } from "../../src/ir/meaning/evaluate.ts";
+import { type ByteMemory, evaluate, MisalignedAccess, type Surroundings } from "../../src/ir/meaning/evaluate.ts";
 import { DivisionError } from "../../src/ir/meaning/integer.ts";
 import { printFunction } from "../../src/ir/text/print.ts";
 import { isInteger, Kind, Type, typeBytes } from "../../src/ir/types.ts";
@@ -31,7 +31,7 @@ function outcome(fn: IrFunction, numbers: bigint[], seed: number): string {
     if (!isInteger(type) || random.percent(60)) return (random.percent(25) ? new Random(seed) : random).value(type);
     return BigInt.asUintN(8 * typeBytes[type], random.pick(numbers) + BigInt(random.below(3) - 1));
   };
-  const memory = (name: string): Memory => ({
+  const memory = (name: string): ByteMemory => ({
     load(address, bytes) {
       const global = variables.get(address);
       if (global) return globals.get(address) ?? initial(address, global.type);

@@ -6,7 +6,7 @@ import { Fault, lowestOffset, type MemoryModel, SlowResult } from "../../src/bac
 import type { Heap } from "../../src/host/heap.ts";
 import type { Builder } from "../../src/ir/builder.ts";
 import type { IrFunction } from "../../src/ir/function.ts";
-import { evaluate, Interruption, type Memory, MisalignedAccess } from "../../src/ir/meaning/evaluate.ts";
+import { type ByteMemory, evaluate, Interruption, MisalignedAccess } from "../../src/ir/meaning/evaluate.ts";
 import { DivisionError } from "../../src/ir/meaning/integer.ts";
 import { Header } from "../../src/ir/state.ts";
 import type { Type } from "../../src/ir/types.ts";
@@ -60,7 +60,7 @@ export class EvaluatorBackend implements TestedBackend {
   private readonly functions: IrFunction[] = [];
   private readonly links = new Map<IrFunction, IrFunction[]>();
 
-  private readonly host: Memory = {
+  private readonly host: ByteMemory = {
     load: (address, bytes) => {
       let value = 0n;
       for (let done = 0; done < bytes; done += 8) {

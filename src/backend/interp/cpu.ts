@@ -2,7 +2,7 @@
 import type { StateLayout } from "../../ir/state.ts";
 import { Cpu } from "../cpu.ts";
 import { lowestOffset, type MemoryModel } from "../memory-model.ts";
-import type { Program } from "./program.ts";
+import type { Bytecode } from "./bytecode.ts";
 
 /** A register has room for the largest vector. */
 export const REGISTER_WORDS = 8;
@@ -44,7 +44,7 @@ export class InterpCpu extends Cpu {
   exit = 0;
 
   constructor(
-    readonly program: Program,
+    readonly program: Bytecode,
     layout: StateLayout,
   ) {
     super(program.heap, layout, -4 * envIndexOf(program.memory));

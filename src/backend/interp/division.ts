@@ -2,7 +2,7 @@
 import { Op } from "../../ir/ops.ts";
 import { Type } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
-import { define, leave, type Routine } from "./routines.ts";
+import { define, leave, type SlowInsn } from "./routines.ts";
 
 const WORD = 2 ** 32;
 const MOST_NEGATIVE = -(2 ** 31);
@@ -46,7 +46,7 @@ function negate(pair: number): void {
 }
 
 const ofPairs =
-  (isSigned: boolean, wantsRemainder: boolean): Routine =>
+  (isSigned: boolean, wantsRemainder: boolean): SlowInsn =>
   (cpu, at) => {
     for (let word = 0; word < 4; word++) pairs[word] = cpu.read(at + 3 + word);
     const overflows = isSigned && pairs[0] === 0 && pairs[1] === MOST_NEGATIVE && (pairs[2] & pairs[3]) === -1;
@@ -65,7 +65,7 @@ const ofPairs =
   };
 
 const ofWords =
-  (isSigned: boolean, wantsRemainder: boolean): Routine =>
+  (isSigned: boolean, wantsRemainder: boolean): SlowInsn =>
   (cpu, at) => {
     const a = isSigned ? cpu.read(at + 2) : cpu.read(at + 2) >>> 0;
     const b = isSigned ? cpu.read(at + 3) : cpu.read(at + 3) >>> 0;

@@ -10,9 +10,9 @@ import type { InsnStart } from "../../ir/ops.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { type Element, Type, typeBytes } from "../../ir/types.ts";
 import type { Code } from "../backend.ts";
+import type { Bytecode } from "./bytecode.ts";
 import { Area, envIndexOf, NEAR_WORDS, REGISTER_WORDS } from "./cpu.ts";
 import { Insn } from "./loop.ts";
-import type { Program } from "./program.ts";
 import { enter, enterHelper, loadFar, storeFar } from "./routines.ts";
 import { Rule, registers } from "./rule.ts";
 import { rules } from "./rules/index.ts";
@@ -49,7 +49,7 @@ export class Generator implements Target {
   private readonly references: number[] = [];
 
   constructor(
-    readonly program: Program,
+    readonly program: Bytecode,
     readonly layout: StateLayout,
     readonly leavesAtReturns: boolean,
   ) {

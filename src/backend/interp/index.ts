@@ -11,13 +11,13 @@ import { type Backend, type BackendOptions, type Code, DEFAULT_CODE_SIZE, Exit, 
 import type { BlockTable } from "../block-table.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
+import { Bytecode } from "./bytecode.ts";
 import { Area, InterpCpu } from "./cpu.ts";
 import { Generator } from "./generator.ts";
 import { listCode } from "./listing.ts";
 import { execute } from "./loop.ts";
-import { Program } from "./program.ts";
-import { rehearse } from "./rehearsal.ts";
 import { exitToForeign, LEAVE, routines } from "./routines.ts";
+import { warmUp } from "./warm-up.ts";
 
 export { RETURNED } from "./routines.ts";
 
@@ -45,7 +45,7 @@ export class InterpBackend implements Backend {
   parallel = false;
 
   private readonly layout: StateLayout;
-  private readonly program: Program;
+  private readonly program: Bytecode;
   private readonly lowering: Lowering;
   private readonly generator: Generator;
   private readonly supports: Supports;
@@ -54,9 +54,9 @@ export class InterpBackend implements Backend {
     const { layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 2000, disable = [] } = options;
     this.hotThreshold = hotThreshold;
     this.layout = layout;
-    rehearse(this.heap);
+    warmUp(this.heap);
     this.memory = memory?.(this.heap);
-    this.program = new Program(this.heap, this.memory, codeSize);
+    this.program = new Bytecode(this.heap, this.memory, codeSize);
     this.table = this.program.table;
     this.lowering = new Lowering(layout);
     this.generator = new Generator(this.program, this.lowering.layout, embedding?.leavesAtReturns ?? false);

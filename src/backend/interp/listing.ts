@@ -4,7 +4,7 @@ import { typeBytes } from "../../ir/types.ts";
 import type { Code, ListingLine } from "../backend.ts";
 import { Area, REGISTER_WORDS } from "./cpu.ts";
 import type { Generator } from "./generator.ts";
-import { Access, How, Insn } from "./loop.ts";
+import { AccessWord, How, Insn } from "./loop.ts";
 import { formats, names } from "./routines.ts";
 import { FIRST_WIDE } from "./rule.ts";
 
@@ -37,12 +37,12 @@ function describe(g: Generator, at: number): string {
   });
   if (insn !== Insn.hostAccess && insn !== Insn.guestAccess) return `${names[insn]} ${operands.join(", ")}`.trimEnd();
 
-  const how = code[at + Access.how];
+  const how = code[at + AccessWord.how];
   const [first, second, base, offset, baseHigh] = operands;
   const action = `${how & How.store ? "store" : "load"}${8 << (how & 3)}${how & How.s8 ? "s" : ""}`;
   const data = (how & 3) === How.u64 ? `${first}, ${second}` : first;
   const address = `[${baseHigh ? `${baseHigh}:` : ""}${base} + ${offset}]`;
-  return `${names[insn].replace("Access", "")}.${action}${how & How.bigEndian ? ".be" : ""} ${data}, ${address}`;
+  return `${names[insn].replace("AccessWord", "")}.${action}${how & How.bigEndian ? ".be" : ""} ${data}, ${address}`;
 }
 
 /** `marks` says where the code of each `insn_start` begins. */

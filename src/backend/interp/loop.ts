@@ -34,7 +34,7 @@ export enum How {
 }
 
 /** The words of an access. One to host memory ends before `addressHigh`. */
-export enum Access {
+export enum AccessWord {
   how = 1,
   low,
   high,
@@ -319,23 +319,23 @@ export function execute(cpu: InterpCpu, start: number): number {
 
       case Insn.align:
         // It comes just before an access, and looks at that.
-        if ((r[code[at + 2 + Access.address]] + code[at + 2 + Access.offset]) & code[at + 1]) return at;
+        if ((r[code[at + 2 + AccessWord.address]] + code[at + 2 + AccessWord.offset]) & code[at + 1]) return at;
         at += 2;
         continue;
       case Insn.hostAccess:
-        how = code[at + Access.how];
-        address = (r[code[at + Access.address]] + code[at + Access.offset]) >>> 0;
+        how = code[at + AccessWord.how];
+        address = (r[code[at + AccessWord.address]] + code[at + AccessWord.offset]) >>> 0;
         if (address < LOWEST_ADDRESS || address + (1 << (how & 3)) > heap.view.byteLength) return at;
-        next = at + Access.addressHigh;
+        next = at + AccessWord.addressHigh;
         break;
       case Insn.guestAccess: {
-        how = code[at + Access.how];
-        const base = r[code[at + Access.address]];
-        const offset = code[at + Access.offset];
+        how = code[at + AccessWord.how];
+        const base = r[code[at + AccessWord.address]];
+        const offset = code[at + AccessWord.offset];
         const low = (base + offset) | 0;
-        let high = r[code[at + Access.addressHigh]];
+        let high = r[code[at + AccessWord.addressHigh]];
         if ((base ^ low) < 0) high = (high + (offset >> 31) - (base >> 31)) | 0;
-        const tags = code[at + Access.tag];
+        const tags = code[at + AccessWord.tag];
         if (tags === 0) {
           if (high !== 0 || (low >>> 0) + (1 << (how & 3)) > program.flatSize) return at;
           address = (low + program.flatBase) >>> 0;
@@ -345,7 +345,7 @@ export function execute(cpu: InterpCpu, start: number): number {
           if (r[tag] !== last || r[tag + 1] !== high) return at;
           address = (low + r[(tag & (-1 << Tlb.entryWordsLog2)) + Tlb.addend]) >>> 0;
         }
-        next = at + Access.size;
+        next = at + AccessWord.size;
         break;
       }
       default:
@@ -354,7 +354,7 @@ export function execute(cpu: InterpCpu, start: number): number {
 
     // The halves of a big-endian pair come exchanged.
     const { view } = heap;
-    const data = code[at + Access.low];
+    const data = code[at + AccessWord.low];
     const isLittle = (how & How.bigEndian) === 0;
     switch (how & How.mask) {
       case How.u8:
@@ -374,7 +374,7 @@ export function execute(cpu: InterpCpu, start: number): number {
         break;
       case How.u64:
         r[data] = view.getInt32(address, isLittle);
-        r[code[at + Access.high]] = view.getInt32(address + 4, isLittle);
+        r[code[at + AccessWord.high]] = view.getInt32(address + 4, isLittle);
         break;
       case How.store:
         view.setInt8(address, r[data]);
@@ -387,7 +387,7 @@ export function execute(cpu: InterpCpu, start: number): number {
         break;
       case How.store64:
         view.setInt32(address, r[data], isLittle);
-        view.setInt32(address + 4, r[code[at + Access.high]], isLittle);
+        view.setInt32(address + 4, r[code[at + AccessWord.high]], isLittle);
         break;
     }
     at = next;

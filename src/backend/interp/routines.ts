@@ -3,10 +3,10 @@ import { Header } from "../../ir/state.ts";
 import { Exit } from "../backend.ts";
 import { Fault, SlowResult, type TlbModel } from "../memory-model.ts";
 import { Area, type InterpCpu, NEAR_WORDS } from "./cpu.ts";
-import { Access, How, Insn } from "./loop.ts";
+import { AccessWord, How, Insn } from "./loop.ts";
 
 /** Gets the position of its instruction, and returns that of the next to run, or `LEAVE`. */
-export type Routine = (cpu: InterpCpu, at: number) => number;
+export type SlowInsn = (cpu: InterpCpu, at: number) => number;
 
 export const LEAVE = 0;
 
@@ -19,13 +19,13 @@ export function leave(cpu: InterpCpu, exit: number): number {
 }
 
 // Indexed by instruction.
-export const routines: Routine[] = [];
+export const routines: SlowInsn[] = [];
 export const names: string[] = [];
 /** A letter for each operand: `r` indexes the CPU's memory, `i` is a number, `t` a position and `_` not worth listing. */
 export const formats: string[] = [];
 
 /** Adds an instruction that the loop does not know, and returns its number. */
-export function define(name: string, format: string, routine: Routine): number {
+export function define(name: string, format: string, routine: SlowInsn): number {
   routines.push(routine);
   formats.push(format);
   return names.push(name) - 1;
@@ -45,7 +45,7 @@ function setPlace(cpu: InterpCpu, pcAt: number, remaining: number): void {
 }
 
 const leaveInMidBlock =
-  (exit: Exit): Routine =>
+  (exit: Exit): SlowInsn =>
   (cpu, at) => {
     setPlace(cpu, at + 2, cpu.program.code[at + 4]);
     return leave(cpu, exit);
@@ -54,11 +54,11 @@ const leaveInMidBlock =
 /** Puts an access's address and instruction in the header, and returns its `how`. */
 function describeAccess(cpu: InterpCpu, at: number): number {
   const { code } = cpu.program;
-  const low = (cpu.read(at + Access.address) >>> 0) + code[at + Access.offset];
+  const low = (cpu.read(at + AccessWord.address) >>> 0) + code[at + AccessWord.offset];
   cpu.set32(Header.address, low);
-  cpu.set32(Header.address + 4, cpu.read(at + Access.addressHigh) + Math.floor(low / 2 ** 32));
-  setPlace(cpu, at + Access.pcLow, code[at + Access.how] >>> HowShift.remaining);
-  return code[at + Access.how];
+  cpu.set32(Header.address + 4, cpu.read(at + AccessWord.addressHigh) + Math.floor(low / 2 ** 32));
+  setPlace(cpu, at + AccessWord.pcLow, code[at + AccessWord.how] >>> HowShift.remaining);
+  return code[at + AccessWord.how];
 }
 
 function fault(cpu: InterpCpu, access: number, reason: number): number {
@@ -70,7 +70,8 @@ function missTlb(cpu: InterpCpu, at: number): number {
   const how = describeAccess(cpu, at);
   const isWrite = (how & How.store) !== 0;
   const isPair = (how & 3) === How.u64;
-  const [low, high] = isPair && how & How.bigEndian ? [Access.high, Access.low] : [Access.low, Access.high];
+  const [low, high] =
+    isPair && how & How.bigEndian ? [AccessWord.high, AccessWord.low] : [AccessWord.low, AccessWord.high];
   if (isWrite) {
     cpu.set32(Header.value, cpu.read(at + low));
     cpu.set32(Header.value + 4, cpu.read(at + high));
@@ -80,7 +81,7 @@ function missTlb(cpu: InterpCpu, at: number): number {
   if (result !== SlowResult.done) return leave(cpu, result === SlowResult.fault ? Exit.fault : Exit.stopped);
   if (!isWrite) cpu.write(at + low, cpu.get32(Header.value));
   if (!isWrite && isPair) cpu.write(at + high, cpu.get32(Header.value + 4));
-  return at + Access.size;
+  return at + AccessWord.size;
 }
 
 function setPair(cpu: InterpCpu, offset: number, low: number, high: number): void {
@@ -94,12 +95,12 @@ function missLookUp(cpu: InterpCpu, at: number): number {
   return leave(cpu, Exit.normal);
 }
 
-const neverLeavesLoop: Routine = (cpu, at) => {
+const neverLeavesLoop: SlowInsn = (cpu, at) => {
   throw new Error(`the interpreter stopped at ${names[cpu.program.code[at]]}, which has no routine`);
 };
 
 /** The loop's own instructions, as runs that end with the one named, and what to do if the loop stops at one. */
-const loopInstructions: readonly [last: Insn, format: string, routine?: Routine][] = [
+const loopInstructions: readonly [last: Insn, format: string, routine?: SlowInsn][] = [
   [Insn.set, "ri"],
   [Insn.mov, "rr"],
   [Insn.rotl, "rrr"],

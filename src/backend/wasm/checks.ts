@@ -6,13 +6,13 @@ import { type IrFunction, NOP } from "../../ir/function.ts";
 import { AccessConstant, Effect, InsnStart, Op } from "../../ir/ops.ts";
 import { accessBytes, type MemOp } from "../../ir/types.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES } from "../memory-model.ts";
-import { type Block, type Loop, loopAt } from "./flow.ts";
+import { type BasicBlock, type Loop, loopAt } from "./flow.ts";
 import type { LoopSummary } from "./loop-summary.ts";
 
 export interface Check {
   /** The access that makes it, and that access's block. */
   readonly op: number;
-  readonly block: Block;
+  readonly block: BasicBlock;
   /** The first and the last byte, from the base of that access. */
   first: number;
   last: number;
@@ -41,11 +41,11 @@ export class CheckPlanner {
   ) {}
 
   /** Gives the check that each access relies on. One that has none takes the TLB. */
-  plan(blocks: readonly Block[], summaries: ReadonlyMap<Loop, LoopSummary | undefined>): Map<number, Check> {
+  plan(blocks: readonly BasicBlock[], summaries: ReadonlyMap<Loop, LoopSummary | undefined>): Map<number, Check> {
     const factsAfter: (readonly Fact[])[] = [];
     for (const block of blocks) {
       const { predecessors } = block;
-      this.facts = block.isTangled || predecessors.length === 0 ? NO_FACTS : factsAfter[predecessors[0].index];
+      this.facts = block.isIrreducible || predecessors.length === 0 ? NO_FACTS : factsAfter[predecessors[0].index];
       for (let index = 1; index < predecessors.length; index++) this.meet(factsAfter[predecessors[index].index]);
       const loop = loopAt(block);
       if (loop) this.facts = this.facts.filter(({ variable }) => summaries.get(loop)?.written.has(variable) === false);
@@ -62,7 +62,7 @@ export class CheckPlanner {
     );
   }
 
-  private visit(block: Block): void {
+  private visit(block: BasicBlock): void {
     const { fn } = this;
     const { order } = fn;
     let { instruction } = block;
@@ -83,7 +83,7 @@ export class CheckPlanner {
     }
   }
 
-  private access(op: number, block: Block): void {
+  private access(op: number, block: BasicBlock): void {
     const { fn } = this;
     const base = fn.addressOf(op);
     const memop: MemOp = fn.constant(op, AccessConstant.memop);

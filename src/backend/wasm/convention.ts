@@ -24,10 +24,10 @@ export const DEPTH_BITS = 16;
 export const MAX_DEPTH = 200;
 
 /** The fields of `Header.backend` that we use. */
-export enum Field {
+export enum WasmField {
   /** Float results below this, in the sense of rules/float.ts, need no more work. It is 0 when all of them do. */
   floatLimit = Header.backend,
-  /** With `Status.tooDeep`, the link of the call. If that is 0, its target is at `Header.pc`. */
+  /** With `ReturnStatus.tooDeep`, the link of the call. If that is 0, its target is at `Header.pc`. */
   pendingLink = Header.backend + 4,
 }
 
@@ -64,7 +64,7 @@ export enum TableSlot {
 }
 
 /** What a `goto_tb` or `call_tb` slot is linked to. */
-export enum Link {
+export enum LinkField {
   slot = 0,
   /** The interpreter's `Code`, or 0 if it is not linked. */
   code = 4,
@@ -91,7 +91,7 @@ export const MODE_STRIDE = 0x9e2;
 export const HELPER_CODE = 1 << 30;
 
 /** A status is a kind. Above an exit is the number of its site, if it has one. */
-export enum Status {
+export enum ReturnStatus {
   /** The guest returned to where the frame says, or an IR helper finished. */
   returned,
   /** Calls nest too deeply. The Wasm stack is to be dropped before going on. */
@@ -100,6 +100,7 @@ export enum Status {
   kindBits = 4,
 }
 
-export const statusOf = (exit: Exit, site = 0): number => (site << Status.kindBits) | (Status.firstExit + exit);
-export const exitOf = (status: number): Exit => (status & ((1 << Status.kindBits) - 1)) - Status.firstExit;
-export const siteOf = (status: number): number => status >> Status.kindBits;
+export const statusOf = (exit: Exit, site = 0): number =>
+  (site << ReturnStatus.kindBits) | (ReturnStatus.firstExit + exit);
+export const exitOf = (status: number): Exit => (status & ((1 << ReturnStatus.kindBits) - 1)) - ReturnStatus.firstExit;
+export const siteOf = (status: number): number => status >> ReturnStatus.kindBits;

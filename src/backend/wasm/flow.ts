@@ -5,20 +5,20 @@
 import { type IrFunction, NOP } from "../../ir/function.ts";
 import { Effect, ENTRY_WEIGHT, Op, opEffects } from "../../ir/ops.ts";
 
-export class Block {
+export class BasicBlock {
   /** Its ops are `fn.order[start]` up to `end`. */
   end = 0;
   /** Where control goes when it ends, and where its `brcond` goes. */
-  next: Block | undefined = undefined;
-  taken: Block | undefined = undefined;
+  next: BasicBlock | undefined = undefined;
+  taken: BasicBlock | undefined = undefined;
   /** The blocks that lead here, without those that close a loop. */
-  readonly predecessors: Block[] = [];
+  readonly predecessors: BasicBlock[] = [];
   /** The innermost loop that it is in. */
   loop: Loop | undefined = undefined;
   /** Its place in reverse postorder, and later in the final order. */
   index = -1;
   /** Whether a jump into the middle of a loop ends at it or passes by it. Nothing is known of values then. */
-  isTangled = false;
+  isIrreducible = false;
 
   constructor(
     readonly start: number,
@@ -35,26 +35,26 @@ export class Loop {
   /** How many levels of loops it holds. */
   height = 0;
   /** Blocks other than the head that are jumped to from outside. Such a jump goes to the head, which passes it on. */
-  readonly sideEntries = new Set<Block>();
+  readonly sideEntries = new Set<BasicBlock>();
 
-  constructor(readonly head: Block) {}
+  constructor(readonly head: BasicBlock) {}
 
-  contains(block: Block): boolean {
+  contains(block: BasicBlock): boolean {
     return block.index >= this.head.index && block.index < this.end;
   }
 }
 
-export const loopAt = (block: Block): Loop | undefined => (block.loop?.head === block ? block.loop : undefined);
+export const loopAt = (block: BasicBlock): Loop | undefined => (block.loop?.head === block ? block.loop : undefined);
 
 /** Where a jump goes first: to its target, or to the head of the outermost loop that it enters. */
-export function firstHop(from: Block, to: Block): Block {
+export function firstHop(from: BasicBlock, to: BasicBlock): BasicBlock {
   let hop = to;
   for (let loop = to.loop; loop && !loop.contains(from); loop = loop.parent) hop = loop.head;
   return hop;
 }
 
 /** The reachable blocks, in the order to emit them. */
-export function orderBlocks(fn: IrFunction): Block[] {
+export function orderBlocks(fn: IrFunction): BasicBlock[] {
   const blocks = reversePostorder(splitBlocks(fn));
   if (!findLoops(blocks)) return blocks;
   const ordered = gatherLoops(blocks);
@@ -66,10 +66,10 @@ export function orderBlocks(fn: IrFunction): Block[] {
 }
 
 /** Gives the entry. */
-function splitBlocks(fn: IrFunction): Block {
+function splitBlocks(fn: IrFunction): BasicBlock {
   const { order, opCount } = fn;
-  const blocks = [new Block(0, NOP, ENTRY_WEIGHT)];
-  const labelled: Block[] = new Array(fn.labelCount);
+  const blocks = [new BasicBlock(0, NOP, ENTRY_WEIGHT)];
+  const labelled: BasicBlock[] = new Array(fn.labelCount);
   let block = blocks[0];
   let instruction = NOP;
   for (let index = 0; index < opCount; index++) {
@@ -81,7 +81,7 @@ function splitBlocks(fn: IrFunction): Block {
       opcode === Op.set_label ? block.start < index : opcode === Op.brcond || opEffects[opcode] & Effect.ends;
     if (splits) {
       block.end = opcode === Op.set_label ? index : index + 1;
-      const following = new Block(block.end, instruction, block.weight);
+      const following = new BasicBlock(block.end, instruction, block.weight);
       if (!(opEffects[opcode] & Effect.ends)) block.next = following;
       blocks.push(following);
       block = following;
@@ -100,8 +100,8 @@ function splitBlocks(fn: IrFunction): Block {
 }
 
 /** What a block falls into is visited last, so that it comes straight after. */
-function reversePostorder(entry: Block): Block[] {
-  const order: Block[] = [];
+function reversePostorder(entry: BasicBlock): BasicBlock[] {
+  const order: BasicBlock[] = [];
   const path = [entry];
   entry.index = 0;
   while (path.length > 0) {
@@ -111,7 +111,7 @@ function reversePostorder(entry: Block): Block[] {
       unseen.index = 0;
       path.push(unseen);
     } else {
-      order.push(path.pop() as Block);
+      order.push(path.pop() as BasicBlock);
     }
   }
   order.reverse();
@@ -123,8 +123,8 @@ function reversePostorder(entry: Block): Block[] {
  * A loop is all that comes after its head and leads to a jump back to it. Inner loops are found first, and each then
  * stands for its blocks. Gives whether there are any.
  */
-function findLoops(blocks: readonly Block[]): boolean {
-  const latches: Block[][] = [];
+function findLoops(blocks: readonly BasicBlock[]): boolean {
+  const latches: BasicBlock[][] = [];
   for (const block of blocks) {
     for (let side = 0; side < 2; side++) {
       const successor = side === 0 ? block.next : block.taken;
@@ -138,7 +138,7 @@ function findLoops(blocks: readonly Block[]): boolean {
 
   const standsFor = [...blocks];
   const comeFrom = blocks.map((block) => block.predecessors);
-  const outermost = (block: Block): Block => {
+  const outermost = (block: BasicBlock): BasicBlock => {
     let root = block;
     while (standsFor[root.index] !== root) {
       standsFor[root.index] = standsFor[standsFor[root.index].index];
@@ -154,7 +154,7 @@ function findLoops(blocks: readonly Block[]): boolean {
     const outside = new Set(head.predecessors);
     head.loop = loop;
     while (work.length > 0) {
-      const member = outermost(work.pop() as Block);
+      const member = outermost(work.pop() as BasicBlock);
       if (member.index < index) outside.add(member);
       if (member.index <= index) continue;
       standsFor[member.index] = head;
@@ -172,7 +172,7 @@ function findLoops(blocks: readonly Block[]): boolean {
 }
 
 /** Moves the blocks of each loop together, and otherwise keeps their order. */
-function gatherLoops(blocks: readonly Block[]): Block[] {
+function gatherLoops(blocks: readonly BasicBlock[]): BasicBlock[] {
   // First `end` counts a loop's blocks, and then it is the next free place in the loop.
   for (let index = blocks.length - 1; index >= 0; index--) {
     const { loop } = blocks[index];
@@ -180,7 +180,7 @@ function gatherLoops(blocks: readonly Block[]): Block[] {
     loop.end++;
     if (loop.head === blocks[index] && loop.parent) loop.parent.end += loop.end;
   }
-  const ordered: Block[] = new Array(blocks.length);
+  const ordered: BasicBlock[] = new Array(blocks.length);
   const top = { end: 0 };
   for (const block of blocks) {
     const own = loopAt(block);
@@ -194,10 +194,10 @@ function gatherLoops(blocks: readonly Block[]): Block[] {
 }
 
 /** Tells each loop that a jump enters from the side to pass it on. */
-function route(from: Block, to: Block): void {
+function route(from: BasicBlock, to: BasicBlock): void {
   for (let loop = to.loop; loop && !loop.contains(from); loop = loop.parent) {
     if (loop.head === to) continue;
     loop.sideEntries.add(to);
-    loop.head.isTangled = to.isTangled = true;
+    loop.head.isIrreducible = to.isIrreducible = true;
   }
 }

@@ -6,9 +6,9 @@ import type { Exit } from "../backend.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { type Check, CheckPlanner } from "./checks.ts";
 import { inState, Local, statusOf } from "./convention.ts";
-import { type Block, firstHop, type Loop, loopAt, orderBlocks } from "./flow.ts";
+import { type BasicBlock, firstHop, type Loop, loopAt, orderBlocks } from "./flow.ts";
 import { type LoopSummary, summarise } from "./loop-summary.ts";
-import type { Body, Shortcut } from "./module.ts";
+import type { FunctionBody, Shortcut } from "./module.ts";
 import { W } from "./opcodes.ts";
 import { rules } from "./rules/index.ts";
 import { compare } from "./rules/integer.ts";
@@ -26,7 +26,7 @@ export interface Setting {
 }
 
 export interface Generated {
-  readonly body: Body;
+  readonly body: FunctionBody;
   /** The address of the link of each slot. */
   readonly links: readonly number[];
   /** Where each `insn_start` is in the code, as pairs of an offset and the op. */
@@ -45,13 +45,13 @@ export class Generator {
   readonly links: number[] = [];
   readonly shortcuts: Shortcut[] = [];
   readonly checks: ReadonlyMap<number, Check> | undefined;
-  block!: Block;
+  block!: BasicBlock;
   /** The place in `fn.order` of the op being emitted. */
   index = 0;
   /** The latest `insn_start`, or `NOP`. */
   instruction = NOP;
 
-  private readonly blocks: readonly Block[];
+  private readonly blocks: readonly BasicBlock[];
   private readonly summaries = new Map<Loop, LoopSummary | undefined>();
   private readonly marks: number[] = [];
   private readonly hints: number[] = [];
@@ -165,13 +165,13 @@ export class Generator {
   }
 
   /** The blocks that forward jumps go to, by the loop in which their labels open. */
-  private findLabelled(): Map<Loop | undefined, Set<Block>> {
-    const labelled = new Map<Loop | undefined, Set<Block>>();
-    const note = (from: Block, to: Block): void => {
+  private findLabelled(): Map<Loop | undefined, Set<BasicBlock>> {
+    const labelled = new Map<Loop | undefined, Set<BasicBlock>>();
+    const note = (from: BasicBlock, to: BasicBlock): void => {
       const hop = firstHop(from, to);
       if (hop.index <= from.index) return;
       const around = loopAt(hop) ? hop.loop?.parent : hop.loop;
-      labelled.set(around, (labelled.get(around) ?? new Set<Block>()).add(hop));
+      labelled.set(around, (labelled.get(around) ?? new Set<BasicBlock>()).add(hop));
     };
     for (const block of this.blocks) {
       const { next, taken } = block;
@@ -182,12 +182,12 @@ export class Generator {
     return labelled;
   }
 
-  private fallsInto(from: Block, to: Block): boolean {
+  private fallsInto(from: BasicBlock, to: BasicBlock): boolean {
     return to.index === from.index + 1;
   }
 
   /** A label is the end of a Wasm block, so the furthest one opens first. */
-  private openLabels(targets: Iterable<Block> = []): void {
+  private openLabels(targets: Iterable<BasicBlock> = []): void {
     for (const target of [...targets].sort((a, b) => b.index - a.index)) {
       this.out.open(W.block);
       this.forwardDepth[target.index] = ++this.depth;
@@ -199,18 +199,18 @@ export class Generator {
     this.depth--;
   }
 
-  private enter(block: Block): void {
+  private enter(block: BasicBlock): void {
     const { variables, loadedAfter } = this;
     const { predecessors } = block;
     this.block = block;
     this.instruction = block.instruction;
     this.marks.push(this.out.length, block.instruction);
-    variables.assume(block.isTangled || predecessors.length === 0 ? [] : loadedAfter[predecessors[0].index]);
+    variables.assume(block.isIrreducible || predecessors.length === 0 ? [] : loadedAfter[predecessors[0].index]);
     for (let index = 1; index < predecessors.length; index++) variables.meet(loadedAfter[predecessors[index].index]);
   }
 
   /** Where no call changes globals, what is loaded before the loop stays loaded all through it. */
-  private openLoop(loop: Loop, labelled: Iterable<Block> | undefined): void {
+  private openLoop(loop: Loop, labelled: Iterable<BasicBlock> | undefined): void {
     const { out, variables } = this;
     const summary = this.summaries.get(loop);
     if (summary) {
@@ -231,7 +231,7 @@ export class Generator {
     }
   }
 
-  private emitOps(block: Block): void {
+  private emitOps(block: BasicBlock): void {
     const { fn, variables } = this;
     const { order } = fn;
     variables.beginBlock(block);
@@ -256,7 +256,7 @@ export class Generator {
     this.loadedAfter.push(variables.endBlock());
   }
 
-  private leave(block: Block): void {
+  private leave(block: BasicBlock): void {
     const { fn, out } = this;
     let { next, taken } = block;
     if (next && taken) {
@@ -280,7 +280,7 @@ export class Generator {
     out.indexed(W.br, this.distanceTo(hop));
   }
 
-  private distanceTo({ index }: Block): number {
+  private distanceTo({ index }: BasicBlock): number {
     return this.depth - (index > this.block.index ? this.forwardDepth : this.loopDepth)[index];
   }
 

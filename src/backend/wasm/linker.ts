@@ -7,21 +7,21 @@
 import type { LinearHeap } from "../../host/linear-heap.ts";
 import { Header } from "../../ir/state.ts";
 import type { Cpu } from "../cpu.ts";
-import { Link, TableSlot } from "./convention.ts";
-import { assembleModule, type Body, type StateAddress } from "./module.ts";
+import { LinkField, TableSlot } from "./convention.ts";
+import { assembleModule, type FunctionBody, type StateAddress } from "./module.ts";
 
 export const MAX_MODULES = 64;
 const WASM_PAGE_BYTES = 65536;
 
 interface Batch {
   readonly firstSlot: number;
-  readonly bodies: readonly Body[];
+  readonly bodies: readonly FunctionBody[];
   readonly bytes: number;
   /** It holds the engine's code, optimised or not, whatever becomes of its instances. */
   compiled?: { readonly module: WebAssembly.Module; readonly callees: readonly number[] };
 }
 
-const batchOf = (firstSlot: number, bodies: readonly Body[]): Batch => ({
+const batchOf = (firstSlot: number, bodies: readonly FunctionBody[]): Batch => ({
   firstSlot,
   bodies,
   bytes: bodies.reduce((sum, { code }) => sum + code.length, 0),
@@ -32,7 +32,7 @@ export class Linker {
   enter!: (slot: number) => number;
   nextSlot: number = TableSlot.firstFunction;
 
-  private pending: Body[] = [];
+  private pending: FunctionBody[] = [];
   private batches: Batch[] = [];
   private readonly stubs: Batch;
   private builtins: WebAssembly.ModuleImports;
@@ -41,7 +41,7 @@ export class Linker {
 
   constructor(
     private readonly heap: LinearHeap,
-    stubs: readonly Body[],
+    stubs: readonly FunctionBody[],
     services: WebAssembly.ModuleImports,
   ) {
     this.stubs = batchOf(0, stubs);
@@ -53,7 +53,7 @@ export class Linker {
   }
 
   /** The function waits for the next `settle`, so that those made together share a module. */
-  add(body: Body): void {
+  add(body: FunctionBody): void {
     this.pending.push(body);
     this.nextSlot++;
   }
@@ -117,7 +117,7 @@ export class Linker {
         ...batch,
         state: this.state as StateAddress,
         pages: memory.buffer.byteLength / WASM_PAGE_BYTES,
-        slotOf: (link) => this.heap.words[(link + Link.slot) >>> 2],
+        slotOf: (link) => this.heap.words[(link + LinkField.slot) >>> 2],
       });
       batch.compiled = { module: new WebAssembly.Module(bytes), callees };
     }

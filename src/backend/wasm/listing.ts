@@ -4,7 +4,7 @@ import { Op } from "../../ir/ops.ts";
 import { Type } from "../../ir/types.ts";
 import type { ListingLine } from "../backend.ts";
 import { Builtin, Local } from "./convention.ts";
-import type { Body } from "./module.ts";
+import type { FunctionBody } from "./module.ts";
 import { NO_RESULT, valueTypes, W } from "./opcodes.ts";
 
 const FIRST_PREFIX = 0xfc;
@@ -91,7 +91,7 @@ const floatText = (value: number): string =>
   Object.is(value, -0) ? "-0" : `${value}`.replace("Infinity", "inf").toLowerCase();
 
 /** `marks` are pairs of an offset and the `insn_start` in force from there. */
-export function listBody({ code }: Body, fn: IrFunction, marks: readonly number[]): ListingLine[] {
+export function listBody({ code }: FunctionBody, fn: IrFunction, marks: readonly number[]): ListingLine[] {
   const starts = fn.order.subarray(0, fn.opCount).filter((op) => fn.opcode(op) === Op.insn_start);
   const numberOf = new Map([...starts].map((op, index) => [op, index]));
   const reader = new Reader(code);

@@ -1,7 +1,7 @@
 /** What a loop does to variables, which decides what may be assumed of them at its head. */
 import type { IrFunction } from "../../ir/function.ts";
 import { Effect } from "../../ir/ops.ts";
-import type { Block, Loop } from "./flow.ts";
+import type { BasicBlock, Loop } from "./flow.ts";
 
 export interface LoopSummary {
   readonly written: ReadonlySet<number>;
@@ -13,8 +13,8 @@ export interface LoopSummary {
 const MAX_HEIGHT = 4;
 
 /** Gives undefined if nothing can be assumed. */
-export function summarise(fn: IrFunction, blocks: readonly Block[], loop: Loop): LoopSummary | undefined {
-  if (loop.height > MAX_HEIGHT || loop.head.isTangled) return undefined;
+export function summarise(fn: IrFunction, blocks: readonly BasicBlock[], loop: Loop): LoopSummary | undefined {
+  if (loop.height > MAX_HEIGHT || loop.head.isIrreducible) return undefined;
   const { order, globalCount } = fn;
   const written = new Set<number>();
   const carried = new Map<number, number>();

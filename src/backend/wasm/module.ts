@@ -5,7 +5,7 @@ import { valueTypes, W } from "./opcodes.ts";
 import { Writer } from "./writer.ts";
 
 /** A body names no function but the builtins, so it can go in any module. */
-export interface Body {
+export interface FunctionBody {
   /** What profilers call it. */
   readonly name: string;
   /** The value types of the locals from `Local.firstFree` on. */
@@ -32,7 +32,7 @@ export interface StateAddress {
 export interface ModulePlan {
   /** Instantiating the module puts its functions in the table, from this slot on. From 0, they are the stubs. */
   readonly firstSlot: number;
-  readonly bodies: readonly Body[];
+  readonly bodies: readonly FunctionBody[];
   readonly state: StateAddress;
   /** The pages that the heap has already. An engine need not check constant addresses below that. */
   readonly pages: number;
@@ -156,7 +156,7 @@ export function assembleModule(plan: ModulePlan): Assembled {
 }
 
 /** The locals, and the prologue that sets `Local.state`. */
-function headerOf(out: Writer, { locals }: Body, state: StateAddress | undefined): Uint8Array {
+function headerOf(out: Writer, { locals }: FunctionBody, state: StateAddress | undefined): Uint8Array {
   out.list([valueTypes[i32], ...locals], (type) => out.byte(1).byte(type));
   if (state) {
     out.i32(state.address);

@@ -4,7 +4,7 @@ import { type Code, Exit } from "../backend.ts";
 import type { InterpCpu as Cpu } from "../interp/cpu.ts";
 import { type InterpBackend, RETURNED } from "../interp/index.ts";
 import { SlowResult, type TlbModel } from "../memory-model.ts";
-import { exitOf, Field, HELPER_CODE, Link, Status, siteOf, statusOf } from "./convention.ts";
+import { exitOf, HELPER_CODE, LinkField, ReturnStatus, siteOf, statusOf, WasmField } from "./convention.ts";
 import { Linker } from "./linker.ts";
 import { updateFloatLimit } from "./rules/float.ts";
 import { makeStubs, NO_CALLER } from "./stubs.ts";
@@ -72,10 +72,10 @@ export class Runner {
         status = this.linker.enter(next);
         this.isServing = true;
       }
-      if (status >= Status.firstExit) return this.finish(cpu, status);
-      if (status === Status.returned && isHelper) return Exit.normal;
-      if (status === Status.returned) cpu.setNumber(Header.pc, NO_CALLER);
-      const link = status === Status.tooDeep ? cpu.get32(Field.pendingLink) >>> 0 : 0;
+      if (status >= ReturnStatus.firstExit) return this.finish(cpu, status);
+      if (status === ReturnStatus.returned && isHelper) return Exit.normal;
+      if (status === ReturnStatus.returned) cpu.setNumber(Header.pc, NO_CALLER);
+      const link = status === ReturnStatus.tooDeep ? cpu.get32(WasmField.pendingLink) >>> 0 : 0;
       next = link
         ? this.resumeAlong(link, NO_CALLER, NO_CALLER)
         : this.resumeAt(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), NO_CALLER, NO_CALLER);
@@ -144,10 +144,10 @@ export class Runner {
   private resumeAlong(link: number, returnLow: number, returnHigh: number): number {
     const cpu = this.cpu as Cpu;
     const { words } = this.interp.heap;
-    const code = words[(link + Link.code) >>> 2];
+    const code = words[(link + LinkField.code) >>> 2];
     if (code !== 0) return this.resume(code, returnLow, returnHigh);
-    cpu.set32(Header.result, words[(link + Link.value) >>> 2]);
-    cpu.set32(Header.result + 4, words[(link + Link.value + 4) >>> 2]);
+    cpu.set32(Header.result, words[(link + LinkField.value) >>> 2]);
+    cpu.set32(Header.result + 4, words[(link + LinkField.value + 4) >>> 2]);
     return finished(statusOf(Exit.normal));
   }
 
@@ -159,7 +159,7 @@ export class Runner {
       if (result < 0) return ~result;
       if (result !== RETURNED) return finished(statusOf(result));
       if (cpu.get32(Header.pc) === returnLow && cpu.get32(Header.pc + 4) === returnHigh) {
-        return finished(Status.returned);
+        return finished(ReturnStatus.returned);
       }
     }
     return this.miss();

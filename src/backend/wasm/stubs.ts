@@ -8,13 +8,13 @@ import {
   inState,
   JUMP_CACHE_BYTES,
   JumpEntry,
-  Link,
+  LinkField,
   Local,
   MAX_DEPTH,
   MODE_STRIDE,
   TableSlot,
 } from "./convention.ts";
-import type { Body } from "./module.ts";
+import type { FunctionBody } from "./module.ts";
 import { valueTypes, W } from "./opcodes.ts";
 import { findVictim } from "./victims.ts";
 import { Writer } from "./writer.ts";
@@ -56,11 +56,11 @@ function slotForAddressInMode(out: Writer, target: number, entry: number, cache:
 }
 
 /** In the order of `Builtin`. */
-export function makeStubs(jumpCache: number, victims: number): Body[] {
+export function makeStubs(jumpCache: number, victims: number): FunctionBody[] {
   const out = new Writer();
   const spare = Local.firstFree;
   const locals = [valueTypes[Type.i32], valueTypes[Type.i32]];
-  const bodies: Body[] = [];
+  const bodies: FunctionBody[] = [];
   const finish = (): void => {
     const name = Builtin[FIRST_STUB + bodies.length];
     bodies.push({ name, locals, code: out.take(), hints: [], shortcuts: [] });
@@ -88,7 +88,7 @@ export function makeStubs(jumpCache: number, victims: number): Body[] {
   resume(Builtin.resumeAt);
   resume(Builtin.resumeAlong);
   jump(() => slotForAddress(out, Local.link, spare, jumpCache));
-  jump(() => part(Local.link, 0).memory(W.i32_load, Link.slot));
+  jump(() => part(Local.link, 0).memory(W.i32_load, LinkField.slot));
   jump(() => slotForAddressInMode(out, Local.link, spare, jumpCache + JUMP_CACHE_BYTES));
   findVictim(out, victims);
   finish();

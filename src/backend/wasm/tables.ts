@@ -5,7 +5,7 @@ import { GUEST_MODE, Header, RUNNING } from "../../ir/state.ts";
 import type { MemOp } from "../../ir/types.ts";
 import type { Cpu } from "../cpu.ts";
 import { type HostHelper, hostHelper } from "../interp/host-helper.ts";
-import { JUMP_CACHE_BYTES, JumpEntry, Link, MODE_STRIDE, TableSlot } from "./convention.ts";
+import { JUMP_CACHE_BYTES, JumpEntry, LinkField, MODE_STRIDE, TableSlot } from "./convention.ts";
 
 /** A place where generated code may be left in mid-block. */
 export interface Site {
@@ -55,19 +55,19 @@ export class Tables {
 
   /** Gives its address. */
   newLink(valueLow: number, valueHigh: number): number {
-    const at = this.linkCount++ * Link.size;
+    const at = this.linkCount++ * LinkField.size;
     const page = Math.floor(at / LINK_PAGE_BYTES);
     this.linkPages[page] ??= this.heap.allocate(LINK_PAGE_BYTES);
     const link = this.linkPages[page] + (at % LINK_PAGE_BYTES);
     this.setLink(link, TableSlot.notWasm, 0);
-    this.heap.words[(link + Link.value) >>> 2] = valueLow;
-    this.heap.words[(link + Link.value + 4) >>> 2] = valueHigh;
+    this.heap.words[(link + LinkField.value) >>> 2] = valueLow;
+    this.heap.words[(link + LinkField.value + 4) >>> 2] = valueHigh;
     return link;
   }
 
   setLink(link: number, slot: number, code: number): void {
-    this.heap.words[(link + Link.slot) >>> 2] = slot;
-    this.heap.words[(link + Link.code) >>> 2] = code;
+    this.heap.words[(link + LinkField.slot) >>> 2] = slot;
+    this.heap.words[(link + LinkField.code) >>> 2] = code;
   }
 
   cacheJump(pcLow: number, pcHigh: number, mode: number, slot: number): void {

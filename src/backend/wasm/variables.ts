@@ -9,7 +9,7 @@ import type { IrFunction } from "../../ir/function.ts";
 import { ENV, Header } from "../../ir/state.ts";
 import { Kind, Type } from "../../ir/types.ts";
 import { inState, Local } from "./convention.ts";
-import type { Block } from "./flow.ts";
+import type { BasicBlock } from "./flow.ts";
 import { valueTypes, W } from "./opcodes.ts";
 import type { Writer } from "./writer.ts";
 
@@ -133,7 +133,7 @@ export class Variables {
     if (others !== this.loaded) this.assume(others.filter((global) => this.isLoaded[global]));
   }
 
-  beginBlock({ start, end }: Block): void {
+  beginBlock({ start, end }: BasicBlock): void {
     const { fn } = this;
     for (let index = start; index < end; index++) {
       const op = fn.order[index];

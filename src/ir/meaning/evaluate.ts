@@ -12,7 +12,7 @@ import { atomicMeanings, holds, integerMeanings, join, reverseBytes, signed, uns
 import { elementMeanings, fromElements } from "./vector.ts";
 
 /** Little-endian memory. What it throws comes out of `evaluate`. */
-export interface Memory {
+export interface ByteMemory {
   load(address: bigint, bytes: number): bigint;
   store(address: bigint, bytes: number, value: bigint): void;
 }
@@ -21,8 +21,8 @@ export interface Memory {
 export interface Surroundings {
   readonly state: State;
   /** It holds the state too. */
-  readonly host: Memory;
-  guest(memidx: number): Memory;
+  readonly host: ByteMemory;
+  guest(memidx: number): ByteMemory;
   linked(from: IrFunction, slot: number): IrFunction | undefined;
   lookUp(target: bigint): IrFunction | undefined;
   /** The code of a helper that is not written in JavaScript. */

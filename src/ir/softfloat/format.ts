@@ -9,7 +9,7 @@ export interface FloatStatus {
   flags: number;
 }
 
-export interface Format {
+export interface FloatFormat {
   /** Bits in a significand, counting the hidden one. */
   readonly precision: number;
   /** The exponent of the last place of a subnormal number. */
@@ -20,7 +20,7 @@ export interface Format {
   readonly canonicalNaN: bigint;
 }
 
-function binaryFormat(exponentBits: number, precision: number): Format {
+function binaryFormat(exponentBits: number, precision: number): FloatFormat {
   const fractionBits = BigInt(precision - 1);
   const signBit = 1n << (BigInt(exponentBits) + fractionBits);
   const infinity = signBit - (1n << fractionBits);
@@ -32,7 +32,7 @@ function binaryFormat(exponentBits: number, precision: number): Format {
 const single = binaryFormat(8, 24);
 const double = binaryFormat(11, 53);
 
-export const formatOf = (type: FloatType): Format => (type === Type.f32 ? single : double);
+export const formatOf = (type: FloatType): FloatFormat => (type === Type.f32 ? single : double);
 
 export enum Class {
   finite,
@@ -60,7 +60,10 @@ export const isNan = (a: Exact): boolean => a.class >= Class.quietNaN;
 export const isInfinite = (a: Exact): boolean => a.class === Class.infinite;
 export const isZero = (a: Exact): boolean => a.class === Class.finite && a.significand === 0n;
 
-export function unpack({ fractionBits, signBit, infinity, canonicalNaN, lowestExponent }: Format, bits: bigint): Exact {
+export function unpack(
+  { fractionBits, signBit, infinity, canonicalNaN, lowestExponent }: FloatFormat,
+  bits: bigint,
+): Exact {
   const negative = (bits & signBit) !== 0n;
   const magnitude = bits & (signBit - 1n);
   if (magnitude >= infinity) {
@@ -101,7 +104,7 @@ const isOutward = (rounding: Rounding, negative: boolean): boolean =>
   rounding === (negative ? Rounding.down : Rounding.up);
 
 /** The float that a number or an infinity rounds to. */
-export function pack(format: Format, a: Exact, status: FloatStatus): bigint {
+export function pack(format: FloatFormat, a: Exact, status: FloatStatus): bigint {
   const { precision, lowestExponent, fractionBits, infinity } = format;
   const { rounding } = status;
   const sign = a.negative ? format.signBit : 0n;

@@ -5,9 +5,9 @@ import { add, divide, multiply, negate, squareRoot } from "./arithmetic.ts";
 import {
   Class,
   type Exact,
+  type FloatFormat,
   type FloatStatus,
   type FloatType,
-  type Format,
   finite,
   formatOf,
   isInfinite,
@@ -30,7 +30,12 @@ function invalid(status: FloatStatus, result: bigint): bigint {
 }
 
 /** Rounds the result of a computation, unless an operand is a NaN. */
-function rounded(format: Format, status: FloatStatus, operands: Exact[], compute: () => Exact | undefined): bigint {
+function rounded(
+  format: FloatFormat,
+  status: FloatStatus,
+  operands: Exact[],
+  compute: () => Exact | undefined,
+): bigint {
   if (operands.some(isSignalling)) return invalid(status, format.canonicalNaN);
   if (operands.some(isNan)) return format.canonicalNaN;
   const result = compute();
@@ -57,7 +62,7 @@ const fused =
   };
 
 /** A number's place on the line. Both zeros are at 0. */
-const rank = ({ signBit }: Format, bits: bigint): bigint => (bits & signBit ? signBit - bits : bits);
+const rank = ({ signBit }: FloatFormat, bits: bigint): bigint => (bits & signBit ? signBit - bits : bits);
 
 const comparison =
   (isQuiet: boolean, holds: (a: bigint, b: bigint) => boolean): SoftOp =>

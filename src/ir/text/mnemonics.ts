@@ -3,7 +3,7 @@ import { OP_COUNT, Op, opTable, signatureOf } from "../ops.ts";
 import { isVector, Type } from "../types.ts";
 import { mnemonicOf } from "./spelling.ts";
 
-export interface Mnemonic {
+export interface NamedOp {
   readonly opcode: Op;
   /** A vector op's real type is its first operand. */
   readonly type: Type;
@@ -20,10 +20,10 @@ const ALIASES = {
   flow: "fextrl",
 };
 
-let mnemonics: Map<string, Mnemonic> | undefined;
+let mnemonics: Map<string, NamedOp> | undefined;
 
-function listMnemonics(): Map<string, Mnemonic> {
-  const all = new Map<string, Mnemonic>();
+function listMnemonics(): Map<string, NamedOp> {
+  const all = new Map<string, NamedOp>();
   const withShortcut = `${SHORTCUTS} ${COMPARING_SHORTCUTS}`.split(" ");
   for (let opcode: Op = 0; opcode < OP_COUNT; opcode++) {
     const [types] = opTable[opcode];
@@ -38,12 +38,12 @@ function listMnemonics(): Map<string, Mnemonic> {
       all.set(Op[opcode], { opcode, type: Type[first as keyof typeof Type] });
     }
   }
-  for (const [alias, name] of Object.entries(ALIASES)) all.set(alias, all.get(name) as Mnemonic);
+  for (const [alias, name] of Object.entries(ALIASES)) all.set(alias, all.get(name) as NamedOp);
   return all;
 }
 
 /** A pointer is an i64 in text, so `add_ptr` is `add_i64`. */
-export function findMnemonic(word: string): Mnemonic | undefined {
+export function findMnemonic(word: string): NamedOp | undefined {
   mnemonics ??= listMnemonics();
   return (
     mnemonics.get(word) ??

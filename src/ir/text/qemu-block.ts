@@ -8,7 +8,7 @@ import { Op, signatureOf } from "../ops.ts";
 import { Element, isVector, Kind, Type } from "../types.ts";
 import { operandTypeOf } from "../verify.ts";
 import { Draft, type DraftOp, type DraftVariable, draftConstant } from "./draft.ts";
-import { findMnemonic, type Mnemonic } from "./mnemonics.ts";
+import { findMnemonic, type NamedOp } from "./mnemonics.ts";
 import { readConstant, readElement, readInteger, readSmallInteger, readVectorType } from "./operands.ts";
 import { labelName, type Names } from "./print.ts";
 import { quoted, type Statement, TextError, type Token } from "./source.ts";
@@ -86,7 +86,7 @@ export class QemuBlock {
     }
   }
 
-  private readOp(statement: Statement, { opcode, type }: Mnemonic): void {
+  private readOp(statement: Statement, { opcode, type }: NamedOp): void {
     const { word, operands } = statement;
     let next = 0;
     const take = (): Token => operand(statement, next++);

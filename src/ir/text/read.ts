@@ -5,7 +5,7 @@ import { MAX_HELPER_ARGUMENTS } from "../state.ts";
 import { Barrier, Element, isVector, Kind, Rounding, SwapFlags, Type, typeBytes } from "../types.ts";
 import { MAX_OPS, operandTypeOf, VerifyError, verify } from "../verify.ts";
 import { Draft, type DraftOp, type DraftVariable, draftConstant } from "./draft.ts";
-import { findMnemonic, type Mnemonic, spellingsLike } from "./mnemonics.ts";
+import { findMnemonic, type NamedOp, spellingsLike } from "./mnemonics.ts";
 import * as read from "./operands.ts";
 import { hostAccessOf, type Program, SCRATCH, SCRATCH_BYTES } from "./program.ts";
 import { quoted, type Statement, splitLines, splitStatement, TextError, type Token } from "./source.ts";
@@ -93,7 +93,7 @@ class Reader {
     }
   }
 
-  private readOp({ word, operands }: Statement, { opcode, type }: Mnemonic): void {
+  private readOp({ word, operands }: Statement, { opcode, type }: NamedOp): void {
     const signature = signatureOf(opcode);
     const tokens = this.operandsOf(word, operands, opcode, isVector(type));
     let element = Element.e8;

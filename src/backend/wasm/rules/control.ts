@@ -5,7 +5,17 @@ import { ENTRY_WEIGHT, InsnStart, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
-import { Builtin, DEPTH_BITS, Field, HELPER_CODE, Link, Local, Status, statusOf, TableSlot } from "../convention.ts";
+import {
+  Builtin,
+  DEPTH_BITS,
+  HELPER_CODE,
+  LinkField,
+  Local,
+  ReturnStatus,
+  statusOf,
+  TableSlot,
+  WasmField,
+} from "../convention.ts";
 import type { Generator } from "../generator.ts";
 import { valueTypes, W } from "../opcodes.ts";
 import { slotForAddress, throughTable } from "../stubs.ts";
@@ -28,7 +38,7 @@ function newLink(g: Generator, slot: number, value: number | undefined): number 
  */
 function along(g: Generator, link: number, frame: number, call: W.call | W.return_call): void {
   const { out } = g;
-  const slotAt = out.i32(link).memory(W.i32_load, Link.slot).op(W.i32_const).length;
+  const slotAt = out.i32(link).memory(W.i32_load, LinkField.slot).op(W.i32_const).length;
   out.padded(TableSlot.missed).op(W.i32_ne);
   g.ifRare(valueTypes[Type.i32]).get(frame).i64(link, 0).indexed(call, Builtin.jumpAlong);
   const functionAt = out.op(W.else).get(frame).i64(0).op(call).length;
@@ -60,9 +70,9 @@ function guestCall(g: Generator, op: number, link: number): void {
   g.variables.save();
   out.get(Local.frame).by(W.i64_and, DEPTH_MASK).tee(depth).op(W.i64_eqz);
   g.ifRare();
-  g.setField(Type.i32, Field.pendingLink, () => out.i32(link));
+  g.setField(Type.i32, WasmField.pendingLink, () => out.i32(link));
   if (link === 0) g.setField(Type.i64, Header.pc, () => g.input(op, 1));
-  out.i32(Status.tooDeep).op(W.return).end();
+  out.i32(ReturnStatus.tooDeep).op(W.return).end();
 
   out.i64(low << DEPTH_BITS, (high << DEPTH_BITS) | (low >>> (32 - DEPTH_BITS)));
   out.get(depth).op(W.i64_add).by(W.i64_sub, 1);
@@ -110,7 +120,7 @@ export const controlRules: Rules = {
 
   [Op.exit_tb](g, op) {
     g.setField(Type.i64, Header.result, () => g.input(op, 0));
-    g.out.i32(g.fn.isHelper ? Status.returned : statusOf(Exit.normal)).op(W.return);
+    g.out.i32(g.fn.isHelper ? ReturnStatus.returned : statusOf(Exit.normal)).op(W.return);
   },
 
   [Op.goto_tb](g, op) {
@@ -121,7 +131,7 @@ export const controlRules: Rules = {
     const link = newLink(g, fn.constant(op, 0), isPair ? fn.input(following, 0) : undefined);
     g.variables.save();
     if (isPair) g.index++;
-    else out.i32(link).memory(W.i32_load, Link.code).open(W.if);
+    else out.i32(link).memory(W.i32_load, LinkField.code).open(W.if);
     // A way out that has never been taken has nothing to call directly.
     if (g.block.weight === 0) {
       out.get(Local.frame).i64(link, 0).indexed(W.return_call, Builtin.jumpAlong);
@@ -157,7 +167,7 @@ export const controlRules: Rules = {
     // The look-up notices an interrupt, which recursion with no loop in it would otherwise never do.
     g.field(Type.i32, Header.running).op(W.i32_eqz);
     jumpIf();
-    g.out.i32(Status.returned).op(W.return);
+    g.out.i32(ReturnStatus.returned).op(W.return);
   },
 
   [Op.poll](g) {

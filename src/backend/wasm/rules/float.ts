@@ -8,7 +8,7 @@ import type { FloatType } from "../../../ir/softfloat/index.ts";
 import { Header } from "../../../ir/state.ts";
 import { FloatFlag, Rounding, Type } from "../../../ir/types.ts";
 import type { Cpu } from "../../cpu.ts";
-import { Field } from "../convention.ts";
+import { WasmField } from "../convention.ts";
 import { floatHelper } from "../float-helper.ts";
 import type { Generator } from "../generator.ts";
 import { W } from "../opcodes.ts";
@@ -25,13 +25,13 @@ const LIMIT = 0xfdff_0000 | 0;
 /** Call it whenever JavaScript may have changed the flags or the rounding mode. */
 export function updateFloatLimit(cpu: Cpu): void {
   const isCommon = cpu.get32(Header.floatFlags) & FloatFlag.inexact && cpu.get32(Header.rounding) === 0;
-  cpu.set32(Field.floatLimit, isCommon ? LIMIT : 0);
+  cpu.set32(WasmField.floatLimit, isCommon ? LIMIT : 0);
 }
 
 /** The terms that one op is written in. */
 class FloatOp extends Formula {
   readonly inputs: Term[];
-  readonly limit: Term = () => this.generator.field(Type.i32, Field.floatLimit);
+  readonly limit: Term = () => this.generator.field(Type.i32, WasmField.floatLimit);
   readonly isCommonCase: Term = this.raw(W.i32_ne, this.limit, this.i32(0));
 
   constructor(
@@ -216,7 +216,7 @@ const setter = (offset: number, mask: number): Rule =>
         g.field(Type.i32, at);
     g.setField(Type.i32, offset, f.and(value, f.i32(mask)));
     const isCommon = f.and(field(Header.floatFlags), f.not(field(Header.rounding)));
-    g.setField(Type.i32, Field.floatLimit, f.raw(W.select, f.i32(LIMIT), f.i32(0), isCommon));
+    g.setField(Type.i32, WasmField.floatLimit, f.raw(W.select, f.i32(LIMIT), f.i32(0), isCommon));
   });
 
 export const floatRules: Rules = {

@@ -5,9 +5,9 @@
 import type { LinearHeap } from "../../host/linear-heap.ts";
 import { StateLayout } from "../../ir/state.ts";
 import { TlbEntry } from "../memory-model.ts";
+import { Bytecode } from "./bytecode.ts";
 import { Area, InterpCpu } from "./cpu.ts";
-import { Access, execute, How, Insn } from "./loop.ts";
-import { Program } from "./program.ts";
+import { AccessWord, execute, How, Insn } from "./loop.ts";
 
 /** The scratch words serve as any operand. As a position or as an instruction, their indexes stop the loop. */
 const OPERAND = Area.scratch;
@@ -24,13 +24,13 @@ const samples = [
   [0, 0, 0, 1, 0, 0, 0, 0],
 ];
 
-let hasRehearsed = false;
+let isWarm = false;
 
-export function rehearse(heap: LinearHeap): void {
-  if (hasRehearsed) return;
-  hasRehearsed = true;
+export function warmUp(heap: LinearHeap): void {
+  if (isWarm) return;
+  isWarm = true;
   const page = heap.chunk(PAGE);
-  const program = new Program(heap, { kind: "flat", base: page.address, size: PAGE }, 0);
+  const program = new Bytecode(heap, { kind: "flat", base: page.address, size: PAGE }, 0);
   const cpu = new InterpCpu(program, new StateLayout());
   // The code is replaced as it grows, and V8 should not assume otherwise.
   program.code = program.code.map((_, at) => OPERAND + ((at - START) & 7));
@@ -51,17 +51,17 @@ export function rehearse(heap: LinearHeap): void {
 
   const tlbEntry = [PAGE - 1, 0, 0, 0, 0, 0, 0, 0];
   tlbEntry[TlbEntry.addend / 4] = page.address;
-  program.code[START + Access.addressHigh] = Area.zero - 1;
+  program.code[START + AccessWord.addressHigh] = Area.zero - 1;
   for (let how = 0; how <= How.store64; how++) {
-    program.code[START + Access.how] = how;
-    program.code[START + Access.address] = OPERAND + TlbEntry.addend / 4;
-    program.code[START + Access.offset] = 0;
+    program.code[START + AccessWord.how] = how;
+    program.code[START + AccessWord.address] = OPERAND + TlbEntry.addend / 4;
+    program.code[START + AccessWord.offset] = 0;
     run(Insn.hostAccess, tlbEntry);
     // The sum carries into the high half, to give address 0.
-    program.code[START + Access.address] = Area.zero - 8;
-    program.code[START + Access.offset] = 8;
+    program.code[START + AccessWord.address] = Area.zero - 8;
+    program.code[START + AccessWord.offset] = 8;
     for (const tag of [0, OPERAND]) {
-      program.code[START + Access.tag] = tag;
+      program.code[START + AccessWord.tag] = tag;
       run(Insn.guestAccess, tlbEntry);
     }
   }

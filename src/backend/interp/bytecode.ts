@@ -25,7 +25,7 @@ const fused = new Uint8Array(16 * 16);
 for (const [first, second, both] of fusions) fused[16 * first + second] = both;
 
 /** A function is preceded by the position of its trailer: a count of `goto_tb` slots, then where each one's jump is. */
-export class Program {
+export class Bytecode {
   code = new Int32Array(1024);
   /** Word 0 is never used, so that no function is at 0. */
   position = 1;
