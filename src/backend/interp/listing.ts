@@ -42,7 +42,7 @@ function describe(g: Generator, at: number): string {
   const action = `${how & How.store ? "store" : "load"}${8 << (how & 3)}${how & How.s8 ? "s" : ""}`;
   const data = (how & 3) === How.u64 ? `${first}, ${second}` : first;
   const address = `[${baseHigh ? `${baseHigh}:` : ""}${base} + ${offset}]`;
-  return `${names[insn].replace("AccessWord", "")}.${action}${how & How.bigEndian ? ".be" : ""} ${data}, ${address}`;
+  return `${names[insn].replace("Access", "")}.${action}${how & How.bigEndian ? ".be" : ""} ${data}, ${address}`;
 }
 
 /** `marks` says where the code of each `insn_start` begins. */
