@@ -3,6 +3,7 @@ import { nativeBytes } from "../../host/native-memory.ts";
 
 export class Struct {
   readonly words: Int32Array;
+  private readonly view: DataView;
 
   constructor(
     readonly address: number,
@@ -10,6 +11,7 @@ export class Struct {
   ) {
     const { buffer, byteOffset } = nativeBytes(address, size);
     this.words = new Int32Array(buffer, byteOffset, size >> 2);
+    this.view = new DataView(buffer, byteOffset, size);
   }
 
   get32(offset: number): number {
@@ -26,9 +28,12 @@ export class Struct {
   }
 
   set64(offset: number, value: number | bigint): void {
-    const isNumber = typeof value === "number";
-    this.set32(offset, isNumber ? value : Number(BigInt.asIntN(32, value)));
-    this.set32(offset + 4, isNumber ? Math.floor(value / 2 ** 32) : Number(BigInt.asIntN(32, value >> 32n)));
+    if (typeof value === "bigint") {
+      this.view.setBigInt64(offset, value, true);
+    } else {
+      this.words[offset >> 2] = value;
+      this.words[(offset >> 2) + 1] = Math.floor(value / 2 ** 32);
+    }
   }
 
   /** Sets consecutive 64-bit fields. */
