@@ -83,9 +83,15 @@ function nearTie(random: Random, [type]: Type[]): bigint[] {
   return [one + hair, one - 2n * hair + BigInt(random.below(2)), addend];
 }
 
+/** These only move bits, and test/property covers them. */
+const bitMoves = [Op.fbits, Op.ffrombits, Op.fbox, Op.funbox, Op.fextrl];
+const arithmetic = Object.keys(softFloat)
+  .map(Number)
+  .filter((op) => !bitMoves.includes(op));
+
 for (const type of [Type.f32, Type.f64]) {
   test(`arithmetic on ${Type[type]} agrees with software`, () => {
-    for (const op of Object.keys(softFloat).map(Number)) check(op, type, Rounding.dynamic, anyValues);
+    for (const op of arithmetic) check(op, type, Rounding.dynamic, anyValues);
   });
 
   test(`fused ops on ${Type[type]} round once`, () => {
