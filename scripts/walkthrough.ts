@@ -10,7 +10,7 @@ import { riscv64 } from "../src/guest/riscv/index.ts";
 import { layout, x, xNames } from "../src/guest/riscv/state.ts";
 
 import { printFunction } from "../src/ir/text/print.ts";
-import { type Observer, Stop, Translator } from "../src/runtime/translator.ts";
+import { type Observer, StopReason, Translator } from "../src/runtime/translator.ts";
 
 export const PAGE = fileURLToPath(new URL("../docs/internals/walkthrough.md", import.meta.url));
 
@@ -36,7 +36,7 @@ function runLoop(length: number, observer: Observer, after?: (backend: Backend) 
   const cpu = backend.createCpu();
   cpu.pc = BigInt(START);
   cpu.setNumber(offsetOf("a1"), 4 * length);
-  assert.equal(new Translator({ guest: riscv64, backend, source, observer }).run(cpu), Stop.trap);
+  assert.equal(new Translator({ guest: riscv64, backend, source, observer }).run(cpu), StopReason.trap);
   assert.equal(cpu.get64(offsetOf("t1")), BigInt(length) * 0xffff_ffffn);
   after?.(backend);
   backend.dispose();
