@@ -30,6 +30,11 @@ export interface Translation {
   readonly ir: Builder;
   /** 16 bits of the guest's own choosing that the code may depend on. A CPU starts in mode 0. */
   readonly mode: number;
+  /**
+   * A 32-bit note from one instruction to the next, of something that the guest knows about its globals. It is 0 at
+   * the start of a block and wherever else it may no longer hold, so 0 must mean that nothing is known.
+   */
+  memo: number;
 
   /** Reads 1, 2 or 4 bytes of code, little-endian and unsigned, this far into the instruction. Fetch before emitting. */
   fetch(offset: number, bytes: number): number;

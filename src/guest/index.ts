@@ -1,10 +1,11 @@
 /** The guests that can be asked for by name. */
+import { aarch64 } from "./aarch64/index.ts";
 import type { Guest } from "./guest.ts";
 import type { LinuxAbi } from "./linux-abi.ts";
 import { riscv64 } from "./riscv/index.ts";
 import { riscv64Linux } from "./riscv/linux.ts";
 
-export const guests = { riscv64 } as const satisfies Record<string, Guest>;
+export const guests = { riscv64, aarch64 } as const satisfies Record<string, Guest>;
 
 /** The guests whose Linux programs can be run. A program's ELF header chooses among them. @internal */
 export const linuxAbis: readonly LinuxAbi[] = [riscv64Linux];

@@ -37,6 +37,7 @@ const carryOf = (low: number, offset: number): number =>
 
 export class BlockReader implements Translation {
   mode = 0;
+  memo = 0;
   /** The address of the instruction being read, and afterwards of the one that follows the block. */
   pcLow = 0;
   pcHigh = 0;
@@ -79,7 +80,7 @@ export class BlockReader implements Translation {
     this.mode = mode & GUEST_MODE;
     this.pcLow = pcLow;
     this.pcHigh = pcHigh;
-    this.size = this.instructions = 0;
+    this.size = this.instructions = this.memo = 0;
     this.terminator = Terminator.none;
     this.setsMode = false;
     this.page = undefined;
@@ -90,6 +91,7 @@ export class BlockReader implements Translation {
       this.start = start;
       this.labelsAtStart = fn.labelCount;
       if (first !== Op.nop && this.instructions === 0) fn.emit(first, 2, operand, 1);
+      if (this.isInstrumented) this.memo = 0;
       const size = this.translateOne();
       if (size === 0) {
         // The block ends before it, so the fault is only raised if control really gets there.

@@ -1,0 +1,4 @@
+/** Floating point, scalar and vector. */
+import type { Group } from "../table.ts";
+
+export const floatGroups: readonly Group[] = [];
