@@ -109,7 +109,7 @@ export class Pipeline {
       const target = cache.targetOf(link);
       if (target !== NIL) cache.chain(link, target);
     }
-    for (let index = 0; index < builder.spans.length; index++) {
+    for (let index = 0; index < builder.spanCount; index++) {
       const { pcLow, pcHigh, size } = builder.spans[index];
       cache.addExtent(block, pcLow, pcHigh, size);
     }

@@ -149,7 +149,7 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   private begin(): number {
     const { asm } = this;
     this.instruction = 0;
-    this.labels.reset();
+    this.labels.reset(this.fn.labelCount);
     this.slots.reset();
     this.beginFunction();
     asm.position += Preamble.bytes;

@@ -51,7 +51,7 @@ export class Sites {
   length = 0;
 
   add(offset: number, pcLow: number, pcHigh: number, details: number, displacement: number, context: number): void {
-    if (this.length === this.words.length) this.words = grown(this.words);
+    if (this.length === this.words.length) this.words = grown(this.words, 4 * this.length);
     const { words, length } = this;
     words[length + Site.offset] = offset;
     words[length + Site.pcLow] = pcLow;

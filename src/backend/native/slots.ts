@@ -12,6 +12,7 @@
  *               jump target       the slot's own jump
  *     unlinked: ...
  */
+import { grown } from "../../ir/function.ts";
 import type { CodeBuffer } from "./code-buffer.ts";
 import { type CodeWriter, type Jump, NO_JUMP } from "./code-writer.ts";
 
@@ -31,17 +32,13 @@ enum SlotRecord {
   bytes = 12,
 }
 
-interface Slot {
-  readonly jump: Jump;
-  readonly unlinked: number;
-  readonly gate: Jump;
-}
-
-const UNUSED: Slot = { jump: NO_JUMP, unlinked: 0, gate: NO_JUMP };
+const RECORD_WORDS = SlotRecord.bytes / 4;
 
 /** The slots of the function being generated. */
 export class Slots {
-  private slots: (Slot | undefined)[] = [];
+  /** Their `SlotRecord`s. */
+  private words = new Int32Array(4 * RECORD_WORDS);
+  private length = 0;
 
   constructor(private readonly asm: CodeWriter) {}
 
@@ -50,24 +47,26 @@ export class Slots {
     const { asm } = this;
     asm.aim(jump);
     if (gate !== NO_JUMP) asm.aim(gate);
-    this.slots[slot] = { jump, unlinked: asm.position, gate };
+    const record = slot * RECORD_WORDS;
+    while (this.length < record + RECORD_WORDS) {
+      if (this.length === this.words.length) this.words = grown(this.words);
+      this.words[this.length++] = NO_JUMP;
+    }
+    this.words[record + SlotRecord.jump / 4] = jump;
+    this.words[record + SlotRecord.unlinked / 4] = asm.position;
+    this.words[record + SlotRecord.gate / 4] = gate;
   }
 
   /** Ends the function with its records. */
   emitRecords(entry: number): void {
-    const { asm, slots } = this;
+    const { asm, words, length } = this;
     asm.write32(entry + Preamble.slots, asm.position);
-    for (let slot = 0; slot < slots.length; slot++) {
-      const { jump, unlinked, gate } = slots[slot] ?? UNUSED;
-      asm.int32(jump);
-      asm.int32(unlinked);
-      asm.int32(gate);
-    }
+    for (let index = 0; index < length; index++) asm.int32(words[index]);
     asm.write32(entry + Preamble.end, asm.position);
   }
 
   reset(): void {
-    this.slots = [];
+    this.length = 0;
   }
 }
 

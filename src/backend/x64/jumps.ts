@@ -38,8 +38,11 @@ interface UnlinkedPath {
 
 export class Jumps {
   private readonly asm: Assembler;
-  private sitePaths: SitePath[] = [];
-  private unlinkedPaths: UnlinkedPath[] = [];
+  // The arrays are reused, since growing new ones would be a good part of a cold block's cost.
+  private readonly sitePaths: SitePath[] = [];
+  private readonly unlinkedPaths: UnlinkedPath[] = [];
+  private siteCount = 0;
+  private unlinkedCount = 0;
   /** The branch that is the only way to the latest label, if it has such a one, and where that label is. */
   private soleBranch = NO_JUMP;
   private soleBranchTarget = 0;
@@ -50,8 +53,7 @@ export class Jumps {
   }
 
   reset(): void {
-    this.sitePaths = [];
-    this.unlinkedPaths = [];
+    this.siteCount = this.unlinkedCount = 0;
     this.soleBranch = NO_JUMP;
   }
 
@@ -79,7 +81,7 @@ export class Jumps {
 
   /** On a condition, stops at a site that involves no access. */
   toSite(cc: Cc, kind: SiteKind): void {
-    this.sitePaths.push({ jump: this.asm.farJump(cc), kind, instruction: this.g.instruction });
+    this.sitePaths[this.siteCount++] = { jump: this.asm.farJump(cc), kind, instruction: this.g.instruction };
   }
 
   // To other functions.
@@ -90,7 +92,7 @@ export class Jumps {
     const branch = this.soleBranchTarget === this.asm.position ? this.soleBranch : NO_JUMP;
     const jump = branch !== NO_JUMP && this.paddingFor(branch) === 0 ? branch : this.patchableJump(Cc.always);
     this.soleBranch = NO_JUMP;
-    this.unlinkedPaths.push({ slot, jump, bypass: NO_JUMP, exitLow, exitHigh });
+    this.unlinkedPaths[this.unlinkedCount++] = { slot, jump, bypass: NO_JUMP, exitLow, exitHigh };
   }
 
   /** A `call_tb`. On the condition, it exits as if it were not linked. */
@@ -98,7 +100,7 @@ export class Jumps {
     const { asm } = this;
     const bypass = asm.farJump(exitIf);
     asm.nop(this.paddingFor(asm.position + 1));
-    this.unlinkedPaths.push({ slot, jump: asm.farCall(), bypass, exitLow, exitHigh });
+    this.unlinkedPaths[this.unlinkedCount++] = { slot, jump: asm.farCall(), bypass, exitLow, exitHigh };
   }
 
   /** Begins a `goto_tb` that carries on while it is not linked. */
@@ -117,13 +119,13 @@ export class Jumps {
 
   emitPaths(): void {
     const { asm, g, sitePaths, unlinkedPaths } = this;
-    for (let index = 0; index < sitePaths.length; index++) {
+    for (let index = 0; index < this.siteCount; index++) {
       const { jump, kind, instruction } = sitePaths[index];
       asm.aim(jump);
       g.instruction = instruction;
       g.suspend(packSite(kind));
     }
-    for (let index = 0; index < unlinkedPaths.length; index++) {
+    for (let index = 0; index < this.unlinkedCount; index++) {
       const { slot, jump, bypass, exitLow, exitHigh } = unlinkedPaths[index];
       g.slots.define(slot, jump);
       if (bypass !== NO_JUMP) asm.aim(bypass);

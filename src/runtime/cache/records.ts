@@ -15,7 +15,8 @@ export class Records<Field extends number> {
 
   /** Appends a record of zeros, and returns its index. */
   add(): number {
-    if ((this.count + 1) * this.size > this.words.length) this.words = grown(this.words);
+    // Pages that are never touched cost nothing, and copying does.
+    if ((this.count + 1) * this.size > this.words.length) this.words = grown(this.words, 4 * this.words.length);
     return this.count++;
   }
 

@@ -24,8 +24,9 @@ export interface Span {
 
 export class FunctionBuilder {
   readonly transfers: Transfers;
-  /** What the latest function was made from. */
+  /** What the latest function was made from: the first `spanCount` of these. */
   readonly spans: Span[] = [];
+  spanCount = 0;
 
   constructor(
     private readonly ir: Builder,
@@ -42,7 +43,7 @@ export class FunctionBuilder {
   build(block: number, region: readonly RegionNode[] | undefined): boolean {
     this.ir.reset();
     this.ir.fn.isHot = region !== undefined;
-    this.spans.length = 0;
+    this.spanCount = 0;
     if (!region) return this.buildBlock(block);
     this.buildRegion(region);
     return true;
@@ -129,7 +130,7 @@ export class FunctionBuilder {
     const pcLow = blocks.get(block, Block.pcLow);
     const pcHigh = blocks.get(block, Block.pcHigh);
     reader.read(pcLow, pcHigh, blocks.get(block, Block.mode), limit, first, runCounter(block));
-    this.spans.push({ pcLow, pcHigh, size: reader.size });
+    this.spans[this.spanCount++] = { pcLow, pcHigh, size: reader.size };
     if (reader.setsMode && reader.terminator !== Terminator.exit) this.leaveIfModeChanged();
   }
 
