@@ -27,7 +27,8 @@ interface Row<Meaning> {
 }
 
 interface Operand {
-  readonly name: string;
+  /** In `Decoder.values`. */
+  readonly index: number;
   readonly constant: number;
   /** For each range: its lowest bit, a mask as wide as it is, and its position in the operand. */
   readonly ranges: readonly number[];
@@ -43,27 +44,28 @@ interface Node<Meaning> {
   readonly rows: readonly Row<Meaning>[];
 }
 
-interface Decoded<Meaning> {
-  word: number;
-  meaning: Meaning;
-  readonly operands: Record<string, number>;
-}
-
-const RECENT_BITS = 13;
 const WIDEST_SWITCH = 0x7f;
 const LONGEST_LEAF = 4;
 
 export class Decoder<Meaning, Field extends string = string> {
   /** The operands of the latest word that matched. Read it after each `decode`. Those that its format lacks are junk. */
   operands: Readonly<Record<Field, number>>;
-  /** Programs repeat the same few thousand words, and storing operands by name is slow, so results are kept. */
-  private readonly recent = new Array<Decoded<Meaning> | undefined>(1 << RECENT_BITS);
+  /** What `operands` shows. Storing by index and reading through getters is far quicker than storing by name. */
+  private readonly values: number[] = [];
   private readonly root: Node<Meaning>;
 
   /** Throws if a pattern or a format is malformed, or if two rows conflict. Patterns are equally long, up to 32 bits. */
   constructor(table: readonly Encoding<Meaning, Field>[]) {
     const width = table[0]?.[0].replaceAll(" ", "").length;
-    const operands: Record<string, number> = {};
+    const { values } = this;
+    const operands = {};
+    const indices = new Map<string, number>();
+    const indexOf = (name: string): number => {
+      const index = indices.get(name) ?? values.push(0) - 1;
+      if (!indices.has(name)) Object.defineProperty(operands, name, { enumerable: true, get: () => values[index] });
+      indices.set(name, index);
+      return index;
+    };
     const formats = new Map<Format<Field> | undefined, Operand[]>([[undefined, []]]);
     const rows = table.map((encoding) => {
       const format = encoding[2];
@@ -71,8 +73,7 @@ export class Decoder<Meaning, Field extends string = string> {
       if (!parsed) {
         parsed = [];
         for (const name in format) {
-          parsed.push(parseOperand(name, format[name as Field] ?? 0, width));
-          operands[name] = 0;
+          parsed.push(parseOperand(name, indexOf(name), format[name as Field] ?? 0, width));
         }
         formats.set(format, parsed);
       }
@@ -84,19 +85,10 @@ export class Decoder<Meaning, Field extends string = string> {
 
   /** The meaning of the first row that matches, if any does. It also fills in `operands`. */
   decode(word: number): Meaning | undefined {
-    const slot = Math.imul(word, 0x9e3779b1) >>> (32 - RECENT_BITS);
-    let decoded = this.recent[slot];
-    if (decoded === undefined || decoded.word !== (word | 0)) {
-      const row = this.match(word);
-      if (row === undefined) return undefined;
-      decoded ??= { word: 0, meaning: row.meaning, operands: { ...this.operands } };
-      decoded.word = word | 0;
-      decoded.meaning = row.meaning;
-      extract(word, row.operands, decoded.operands);
-      this.recent[slot] = decoded;
-    }
-    this.operands = decoded.operands as Record<Field, number>;
-    return decoded.meaning;
+    const row = this.match(word);
+    if (row === undefined) return undefined;
+    extract(word, row.operands, this.values);
+    return row.meaning;
   }
 
   private match(word: number): Row<Meaning> | undefined {
@@ -112,12 +104,12 @@ export class Decoder<Meaning, Field extends string = string> {
   }
 }
 
-function extract(word: number, operands: readonly Operand[], values: Record<string, number>): void {
-  for (let index = 0; index < operands.length; index++) {
-    const { name, constant, ranges, signShift } = operands[index];
+function extract(word: number, operands: readonly Operand[], values: number[]): void {
+  for (let operand = 0; operand < operands.length; operand++) {
+    const { index, constant, ranges, signShift } = operands[operand];
     let value = constant;
     for (let at = 0; at < ranges.length; at += 3) value |= ((word >>> ranges[at]) & ranges[at + 1]) << ranges[at + 2];
-    values[name] = (value << signShift) >> signShift;
+    values[index] = (value << signShift) >> signShift;
   }
 }
 
@@ -132,16 +124,16 @@ function parseRow<Meaning>(pattern: string, width: number, meaning: Meaning, ope
   return { pattern, mask: (-1 >>> (32 - width)) ^ free, bits, meaning, operands };
 }
 
-function parseOperand(name: string, source: string | number, wordWidth: number): Operand {
+function parseOperand(name: string, index: number, source: string | number, wordWidth: number): Operand {
   const ranges: number[] = [];
-  if (typeof source === "number") return { name, constant: source, ranges, signShift: 0 };
+  if (typeof source === "number") return { index, constant: source, ranges, signShift: 0 };
 
   const pieces = source.trim().split(/ +/);
   const isSigned = pieces[0] === "signed";
   let constant = 0;
   let width = 0;
-  for (let index = pieces.length - 1; index >= (isSigned ? 1 : 0); index--) {
-    const match = /^'([01]+)'$|^(\d+)(?::(\d+))?$/.exec(pieces[index]);
+  for (let at = pieces.length - 1; at >= (isSigned ? 1 : 0); at--) {
+    const match = /^'([01]+)'$|^(\d+)(?::(\d+))?$/.exec(pieces[at]);
     if (match?.[1]) {
       constant |= Number.parseInt(match[1], 2) << width;
       width += match[1].length;
@@ -150,13 +142,13 @@ function parseOperand(name: string, source: string | number, wordWidth: number):
     const high = Number(match?.[2]);
     const low = Number(match?.[3] ?? high);
     if (!(low <= high && high < wordWidth)) {
-      throw new SyntaxError(`the operand ${name} has "${pieces[index]}", which is not high:low in ${wordWidth} bits`);
+      throw new SyntaxError(`the operand ${name} has "${pieces[at]}", which is not high:low in ${wordWidth} bits`);
     }
     ranges.push(low, (-1 >>> (31 - high + low)) | 0, width);
     width += high - low + 1;
   }
   if (width < 1 || width > 32) throw new SyntaxError(`the operand ${name} has ${width} bits, and may have 1 to 32`);
-  return { name, constant, ranges, signShift: isSigned ? 32 - width : 0 };
+  return { index, constant, ranges, signShift: isSigned ? 32 - width : 0 };
 }
 
 function buildTree<Meaning>(rows: Row<Meaning>[], tested: number): Node<Meaning> {
