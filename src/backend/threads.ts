@@ -83,6 +83,13 @@ export interface HostThreads {
   fork(cloneFlags: number, descriptorAt: number): number;
   /** Makes calls with no JavaScript in between, and with Node's own threads held still. Gives their results. */
   callUndisturbed(calls: readonly RawCall[]): number[];
+  /**
+   * The same, but Node's threads end first, and the current thread then starts them again, so that they have its
+   * namespaces and credentials. It must be the only CPU's, and have blocked all signals.
+   */
+  callAlone(calls: readonly RawCall[]): number[];
+  /** Has each of Node's threads make calls, and waits until they have. */
+  callOnNodeThreads(calls: readonly RawCall[]): void;
 
   /** `flags` are those of `sigaction` that the kernel acts on itself. */
   setDisposition(signal: number, disposition: Disposition, flags: number): void;

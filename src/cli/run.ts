@@ -221,7 +221,8 @@ export async function runCommand(args: string[]): Promise<number> {
   const isForked = thread.process.id !== firstId;
   if (!isForked) printStats?.();
   caches.save();
-  // Node's own options, such as --cpu-prof, do their work as it exits.
-  if ("status" in termination && process.execArgv.length > 0 && !isForked) return termination.status;
+  // Node's own options, such as --cpu-prof, do their work as it exits. It waits for the threads that it started.
+  const canNodeExit = !thread.process.scheduler?.hasNewThreads;
+  if ("status" in termination && process.execArgv.length > 0 && canNodeExit) return termination.status;
   return host.end(termination);
 }

@@ -1,7 +1,8 @@
 /** Installs the process's handler for SIGSEGV and SIGBUS, `onFault`, and tells it which code buffers there are. */
 import { LimitError } from "../../common/errors.ts";
+import { Signal } from "../../common/signal-numbers.ts";
 import { libc } from "../../host/native.ts";
-import { BufferRecord, MAX_BUFFERS, PREVIOUS_ACTION_BYTES, Shared, Signal } from "./routines/layout.ts";
+import { BufferRecord, MAX_BUFFERS, PREVIOUS_ACTION_BYTES, Shared } from "./routines/layout.ts";
 import type { Routines } from "./routines/load.ts";
 import { Struct } from "./struct.ts";
 
@@ -37,7 +38,7 @@ function installHandler(routines: Routines): void {
   shared.set64(Shared.scratch, routines.addressOf("onFault"));
   shared.set32(Shared.scratch + SA_FLAGS, SA_SIGINFO_ONSTACK_RESTART);
   const sigaction = libc().func("sigaction", "int", ["int", "long", "long"]);
-  for (const signal of [Signal.bus, Signal.segv]) {
+  for (const signal of [Signal.BUS, Signal.SEGV]) {
     const previous = Shared.previousActions + signal * PREVIOUS_ACTION_BYTES;
     sigaction(signal, shared.address + Shared.scratch, shared.address + previous);
   }

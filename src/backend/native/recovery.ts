@@ -1,6 +1,7 @@
 /** What JavaScript does when generated code stops at a site: make the CPU state exact, and deal with the cause. */
 
 import { NONE, type Residents } from "../../codegen/residents.ts";
+import { Signal } from "../../common/signal-numbers.ts";
 import { Header } from "../../ir/state.ts";
 import { typeBytes } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
@@ -9,7 +10,6 @@ import { Fault, type FlatModel, SlowResult, type TlbModel } from "../memory-mode
 import { Field } from "./cpu-fields.ts";
 import type { NativeGenerator } from "./generator.ts";
 import type { SavedRegisters } from "./host.ts";
-import { Signal } from "./routines/layout.ts";
 import { baseOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind } from "./sites.ts";
 import { StackWindow } from "./stack-window.ts";
 
@@ -68,7 +68,7 @@ export class Recovery {
       return result === SlowResult.done ? undefined : result === SlowResult.fault ? Exit.fault : Exit.stopped;
     }
 
-    cpu.set32(Header.cause, (faults[kind] as Fault) | (signal === Signal.bus ? Fault.bus : 0));
+    cpu.set32(Header.cause, (faults[kind] as Fault) | (signal === Signal.BUS ? Fault.bus : 0));
     if (signal !== 0) this.refineAddress(cpu);
     return Exit.fault;
   }

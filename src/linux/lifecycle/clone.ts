@@ -4,6 +4,8 @@ import { futexWord } from "../process/robust-list.ts";
 
 export enum Clone {
   exitSignal = 0xff,
+  /** Only `clone3` and `unshare` have room for it. */
+  newTime = 0x80,
   memory = 0x100,
   fileSystem = 0x200,
   files = 0x400,
@@ -16,6 +18,8 @@ export enum Clone {
   parentSetId = 0x10_0000,
   childClearId = 0x20_0000,
   childSetId = 0x100_0000,
+  newUser = 0x1000_0000,
+  newPid = 0x2000_0000,
 }
 
 /** What `clone` and `clone3` are asked for. The rest are guest addresses. */

@@ -14,7 +14,9 @@ import type { PendingExec, Process, Thread } from "../process/process.ts";
 import type { ExecArguments } from "../process/program.ts";
 import { releaseRobustFutexes } from "../process/robust-list.ts";
 import { collect, setAction } from "../signals/pending.ts";
+import { applyPrivileges, type ExecPrivileges, planPrivileges } from "./exec-privileges.ts";
 import { findProgram } from "./find-program.ts";
+import { enterNewTimeNamespace } from "./namespaces.ts";
 
 const MAX_STRING = 128 << 10;
 const MAX_STRINGS = 6 << 20;
@@ -56,7 +58,10 @@ export function execve(thread: Thread, hostPath: string, asked: ExecArguments, i
   try {
     const leader = [...process.threads].find(({ id }) => id === process.id) ?? thread;
     const program = limits.withSpareDescriptors(() => openProgram(process, file, command));
-    process.pendingExec = { leader, signalMask: thread.signals.mask, start: () => replaceProgram(leader, program) };
+    // A host with no scheduler has no privileges to change.
+    const privileges = process.options.scheduler && planPrivileges(thread, program.main.descriptor);
+    const start = (): void => replaceProgram(leader, program, privileges);
+    process.pendingExec = { leader, signalMask: thread.signals.mask, start };
   } catch (error) {
     if (error instanceof LoadError) return -error.errno;
     throw error;
@@ -93,7 +98,7 @@ export function* finishExec(thread: Thread, { leader, signalMask, start }: Pendi
   }
 }
 
-function replaceProgram(thread: Thread, program: OpenProgram): void {
+function replaceProgram(thread: Thread, program: OpenProgram, privileges: ExecPrivileges | undefined): void {
   const { process, cpu } = thread;
   const { host, options, abi } = process;
   releaseRobustFutexes(thread);
@@ -103,6 +108,8 @@ function replaceProgram(thread: Thread, program: OpenProgram): void {
   process.vfork = undefined;
   options.beforeExec?.();
   forgetProgram(process);
+  enterNewTimeNamespace(thread);
+  if (privileges) applyPrivileges(thread, privileges);
 
   cpu.reset(abi.guest.layout);
   try {
@@ -121,6 +128,7 @@ function forgetProgram(process: Process): void {
   const { memory, timers, actions } = process;
   for (const timer of timers) process.call("timer_delete", timer);
   timers.clear();
+  memory.locksNewPages = false;
   actions.forEach((action, signal) => {
     const handler = action?.handler === SIG_IGN ? SIG_IGN : DEFAULT_ACTION.handler;
     if (action && (action.handler !== handler || action.flags !== 0 || action.restorer !== 0 || action.mask !== 0n)) {

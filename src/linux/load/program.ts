@@ -24,6 +24,7 @@ export const MAX_STACK = 2 ** 35;
 /** Left unmapped under the stack, so that an overflow faults. */
 const STACK_GAP = 2 ** 27;
 const STACK_FLAGS = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve;
+const ID_CALLS = ["getuid", "geteuid", "getgid", "getegid"];
 export const PR_SET_NAME = 15;
 
 export interface OpenProgram {
@@ -90,6 +91,7 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
 
   const { headerOffset, segments, entry } = main.elf;
   const holder = main.loads.find(({ offset, fileSize }) => offset <= headerOffset && headerOffset < offset + fileSize);
+  const [user, effectiveUser, group, effectiveGroup] = ID_CALLS.map((name) => process.call(name));
   const auxiliary: AuxiliaryEntry[] = [
     [Auxiliary.capabilities, abi.capabilities],
     [Auxiliary.pageSize, PAGE],
@@ -100,11 +102,11 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
     [Auxiliary.loaderBase, loaderBias],
     [Auxiliary.flags, 0],
     [Auxiliary.entry, bias + Number(entry)],
-    [Auxiliary.user, process.call("getuid")],
-    [Auxiliary.effectiveUser, process.call("geteuid")],
-    [Auxiliary.group, process.call("getgid")],
-    [Auxiliary.effectiveGroup, process.call("getegid")],
-    [Auxiliary.secure, 0],
+    [Auxiliary.user, user],
+    [Auxiliary.effectiveUser, effectiveUser],
+    [Auxiliary.group, group],
+    [Auxiliary.effectiveGroup, effectiveGroup],
+    [Auxiliary.secure, Number(process.isSecure || user !== effectiveUser || group !== effectiveGroup)],
     ...(abi.auxiliary ?? []),
   ];
   const random = new Uint8Array(16);

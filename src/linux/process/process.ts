@@ -74,6 +74,10 @@ export class Process {
   vfork: HeldParent | undefined;
   /** An exec that is under way. */
   pendingExec: PendingExec | undefined;
+  /** Whether the last exec set `AT_SECURE`. */
+  isSecure = false;
+  /** Whether it has made a time namespace for its children, which it enters itself at an exec. */
+  hasNewTimeNamespace = false;
   /** What was last loaded. */
   program: LoadedProgram | undefined;
   /** Once this is set, no thread runs again. */

@@ -19,6 +19,16 @@ export interface Scheduler extends Pick<HostThreads, "setDisposition" | "setMask
   /** Takes all other threads out of guest code, with exact registers, until the current one makes a request. */
   stopOthers(): void;
 
+  /** Has each of the emulator's own threads make calls. */
+  callOnOwnThreads(calls: readonly HostCall[]): void;
+  /**
+   * Makes a call while the emulator has no threads of its own. Its new ones are copies of the current thread, which must
+   * be the guest's only one, and have blocked all signals.
+   */
+  callAlone(call: HostCall): number;
+  /** Whether that or a fork has replaced the emulator's threads. */
+  readonly hasNewThreads: boolean;
+
   /**
    * Copies the process, with only the current thread, which must have blocked all signals. The id is 0 in the child, or
    * a negated errno. The descriptor is the host's, if the flags ask for one.

@@ -8,11 +8,11 @@ import { growStack, PR_SET_NAME } from "../load/program.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import { Resource } from "../process/limits.ts";
 import type { Thread } from "../process/process.ts";
+import { setPrivilege, setsPrivilege } from "./credentials.ts";
 import { forward } from "./forward.ts";
 import {
   address,
   countIn,
-  fd,
   filled,
   flags,
   forwarded,
@@ -86,12 +86,13 @@ function getrandom(thread: Thread, at: number, size: number): number | Steps {
 const PRCTL_ARGUMENTS: [Parameter, number[]][] = [
   // Setting and getting: the parent's death signal, dumpability, capabilities, secure bits, timer slack, reaping,
   // privileges, huge pages and who may trace.
-  [long, [1, 3, 4, 7, 8, 23, 24, 27, 28, 29, 30, 36, 38, 39, 41, 42, 47, 0x59616d61]],
+  [long, [1, 3, 4, 7, 23, 27, 29, 30, 36, 39, 41, 42, 47, 0x59616d61]],
   [output(4), [2, 37]], // PR_GET_PDEATHSIG, PR_GET_CHILD_SUBREAPER
   [output(16), [16]], // PR_GET_NAME
 ];
 
 function prctl(thread: Thread, option: number, at: number): number | Steps {
+  if (setsPrivilege(option, at)) return setPrivilege(thread, option);
   if (option === PR_SET_NAME) {
     const { memory } = thread;
     const name = new Uint8Array(16);
@@ -102,10 +103,6 @@ function prctl(thread: Thread, option: number, at: number): number | Steps {
   return argument ? forward(thread, "prctl", [int, argument, long, long, long]) : -Errno.EINVAL;
 }
 
-const CAPABILITIES_V1 = 0x19980330;
-const capabilitiesSize = (thread: Thread): number =>
-  thread.memory.struct(thread.pointer(0), 4).u32(0) === CAPABILITIES_V1 ? 12 : 24;
-
 export const miscSyscalls: SyscallTable = {
   getpid: forwarded(),
   getppid: forwarded(),
@@ -113,28 +110,8 @@ export const miscSyscalls: SyscallTable = {
   setpgid: forwarded(int, int),
   getsid: forwarded(int),
   setsid: forwarded(),
-  getuid: forwarded(),
-  geteuid: forwarded(),
-  getgid: forwarded(),
-  getegid: forwarded(),
-  getresuid: forwarded(output(4), output(4), output(4)),
-  getresgid: forwarded(output(4), output(4), output(4)),
-  getgroups: forwarded(int, output(countIn(0, 4))),
-  setuid: forwarded(int),
-  setgid: forwarded(int),
-  setreuid: forwarded(int, int),
-  setregid: forwarded(int, int),
-  setresuid: forwarded(int, int, int),
-  setresgid: forwarded(int, int, int),
-  setfsuid: forwarded(int),
-  setfsgid: forwarded(int),
-  setgroups: forwarded(int, input(countIn(0, 4))),
-  capget: forwarded(output(8), output(capabilitiesSize)),
-  capset: forwarded(output(8), input(capabilitiesSize)),
   prctl: handled([int, address, long, long, long], prctl),
   personality: forwarded(flags),
-  unshare: forwarded(flags),
-  setns: forwarded(fd, flags),
   prlimit64: handled(PRLIMIT, prlimit),
   getrlimit: handled([int, address], (thread, resource, at) =>
     at ? prlimit(thread, 0, resource, 0, at) : -Errno.EFAULT,

@@ -1,4 +1,5 @@
 /** Every system call that we have, by topic. */
+import { credentialSyscalls } from "./credentials.ts";
 import { descriptorSyscalls } from "./descriptors.ts";
 import { eventSyscalls } from "./events.ts";
 import { fileSyscalls } from "./files.ts";
@@ -22,6 +23,7 @@ export const syscallGroups: Readonly<Record<string, SyscallTable>> = {
   "Queues, semaphores and shared memory": ipcSyscalls,
   Time: timeSyscalls,
   "Identity, limits and the system": miscSyscalls,
+  "Credentials and namespaces": credentialSyscalls,
   Signals: signalSyscalls,
   Threads: threadSyscalls,
   Processes: processSyscalls,

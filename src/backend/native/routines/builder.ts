@@ -187,9 +187,9 @@ export class RoutineBuilder {
     return this.primitive({ kind: "systemCall" }, number, ...values);
   }
 
-  /** Sleeps if the 32 bits at an address hold a value. It may wake for no reason. */
-  sleepWhile(address: Word, value: Value): void {
-    this.systemCall("futex", address, BigInt(Futex.waitPrivate), value, 0n);
+  /** Sleeps if the 32 bits at an address hold a value, for at most a `timespec`. It may wake for no reason. */
+  sleepWhile(address: Word, value: Value, timeout: Value = 0n): Word {
+    return this.systemCall("futex", address, BigInt(Futex.waitPrivate), value, timeout);
   }
 
   wake(address: Word, count: number): void {

@@ -19,7 +19,7 @@ import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
 const routines: Record<RoutineName, Routine> = {
   findBlock,
   callInPlace, runGuest, awaitTurn, serveMailbox, depart, spawn,
-  awaitGate, stayParked, runCalls, runParked,
+  runCalls, awaitGate, stayParked, runParked,
   onFault, onSignal,
 };
 

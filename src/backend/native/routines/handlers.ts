@@ -1,4 +1,6 @@
 /** The handlers for the host's signals. Each is a `void handler(int, siginfo_t *, ucontext_t *)`. */
+
+import { Signal } from "../../../common/signal-numbers.ts";
 import { Header } from "../../../ir/state.ts";
 import { Cond } from "../../../ir/types.ts";
 import { Field } from "../cpu-fields.ts";
@@ -9,10 +11,10 @@ import {
   NEVER_BLOCKED,
   PARK_SIGNAL,
   PREVIOUS_ACTION_BYTES,
+  SETXID_SIGNAL,
   Shared,
   SIGINFO_BYTES,
   SIGNAL_STACK_BYTES,
-  Signal,
   SignalInfo,
 } from "./layout.ts";
 import { park } from "./parking.ts";
@@ -25,7 +27,7 @@ const maskOf = (signals: readonly Signal[]): bigint =>
   signals.reduce((mask, signal) => mask | (1n << BigInt(signal - 1)), 0n);
 
 /** The signals that an instruction can raise. */
-const FAULTS = maskOf([Signal.ill, Signal.trap, Signal.fpe, Signal.bus, Signal.segv]);
+const FAULTS = maskOf([Signal.ILL, Signal.TRAP, Signal.FPE, Signal.BUS, Signal.SEGV]);
 
 /**
  * For SIGSEGV and SIGBUS. It has a fault in a code buffer suspend the run, so guest accesses need no check. Any other
@@ -103,7 +105,7 @@ function keepSignal(r: RoutineBuilder, mailbox: Word, signal: Word, info: Word):
 /** Blocks all signals for good but the one that parks the thread, and passes on any of the guest's. */
 function onNodeThread(r: RoutineBuilder, signal: Word, info: Word, context: Word): void {
   r.store(context, r.host.signalContext.mask, ~maskOf([PARK_SIGNAL]));
-  r.when(signal, Cond.eq, BigInt(Signal.setxid), () => {
+  r.when(signal, Cond.eq, BigInt(SETXID_SIGNAL), () => {
     r.increment(r.shared(Shared.blocked));
     r.wake(r.shared(Shared.blocked), 1);
     r.return();

@@ -1,4 +1,5 @@
 /** The memory that JavaScript shares with the routines, and those of Linux's numbers that every host has in common. */
+import { Signal } from "../../../common/signal-numbers.ts";
 
 /** Each thread has one mapping: these fields, a small stack of its own, and a stack for signal handlers. */
 export enum Mailbox {
@@ -42,11 +43,13 @@ export enum Place {
   left,
 }
 
-/** A system call, in 64-bit words. In a list of them, a negative number marks the end, and a result replaces its number. */
+/** A system call, in 64-bit words. In a list of them, a negative number marks the end. */
 export enum Call {
   number = 0,
   arguments = 8,
-  bytes = 56,
+  /** Only in a list. */
+  result = 56,
+  bytes = 64,
 }
 
 export const CALL_ARGUMENTS = 6;
@@ -93,7 +96,11 @@ export enum Shared {
 
   /** 32 bits: the length of `buffers`. */
   bufferCount = 280,
-  /** Room for a `struct sigaction` or a `struct timespec`. */
+  /** 32 bits: the `Parking` that is under way. */
+  parking = 284,
+  /** 64 bits: a list of `Call`s that each thread makes as it parks. */
+  errand = 288,
+  /** Room for a `struct sigaction`, a `timespec`, `clone_args` or a message. */
   scratch = 512,
   /** The actions that `onFault` replaced, by signal. All others, that of signal 0 among them, are zeros. */
   previousActions = 1024,
@@ -138,6 +145,19 @@ export enum Direct {
   count = (Shared.parkedThreads - Shared.directCalls) / bytes,
 }
 
+/** What becomes of Node's threads once they have parked. */
+export enum Parking {
+  hold,
+  /** They are held, and the last call forks. The child starts them again. */
+  fork,
+  /** They end before the calls, and are started again afterwards. */
+  renew,
+}
+
+/** A wait for Node's threads is given up after this many naps. A process that is stopped for a while loses only one. */
+export const MAX_NAPS = 3000;
+export const NAP_NANOSECONDS = 10_000_000;
+
 /** What it takes to start a parked thread again, in 64 bits each. */
 export enum Parked {
   stack = 0,
@@ -152,19 +172,11 @@ export enum BufferRecord {
   bytes = 24,
 }
 
-export enum Signal {
-  ill = 4,
-  trap = 5,
-  bus = 7,
-  fpe = 8,
-  segv = 11,
-  /** The C library keeps this one for itself, so no thread of Node's can have blocked it. */
-  setxid = 33,
-}
-
-export const NEVER_BLOCKED: readonly Signal[] = [Signal.bus, Signal.segv];
+/** The C library keeps this one for itself, so no thread of Node's can have blocked it. */
+export const SETXID_SIGNAL = 33;
+export const NEVER_BLOCKED: readonly Signal[] = [Signal.BUS, Signal.SEGV];
 /** Sent to a thread of Node's, it parks. It is the one signal that they do not block. */
-export const PARK_SIGNAL = Signal.bus;
+export const PARK_SIGNAL = Signal.BUS;
 
 /** Offsets in `siginfo_t`. */
 export enum SignalInfo {

@@ -15,7 +15,7 @@ export type RoutineName =
   | "findBlock"
   | "onFault"
   | "callInPlace" | "runGuest" | "awaitTurn" | "serveMailbox" | "depart" | "spawn"
-  | "awaitGate" | "stayParked" | "runCalls" | "runParked"
+  | "runCalls" | "awaitGate" | "stayParked" | "runParked"
   | "onSignal";
 
 /** The C functions that the IR cannot express, which a back end writes by hand. */
@@ -31,6 +31,8 @@ export type StubName =
    * `switchStack` does from its call onward. The pointer is its thread pointer or its id's address, as the flags say.
    */
   | "cloneThread"
+  /** `(saveAt, cloneArgs, routine, argument, size)` does the same with `clone3`. */
+  | "cloneThread3"
   /** `()` gives what the C library finds its thread-local storage by. */
   | "threadPointer"
   /** `(caught, call)` makes a `Call`, unless the 32 bits at `caught` are not 0. It then gives `NOT_MADE`. */

@@ -7,9 +7,10 @@ import type { NativeBackend } from "../backend.ts";
 import type { NativeCpu } from "../cpu.ts";
 import { Field } from "../cpu-fields.ts";
 import { RESUME } from "../host.ts";
-import { Futex, Lock, Mailbox, Place, Shared } from "../routines/layout.ts";
+import { Futex, Lock, Mailbox, Parking, Place, Shared } from "../routines/layout.ts";
 import { configureRunLoop } from "./direct-calls.ts";
-import { Forker } from "./fork.ts";
+import { makeInheritable } from "./fork.ts";
+import { NodeThreads } from "./node-threads.ts";
 import { Signals } from "./signals.ts";
 import { NativeThread } from "./thread.ts";
 
@@ -31,8 +32,8 @@ export class NativeThreads implements HostThreads {
   private readonly depart: NativeFunction;
   private readonly callInPlace: NativeFunction;
   private readonly clone: NativeFunction;
-  private readonly nodeThreads: readonly number[];
-  private forker: Forker | undefined;
+  private readonly nodeThreads: NodeThreads;
+  private beforeFork: RawCall[] | undefined;
 
   constructor(
     private readonly backend: NativeBackend,
@@ -48,7 +49,7 @@ export class NativeThreads implements HostThreads {
     this.current = this.add(options.cpu as NativeCpu);
     this.current.installSignalStack();
     this.signals = new Signals(routines);
-    this.nodeThreads = options.nodeThreads;
+    this.nodeThreads = new NodeThreads(routines, options.nodeThreads);
     this.signals.blockAllIn(options.nodeThreads);
   }
 
@@ -105,7 +106,9 @@ export class NativeThreads implements HostThreads {
   }
 
   fork(cloneFlags: number, descriptorAt: number): number {
-    const id = this.getForker().fork([Sys.clone, cloneFlags, 0, descriptorAt]);
+    this.beforeFork ??= makeInheritable(this.backend);
+    const calls = [...this.beforeFork, [Sys.clone, cloneFlags, 0, descriptorAt]];
+    const id = this.nodeThreads.run(Parking.fork, calls).at(-1) as number;
     if (id !== 0) return id;
     const { current, threads } = this;
     for (const thread of threads) if (thread && thread !== current) this.remove(thread);
@@ -115,7 +118,15 @@ export class NativeThreads implements HostThreads {
   }
 
   callUndisturbed(calls: readonly RawCall[]): number[] {
-    return this.getForker().run(calls);
+    return this.nodeThreads.run(Parking.hold, calls);
+  }
+
+  callAlone(calls: readonly RawCall[]): number[] {
+    return this.nodeThreads.run(Parking.renew, calls);
+  }
+
+  callOnNodeThreads(calls: readonly RawCall[]): void {
+    this.nodeThreads.run(Parking.hold, [], calls);
   }
 
   setDisposition(signal: number, disposition: Disposition, flags: number): void {
@@ -131,11 +142,6 @@ export class NativeThreads implements HostThreads {
 
   takeSignals(): readonly Uint8Array[] {
     return this.current.takeSignals();
-  }
-
-  private getForker(): Forker {
-    this.forker ??= new Forker(this.backend, this.nodeThreads);
-    return this.forker;
   }
 
   /** Gives up JavaScript until some thread has a result. Helpers are served on the way. */

@@ -23,7 +23,7 @@ export function emitRoutineStubs(asm: Assembler): Record<StubName, number> {
   return { threadPointer, returnFromSignal, ...emitStackSwitches(asm), ...emitGuardedCall(asm) };
 }
 
-function emitStackSwitches(asm: Assembler): Record<"switchStack" | "cloneThread", number> {
+function emitStackSwitches(asm: Assembler): Record<"switchStack" | "cloneThread" | "cloneThread3", number> {
   const [saveAt, routine, argument] = [rbx, r12, r13];
   // The last only keeps the stack aligned.
   const pushed = [...CALLEE_SAVED, rcx];
@@ -53,11 +53,19 @@ function emitStackSwitches(asm: Assembler): Record<"switchStack" | "cloneThread"
   asm.mov(wide, r10, r9);
   asm.mov(wide, r8, r9);
   asm.movImmediate(rax, systemCalls.clone);
+  const makeClone = asm.position;
   asm.syscall();
   asm.op(Opcode.test | wide, rax, rax);
   asm.jump(Cc.e, callRoutine);
   asm.jump(Cc.always, end);
-  return { switchStack, cloneThread };
+
+  const cloneThread3 = asm.position;
+  begin();
+  asm.mov(wide, rdi, rsi);
+  asm.mov(wide, rsi, r8);
+  asm.movImmediate(rax, systemCalls.clone3);
+  asm.jump(Cc.always, makeClone);
+  return { switchStack, cloneThread, cloneThread3 };
 }
 
 function emitGuardedCall(asm: Assembler): Record<Extract<StubName, `guard${string}`>, number> {

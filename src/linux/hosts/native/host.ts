@@ -9,7 +9,8 @@ import type { Termination } from "../../process/process.ts";
 import { Descriptors } from "../descriptors.ts";
 import type { HostCall, LinuxHost } from "../host.ts";
 import { describeDescriptor, hostAbi, nativeCall } from "./calls.ts";
-import { findNodeDescriptors, listedDescriptors, numberedEntries, openDescriptors } from "./node-descriptors.ts";
+import { findNodeDescriptors, listedDescriptors, openDescriptors } from "./node-descriptors.ts";
+import { findNodeThreads } from "./node-threads.ts";
 
 /** Hidden descriptors for the emulator's later needs: logs, a debugger's sockets. */
 const SPARE_DESCRIPTORS = 6;
@@ -21,7 +22,7 @@ export class NativeHost implements LinuxHost {
   readonly descriptors: Descriptors;
   readonly openFlags = hostAbi.openFlags;
   /** Node's other threads. They are listed now, since the guest may later put /proc out of reach. */
-  readonly nodeThreads = numberedEntries("/proc/self/task").filter((id) => id !== process.pid);
+  readonly nodeThreads = findNodeThreads();
   private readonly spares: number[] = [];
 
   /** Takes the process over from Node, whose event loop must not run again, and undoes what Node did at its start. */

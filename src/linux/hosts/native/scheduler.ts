@@ -2,7 +2,7 @@
 
 import { Exit } from "../../../backend/backend.ts";
 import type { Cpu } from "../../../backend/cpu.ts";
-import type { DirectCall, Disposition, HostThread, HostThreads } from "../../../backend/threads.ts";
+import type { DirectCall, Disposition, HostThread, HostThreads, RawCall } from "../../../backend/threads.ts";
 import { Errno } from "../../../common/errno.ts";
 import { ExitValue } from "../../../runtime/translate/block-reader.ts";
 import { stopOf } from "../../../runtime/translator.ts";
@@ -46,7 +46,20 @@ function directCallsOf(process: Process): DirectCall[] {
   return calls;
 }
 
+/** For calls that the host takes as they are. */
+function withRawCalls<T>(calls: readonly HostCall[], use: (raw: RawCall[]) => T): T {
+  const bounce = new BounceBuffer();
+  const result = use(
+    calls.map(({ name, args }) => [hostNumbers.get(name) as number, ...args.map((one) => Number(bounce.word(one)))]),
+  );
+  bounce.finish();
+  bounce.dispose();
+  return result;
+}
+
 export class NativeScheduler implements Scheduler {
+  hasNewThreads = false;
+
   private readonly host: HostThreads;
   private readonly childCode: ChildCode;
   private readonly threads = new Map<Cpu, Thread>();
@@ -110,6 +123,15 @@ export class NativeScheduler implements Scheduler {
     );
   }
 
+  callOnOwnThreads(calls: readonly HostCall[]): void {
+    withRawCalls(calls, (raw) => this.host.callOnNodeThreads(raw));
+  }
+
+  callAlone(call: HostCall): number {
+    this.hasNewThreads = true;
+    return withRawCalls([call], (raw) => this.host.callAlone(raw))[0];
+  }
+
   fork(cloneFlags: number): { id: number; descriptor: number } {
     this.childCode.beforeFork();
     const bounce = this.spareBuffers.pop() ?? new BounceBuffer();
@@ -120,6 +142,7 @@ export class NativeScheduler implements Scheduler {
     if (id === 0) {
       for (const cpu of this.threads.keys()) if (cpu !== this.host.current.cpu) this.threads.delete(cpu);
       this.calls.clear();
+      this.hasNewThreads = true;
       this.childCode.inChild();
       Object.defineProperty(process, "pid", { value: this.process.call("getpid") });
     }

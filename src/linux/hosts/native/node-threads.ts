@@ -1,0 +1,65 @@
+/** Finds Node's own threads, and gets rid of those that the kernel started for it. */
+import { readFileSync } from "node:fs";
+import { Struct } from "../../abi/bytes.ts";
+import { Access, MapFlag } from "../../memory/pages.ts";
+import { nativeCall } from "./calls.ts";
+import { numberedEntries } from "./node-descriptors.ts";
+
+const PF_IO_WORKER = 0x10;
+
+/** It is empty for a thread or a descriptor that has gone. */
+function textOf(name: string): string {
+  try {
+    return readFileSync(`/proc/self/${name}`, "latin1");
+  } catch {
+    return "";
+  }
+}
+
+/** A thread's flags are the seventh field after its name. */
+const isKernelWorker = (id: number): boolean =>
+  (Number(textOf(`task/${id}/stat`).split(") ").at(-1)?.split(" ")[6]) & PF_IO_WORKER) !== 0;
+
+/** /proc may be that of an outer namespace. The last number on these lines is the innermost id. */
+const innerId = (id: number): number =>
+  Number(
+    textOf(`task/${id}/status`)
+      .match(/(?<=^(NSp|P)id:.*\t)\d+$/gm)
+      ?.at(-1),
+  );
+
+/** A quick test that can only say yes: the GNU C library gives each thread that it starts a list of robust futexes. */
+function isOrdinary(id: number): boolean {
+  const [list, size] = [new Struct(8), new Struct(8)];
+  return nativeCall("get_robust_list", id, list.bytes, size.bytes) === 0 && list.u64(0) !== 0;
+}
+
+/** The ids of the process's other threads, in its own pid namespace. */
+export function findNodeThreads(): number[] {
+  const listed = numberedEntries("/proc/self/task");
+  const others = (ids: number[]): number[] => ids.filter((id) => id !== process.pid);
+  if (listed[0] === process.pid && listed.every(isOrdinary)) return others(listed);
+
+  const ordinary = listed.filter((id) => !isKernelWorker(id));
+  if (ordinary.length < listed.length) closePolledRings();
+  return others(ordinary.map(innerId).filter((id) => id > 0));
+}
+
+/**
+ * Some releases of Node set up io_uring with a kernel thread that polls it. Such a thread takes no signal, so it could
+ * neither park nor follow the guest's credentials. It ends with its ring, which serves only asynchronous file calls.
+ */
+function closePolledRings(): void {
+  const maps = textOf("maps");
+  for (const descriptor of numberedEntries("/proc/self/fd")) {
+    const inode = /^ino:\t(\d+)$.*^SqThread:\t\d/ms.exec(textOf(`fdinfo/${descriptor}`))?.[1];
+    if (inode === undefined) continue;
+    const mappings = [...maps.matchAll(new RegExp(`^(\\w+)-(\\w+) .* ${inode} +anon_inode:\\[io_uring\\]$`, "gm"))];
+    for (const [, from, to] of mappings) {
+      const [start, end] = [from, to].map((hex) => Number.parseInt(hex, 16));
+      nativeCall("mmap", start, end - start, Access.none, MapFlag.private | MapFlag.anonymous | MapFlag.fixed, -1, 0);
+    }
+    // One that is not mapped was inherited, and is the guest's.
+    if (mappings.length > 0) nativeCall("close", descriptor);
+  }
+}
