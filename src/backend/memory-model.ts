@@ -28,13 +28,17 @@ export interface FlatModel {
 }
 
 export enum SlowResult {
-  /** The access was made, and a load's data is at `Header.value`, extended to 64 bits as the memop says. */
+  /** The access was made, and a load's data is at `Header.value`, extended to at least 64 bits as the memop says. */
   done,
   /** `Header.cause` and `Header.address` say what failed. */
   fault,
   /** The access was not made: leave with `Exit.stopped`, so that the instruction can be run again. */
   stop,
 }
+
+/** The data at `Header.value` of an access of so many bytes, as an unsigned number. */
+export const accessData = (cpu: Cpu, size: number): bigint =>
+  BigInt.asUintN(8 * size, (cpu.get64(Header.value + 8) << 64n) | BigInt.asUintN(64, cpu.get64(Header.value)));
 
 /** Each CPU has a direct-mapped software TLB for each `memidx`. What misses goes to `access`. */
 export interface TlbModel {

@@ -189,7 +189,7 @@ export class Allocator {
     const { fn, state, target } = this;
     const to = fn.output(op, 0);
     const from = fn.input(op, 0);
-    const type = fn.type(op);
+    const type = fn.types[to];
     const source = state.location[from];
     const assigned = state.assigned[to];
 

@@ -1,9 +1,11 @@
 /** The builder: typed methods that append ops to a function. This file adds control flow, memory and calls. */
 import { UsageError } from "../common/errors.ts";
+import { CryptoBuilder } from "./crypto-builder.ts";
 import { FloatBuilder } from "./float-builder.ts";
 import { makeHeader } from "./function.ts";
 import { type Helper, type HelperType, wrongArgumentCount } from "./helper.ts";
 import { IntegerBuilder } from "./integer-builder.ts";
+import type { ShortVector } from "./lane-builder.ts";
 import { AccessConstant, Op } from "./ops.ts";
 import { Header } from "./state.ts";
 import {
@@ -24,7 +26,7 @@ import {
 import { VectorBuilder } from "./vector-builder.ts";
 
 type IntType = Type.i32 | Type.i64;
-type ScalarType = IntType | Type.f32 | Type.f64;
+type AccessType = IntType | Type.f32 | Type.f64 | Type.v64 | Type.v128;
 
 export type AtomicOperation = "xchg" | "add" | "and" | "or" | "xor" | "smin" | "smax" | "umin" | "umax";
 
@@ -56,6 +58,7 @@ function checked(offset: number): number {
 export class Builder extends IntegerBuilder {
   readonly float: FloatBuilder = new FloatBuilder(this);
   readonly vector: VectorBuilder = new VectorBuilder(this);
+  readonly crypto: CryptoBuilder = new CryptoBuilder(this);
 
   newLabel(): Label {
     return this.fn.newLabel();
@@ -175,14 +178,14 @@ export class Builder extends IntegerBuilder {
     return this.widen(pointer);
   }
 
-  /** Reads guest memory at `address + offset`. A float is read whole and little-endian. */
-  qemuLd<T extends ScalarType>(type: T, address: I32 | I64, memop: MemOp, memidx = 0, offset = 0): VariableOf<T> {
+  /** Reads guest memory at `address + offset`. A float is read whole, and a vector gets zeros above what is read. */
+  qemuLd<T extends AccessType>(type: T, address: I32 | I64, memop: MemOp, memidx = 0, offset = 0): VariableOf<T> {
     const result = this.temp(type);
     this.access(makeHeader(Op.qemu_ld, type, 1, 1), result, address, memop, memidx, offset);
     return result;
   }
 
-  qemuSt(value: Int | Float, address: I32 | I64, memop: MemOp, memidx = 0, offset = 0): void {
+  qemuSt(value: Int | Float | ShortVector, address: I32 | I64, memop: MemOp, memidx = 0, offset = 0): void {
     this.access(makeHeader(Op.qemu_st, this.typeOf(value), 0, 2), value, address, memop, memidx, offset);
   }
 

@@ -130,6 +130,11 @@ export class IntegerBuilder extends VariableBuilder {
     return this.unary(Op.ctpop, a);
   }
 
+  /** Reverses the order of the bits. */
+  bitrev<T extends Int>(a: T): T {
+    return this.unary(Op.bitrev, a);
+  }
+
   shl<T extends Int>(a: T, b: NoInfer<T>): T {
     return this.binary(Op.shl, a, b);
   }

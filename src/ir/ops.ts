@@ -1,12 +1,12 @@
 /** The op table. The builder, the text form, the verifier, the passes and the op reference all come from it. */
-import { Type } from "./types.ts";
+import { Element, Type } from "./types.ts";
 
 // biome-ignore format: grouped as the table below is
 export enum Op {
   nop, discard, mov, call,
   set_label, br, brcond, brcond2,
   add, sub, neg, mul, div, divu, rem, remu, shladd,
-  and, or, xor, not, andc, eqv, nand, nor, orc, clz, ctz, ctpop,
+  and, or, xor, not, andc, eqv, nand, nor, orc, clz, ctz, ctpop, bitrev,
   shl, shr, sar, rotl, rotr,
   ext8s, ext8u, ext16s, ext16u, ext32s, ext32u, bswap16, bswap32, bswap64,
   deposit, extract, sextract, extract2,
@@ -28,6 +28,16 @@ export enum Op {
   and_vec, or_vec, xor_vec, andc_vec, orc_vec, not_vec,
   shli_vec, shri_vec, sari_vec, rotli_vec, shls_vec, shrs_vec, sars_vec,
   shlv_vec, shrv_vec, sarv_vec, rotlv_vec, rotrv_vec,
+  clz_vec, ctpop_vec, bitrev_vec, sshift_vec, ushift_vec,
+  savg_vec, uavg_vec, sravg_vec, uravg_vec, sabd_vec, uabd_vec, srshri_vec, urshri_vec, sdmulh_vec, srdmulh_vec,
+  const_vec, extract_vec, sextract_vec, extract_f32_vec, extract_f64_vec, insert_vec,
+  from_int_vec, from_f32_vec, from_f64_vec, low_vec, high_vec, zero_extend_vec, concat_vec,
+  shuffle_vec, lookup_vec, pairwise_add_vec,
+  swiden_vec, uwiden_vec, smul_wide_vec, umul_wide_vec, ssnarrow_vec, sunarrow_vec, usnarrow_vec,
+  sadd_pairs_vec, uadd_pairs_vec, ssum_vec, usum_vec, sdot_vec, udot_vec,
+  crc32, crc32c, clmul_vec,
+  aes_encrypt_vec, aes_encrypt_last_vec, aes_decrypt_vec, aes_decrypt_last_vec, aes_mix_vec, aes_unmix_vec,
+  sha1_rounds_vec, sha256_rounds_vec, sha256_sigma0_vec, sha256_sigma1_vec,
   cmp_vec, bitsel_vec, cmpsel_vec,
 }
 
@@ -56,7 +66,7 @@ export enum Effect {
   mayTrap = 256,
 }
 
-const { kept, readsGlobals, writesGlobals, branches, ends, joins, readsMemory, commutes, mayTrap } = Effect;
+const { none, kept, readsGlobals, writesGlobals, branches, ends, joins, readsMemory, commutes, mayTrap } = Effect;
 const mayLeave = kept | readsGlobals;
 const leaves = mayLeave | branches | ends;
 const leavesAndResumes = mayLeave | branches | writesGlobals | joins;
@@ -68,15 +78,31 @@ const i64 = [Type.i64];
 const int = [Type.i32, Type.i64];
 const float = [Type.f32, Type.f64];
 const vector = [Type.v64, Type.v128, Type.v256];
+const shortVector = [Type.v64, Type.v128];
+const longVector = [Type.v128, Type.v256];
+const v128 = [Type.v128];
 const scalar = [...int, ...float];
 const every = [...scalar, ...vector];
 
 /**
  * A signature reads `outputs = inputs; constants`. A variable has the op's own type unless `:type` follows it:
  * `:int` is either integer type, `:bits` the integer as wide as the op's float, `:other` the other float type.
- * Only private ops have `:float`, which is either float type.
+ * `:half` is the vector half as long. Only private ops have `:float`, which is either float type.
+ * A vector op comes in every element size, unless its row lists some.
  */
-export type OpRow = readonly [types: readonly Type[], signature: string, meaning: string, effects?: Effect];
+export type OpRow = readonly [
+  types: readonly Type[],
+  signature: string,
+  meaning: string,
+  effects?: Effect,
+  elements?: readonly Element[],
+];
+
+const e8 = [Element.e8];
+const e32 = [Element.e32];
+const e64 = [Element.e64];
+const belowE64 = [Element.e8, Element.e16, Element.e32];
+const everyElement = [...belowE64, Element.e64];
 
 const binary = "d = a, b";
 const unary = "d = a";
@@ -91,7 +117,7 @@ const fused = "d = a, b, c; rounding";
 // biome-ignore format: a list of names
 export enum Family {
   move, branch, arithmetic, logic, shift, extension, field, conditional, conversion, hostMemory, doubleWidth,
-  exit, note, guestMemory, barrier, atomic, float, vector,
+  exit, note, guestMemory, barrier, atomic, float, vector, lane, widening, crypto,
 }
 
 const families = new Uint8Array(OP_COUNT);
@@ -141,6 +167,7 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.clz]: [int, binary, "The number of leading zeros in a, or b if a is 0."],
     [Op.ctz]: [int, binary, "The number of trailing zeros in a, or b if a is 0."],
     [Op.ctpop]: [int, unary, "The number of ones in a."],
+    [Op.bitrev]: [int, unary, "Reverses the order of the bits."],
   }),
   ...family(Family.shift, {
     [Op.shl]: [int, binary, "Shifts a left by b. Every shift and rotate takes its count modulo the width."],
@@ -217,8 +244,8 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.count]: [untyped, "; counter, watched", "Decrements one of the back end's counters. A watched one leaves generated code unless it is still positive.", mayLeave],
   }),
   ...family(Family.guestMemory, {
-    [Op.qemu_ld]: [scalar, "d = address:i64; memop, memidx, offset", "Reads guest memory at address + offset.", mayLeave],
-    [Op.qemu_st]: [scalar, guestStore, "Writes guest memory at address + offset.", mayLeave],
+    [Op.qemu_ld]: [[...scalar, ...shortVector], "d = address:i64; memop, memidx, offset", "Reads guest memory at address + offset. A vector that is longer than the access gets zeros above it.", mayLeave],
+    [Op.qemu_st]: [[...scalar, ...shortVector], guestStore, "Writes guest memory at address + offset. If it faults, it writes nothing.", mayLeave],
     [Op.qemu_st8]: [i32, guestStore, "qemu_st of one byte.", mayLeave],
   }),
   ...family(Family.barrier, {
@@ -306,11 +333,77 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.sarv_vec]: [vector, binary, "Shifts each element right by its own count, keeping its sign."],
     [Op.rotlv_vec]: [vector, binary, "Rotates each element left by its own count."],
     [Op.rotrv_vec]: [vector, binary, "Rotates each element right by its own count."],
+    [Op.clz_vec]: [vector, unary, "The number of leading zeros in each element, which for 0 is its width."],
+    [Op.ctpop_vec]: [vector, unary, "The number of ones in each element."],
+    [Op.bitrev_vec]: [vector, unary, "Reverses the order of the bits in each element."],
+    [Op.sshift_vec]: [vector, binary, "Shifts each signed element left by the signed low byte of its count in b, or right if that is negative. The count does not wrap."],
+    [Op.ushift_vec]: [vector, binary, "sshift_vec for unsigned elements."],
+    [Op.savg_vec]: [vector, binary, "The signed (a + b) / 2, rounded down. The sum does not overflow.", commutes],
+    [Op.uavg_vec]: [vector, binary, "The unsigned (a + b) / 2, rounded down.", commutes],
+    [Op.sravg_vec]: [vector, binary, "The signed (a + b) / 2, rounded up.", commutes],
+    [Op.uravg_vec]: [vector, binary, "The unsigned (a + b) / 2, rounded up.", commutes],
+    [Op.sabd_vec]: [vector, binary, "The distance between signed elements.", commutes],
+    [Op.uabd_vec]: [vector, binary, "The distance between unsigned elements.", commutes],
+    [Op.srshri_vec]: [vector, "d = a; count", "sari_vec, rounding to nearest with ties up."],
+    [Op.urshri_vec]: [vector, "d = a; count", "shri_vec, rounding to nearest with ties up."],
+    [Op.sdmulh_vec]: [vector, binary, "The high half of the signed 2 × a × b, clamped.", commutes, belowE64],
+    [Op.srdmulh_vec]: [vector, binary, "sdmulh_vec, rounding to nearest with ties up.", commutes, belowE64],
     [Op.cmp_vec]: [vector, "d = a, b; cond", "All ones in each element where `a cond b`, else zeros."],
     [Op.bitsel_vec]: [vector, "d = mask, then, otherwise", "Each bit from `then` where the mask has a one, else from `otherwise`."],
     [Op.cmpsel_vec]: [vector, "d = a, b, then, otherwise; cond", "Each element from `then` where `a cond b`, else from `otherwise`."],
   }),
+  ...family(Family.lane, {
+    [Op.const_vec]: [v128, "d =; word, word, word, word", "The constant with these 32-bit words, lowest first.", none, e64],
+    [Op.extract_vec]: [shortVector, "d:i64 = a; lane", "One element, zero-extended."],
+    [Op.sextract_vec]: [shortVector, "d:i64 = a; lane", "One element, sign-extended."],
+    [Op.extract_f32_vec]: [shortVector, "d:f32 = a; lane", "The float with the bits of one element.", none, e32],
+    [Op.extract_f64_vec]: [shortVector, "d:f64 = a; lane", "The double with the bits of one element.", none, e64],
+    [Op.insert_vec]: [shortVector, "d = a, value:int; lane", "a, with one element replaced by the low bits of the value."],
+    [Op.from_int_vec]: [shortVector, "d = value:int", "The low bits of the value in lane 0, and zeros in the rest."],
+    [Op.from_f32_vec]: [shortVector, "d = value:f32", "The float in lane 0, and zeros in the rest.", none, e32],
+    [Op.from_f64_vec]: [shortVector, "d = value:f64", "The double in lane 0, and zeros in the rest.", none, e64],
+    [Op.low_vec]: [longVector, "d:half = a", "The low half of a.", none, e64],
+    [Op.high_vec]: [longVector, "d:half = a", "The high half of a.", none, e64],
+    [Op.zero_extend_vec]: [longVector, "d = low:half", "Puts zeros above a vector.", none, e64],
+    [Op.concat_vec]: [longVector, "d = low:half, high:half", "Joins two vectors.", none, e64],
+    [Op.shuffle_vec]: [shortVector, "d = a, b; picks, picks, picks, picks", "Each byte from where its pick says.", none, e8],
+    [Op.lookup_vec]: [v128, "d = table, indexes", "For each index, that byte of the table, or 0 if it is past the end.", none, e8],
+    [Op.pairwise_add_vec]: [shortVector, binary, "The sums of each two neighbours in a, and then of those in b."],
+  }),
+  ...family(Family.widening, {
+    [Op.swiden_vec]: [v128, "d = a; half", "Sign-extends the elements in one half of a. In this group, the op names the smaller element size.", none, belowE64],
+    [Op.uwiden_vec]: [v128, "d = a; half", "Zero-extends the elements in one half of a.", none, belowE64],
+    [Op.smul_wide_vec]: [v128, "d = a, b; half", "The whole signed products of the elements in one half of a and b.", commutes, belowE64],
+    [Op.umul_wide_vec]: [v128, "d = a, b; half", "The whole unsigned products of the elements in one half of a and b.", commutes, belowE64],
+    [Op.ssnarrow_vec]: [v128, "d = low, high", "Halves the size of the signed elements of both inputs, clamping to the signed range.", none, belowE64],
+    [Op.sunarrow_vec]: [v128, "d = low, high", "Halves the size of signed elements, clamping to the unsigned range.", none, belowE64],
+    [Op.usnarrow_vec]: [v128, "d = low, high", "Halves the size of unsigned elements, clamping to the unsigned range.", none, belowE64],
+    [Op.sadd_pairs_vec]: [vector, unary, "Adds each two signed neighbours into one element of twice the size.", none, belowE64],
+    [Op.uadd_pairs_vec]: [vector, unary, "Adds each two unsigned neighbours into one element of twice the size.", none, belowE64],
+    [Op.ssum_vec]: [shortVector, unary, "The sum of all the signed elements in the low 64 bits, and zeros above.", none, belowE64],
+    [Op.usum_vec]: [shortVector, unary, "The sum of all the unsigned elements in the low 64 bits, and zeros above.", none, belowE64],
+    [Op.sdot_vec]: [vector, binary, "In each 32 bits, the sum of the four products of signed bytes.", commutes, e8],
+    [Op.udot_vec]: [vector, binary, "In each 32 bits, the sum of the four products of unsigned bytes.", commutes, e8],
+  }),
+  ...family(Family.crypto, {
+    [Op.crc32]: [untyped, "d:i32 = crc:i32, data:i64; bytes", "Takes the low 1, 2, 4 or 8 bytes of the data into zlib's CRC. It inverts nothing."],
+    [Op.crc32c]: [untyped, "d:i32 = crc:i32, data:i64; bytes", "crc32 with Castagnoli's polynomial."],
+    [Op.clmul_vec]: [v128, "d = a, b; half", "The whole carry-less products of the elements in one half of a and b.", commutes],
+    [Op.aes_encrypt_vec]: [v128, "d = state, key", "ShiftRows, SubBytes, MixColumns and then AddRoundKey.", none, e8],
+    [Op.aes_encrypt_last_vec]: [v128, "d = state, key", "The same without MixColumns.", none, e8],
+    [Op.aes_decrypt_vec]: [v128, "d = state, key", "InvShiftRows, InvSubBytes, InvMixColumns and then AddRoundKey.", none, e8],
+    [Op.aes_decrypt_last_vec]: [v128, "d = state, key", "The same without InvMixColumns.", none, e8],
+    [Op.aes_mix_vec]: [v128, "d = state", "MixColumns.", none, e8],
+    [Op.aes_unmix_vec]: [v128, "d = state", "InvMixColumns.", none, e8],
+    [Op.sha1_rounds_vec]: [v128, "d = abcd, words; mixer", "Four rounds of SHA-1. Each word has its round constant added, and the first has e too. The mixer is 0 for Ch, 1 for Parity or 2 for Maj.", none, e32],
+    [Op.sha256_rounds_vec]: [v128, "d = hgdc, feba, words", "Two rounds of SHA-256 on the low two words, which have their round constants added. It gives the new feba.", none, e32],
+    [Op.sha256_sigma0_vec]: [v128, binary, "Adds to each word of a SHA-256's σ0 of the next one, where b follows a.", none, e32],
+    [Op.sha256_sigma1_vec]: [v128, binary, "Adds to each word of a SHA-256's σ1 of the result two lanes before, where b precedes the result.", none, e32],
+  }),
 };
+
+/** The element sizes that a vector op comes in. */
+export const elementsOf = (op: Op): readonly Element[] => opTable[op][4] ?? everyElement;
 
 /** Where the constants of `insn_start` are, for `IrFunction.constant`. */
 export enum InsnStart {
@@ -345,7 +438,8 @@ export function definePrivateOp(row: OpRow): Op {
   return rows.push(row) - 1;
 }
 
-export type OperandType = "own" | "i32" | "i64" | "f32" | "f64" | "pointer" | "int" | "float" | "bits" | "other";
+export type OperandType =
+  "own" | "i32" | "i64" | "f32" | "f64" | "pointer" | "int" | "float" | "bits" | "other" | "half";
 
 export interface Operand {
   readonly name: string;

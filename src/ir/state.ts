@@ -1,6 +1,6 @@
 /** The CPU state: the memory that `env` points into, and the globals that live there. */
 import { LimitError, UsageError } from "../common/errors.ts";
-import { isInteger, isVector, Kind, type Pointer, Type, typeBytes, type Variable, type VariableOf } from "./types.ts";
+import { isInteger, Kind, type Pointer, Type, typeBytes, type Variable, type VariableOf } from "./types.ts";
 
 export const MAX_HELPER_ARGUMENTS = 16;
 export const MAX_GLOBALS = 4096;
@@ -25,18 +25,18 @@ export enum Header {
   pc = -184,
   /** 64 bits: the guest address of a faulting or slow access. */
   address = -176,
-  /** 64 bits: the data of a slow access, or the detail of a trap. */
+  /** 128 bits: the data of a slow access, or the detail of a trap. Between those, expanders use it as spare room. */
   value = -168,
   /** The cause of a trap, or the `Fault` of an access. */
-  cause = -160,
+  cause = -152,
   /** `remaining` of the `insn_start` at which generated code was left in mid-block. */
-  unfinished = -156,
+  unfinished = -148,
   /** The sticky `FloatFlag`s. */
-  floatFlags = -152,
+  floatFlags = -144,
   /** The dynamic `Rounding`. */
-  rounding = -148,
+  rounding = -140,
   /** 64 bits that instrumented code may count down. */
-  budget = -144,
+  budget = -136,
   /** Zero while an interrupt is asked for, and otherwise `RUNNING`. */
   running = -128,
   /** Part of a block's key: the guest's mode in the low 16 bits, the runtime's variant in the high 16. */
@@ -99,9 +99,9 @@ export class StateLayout {
     return this.define(type, name, Kind.fixed) as VariableOf<T>;
   }
 
-  /** Asks for globals to stay in host registers between functions, most used first. Scalars do, as many as fit. */
+  /** Asks for globals to stay in host registers between functions, most used first. As many as fit do, but for a v256. */
   pin(...globals: Variable[]): void {
-    this.pinned.push(...globals.filter((global) => !isVector(this.find(global).type)));
+    this.pinned.push(...globals.filter((global) => this.find(global).type !== Type.v256));
   }
 
   offsetOf(global: Variable): number {
@@ -118,7 +118,7 @@ export class StateLayout {
     if (typeof type !== "number" || !typeBytes[type]) throw new TypeError(`type must be a Type, not ${type}`);
     if (typeof name !== "string") throw new TypeError(`name must be a string, not ${name}`);
     if (this.globals.length > MAX_GLOBALS) throw new LimitError(`a layout holds at most ${MAX_GLOBALS} globals`);
-    const offset = this.reserve(typeBytes[type], Math.min(typeBytes[type], 8));
+    const offset = this.reserve(typeBytes[type], Math.min(typeBytes[type], 16));
     return this.globals.push({ name, type, kind, offset }) - 1;
   }
 }

@@ -16,6 +16,9 @@ export const isInteger = (type: Type): boolean => type === Type.i32 || type === 
 export const isFloat = (type: Type): boolean => type === Type.f32 || type === Type.f64;
 export const isVector = (type: Type): boolean => type === Type.v64 || type === Type.v128 || type === Type.v256;
 
+/** The vector that is half as long as a v128 or a v256. */
+export const halfOf = (type: Type): Type => (type === Type.v256 ? Type.v128 : Type.v64);
+
 /** The size of a vector's elements, as log2 of their bytes. */
 export enum Element {
   e8,
@@ -111,10 +114,12 @@ export enum MemOp {
   bigEndian = 8,
   /** An address that is no multiple of the size faults. */
   aligned = 16,
+  /** A size, for a v128. */
+  u128 = 35,
 }
 
-export const accessSizeLog2 = (memop: MemOp): number => memop & 3;
-export const accessBytes = (memop: MemOp): number => 1 << (memop & 3);
+export const accessSizeLog2 = (memop: MemOp): number => (memop & 3) + (memop >> 5);
+export const accessBytes = (memop: MemOp): number => 1 << ((memop & 3) + (memop >> 5));
 
 /** What `bswap16` and `bswap32` may assume of the bits above the swapped ones, and what they leave there. */
 export enum SwapFlags {

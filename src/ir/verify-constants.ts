@@ -1,5 +1,6 @@
 /** The values that each kind of constant operand may take. */
 import { Op } from "./ops.ts";
+import { SECOND_INPUT, unpackPicks, ZERO_PICK } from "./shuffle.ts";
 import {
   accessBytes,
   Barrier,
@@ -41,6 +42,10 @@ const checks: Readonly<Record<string, Check>> = {
   barrier: (barrier) => within("barrier", barrier, 0, Barrier.all),
   memidx: (memidx) => within("memidx", memidx, 0, MAX_MEMIDX),
   count: (count, { element }) => within("count", count, 0, (8 << element) - 1),
+  lane: (lane, { type, element }) => within("lane", lane, 0, (typeBytes[type] >> element) - 1),
+  half: (half) => within("half", half, 0, 1),
+  mixer: (mixer) => within("mixer", mixer, 0, 2),
+  bytes: (bytes) => ([1, 2, 4, 8].includes(bytes) ? undefined : `a CRC takes 1, 2, 4 or 8 bytes, not ${bytes}`),
   rounding: (rounding) => (rounding in Rounding ? undefined : `${rounding} is no rounding mode`),
 
   position: (position, { opcode, type }) =>
@@ -52,6 +57,13 @@ const checks: Readonly<Record<string, Check>> = {
     return `the field is out of range: ${room}, not ${length}`;
   },
 
+  picks(word, { type }) {
+    const isValid = (pick: number): boolean =>
+      pick === ZERO_PICK || (pick < ZERO_PICK && pick % SECOND_INPUT < typeBytes[type]);
+    const wrong = unpackPicks([word], 4).find((pick) => !isValid(pick));
+    return wrong === undefined ? undefined : `the pick ${wrong} names no byte of a ${Type[type]}`;
+  },
+
   swap(flags) {
     const both = SwapFlags.outputZero | SwapFlags.outputSigned;
     if ((flags & both) === both) return "the result cannot be both zero-extended and sign-extended";
@@ -60,9 +72,13 @@ const checks: Readonly<Record<string, Check>> = {
 
   memop(memop, { opcode, type }) {
     const bytes = accessBytes(memop);
-    if (memop < 0 || memop >= 2 * MemOp.aligned) return `${memop} is no MemOp`;
+    const isWidest = (memop & ~MemOp.aligned) === MemOp.u128;
+    if (!isWidest && (memop < 0 || memop >= 2 * MemOp.aligned)) return `${memop} is no MemOp`;
     if (bytes > typeBytes[type]) return `an access of ${bytes} bytes does not fit in an ${Type[type]}`;
     if (opcode === Op.qemu_st8 && bytes !== 1) return "qemu_st8 stores one byte";
+    if (isVector(type) && memop & (MemOp.bigEndian | MemOp.signed)) {
+      return "a vector is read and written little-endian, and with no sign";
+    }
     const isFloat = !isInteger(type) && !isVector(type);
     if (isFloat && (bytes !== typeBytes[type] || memop & MemOp.bigEndian)) {
       return "a float is read and written whole, and little-endian";

@@ -1,10 +1,10 @@
 /** Checks that a function keeps the IR's rules, so that no pass or back end has to. */
 import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "./function.ts";
-import { Effect, Op, type OperandType, opTable, signatureOf } from "./ops.ts";
+import { Effect, elementsOf, Op, type OperandType, opTable, signatureOf } from "./ops.ts";
 import { MAX_HELPER_ARGUMENTS } from "./state.ts";
 import { labelName, type Names, variableName } from "./text/print.ts";
 import { mnemonicOf } from "./text/spelling.ts";
-import { isInteger, Kind, Type } from "./types.ts";
+import { Element, halfOf, isInteger, isVector, Kind, Type } from "./types.ts";
 import { checkConstant } from "./verify-constants.ts";
 
 export const MAX_OPS = 1_000_000;
@@ -53,6 +53,8 @@ export function operandTypeOf(operand: OperandType, own: Type, pointerType: Type
       return own === Type.f32 ? Type.i32 : Type.i64;
     case "other":
       return own === Type.f32 ? Type.f64 : Type.f32;
+    case "half":
+      return halfOf(own);
     default:
       return Type[operand];
   }
@@ -105,6 +107,11 @@ class Verifier {
     const [types] = opTable[opcode];
     if (types.length > 0 && !types.includes(typeOf(header))) {
       this.fail(`${Op[opcode]} takes ${types.map((type) => Type[type]).join(" or ")}, not ${Type[typeOf(header)]}`);
+    }
+    const elements = elementsOf(opcode);
+    if (isVector(typeOf(header)) && !elements.includes(elementOf(header))) {
+      const sizes = elements.map((element) => Element[element]).join(" or ");
+      this.fail(`${Op[opcode]} takes ${sizes}, not ${Element[elementOf(header)] ?? elementOf(header)}`);
     }
 
     const outputCount = outputCountOf(header);

@@ -1,9 +1,11 @@
 /** The public names of the code generator. */
 export { availableBackends } from "../backend/index.ts";
 export type { AtomicOperation, Builder } from "../ir/builder.ts";
+export type { CryptoBuilder, Sha1Mixer } from "../ir/crypto-builder.ts";
 export type { Kernel, Stretch } from "../ir/expand/vector-stretch.ts";
 export type { FloatBuilder } from "../ir/float-builder.ts";
 export { type Helper, HelperFlags, type HelperType, type State } from "../ir/helper.ts";
+export type { ShortVector } from "../ir/lane-builder.ts";
 export { jsHelper, type NativeSignature, nativeHelper, type Signature, type TypedHelper } from "../ir/make-helper.ts";
 export { StateLayout } from "../ir/state.ts";
 export { TextError } from "../ir/text/source.ts";
@@ -25,7 +27,7 @@ export type {
   Vector,
 } from "../ir/types.ts";
 export { Barrier, Cond, Element, FloatFlag, MemOp, Rounding, SwapFlags, Type } from "../ir/types.ts";
-export type { VectorBuilder, VectorType } from "../ir/vector-builder.ts";
+export type { Reduction, VectorBuilder, VectorType } from "../ir/vector-builder.ts";
 export { VerifyError } from "../ir/verify.ts";
 export type { Block } from "./block.ts";
 export { type FailedAccess, JitError, type JitErrorReason } from "./errors.ts";

@@ -7,7 +7,7 @@
  * single step.
  */
 import type { Cpu } from "../backend/cpu.ts";
-import { PAGE_BYTES, pageOf, SlowResult } from "../backend/memory-model.ts";
+import { accessData, PAGE_BYTES, pageOf, SlowResult } from "../backend/memory-model.ts";
 import { Header } from "../ir/state.ts";
 import { accessBytes, MemOp } from "../ir/types.ts";
 import { OFFSET_MASK, pageAfter } from "../memory/page.ts";
@@ -113,7 +113,7 @@ export class SlowPath {
   private callWriteHooks(cpu: Cpu, size: number): void {
     const { dispatcher, log } = this.core;
     const address = cpu.get64(Header.address);
-    const event = { pc: cpu.pc, address, size, value: BigInt.asUintN(8 * size, cpu.get64(Header.value)) };
+    const event = { pc: cpu.pc, address, size, value: accessData(cpu, size) };
     dispatcher.dispatch("write", event, address, address + BigInt(size - 1), log.nextAccess());
   }
 
@@ -124,7 +124,7 @@ export class SlowPath {
     const size = accessBytes(memop);
     const isIo = memory.rangeAt(page)?.device || (crossesPage && memory.rangeAt(pageAfter(page))?.device);
     if (!isIo) memory.tlb.access(cpu, false, memop & ~MemOp.signed, 0, false);
-    const event = { pc: cpu.pc, address, size, value: isIo ? undefined : cpu.get64(Header.value) };
+    const event = { pc: cpu.pc, address, size, value: isIo ? undefined : accessData(cpu, size) };
     dispatcher.dispatch("read", event, address, address + BigInt(size - 1), log.nextAccess());
   }
 

@@ -1,6 +1,7 @@
 /** The software TLB: fills the tables that generated code looks in, and makes the accesses that miss them. */
 import type { Cpu } from "../backend/cpu.ts";
 import {
+  accessData,
   type DirectWindow,
   Fault,
   PAGE_BYTES,
@@ -168,10 +169,17 @@ function copy(cpu: Cpu, isWrite: boolean, memop: MemOp, bytes: Uint8Array, from:
   }
 }
 
+/** A device sees an access of 16 bytes as two of 8, lowest first. */
 function accessDevice(cpu: Cpu, isWrite: boolean, size: number, device: MmioDevice): void {
   const address = cpu.get64(Header.address);
-  if (isWrite) device.write(address, size, BigInt.asUintN(8 * size, cpu.get64(Header.value)));
-  else cpu.set64(Header.value, device.read(address, size));
+  const data = isWrite ? accessData(cpu, size) : 0n;
+  const piece = Math.min(size, 8);
+  const loaded: bigint[] = [];
+  for (let done = 0; done < size; done += piece) {
+    if (isWrite) device.write(address + BigInt(done), piece, BigInt.asUintN(64, data >> BigInt(8 * done)));
+    else loaded.push(device.read(address + BigInt(done), piece));
+  }
+  for (const [index, value] of loaded.entries()) cpu.set64(Header.value + 8 * index, value);
 }
 
 /** Widens what was loaded into `Header.value` to 64 bits. */

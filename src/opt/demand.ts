@@ -75,7 +75,7 @@ export function demandOnInput(fn: IrFunction, op: number, index: number, demand:
       return index === 0 ? 32 : ALL;
     case Op.qemu_st:
     case Op.qemu_st8:
-      return index === 0 ? 8 * accessBytes(fn.constant(op, 0)) : ALL;
+      return index === 0 ? Math.min(ALL, 8 * accessBytes(fn.constant(op, 0))) : ALL;
     default:
       return ALL;
   }

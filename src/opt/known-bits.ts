@@ -31,7 +31,7 @@ const anyOf =
     result.setAny(length, signed);
 
 const guestLoad: Transfer = (result, op) =>
-  result.setAny(8 * accessBytes(op.constant(0)), (op.constant(0) & MemOp.signed) !== 0);
+  result.setAny(Math.min(64, 8 * accessBytes(op.constant(0))), (op.constant(0) & MemOp.signed) !== 0);
 
 /** A 32-bit value is held sign-extended, which an op that reads it as unsigned must undo. */
 const unsigned = (bits: Bits, width: number): Bits => bits.extract(0, width, false);

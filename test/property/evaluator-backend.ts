@@ -2,14 +2,14 @@
 import { type Backend, type BackendOptions, Exit } from "../../src/backend/backend.ts";
 import { BlockTable } from "../../src/backend/block-table.ts";
 import { Cpu } from "../../src/backend/cpu.ts";
-import { Fault, lowestOffset, type MemoryModel, SlowResult } from "../../src/backend/memory-model.ts";
+import { accessData, Fault, lowestOffset, type MemoryModel, SlowResult } from "../../src/backend/memory-model.ts";
 import type { Heap } from "../../src/host/heap.ts";
 import type { Builder } from "../../src/ir/builder.ts";
 import type { IrFunction } from "../../src/ir/function.ts";
 import { type ByteMemory, evaluate, Interruption, MisalignedAccess } from "../../src/ir/meaning/evaluate.ts";
 import { DivisionError } from "../../src/ir/meaning/integer.ts";
 import { Header } from "../../src/ir/state.ts";
-import type { Type } from "../../src/ir/types.ts";
+import { MemOp, type Type } from "../../src/ir/types.ts";
 
 export type TestedBackend = Pick<
   Backend,
@@ -140,9 +140,10 @@ export class EvaluatorBackend implements TestedBackend {
     cpu.set64(Header.address, address);
     if (memory.kind === "tlb") {
       cpu.set64(Header.value, value ?? 0n);
-      const result = memory.access(cpu, isWrite, Math.log2(bytes), memidx);
+      cpu.set64(Header.value + 8, (value ?? 0n) >> 64n);
+      const result = memory.access(cpu, isWrite, bytes > 8 ? MemOp.u128 : Math.log2(bytes), memidx);
       if (result !== SlowResult.done) throw new Leaving(result === SlowResult.fault ? Exit.fault : Exit.stopped);
-      return cpu.get64(Header.value);
+      return accessData(cpu, bytes);
     }
     cpu.set32(Header.cause, isWrite ? Fault.write : Fault.read);
     if (address + BigInt(bytes) > memory.size) throw new Leaving(Exit.fault);

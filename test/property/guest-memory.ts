@@ -1,6 +1,7 @@
 /** The guest memory that the tested functions see, under each model. */
 import type { Cpu } from "../../src/backend/cpu.ts";
 import {
+  accessData,
   Fault,
   type MemoryModel,
   SlowResult,
@@ -67,7 +68,7 @@ export class GuestMemory {
     if (first === Page.stops) return SlowResult.stop;
     if (first === Page.throws) throw new HelperException("from the slow path");
 
-    const stored = BigInt.asUintN(8 * size, cpu.get64(Header.value));
+    const stored = accessData(cpu, size);
     const shiftOf = (index: number) => BigInt(8 * (memop & MemOp.bigEndian ? size - 1 - index : index));
     let bytes = Array.from({ length: size }, (_, index) => Number((stored >> shiftOf(index)) & 0xffn));
     if (first === Page.device) {
@@ -86,6 +87,7 @@ export class GuestMemory {
     }
     const loaded = bytes.reduce((sum, byte, index) => sum | (BigInt(byte) << shiftOf(index)), 0n);
     if (!isWrite) cpu.set64(Header.value, memop & MemOp.signed ? BigInt.asIntN(8 * size, loaded) : loaded);
+    if (!isWrite && size > 8) cpu.set64(Header.value + 8, loaded >> 64n);
     return SlowResult.done;
   }
 

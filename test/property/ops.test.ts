@@ -2,7 +2,7 @@
 import { test } from "node:test";
 import type { Builder } from "../../src/ir/builder.ts";
 import { fromElements } from "../../src/ir/meaning/vector.ts";
-import { Op, signatureOf } from "../../src/ir/ops.ts";
+import { elementsOf, Family, familyOf, Op, signatureOf } from "../../src/ir/ops.ts";
 import { Element, isInteger, isVector, Type, typeBytes, type Variable } from "../../src/ir/types.ts";
 import { operandTypeOf } from "../../src/ir/verify.ts";
 import { constantOf } from "./operands.ts";
@@ -15,6 +15,7 @@ import { subjects } from "./subjects.ts";
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
 /** As many trials as the scratch memory has room for. */
 const BATCH = 96;
+const SHUFFLES = 600;
 
 /** One use of an op. An input is a constant, or is loaded so that nothing can know its value. */
 interface Trial {
@@ -34,18 +35,27 @@ function trialsOf(op: Op, type: Type, element: Element): Trial[] {
   const lanes = isVector(type) ? (8 * typeBytes[type]) / bits : 1;
   const pairs = edgesOf(type).length ** Math.min(inputs.length, 2);
   const count = Math.max(Math.ceil(pairs / lanes), constants.length > 0 ? 32 : 8);
-  const numbers = Array.from({ length: count }, (_, trial) => trial);
+  const numbers = Array.from({ length: op === Op.shuffle_vec ? SHUFFLES : count }, (_, trial) => trial);
   // The widest vectors try them all. The narrower ones differ in little, and take a sample.
-  const isSampled = type === Type.v64 || type === Type.v128;
+  const isSampled = isVector(type) && op !== Op.shuffle_vec && type !== typesOf(op).at(-1);
+  // Edges would hide a byte in the wrong lane, and mean nothing to a cipher.
+  const isScrambled = familyOf(op) === Family.lane || (familyOf(op) === Family.crypto && isVector(type));
 
-  return (isSampled ? numbers.slice(0, 6).map(() => random.pick(numbers)) : numbers).map((trial) => ({
+  return (
+    isSampled || (isScrambled && familyOf(op) === Family.crypto)
+      ? numbers.slice(0, 6).map(() => random.pick(numbers))
+      : numbers
+  ).map((trial) => ({
     inputs: inputs.map((operand, index) => {
       const of = operandTypeOf(operand.type, type, Type.i64) ?? random.pick([Type.i32, Type.i64]);
       const edges = edgesOf(of);
       const edge = (pair: number) =>
         index < 2 ? edges[Math.floor(pair / edges.length ** index) % edges.length] : random.pick(edges);
+      const byte = () => BigInt(random.below(operand.name === "indexes" && random.percent(70) ? 20 : 256));
       const value = isVector(of)
-        ? fromElements(lanes * bits, bits, (position) => edge(trial * lanes + Number(position) / bits))
+        ? isScrambled
+          ? fromElements(8 * typeBytes[of], 8, byte)
+          : fromElements(lanes * bits, bits, (position) => edge(trial * lanes + Number(position) / bits))
         : isVector(type)
           ? random.value(of)
           : edge(trial);
@@ -115,7 +125,7 @@ const ops = new Set([...opFamilies.integer, ...opFamilies.float, ...opFamilies.v
 for (const op of [...ops].filter((op) => !hasAddress(op) && wanted.test(Op[op]))) {
   test(Op[op], () => {
     for (const type of typesOf(op)) {
-      const sizes = op === Op.dup2_vec ? [Element.e64] : isVector(type) && op !== Op.mov ? [0, 1, 2, 3] : [0];
+      const sizes = op === Op.dup2_vec ? [Element.e64] : isVector(type) && op !== Op.mov ? elementsOf(op) : [0];
       for (const element of sizes) check(op, type, element);
     }
   });

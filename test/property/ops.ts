@@ -1,7 +1,7 @@
 /** Emits any op of the op table with random operands that are valid for it. */
 
 import type { Builder } from "../../src/ir/builder.ts";
-import { OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
+import { elementsOf, OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
 import {
   accessBytes,
   Cond,
@@ -22,6 +22,7 @@ import { type MemoryKind, PAGE, Page, RAM_BYTES, ramStart } from "./guest-memory
 import type { Operands } from "./operands.ts";
 import type { Random } from "./random.ts";
 import { membersOf } from "./random.ts";
+import { randomPattern } from "./shuffles.ts";
 
 const range = (first: number, last: number): number[] => Array.from({ length: last - first + 1 }, (_, n) => first + n);
 
@@ -52,6 +53,7 @@ export function constantsFor(op: Op, type: Type, element: Element, random: Rando
   const upTo = (limit: number) =>
     random.percent(50) ? random.below(limit + 1) : Math.min(limit, random.pick([0, 1, 7, 8, 15, 16, 31, 32, 33, 64]));
   const position = op === Op.extract2 ? 1 + upTo(bits - 2) : upTo(bits - 1);
+  const pattern = op === Op.shuffle_vec ? [...randomPattern(type, random)] : [];
   const makers: Record<string, () => number> = {
     cond: () => random.pick(membersOf(Cond)),
     scale: () => 1 + random.below(3),
@@ -60,11 +62,21 @@ export function constantsFor(op: Op, type: Type, element: Element, random: Rando
     length: () => upTo(bits - position) || 1,
     count: () => upTo((8 << element) - 1),
     rounding: () => (random.percent(50) ? Rounding.dynamic : random.below(Rounding.nearestAway + 1)),
+    lane: () => random.below(typeBytes[type] >> element),
+    half: () => random.below(2),
+    mixer: () => random.below(3),
+    bytes: () => 1 << random.below(4),
+    word: () => Number(BigInt.asIntN(32, random.value(Type.i32))),
+    picks: () => pattern.shift() as number,
     barrier: () => random.below(16),
     weight: () => random.pick([0, 1, 256, 4096, 1 << 20]),
     counter: () => random.below(COUNTERS),
     memop() {
       const aligned = random.percent(15) ? MemOp.aligned : 0;
+      if (isVector(type)) {
+        const sizes = [MemOp.u8, MemOp.u16, MemOp.u32, MemOp.u64, MemOp.u64, MemOp.u128, MemOp.u128, MemOp.u128];
+        return random.pick(sizes.filter((size) => accessBytes(size) <= bits / 8)) | aligned;
+      }
       if (!isInteger(type)) return Math.log2(bits / 8) | aligned;
       const size = op === Op.qemu_st8 ? 0 : random.below(type === Type.i32 ? 3 : 4);
       const extension = op !== Op.qemu_st && op !== Op.qemu_st8 && random.percent(50) ? MemOp.signed : 0;
@@ -92,7 +104,7 @@ export function emitOp(ir: Builder, op: Op, operands: Operands, memory: MemoryKi
   const { random } = operands;
   const wantsVectors = process.env.PROPERTY_STEPS?.includes("vector") ?? true;
   const type = random.pick(typesOf(op).filter((candidate) => wantsVectors || !isVector(candidate)));
-  const element: Element = op === Op.dup2_vec ? 3 : isVector(type) ? random.below(4) : 0;
+  const element: Element = op === Op.dup2_vec ? 3 : isVector(type) ? random.pick(elementsOf(op)) : 0;
   const signature = signatureOf(op);
   const constants = constantsFor(op, type, element, random);
   const typeOf = (operand: (typeof signature.inputs)[number]) =>

@@ -5,7 +5,7 @@ import { Header, StateLayout } from "../../src/ir/state.ts";
 import { type I32, type I64, type Pointer, Type, type Variable } from "../../src/ir/types.ts";
 
 /** More of the common types than any host has registers. */
-const GLOBAL_COUNTS = [8, 20, 4, 18, 2, 2, 2];
+const GLOBAL_COUNTS = [8, 20, 4, 18, 2, 8, 2];
 export const SCRATCH_BYTES = 16384;
 
 function makeLayout(usesRegisters: boolean) {
@@ -15,8 +15,9 @@ function makeLayout(usesRegisters: boolean) {
     Array.from({ length: count }, (_, index) => layout.global(type as Type, `${Type[type]}_${index}`)),
   );
   const scratch = layout.reserve(SCRATCH_BYTES, 32);
-  const [i32, i64, f32, f64] = globals;
-  if (usesRegisters) layout.pin(i64[0], i32[0], f64[0], f32[0], ...i64.slice(2), ...f64.slice(2));
+  const [i32, i64, f32, f64, v64, v128, v256] = globals;
+  const vectors = [v64[0], ...v128.slice(0, 4), v256[0]];
+  if (usesRegisters) layout.pin(i64[0], i32[0], f64[0], f32[0], ...vectors, ...i64.slice(2), ...f64.slice(2));
   return { layout, readOnly, globals, scratch };
 }
 

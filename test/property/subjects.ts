@@ -22,7 +22,7 @@ function hasFewestVectorOps(fn: IrFunction, op: number): boolean {
   if (opcode === Op.cmp_vec) return [Cond.eq, Cond.gt].includes(fn.constant(op, 0)) && !isWidest;
   if ([Op.mul_vec, Op.shli_vec, Op.shri_vec].includes(opcode)) return isWidest;
   return (
-    familyOf(opcode) !== Family.vector ||
+    ![Family.vector, Family.lane, Family.widening, Family.crypto].includes(familyOf(opcode)) ||
     [Op.dup_vec, Op.add_vec, Op.sub_vec, Op.and_vec, Op.or_vec, Op.xor_vec].includes(opcode)
   );
 }

@@ -1,7 +1,15 @@
 /** The table of instructions, and the routines that do what the loop cannot: leaving, calling and slow accesses. */
 import { Header } from "../../ir/state.ts";
 import { Exit } from "../backend.ts";
-import { Fault, SlowResult, type TlbModel } from "../memory-model.ts";
+import {
+  Fault,
+  GUEST_PAGE_BITS,
+  PAGE_BYTES,
+  SlowResult,
+  TLB_ENTRIES,
+  TlbEntry,
+  type TlbModel,
+} from "../memory-model.ts";
 import { Area, type InterpCpu, NEAR_WORDS } from "./cpu.ts";
 import { AccessWord, How, Insn } from "./loop.ts";
 
@@ -34,8 +42,8 @@ export function define(name: string, format: string, routine: SlowInsn): number 
 /** Above `How`, an access's `how` holds these. */
 export enum HowShift {
   memop = 5,
-  memidx = 10,
-  remaining = 14,
+  memidx = 11,
+  remaining = 15,
 }
 
 function setPlace(cpu: InterpCpu, pcAt: number, remaining: number): void {
@@ -66,6 +74,14 @@ function fault(cpu: InterpCpu, access: number, reason: number): number {
   return leave(cpu, Exit.fault);
 }
 
+/** Has the memory model make the access that the header describes. If it does not, the run is to end. */
+function accessSlowly(cpu: InterpCpu, how: number): boolean {
+  const [memop, memidx] = [(how >> HowShift.memop) & 63, (how >> HowShift.memidx) & 15];
+  const result = (cpu.program.memory as TlbModel).access(cpu, (how & How.store) !== 0, memop, memidx);
+  if (result !== SlowResult.done) leave(cpu, result === SlowResult.fault ? Exit.fault : Exit.stopped);
+  return result === SlowResult.done;
+}
+
 function missTlb(cpu: InterpCpu, at: number): number {
   const how = describeAccess(cpu, at);
   const isWrite = (how & How.store) !== 0;
@@ -76,9 +92,7 @@ function missTlb(cpu: InterpCpu, at: number): number {
     cpu.set32(Header.value, cpu.read(at + low));
     cpu.set32(Header.value + 4, cpu.read(at + high));
   }
-  const memop = (how >> HowShift.memop) & 31;
-  const result = (cpu.program.memory as TlbModel).access(cpu, isWrite, memop, (how >> HowShift.memidx) & 15);
-  if (result !== SlowResult.done) return leave(cpu, result === SlowResult.fault ? Exit.fault : Exit.stopped);
+  if (!accessSlowly(cpu, how)) return LEAVE;
   if (!isWrite) cpu.write(at + low, cpu.get32(Header.value));
   if (!isWrite && isPair) cpu.write(at + high, cpu.get32(Header.value + 4));
   return at + AccessWord.size;
@@ -131,6 +145,44 @@ const loopInstructions: readonly [last: Insn, format: string, routine?: SlowInsn
 for (const [last, format, routine = neverLeavesLoop] of loopInstructions) {
   while (names.length <= last) define(Insn[names.length], format, routine);
 }
+
+const VECTOR_BYTES = 16;
+
+/** Where the 16 bytes of an access are in the heap, or -1 if the bounds or the TLB do not allow it. */
+function findVector(cpu: InterpCpu, at: number): number {
+  const { code, flatBase, flatSize } = cpu.program;
+  const { words } = cpu.chunk;
+  const sum = (cpu.read(at + AccessWord.address) >>> 0) + code[at + AccessWord.offset];
+  const [low, high] = [sum >>> 0, (cpu.read(at + AccessWord.addressHigh) + Math.floor(sum / 2 ** 32)) | 0];
+  const tags = code[at + AccessWord.tag];
+  if (tags === 0) return high === 0 && low + VECTOR_BYTES <= flatSize ? low + flatBase : -1;
+  const entryWords = TlbEntry.size / 4;
+  const tag = tags + ((low >>> GUEST_PAGE_BITS) % TLB_ENTRIES) * entryWords;
+  const hits = words[tag] === ((low + VECTOR_BYTES - 1) | (PAGE_BYTES - 1)) && words[tag + 1] === high;
+  return hits ? (low + words[(tag & -entryWords) + TlbEntry.addend / 4]) >>> 0 : -1;
+}
+
+/** `guestAccess` of a v128, whose words start at the operand `low`. */
+export const vectorAccess: number = define("vectorAccess", "_r_rir___", (cpu, at) => {
+  const { code, heap, memory } = cpu.program;
+  const { words } = cpu.chunk;
+  const data = code[at + AccessWord.low];
+  const isWrite = (code[at + AccessWord.how] & How.store) !== 0;
+  const address = findVector(cpu, at);
+  if (address >= 0) {
+    for (let word = 0; word < 4; word++) {
+      if (isWrite) heap.view.setInt32(address + 4 * word, words[data + word], true);
+      else words[data + word] = heap.view.getInt32(address + 4 * word, true);
+    }
+  } else {
+    if (memory?.kind !== "tlb") return fault(cpu, at, 0);
+    for (let word = 0; isWrite && word < 4; word++) cpu.set32(Header.value + 4 * word, words[data + word]);
+    if (!accessSlowly(cpu, describeAccess(cpu, at))) return LEAVE;
+    // The heap may have moved meanwhile.
+    for (let word = 0; !isWrite && word < 4; word++) cpu.chunk.words[data + word] = cpu.get32(Header.value + 4 * word);
+  }
+  return at + AccessWord.size;
+});
 
 export const exit: number = define("exit", "rr", (cpu, at) => {
   setPair(cpu, Header.result, cpu.read(at + 1), cpu.read(at + 2));

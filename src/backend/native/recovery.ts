@@ -107,6 +107,6 @@ export class Recovery {
   private refineAddress(cpu: Cpu): void {
     const reported = cpu.getNumber(Field.faultAddress) - (this.g.memory as FlatModel).base;
     const distance = reported - cpu.getNumber(Header.address);
-    if (distance > 0 && distance < 8) cpu.setNumber(Header.address, reported);
+    if (distance > 0 && distance < 16) cpu.setNumber(Header.address, reported);
   }
 }

@@ -13,7 +13,7 @@ import { W } from "./opcodes.ts";
 import { rules } from "./rules/index.ts";
 import { compare } from "./rules/integer.ts";
 import type { Site, Tables } from "./tables.ts";
-import { loads, stores, Variables } from "./variables.ts";
+import { loads, storeValue, Variables } from "./variables.ts";
 import type { Writer } from "./writer.ts";
 
 /** What is the same for all the functions of a back end. */
@@ -131,7 +131,7 @@ export class Generator {
   setField(type: Type, offset: number, push: () => void): void {
     this.out.get(Local.state);
     push();
-    this.out.memory(stores[type], inState(offset));
+    storeValue(this.out, type, inState(offset));
   }
 
   /** Says whether the branch that comes next will be taken. */

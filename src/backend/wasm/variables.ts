@@ -22,7 +22,7 @@ export const loads: Readonly<Record<number, W>> = {
   [Type.v64]: W.v128_load64_zero, [Type.v128]: W.v128_load,
 };
 // biome-ignore format: scalars, then vectors
-export const stores: Readonly<Record<number, W>> = {
+const stores: Readonly<Record<number, W>> = {
   [Type.i32]: W.i32_store, [Type.i64]: W.i64_store, [Type.f32]: W.f32_store, [Type.f64]: W.f64_store,
   [Type.v128]: W.v128_store,
 };

@@ -6,8 +6,8 @@ import { W } from "./opcodes.ts";
 import type { Writer } from "./writer.ts";
 
 const PAGE_MASK = (1 << GUEST_PAGE_BITS) - 1;
-const LAST_BYTE_MASK = 7;
-const IS_WRITE = 8;
+const LAST_BYTE_MASK = 15;
+const IS_WRITE = 16;
 
 /** Pushes what the stub needs to know of an access besides its address. */
 export const victimQuery = (out: Writer, isWrite: boolean, memidx: number, lastByte: number): Writer =>

@@ -3,15 +3,31 @@ import type { Builder } from "../builder.ts";
 import { elementOf, inputCountOf, opOf, outputCountOf, typeOf } from "../function.ts";
 import { Op, signatureOf } from "../ops.ts";
 import { Kind, Type, type Variable } from "../types.ts";
+import { aesExpanders } from "./aes.ts";
+import { carrylessExpanders } from "./carryless.ts";
 import type { Expanders, Supports } from "./expansion.ts";
+import { fixedPointExpanders } from "./fixed-point.ts";
 import { floatExpanders } from "./float.ts";
+import { laneExpanders } from "./lanes.ts";
 import { scalarExpanders } from "./scalar.ts";
+import { shaExpanders } from "./sha.ts";
 import { vectorExpanders } from "./vector.ts";
+import { wideningExpanders } from "./widening.ts";
 
 /** Expansions nest only a few deep, so more than this means that two of them are written in terms of each other. */
-const MAX_ROUNDS = 12;
+const MAX_ROUNDS = 20;
 
-const expanders: Expanders = { ...scalarExpanders, ...floatExpanders, ...vectorExpanders };
+const expanders: Expanders = {
+  ...scalarExpanders,
+  ...floatExpanders,
+  ...vectorExpanders,
+  ...fixedPointExpanders,
+  ...laneExpanders,
+  ...wideningExpanders,
+  ...carrylessExpanders,
+  ...aesExpanders,
+  ...shaExpanders,
+};
 
 export function expandUnsupported(ir: Builder, supports: Supports): void {
   const { fn } = ir;

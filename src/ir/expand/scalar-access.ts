@@ -1,7 +1,19 @@
 /** Stand-ins for guest accesses. Those for atomic ops hold only where CPUs take turns. */
 import type { Builder } from "../builder.ts";
 import { Op } from "../ops.ts";
-import { accessBytes, Cond, type F64, type I64, MemOp, Type } from "../types.ts";
+import {
+  accessBytes,
+  accessSizeLog2,
+  Cond,
+  type F64,
+  type I64,
+  type Int,
+  isVector,
+  MemOp,
+  Type,
+  type V64,
+  type V128,
+} from "../types.ts";
 import type { Expander, Expanders } from "./expansion.ts";
 
 /** What an atomic op stores, given what it loaded. `length` is the size of the access in bits. */
@@ -40,11 +52,17 @@ export const accessExpanders: Expanders = {
   [Op.qemu_st8]: (ir, { inputs: [value, address], constants: [memop, memidx, offset] }) =>
     void ir.qemuSt(value as I64, address as I64, memop, memidx, offset),
 
-  // Every back end has the integer accesses, so these are floats.
+  // Every back end has the accesses of integers and of whole vectors, so these are of floats and parts of vectors.
   [Op.qemu_ld]: (ir, { type, inputs: [address], constants: [memop, memidx, offset] }) => {
-    const bitsType = type === Type.f32 ? Type.i32 : Type.i64;
-    return ir.float.fromBits(ir.qemuLd(bitsType as Type.i64, address as I64, memop, memidx, offset));
+    const load = <T extends Type.i64 | Type.v64>(as: T) => ir.qemuLd(as, address as I64, memop, memidx, offset);
+    if (!isVector(type)) return ir.float.fromBits(load((type === Type.f32 ? Type.i32 : Type.i64) as Type.i64));
+    if (accessBytes(memop) === 8) return ir.vector.zeroExtend(load(Type.v64));
+    return ir.vector.fromInt(type as Type.v128, accessSizeLog2(memop), load(Type.i64));
   },
-  [Op.qemu_st]: (ir, { inputs: [value, address], constants: [memop, memidx, offset] }) =>
-    void ir.qemuSt(ir.float.bits(value as F64), address as I64, memop, memidx, offset),
+  [Op.qemu_st]: (ir, { type, inputs: [value, address], constants: [memop, memidx, offset] }) => {
+    const store = (part: Int | V64) => void ir.qemuSt(part, address as I64, memop, memidx, offset);
+    if (!isVector(type)) return store(ir.float.bits(value as F64));
+    if (accessBytes(memop) === 8) return store(ir.vector.low(value as V128));
+    return store(ir.vector.extract(accessSizeLog2(memop), value as V128, 0));
+  },
 };

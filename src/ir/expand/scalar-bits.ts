@@ -42,15 +42,17 @@ function countLeadingZeros(ir: Builder, a: I64, bits: number): I64 {
 const unlessZero = (ir: Builder, a: I64, count: I64, fallback: I64): I64 =>
   ir.movcond(Cond.ne, a, ir.constantLike(a, 0), count, fallback);
 
+/** Exchanges the groups of `count` bits that a repeated `word` marks with those above them. */
+function exchange(ir: Builder, value: I64, count: number, word: number): I64 {
+  const mask = repeated(ir, value, word);
+  return ir.or(ir.shli(ir.and(value, mask), count), ir.and(ir.shri(value, count), mask));
+}
+
 /** Exchanges neighbouring bytes, then halves, then words, up to `length` bits. What is above them is left as junk. */
 function reverseBytes(ir: Builder, a: I64, length: number): I64 {
-  const exchange = (value: I64, count: number, word: number): I64 => {
-    const mask = repeated(ir, a, word);
-    return ir.or(ir.shli(ir.and(value, mask), count), ir.and(ir.shri(value, count), mask));
-  };
-  const bytes = exchange(a, 8, 0x00ff_00ff);
+  const bytes = exchange(ir, a, 8, 0x00ff_00ff);
   if (length === 16) return bytes;
-  const halves = exchange(bytes, 16, 0xffff);
+  const halves = exchange(ir, bytes, 16, 0xffff);
   return length === 32 ? halves : ir.rotli(halves, 32);
 }
 
@@ -75,6 +77,10 @@ export const bitExpanders: Expanders = {
   [Op.ctpop]: onWords((ir, [a], bits) => countOnes(ir, a, bits)),
   [Op.clz]: onWords((ir, [a, b], bits) => unlessZero(ir, a, countLeadingZeros(ir, a, bits), b)),
   [Op.ctz]: onWords((ir, [a, b]) => unlessZero(ir, a, ir.ctpop(ir.andc(ir.subi(a, 1), a)), b)),
+  [Op.bitrev]: onWords((ir, [a], bits) => {
+    const nibbles = exchange(ir, bits === 64 ? ir.bswap64(a) : ir.bswap32(a), 4, 0x0f0f_0f0f);
+    return exchange(ir, exchange(ir, nibbles, 2, 0x3333_3333), 1, 0x5555_5555);
+  }),
 
   // Counts are taken modulo the width, so -b is the count of the opposite shift.
   [Op.rotl]: onWords((ir, [a, b]) => ir.or(ir.shl(a, b), ir.shr(a, ir.neg(b)))),

@@ -7,23 +7,7 @@ import { Op } from "../ops.ts";
 import { Cond, Element, type I32, type I64, invertCond, type Pointer, swapCond, Type, type Vector } from "../types.ts";
 import type { VectorBuilder, VectorType } from "../vector-builder.ts";
 import type { Expander, Expanders } from "./expansion.ts";
-
-type Recipe = (v: VectorBuilder, element: Element, inputs: Vector[], constant: number) => Vector;
-
-const recipe =
-  (build: Recipe): Expander =>
-  (ir, { element, inputs, constants }) =>
-    build(ir.vector, element, inputs as Vector[], constants[0]);
-
-const bitsOf = (element: Element): number => 8 << element;
-const ones = (element: Element): bigint => (1n << BigInt(bitsOf(element))) - 1n;
-const signBit = (element: Element): bigint => 1n << BigInt(bitsOf(element) - 1);
-
-const zero = (v: VectorBuilder, like: Vector): Vector => v.constantLike(Element.e64, like, 0);
-const masked = (v: VectorBuilder, element: Element, a: Vector, mask: bigint): Vector =>
-  v.and(a, v.constantLike(element, a, mask));
-/** All ones in the negative elements. */
-const signs = (v: VectorBuilder, element: Element, a: Vector): Vector => v.cmp(element, Cond.gt, zero(v, a), a);
+import { bitsOf, masked, ones, type Recipe, recipe, signBit, signs, zero } from "./recipe.ts";
 
 /** Conditions that are best had by computing their opposites. */
 const isInverse = (cond: Cond, element: Element): boolean =>
@@ -104,6 +88,33 @@ const shiftByScalar =
     return v.and(v[`${scalar}s`](Element.e16, a, short), kept);
   };
 
+/** Sums ever wider groups of bits in place. */
+const countOnes: Recipe = (v, element, [a]) => {
+  if (element !== Element.e8) return v.uaddPairs(element - 1, v.ctpop(element - 1, a));
+  const part = (value: Vector, count: number, mask: number): Vector =>
+    masked(v, element, count === 0 ? value : v.shri(Element.e64, value, count), mask);
+  const pairs = v.sub(element, a, part(a, 1, 0x55));
+  const nibbles = v.add(element, part(pairs, 0, 0x33), part(pairs, 2, 0x33));
+  return part(v.add(element, nibbles, v.shri(Element.e64, nibbles, 4)), 0, 0x0f);
+};
+
+/** Copies the highest one into every bit below it, which leaves only the leading zeros. */
+const countLeadingZeros: Recipe = (v, element, [a]) => {
+  let smeared = a;
+  for (let count = 1; count < bitsOf(element); count *= 2) smeared = v.or(smeared, v.shri(element, smeared, count));
+  return v.ctpop(element, v.not(smeared));
+};
+
+/** Exchanges neighbouring bits, then pairs of them, and so on. */
+const reverseBits: Recipe = (v, element, [a]) => {
+  let result = a;
+  for (let count = 1; count < bitsOf(element); count *= 2) {
+    const lower = v.constantLike(Element.e64, a, ones(Element.e64) / ((1n << BigInt(count)) + 1n));
+    result = v.bitsel(lower, v.shri(Element.e64, result, count), v.shli(Element.e64, result, count));
+  }
+  return result;
+};
+
 function loadElement(ir: Builder, element: Element, base: Pointer, offset: number): I32 | I64 {
   if (element === Element.e8) return ir.ld8u(Type.i32, base, offset);
   if (element === Element.e16) return ir.ld16u(Type.i32, base, offset);
@@ -139,6 +150,10 @@ export const vectorExpanders: Expanders = {
     const sign = signs(v, element, a);
     return v.sub(element, v.xor(a, sign), sign);
   }),
+
+  [Op.ctpop_vec]: recipe(countOnes),
+  [Op.clz_vec]: recipe(countLeadingZeros),
+  [Op.bitrev_vec]: recipe(reverseBits),
 
   // ~b is the most that can be added to b.
   [Op.usadd_vec]: recipe((v, element, [a, b]) => v.add(element, v.umin(element, a, v.not(b)), b)),

@@ -8,7 +8,9 @@ import { Op, signatureOf } from "../ops.ts";
 import { type FloatType, softFloat } from "../softfloat/index.ts";
 import { ENV, Header } from "../state.ts";
 import { accessBytes, isVector, Kind, MemOp, Rounding, type Type, typeBytes } from "../types.ts";
+import { cryptoMeanings } from "./crypto.ts";
 import { atomicMeanings, holds, integerMeanings, join, reverseBytes, signed, unsigned } from "./integer.ts";
+import { laneMeanings } from "./lanes.ts";
 import { elementMeanings, fromElements } from "./vector.ts";
 
 /** Little-endian memory. What it throws comes out of `evaluate`. */
@@ -179,6 +181,9 @@ class Evaluation {
         return element(parts, elementBits, constants) as bigint;
       });
     }
+
+    const whole = laneMeanings[opcode] ?? cryptoMeanings[opcode];
+    if (whole) return whole(inputs, { bits, size: elementBits, constants });
 
     const float = softFloat[opcode];
     if (float) {

@@ -80,6 +80,7 @@ export const integerMeanings: Partial<Record<Op, Meaning>> = {
   [Op.clz]: ([a, b], bits) => (a ? BigInt(digits(a, bits).indexOf("1")) : b),
   [Op.ctz]: ([a, b], bits) => (a ? BigInt(bits - 1 - digits(a, bits).lastIndexOf("1")) : b),
   [Op.ctpop]: ([a], bits) => BigInt(digits(a, bits).replaceAll("0", "").length),
+  [Op.bitrev]: ([a], bits) => BigInt(`0b${[...digits(a, bits)].reverse().join("")}`),
 
   [Op.shl]: ([a, b], bits) => a << count(b, bits),
   [Op.shr]: ([a, b], bits) => a >> count(b, bits),

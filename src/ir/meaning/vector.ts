@@ -10,9 +10,25 @@ const byConstant =
     like(op)([a, BigInt(count)], bits, []);
 
 const clamp = (value: bigint, min: bigint, max: bigint): bigint => (value < min ? min : value > max ? max : value);
-const clampUnsigned = (value: bigint, bits: number): bigint => clamp(value, 0n, unsigned(bits, -1n));
-const clampSigned = (value: bigint, bits: number): bigint =>
+export const clampUnsigned = (value: bigint, bits: number): bigint => clamp(value, 0n, unsigned(bits, -1n));
+export const clampSigned = (value: bigint, bits: number): bigint =>
   clamp(value, -1n << BigInt(bits - 1), unsigned(bits - 1, -1n));
+
+/** Meanings for signed and for unsigned elements. `compute` gets the inputs as those numbers. */
+function bothSigns(ofSigned: Op, ofUnsigned: Op, compute: Meaning): Partial<Record<Op, Meaning>> {
+  const asSigned: Meaning = (inputs, bits, constants) =>
+    compute(
+      inputs.map((input) => signed(bits, input)),
+      bits,
+      constants,
+    );
+  return { [ofSigned]: asSigned, [ofUnsigned]: compute };
+}
+
+const doublingProduct =
+  (rounding: bigint): Meaning =>
+  ([a, b], bits) =>
+    clampSigned((2n * signed(bits, a) * signed(bits, b) + (rounding << BigInt(bits - 1))) >> BigInt(bits), bits);
 
 /** The meaning of an op for one element, which is `bits` wide. A scalar input is the same for every element. */
 export const elementMeanings: Partial<Record<Op, Meaning>> = {
@@ -53,6 +69,17 @@ export const elementMeanings: Partial<Record<Op, Meaning>> = {
   [Op.sarv_vec]: like(Op.sar),
   [Op.rotlv_vec]: like(Op.rotl),
   [Op.rotrv_vec]: like(Op.rotr),
+
+  [Op.clz_vec]: ([a], bits) => like(Op.clz)([a, BigInt(bits)], bits, []),
+  [Op.ctpop_vec]: like(Op.ctpop),
+  [Op.bitrev_vec]: like(Op.bitrev),
+  ...bothSigns(Op.sshift_vec, Op.ushift_vec, ([a, b]) => a << signed(8, b)),
+  ...bothSigns(Op.savg_vec, Op.uavg_vec, ([a, b]) => (a + b) >> 1n),
+  ...bothSigns(Op.sravg_vec, Op.uravg_vec, ([a, b]) => (a + b + 1n) >> 1n),
+  ...bothSigns(Op.sabd_vec, Op.uabd_vec, ([a, b]) => (a < b ? b - a : a - b)),
+  ...bothSigns(Op.srshri_vec, Op.urshri_vec, ([a], _, [count]) => (a + (1n << BigInt(count - 1))) >> BigInt(count)),
+  [Op.sdmulh_vec]: doublingProduct(0n),
+  [Op.srdmulh_vec]: doublingProduct(1n),
 
   [Op.cmp_vec]: like(Op.negsetcond),
   [Op.bitsel_vec]: ([mask, then, otherwise]) => (then & mask) | (otherwise & ~mask),

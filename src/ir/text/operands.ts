@@ -67,15 +67,15 @@ export const readVectorType: (token: Token) => Type = named(
   membersOf(Type).filter(([, type]) => isVector(type)),
 );
 
-const MEMOP = /^(al\+|un\+)?(?:mo_)?(le|be)?(?:([us])([bwl])|[us]?(q))$/;
+const MEMOP = /^(al\+|un\+)?(?:mo_)?(le|be)?(?:([us])([bwl])|[us]?([qo]))$/;
 
 function readMemOp(token: Token): MemOp {
   const match = MEMOP.exec(token.text.toLowerCase());
   if (!match) throw expected("an access such as ub, sb, leuw, besw, leul, lesl or beq", token);
   const [, alignment, order, sign, narrow, wide] = match;
-  const size = "bwlq".indexOf(narrow ?? wide);
+  const size = "bwlqo".indexOf(narrow ?? wide);
   return (
-    size |
+    (wide === "o" ? MemOp.u128 : size) |
     (sign === "s" ? MemOp.signed : 0) |
     (order === "be" && size > 0 ? MemOp.bigEndian : 0) |
     (alignment === "al+" ? MemOp.aligned : 0)
@@ -106,6 +106,7 @@ const constantReaders: Readonly<Record<string, (token: Token) => number>> = {
   rounding: readRounding,
   swap: readSwapFlags,
   barrier: readBarrier,
+  word: (token) => Number(readInteger(token, 32)),
   pcLow: (token) => Number(BigInt.asIntN(32, readInteger(token, 64))),
   pcHigh: (token) => Number(readInteger(token, 64) >> 32n),
 };

@@ -60,6 +60,8 @@ const constantPrinters: Readonly<Record<string, (value: number, names: Names) =>
   memidx: String,
   rounding: (rounding) => Rounding[rounding],
   swap: spellSwapFlags,
+  word: (word) => `$${spellBits(word, 0)}`,
+  picks: (word) => `$0x${word.toString(16).padStart(8, "0")}`,
 };
 
 function printConstants(fn: IrFunction, op: number, names: Names): string[] {

@@ -9,12 +9,12 @@ export function mnemonicOf(op: Op, type: Type): string {
   return `${name}_${isVector(type) ? "vec" : Type[type]}`;
 }
 
-/** As QEMU does: `ub`, `sb`, `leuw`, `besl`, `leq`, with `al+` in front of an access that must be aligned. */
+/** As QEMU does: `ub`, `sb`, `leuw`, `besl`, `leq`, `leo`, with `al+` in front of an access that must be aligned. */
 export function spellMemOp(memop: MemOp): string {
   const size = accessSizeLog2(memop);
   const order = size === 0 ? "" : memop & MemOp.bigEndian ? "be" : "le";
-  const sign = size === 3 ? "" : memop & MemOp.signed ? "s" : "u";
-  return `${memop & MemOp.aligned ? "al+" : ""}${order}${sign}${"bwlq"[size]}`;
+  const sign = size >= 3 ? "" : memop & MemOp.signed ? "s" : "u";
+  return `${memop & MemOp.aligned ? "al+" : ""}${order}${sign}${"bwlqo"[size]}`;
 }
 
 export const swapFlagNames: Readonly<Record<string, SwapFlags>> = {

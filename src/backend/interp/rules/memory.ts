@@ -2,12 +2,12 @@
 import { UsageError } from "../../../common/errors.ts";
 import { InsnStart, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
-import { accessBytes, accessSizeLog2, isInteger, MemOp, Type } from "../../../ir/types.ts";
+import { accessBytes, accessSizeLog2, isInteger, isVector, MemOp, Type } from "../../../ir/types.ts";
 import { TlbEntry, tlbOffset } from "../../memory-model.ts";
 import { Area } from "../cpu.ts";
 import type { Generator } from "../generator.ts";
 import { How, Insn } from "../loop.ts";
-import { HowShift } from "../routines.ts";
+import { HowShift, vectorAccess } from "../routines.ts";
 import { type Choice, type Rule, type Rules, rule } from "../rule.ts";
 
 function hostAccess(g: Generator, how: How, data: number, base: number, offset: number): void {
@@ -38,13 +38,14 @@ function guestAccess(g: Generator, isStore: boolean, low: number, high: number, 
   if (memop & MemOp.aligned && size > 0) program.emit(Insn.align, 1, accessBytes(memop) - 1);
 
   const isBig = (memop & MemOp.bigEndian) !== 0;
-  const action = isStore ? How.store | size : size < MemOp.u32 ? memop & 7 : size;
+  const action = isStore ? How.store | (memop & 3) : memop & (size < MemOp.u32 ? 7 : 3);
+  const insn = accessBytes(memop) > 8 ? vectorAccess : Insn.guestAccess;
   const details =
     (memop << HowShift.memop) |
     (memidx << HowShift.memidx) |
     (g.instructionConstant(InsnStart.remaining) << HowShift.remaining);
   const how = action | (isBig ? How.bigEndian : 0) | details;
-  program.emit(Insn.guestAccess, 6, how, isBig ? high : low, isBig ? low : high, aLow, g.constant(2), aHigh);
+  program.emit(insn, 6, how, isBig ? high : low, isBig ? low : high, aLow, g.constant(2), aHigh);
   const tag = tlbOffset(memidx) + (isStore ? TlbEntry.writeTag : TlbEntry.readTag);
   program.word(program.memory?.kind === "tlb" ? g.field(tag) : 0);
   program.word(g.instructionConstant(InsnStart.pcLow));
@@ -61,6 +62,8 @@ function guest(isStore: boolean): Choice {
     [Type.i64]: rule(constraint(`${word}, ${word}`), (g, a, b, c, d) => guestAccess(g, isStore, a, b, c, d)),
     [Type.f32]: inOneRegister("x", 1),
     [Type.f64]: inOneRegister("x", 2),
+    [Type.v64]: inOneRegister("x", 2),
+    [Type.v128]: inOneRegister("x", 4),
   };
   return (g) => {
     const { memory } = g.program;
@@ -68,7 +71,7 @@ function guest(isStore: boolean): Choice {
     if (memory.kind === "tlb" && g.constant(1) >>> 0 >= memory.tlbCount) {
       throw new UsageError(`memidx ${g.constant(1)} has no TLB`);
     }
-    return byType[g.type];
+    return isVector(g.type) && accessBytes(g.constant(0)) < 4 * g.words ? undefined : byType[g.type];
   };
 }
 

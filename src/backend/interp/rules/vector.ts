@@ -113,6 +113,14 @@ export const vectorRules: Rules = {
     for (let at = 0; at < g.words; at++) g.copy(d + at, at & 1 ? high : low, 1);
   }),
 
+  [Op.low_vec]: rule("x = x", (g, d, a) => g.copy(d, a, g.words / 2)),
+  [Op.high_vec]: rule("x = x", (g, d, a) => g.copy(d, a + g.words / 2, g.words / 2)),
+  // The high half goes first, since d may be where it is.
+  [Op.concat_vec]: rule("x = x, x", (g, d, low, high) => {
+    g.copy(d + g.words / 2, high, g.words / 2);
+    g.copy(d, low, g.words / 2);
+  }),
+
   [Op.and_vec]: bitwise(Insn.and),
   [Op.or_vec]: bitwise(Insn.or),
   [Op.xor_vec]: bitwise(Insn.xor),

@@ -4,7 +4,7 @@ import { Family, familyOf, OP_COUNT, Op } from "../../../ir/ops.ts";
 import { controlRules, hasControl } from "./control.ts";
 import { floatRules, hasFloat } from "./float.ts";
 import { integerRules } from "./integer.ts";
-import { memoryRules } from "./memory.ts";
+import { hasGuestAccess, memoryRules } from "./memory.ts";
 import type { Rule, Rules } from "./rule.ts";
 import { hasVector, vectorRules } from "./vector.ts";
 
@@ -24,5 +24,6 @@ export function hasRule(fn: IrFunction, op: number): boolean {
   if (!rules[opcode]) return false;
   const family = familyOf(opcode);
   if (family === Family.vector) return hasVector(fn, op);
+  if (family === Family.guestMemory) return hasGuestAccess(fn, op);
   return family === Family.float ? hasFloat(fn, op) : hasControl(fn, op);
 }

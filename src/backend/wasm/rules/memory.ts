@@ -1,9 +1,10 @@
 /** Accesses to host memory, and to guest memory under each model. */
 import { UsageError } from "../../../common/errors.ts";
 import { LOWEST_ADDRESS } from "../../../host/linear-heap.ts";
+import type { IrFunction } from "../../../ir/function.ts";
 import { AccessConstant, Op } from "../../../ir/ops.ts";
 import { ENV, Header } from "../../../ir/state.ts";
-import { accessBytes, accessSizeLog2, isInteger, MemOp, Type, typeBytes } from "../../../ir/types.ts";
+import { accessBytes, accessSizeLog2, isInteger, isVector, MemOp, Type, typeBytes } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
 import {
   type DirectWindow,
@@ -222,6 +223,9 @@ const guestAccess: Rule = (g, op, type) => {
   else if (check && memory.direct) directAccess(g, access, memory.direct, check);
   else tlbAccess(g, access, memory);
 };
+
+export const hasGuestAccess = (fn: IrFunction, op: number): boolean =>
+  !isVector(fn.type(op)) || accessBytes(fn.constant(op, AccessConstant.memop)) === typeBytes[fn.type(op)];
 
 export const memoryRules: Rules = {
   [Op.ld]: hostLoad(),

@@ -2,9 +2,9 @@
 
 import { isRegister } from "../../../codegen/target.ts";
 import { UsageError } from "../../../common/errors.ts";
-import { AccessConstant, Op } from "../../../ir/ops.ts";
+import { AccessConstant, Family, familyOf, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
-import { accessBytes, accessSizeLog2, Barrier, isInteger, MemOp, Type } from "../../../ir/types.ts";
+import { accessBytes, accessSizeLog2, Barrier, isInteger, isVector, MemOp, Type } from "../../../ir/types.ts";
 import { HASH_MULTIPLIER } from "../../block-table.ts";
 import {
   type FlatModel,
@@ -36,9 +36,15 @@ const constantStores = [
   Opcode.movImmediate | wide,
 ];
 
+/** A guest access may move just the low 4 or 8 bytes of a vector, as if they were a float. A load zeroes the rest. */
+function movedType(g: Generator, memop: MemOp): Type {
+  if (!isVector(g.type) || familyOf(g.fn.opcode(g.op)) === Family.hostMemory) return g.type;
+  return [Type.f32, Type.f64, Type.v128][accessSizeLog2(memop) - MemOp.u32];
+}
+
 /** Loads, or extends a register, as the memop's size and sign say. */
 export function load(g: Generator, memop: MemOp, d: number, from: number): void {
-  if (!isInteger(g.type)) loadValue(g.asm, g.type, d, from);
+  if (!isInteger(g.type)) loadValue(g.asm, movedType(g, memop), d, from);
   else if (memop & MemOp.signed) g.asm.op(signedLoads[accessSizeLog2(memop)] | g.width, d, from);
   else g.asm.op(unsignedLoads[accessSizeLog2(memop)], d, from);
 }
@@ -46,7 +52,7 @@ export function load(g: Generator, memop: MemOp, d: number, from: number): void 
 function store(g: Generator, memop: MemOp, value: number, to: number): void {
   const { asm } = g;
   if (!isInteger(g.type)) {
-    storeValue(asm, g.type, value, to);
+    storeValue(asm, movedType(g, memop), value, to);
   } else if (isRegister(value)) {
     asm.op(stores[accessSizeLog2(memop)], value, to);
   } else {
@@ -121,9 +127,10 @@ function throughTlb(g: Generator, isWrite: boolean, data: number, address: numbe
 
   const miss = g.outOfLine(Cc.ne, () => {
     if (victims !== undefined) tryVictims(g, isWrite, address, entry, tag, victims + victimOffset(memidx, 0), hit);
-    if (isWrite) store(g, MemOp.u64, data, g.field(Header.value));
+    const whole = isVector(g.type) ? memop : MemOp.u64;
+    if (isWrite) store(g, whole, data, g.field(Header.value));
     g.suspend(packSite(isWrite ? SiteKind.slowWrite : SiteKind.slowRead, address, memop, memidx), offset);
-    if (!isWrite) load(g, MemOp.u64, data, g.field(Header.value));
+    if (!isWrite) load(g, whole, data, g.field(Header.value));
   });
   asm.mov(wide, entry, field(TlbEntry.addend));
   const hit = asm.position;
@@ -232,6 +239,7 @@ const guestAccess =
   (g) => {
     const { memory } = g;
     if (!memory) throw new Error("the function accesses guest memory, but the back end was given none");
+    if (isVector(g.type) && accessBytes(memopOf(g)) < 4) return undefined;
     if (memory.kind === "tlb") {
       if (memidxOf(g) >>> 0 >= memory.tlbCount) throw new UsageError(`memidx ${memidxOf(g)} has no TLB`);
       return rules.tlb(g);

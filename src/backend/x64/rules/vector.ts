@@ -7,7 +7,7 @@ import { Cond, Element, Type } from "../../../ir/types.ts";
 import { Alu, Enc, Opcode } from "../asm/assembler.ts";
 import type { Feature } from "../asm/features.ts";
 import type { Generator } from "../generator.ts";
-import { type Choice, type Emit, type Rule, type Rules, rule } from "./rule.ts";
+import { type Choice, type Emit, MOVE, type Rule, type Rules, rule } from "./rule.ts";
 
 const P = Enc.p66 | Enc.map0F;
 const P38 = Enc.p66 | Enc.map0F38;
@@ -162,12 +162,26 @@ const comparisons: Partial<Record<Cond, Choice>> = {
   [Cond.gt]: binary(P | 0x64, P | 0x65, P | 0x66, [P38 | 0x37, "sse42"]),
 };
 
+const highOfYmm = rule("x = x", (g, d, a) => {
+  g.asm.sse(Enc.p66 | Enc.map0F3A | Enc.ymm | 0x39, a, d);
+  g.asm.byte(1);
+});
+
+const concatToYmm = rule("x = x, x", (g, d, low, high) => {
+  apply(g, Enc.p66 | Enc.map0F3A | 0x38, d, low, high);
+  g.asm.byte(1);
+});
+
 const { left, right, arithmetic } = ShiftKind;
 
 export const vectorRules: Rules = {
   [Op.dup_vec]: duplicate,
   [Op.dupi_vec]: duplicate,
   [Op.dupm_vec]: (g) => (g.features.avx2 ? duplicateFromMemory : undefined),
+
+  [Op.low_vec]: MOVE,
+  [Op.high_vec]: (g) => (g.type === Type.v256 ? highOfYmm : undefined),
+  [Op.concat_vec]: (g) => (g.type === Type.v256 ? concatToYmm : undefined),
 
   [Op.add_vec]: binary(P | 0xfc, P | 0xfd, P | 0xfe, Packed.paddq),
   [Op.sub_vec]: binary(P | 0xf8, P | 0xf9, P | 0xfa, P | 0xfb),
