@@ -20,6 +20,7 @@ const headings: Record<Family, string> = {
   [Family.barrier]: "Barriers",
   [Family.atomic]: "Atomic accesses",
   [Family.float]: "Floating point",
+  [Family.floatVector]: "Float vectors",
   [Family.vector]: "Vectors",
   [Family.lane]: "Lanes, halves and shuffles",
   [Family.widening]: "Widening and narrowing",
@@ -52,7 +53,7 @@ vector types, and an op that lists no element sizes has them all.
 | position, length | A field's lowest bit, and its number of bits. It must lie inside the value |
 | swap | \`iz\`: the input's upper bytes are zero. \`oz\` or \`os\`: zero-extend or sign-extend the result. Or \`none\` |
 | barrier | The sum of 1 (load before load), 2 (store before load), 4 (load before store) and 8 (store before store) |
-| rounding | \`nearestEven towardZero down up nearestAway\`, or \`dynamic\` for the mode that \`set_rounding\` chose |
+| control | \`nearestEven towardZero down up nearestAway odd\`, or \`dynamic\` for the mode that \`set_rounding\` chose. Any [options](floats.md#options) follow, each after a \`+\`, and so does \`fraction8\` for fixed point with 8 bits after the point |
 | lane | An element's number. Lane 0 is the lowest |
 | half | 0 for the low half of a vector, or 1 for the high one |
 | picks | A byte for each of four bytes of the result, lowest first: 0 to 15 for a byte of a, 16 to 31 for one of b, or 32 for zero. A v64 ignores the last two constants |

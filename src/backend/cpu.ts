@@ -10,6 +10,7 @@ export interface SavedCpu {
   readonly pc: bigint;
   readonly mode: number;
   readonly floatFlags: number;
+  readonly inputDenormal: boolean;
   readonly rounding: number;
 }
 
@@ -97,6 +98,14 @@ export class Cpu implements State {
     this.set32(Header.floatFlags, value & 0x1f);
   }
 
+  get inputDenormal(): boolean {
+    return this.get32(Header.inputDenormal) !== 0;
+  }
+
+  set inputDenormal(value: boolean) {
+    this.set32(Header.inputDenormal, value ? 1 : 0);
+  }
+
   get rounding(): number {
     return this.get32(Header.rounding);
   }
@@ -107,8 +116,15 @@ export class Cpu implements State {
 
   /** `layout` is the guest's. The CPU's own may go on after it, with fields of the runtime's, which are left out. */
   save(layout: StateLayout): SavedCpu {
-    const { pc, mode, floatFlags, rounding } = this;
-    return { fields: this.bytes(Header.end, layout.end - Header.end).slice(), pc, mode, floatFlags, rounding };
+    const { pc, mode, floatFlags, inputDenormal, rounding } = this;
+    return {
+      fields: this.bytes(Header.end, layout.end - Header.end).slice(),
+      pc,
+      mode,
+      floatFlags,
+      inputDenormal,
+      rounding,
+    };
   }
 
   /** The variant stays, since it says how this CPU is being run. */
@@ -117,6 +133,7 @@ export class Cpu implements State {
     this.pc = saved.pc;
     this.mode = saved.mode;
     this.floatFlags = saved.floatFlags;
+    this.inputDenormal = saved.inputDenormal;
     this.rounding = saved.rounding;
   }
 
@@ -128,7 +145,14 @@ export class Cpu implements State {
 
   /** Restores the state that a new CPU has. */
   reset(layout: StateLayout): void {
-    this.restore({ fields: new Uint8Array(layout.end - Header.end), pc: 0n, mode: 0, floatFlags: 0, rounding: 0 });
+    this.restore({
+      fields: new Uint8Array(layout.end - Header.end),
+      pc: 0n,
+      mode: 0,
+      floatFlags: 0,
+      inputDenormal: false,
+      rounding: 0,
+    });
   }
 
   /** Asks generated code to leave soon. Native code does the same by zeroing the word. */

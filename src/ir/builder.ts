@@ -2,6 +2,7 @@
 import { UsageError } from "../common/errors.ts";
 import { CryptoBuilder } from "./crypto-builder.ts";
 import { FloatBuilder } from "./float-builder.ts";
+import { FloatVectorBuilder } from "./float-vector-builder.ts";
 import { makeHeader } from "./function.ts";
 import { type Helper, type HelperType, wrongArgumentCount } from "./helper.ts";
 import { IntegerBuilder } from "./integer-builder.ts";
@@ -58,6 +59,7 @@ function checked(offset: number): number {
 export class Builder extends IntegerBuilder {
   readonly float: FloatBuilder = new FloatBuilder(this);
   readonly vector: VectorBuilder = new VectorBuilder(this);
+  readonly floatVector: FloatVectorBuilder = new FloatVectorBuilder(this.vector);
   readonly crypto: CryptoBuilder = new CryptoBuilder(this);
 
   newLabel(): Label {

@@ -1,4 +1,5 @@
 /** The builder's IEEE 754 ops, reached as `ir.float`. */
+import { type FloatControl, withFractionBits } from "./float-control.ts";
 import { makeHeader } from "./function.ts";
 import { Op } from "./ops.ts";
 import {
@@ -32,52 +33,88 @@ export class FloatBuilder {
     return this.ir.fn.newConstant(Type.f64, bitsOfConstant.getInt32(4), bitsOfConstant.getInt32(0)) as F64;
   }
 
-  add<T extends Float>(a: T, b: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.arithmetic(Op.fadd, a, b, rounding);
+  add<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fadd, a, b, control);
   }
 
-  sub<T extends Float>(a: T, b: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.arithmetic(Op.fsub, a, b, rounding);
+  sub<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fsub, a, b, control);
   }
 
-  mul<T extends Float>(a: T, b: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.arithmetic(Op.fmul, a, b, rounding);
+  mul<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fmul, a, b, control);
   }
 
-  div<T extends Float>(a: T, b: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.arithmetic(Op.fdiv, a, b, rounding);
+  div<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fdiv, a, b, control);
   }
 
-  sqrt<T extends Float>(a: T, rounding = Rounding.dynamic): T {
-    return this.rounded(Op.fsqrt, this.ir.typeOf(a), this.ir.tempLike(a), a, rounding);
+  sqrt<T extends Float>(a: T, control: FloatControl = Rounding.dynamic): T {
+    return this.rounded(Op.fsqrt, this.ir.typeOf(a), this.ir.tempLike(a), a, control);
   }
 
   /** `a * b + c` */
-  madd<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.fused(Op.fmadd, a, b, c, rounding);
+  madd<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.fused(Op.fmadd, a, b, c, control);
   }
 
   /** `a * b - c` */
-  msub<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.fused(Op.fmsub, a, b, c, rounding);
+  msub<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.fused(Op.fmsub, a, b, c, control);
   }
 
   /** `-(a * b) + c` */
-  nmsub<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.fused(Op.fnmsub, a, b, c, rounding);
+  nmsub<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.fused(Op.fnmsub, a, b, c, control);
   }
 
   /** `-(a * b) - c` */
-  nmadd<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, rounding = Rounding.dynamic): T {
-    return this.fused(Op.fnmadd, a, b, c, rounding);
+  nmadd<T extends Float>(a: T, b: NoInfer<T>, c: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.fused(Op.fnmadd, a, b, c, control);
   }
 
+  /** In `min` and `max`, any NaN loses to a number. */
   min<T extends Float>(a: T, b: NoInfer<T>): T {
     return this.ir.binary(Op.fmin, a, b);
   }
 
   max<T extends Float>(a: T, b: NoInfer<T>): T {
     return this.ir.binary(Op.fmax, a, b);
+  }
+
+  /** In `minimum` and `maximum`, any NaN makes the result a NaN. */
+  minimum<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fminimum, a, b, control);
+  }
+
+  maximum<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fmaximum, a, b, control);
+  }
+
+  /** In `minNum` and `maxNum`, a quiet NaN loses to a number, and a signalling one makes the result a NaN. */
+  minNum<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fminnum, a, b, control);
+  }
+
+  maxNum<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): T {
+    return this.arithmetic(Op.fmaxnum, a, b, control);
+  }
+
+  /** Rounds to a whole number, and never raises inexact. */
+  round<T extends Float>(a: T, control: FloatControl = Rounding.dynamic): T {
+    return this.rounded(Op.fround, this.ir.typeOf(a), this.ir.tempLike(a), a, control);
+  }
+
+  /** Rounds to a whole number, and raises inexact if that changes it. */
+  roundExact<T extends Float>(a: T, control: FloatControl = Rounding.dynamic): T {
+    return this.rounded(Op.froundx, this.ir.typeOf(a), this.ir.tempLike(a), a, control);
+  }
+
+  /** `then` if the test is not 0, else `otherwise`. */
+  select<T extends Float>(test: I32, then: T, otherwise: NoInfer<T>): T {
+    const result = this.ir.tempLike(then);
+    this.ir.fn.emit(makeHeader(Op.fselect, this.ir.typeOf(then), 1, 3), 4, result, test, then, otherwise);
+    return result;
   }
 
   copysign<T extends Float>(a: T, b: NoInfer<T>): T {
@@ -104,36 +141,91 @@ export class FloatBuilder {
     return this.comparison(Op.fle, a, b);
   }
 
-  widen(a: F32): F64 {
-    return this.rounded(Op.fconvert, Type.f64, this.ir.temp(Type.f64), a, Rounding.dynamic);
+  /** A `FloatOrder`. Only a signalling NaN is invalid. A branch on it may become the host's own compare and branch. */
+  compare<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): I32 {
+    return this.order(Op.fcmp, a, b, control);
   }
 
-  narrow(a: F64, rounding = Rounding.dynamic): F32 {
-    return this.rounded(Op.fconvert, Type.f32, this.ir.temp(Type.f32), a, rounding);
+  /** `compare`, but any NaN is invalid. */
+  compareSignalling<T extends Float>(a: T, b: NoInfer<T>, control: FloatControl = Rounding.dynamic): I32 {
+    return this.order(Op.fcmps, a, b, control);
   }
 
-  toI32(a: Float, rounding = Rounding.dynamic): I32 {
-    return this.rounded(Op.ftoi32, this.ir.typeOf(a), this.ir.temp(Type.i32), a, rounding);
+  widen(a: F32, control: FloatControl = Rounding.dynamic): F64 {
+    return this.rounded(Op.fconvert, Type.f64, this.ir.temp(Type.f64), a, control);
   }
 
-  toU32(a: Float, rounding = Rounding.dynamic): I32 {
-    return this.rounded(Op.ftou32, this.ir.typeOf(a), this.ir.temp(Type.i32), a, rounding);
+  narrow(a: F64, control: FloatControl = Rounding.dynamic): F32 {
+    return this.rounded(Op.fconvert, Type.f32, this.ir.temp(Type.f32), a, control);
   }
 
-  toI64(a: Float, rounding = Rounding.dynamic): I64 {
-    return this.rounded(Op.ftoi64, this.ir.typeOf(a), this.ir.temp(Type.i64), a, rounding);
+  /** The bits of a half. Halves have no type: arithmetic on them is in `ir.floatVector`. */
+  toHalf(a: Float, control: FloatControl = Rounding.dynamic): I32 {
+    return this.rounded(Op.ftohalf, this.ir.typeOf(a), this.ir.temp(Type.i32), a, control);
   }
 
-  toU64(a: Float, rounding = Rounding.dynamic): I64 {
-    return this.rounded(Op.ftou64, this.ir.typeOf(a), this.ir.temp(Type.i64), a, rounding);
+  /** Converts the half in the low 16 bits, which is always exact. */
+  fromHalf<T extends FloatType>(type: T, bits: I32, control: FloatControl = Rounding.dynamic): VariableOf<T> {
+    return this.rounded(Op.ffromhalf, type, this.ir.temp(type), bits, control);
   }
 
-  fromSigned<T extends FloatType>(type: T, a: I64, rounding = Rounding.dynamic): VariableOf<T> {
-    return this.rounded(Op.itof, type, this.ir.temp(type), a, rounding);
+  /** With `fractionBits`, this and the five below convert to or from fixed point. */
+  toI32(a: Float, control: FloatControl = Rounding.dynamic, fractionBits = 0): I32 {
+    return this.rounded(
+      Op.ftoi32,
+      this.ir.typeOf(a),
+      this.ir.temp(Type.i32),
+      a,
+      withFractionBits(control, fractionBits),
+    );
   }
 
-  fromUnsigned<T extends FloatType>(type: T, a: I64, rounding = Rounding.dynamic): VariableOf<T> {
-    return this.rounded(Op.utof, type, this.ir.temp(type), a, rounding);
+  toU32(a: Float, control: FloatControl = Rounding.dynamic, fractionBits = 0): I32 {
+    return this.rounded(
+      Op.ftou32,
+      this.ir.typeOf(a),
+      this.ir.temp(Type.i32),
+      a,
+      withFractionBits(control, fractionBits),
+    );
+  }
+
+  toI64(a: Float, control: FloatControl = Rounding.dynamic, fractionBits = 0): I64 {
+    return this.rounded(
+      Op.ftoi64,
+      this.ir.typeOf(a),
+      this.ir.temp(Type.i64),
+      a,
+      withFractionBits(control, fractionBits),
+    );
+  }
+
+  toU64(a: Float, control: FloatControl = Rounding.dynamic, fractionBits = 0): I64 {
+    return this.rounded(
+      Op.ftou64,
+      this.ir.typeOf(a),
+      this.ir.temp(Type.i64),
+      a,
+      withFractionBits(control, fractionBits),
+    );
+  }
+
+  fromSigned<T extends FloatType>(
+    type: T,
+    a: I64,
+    control: FloatControl = Rounding.dynamic,
+    fractionBits = 0,
+  ): VariableOf<T> {
+    return this.rounded(Op.itof, type, this.ir.temp(type), a, withFractionBits(control, fractionBits));
+  }
+
+  fromUnsigned<T extends FloatType>(
+    type: T,
+    a: I64,
+    control: FloatControl = Rounding.dynamic,
+    fractionBits = 0,
+  ): VariableOf<T> {
+    return this.rounded(Op.utof, type, this.ir.temp(type), a, withFractionBits(control, fractionBits));
   }
 
   bits(a: F32): I32;
@@ -174,19 +266,30 @@ export class FloatBuilder {
     this.ir.fn.emit(makeHeader(Op.set_fflags, Type.i32, 0, 1), 1, flags);
   }
 
+  /** 1 once `FloatOption.flushToZero` has flushed an input, and otherwise 0. It is sticky too. */
+  inputDenormal(): I32 {
+    const result = this.ir.temp(Type.i32);
+    this.ir.fn.emit(makeHeader(Op.get_fdenormal, Type.i32, 1, 0), 1, result);
+    return result;
+  }
+
+  setInputDenormal(flag: I32): void {
+    this.ir.fn.emit(makeHeader(Op.set_fdenormal, Type.i32, 0, 1), 1, flag);
+  }
+
   setRounding(mode: I32): void {
     this.ir.fn.emit(makeHeader(Op.set_rounding, Type.i32, 0, 1), 1, mode);
   }
 
-  private arithmetic<T extends Float>(op: Op, a: T, b: T, rounding: Rounding): T {
+  private arithmetic<T extends Float>(op: Op, a: T, b: T, control: FloatControl): T {
     const result = this.ir.tempLike(a);
-    this.ir.fn.emit(makeHeader(op, this.ir.typeOf(a), 1, 2), 4, result, a, b, rounding);
+    this.ir.fn.emit(makeHeader(op, this.ir.typeOf(a), 1, 2), 4, result, a, b, control);
     return result;
   }
 
-  private fused<T extends Float>(op: Op, a: T, b: T, c: T, rounding: Rounding): T {
+  private fused<T extends Float>(op: Op, a: T, b: T, c: T, control: FloatControl): T {
     const result = this.ir.tempLike(a);
-    this.ir.fn.emitAny(op, this.ir.typeOf(a), [result], [a, b, c], [rounding]);
+    this.ir.fn.emitAny(op, this.ir.typeOf(a), [result], [a, b, c], [control]);
     return result;
   }
 
@@ -196,8 +299,14 @@ export class FloatBuilder {
     return result;
   }
 
-  private rounded<T extends Variable>(op: Op, type: Type, result: T, a: Variable, rounding: Rounding): T {
-    this.ir.fn.emit(makeHeader(op, type, 1, 1), 3, result, a, rounding);
+  private order(op: Op, a: Float, b: Float, control: FloatControl): I32 {
+    const result = this.ir.temp(Type.i32);
+    this.ir.fn.emit(makeHeader(op, this.ir.typeOf(a), 1, 2), 4, result, a, b, control);
+    return result;
+  }
+
+  private rounded<T extends Variable>(op: Op, type: Type, result: T, a: Variable, control: FloatControl): T {
+    this.ir.fn.emit(makeHeader(op, type, 1, 1), 3, result, a, control);
     return result;
   }
 }

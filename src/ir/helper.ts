@@ -21,6 +21,8 @@ export interface State {
   readonly env: number;
   /** The sticky flags, as `ir.float.flags` reads them. */
   floatFlags: FloatFlag;
+  /** The sticky flag that `ir.float.inputDenormal` reads. */
+  inputDenormal: boolean;
   /** What `Rounding.dynamic` stands for. It keeps two bits, as `ir.float.setRounding` does. */
   rounding: Rounding;
   /** The guest's `Translation.mode`. A register's `set` may change it, but a helper must not. */

@@ -20,8 +20,13 @@ export enum Op {
   atomic_cmpxchg, atomic_xchg, atomic_add, atomic_and, atomic_or, atomic_xor,
   atomic_smin, atomic_smax, atomic_umin, atomic_umax,
   fadd, fsub, fmul, fdiv, fsqrt, fmadd, fmsub, fnmsub, fnmadd, fmin, fmax, feq, flt, fle,
-  fneg, fabs, fcopysign, fconvert, ftoi32, ftou32, ftoi64, ftou64, itof, utof,
-  fbits, ffrombits, fbox, funbox, fextrl, get_fflags, set_fflags, set_rounding,
+  fminimum, fmaximum, fminnum, fmaxnum, fcmp, fcmps, fround, froundx,
+  fneg, fabs, fcopysign, fselect, fconvert, ftohalf, ffromhalf, ftoi32, ftou32, ftoi64, ftou64, itof, utof,
+  fbits, ffrombits, fbox, funbox, fextrl, get_fflags, set_fflags, get_fdenormal, set_fdenormal, set_rounding,
+  fadd_vec, fsub_vec, fmul_vec, fdiv_vec, fsqrt_vec, fmadd_vec, fmsub_vec, fnmsub_vec, fnmadd_vec,
+  fmulx_vec, frecps_vec, frsqrts_vec,
+  fmin_vec, fmax_vec, fminimum_vec, fmaximum_vec, fminnum_vec, fmaxnum_vec, feq_vec, flt_vec, fle_vec,
+  fround_vec, froundx_vec, fwiden_vec, fnarrow_vec, ftoi_vec, ftou_vec, itof_vec, utof_vec,
   dup_vec, dupi_vec, dup2_vec, dupm_vec,
   add_vec, sub_vec, mul_vec, neg_vec, abs_vec, smin_vec, umin_vec, smax_vec, umax_vec,
   ssadd_vec, sssub_vec, usadd_vec, ussub_vec,
@@ -102,6 +107,7 @@ const e8 = [Element.e8];
 const e32 = [Element.e32];
 const e64 = [Element.e64];
 const belowE64 = [Element.e8, Element.e16, Element.e32];
+const floatElements = [Element.e16, Element.e32, Element.e64];
 const everyElement = [...belowE64, Element.e64];
 
 const binary = "d = a, b";
@@ -110,14 +116,15 @@ const load = "d = base:pointer; offset";
 const store = "value, base:pointer; offset";
 const guestStore = "value, address:i64; memop, memidx, offset";
 const atomic = "old = address:i64, value; memop, memidx";
-const rounded = "d = a, b; rounding";
-const fused = "d = a, b, c; rounding";
+const rounded = "d = a, b; control";
+const roundedUnary = "d = a; control";
+const fused = "d = a, b, c; control";
 
 /** The groups of the op table. Ask `familyOf`, since the order of `Op` means nothing. */
 // biome-ignore format: a list of names
 export enum Family {
   move, branch, arithmetic, logic, shift, extension, field, conditional, conversion, hostMemory, doubleWidth,
-  exit, note, guestMemory, barrier, atomic, float, vector, lane, widening, crypto,
+  exit, note, guestMemory, barrier, atomic, float, floatVector, vector, lane, widening, crypto,
 }
 
 const families = new Uint8Array(OP_COUNT);
@@ -264,11 +271,11 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.atomic_umax]: [int, atomic, "Atomically keeps the unsigned maximum, compared at the access's size.", mayLeave],
   }),
   ...family(Family.float, {
-    [Op.fadd]: [float, rounded, "d = a + b. Like all float arithmetic, it raises sticky flags and gives only the canonical NaN.", kept | commutes],
+    [Op.fadd]: [float, rounded, "d = a + b. Like all float arithmetic, it raises sticky flags, and gives only the canonical NaN unless its control says otherwise.", kept],
     [Op.fsub]: [float, rounded, "d = a - b.", kept],
-    [Op.fmul]: [float, rounded, "d = a × b.", kept | commutes],
+    [Op.fmul]: [float, rounded, "d = a × b.", kept],
     [Op.fdiv]: [float, rounded, "d = a / b.", kept],
-    [Op.fsqrt]: [float, "d = a; rounding", "The square root of a.", kept],
+    [Op.fsqrt]: [float, roundedUnary, "The square root of a.", kept],
     [Op.fmadd]: [float, fused, "d = a × b + c, rounded once. Infinity times zero is invalid whatever c is.", kept],
     [Op.fmsub]: [float, fused, "d = a × b - c, rounded once.", kept],
     [Op.fnmsub]: [float, fused, "d = -(a × b) + c, rounded once.", kept],
@@ -278,16 +285,27 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.feq]: [float, "d:i64 = a, b", "1 if a = b, else 0. Only a signalling NaN is invalid.", kept | commutes],
     [Op.flt]: [float, "d:i64 = a, b", "1 if a < b, else 0. Any NaN is invalid.", kept],
     [Op.fle]: [float, "d:i64 = a, b", "1 if a ≤ b, else 0. Any NaN is invalid.", kept],
+    [Op.fminimum]: [float, rounded, "The smaller, with -0 below +0. Any NaN makes the result a NaN.", kept],
+    [Op.fmaximum]: [float, rounded, "The larger, with +0 above -0. Any NaN makes the result a NaN.", kept],
+    [Op.fminnum]: [float, rounded, "fminimum, but a quiet NaN loses to a number.", kept],
+    [Op.fmaxnum]: [float, rounded, "fmaximum, but a quiet NaN loses to a number.", kept],
+    [Op.fcmp]: [float, "d:i32 = a, b; control", "0 if a < b, 1 if a = b, 2 if a > b, and 0x80000000 if either is a NaN. Only a signalling NaN is invalid.", kept],
+    [Op.fcmps]: [float, "d:i32 = a, b; control", "fcmp, but any NaN is invalid.", kept],
+    [Op.fround]: [float, roundedUnary, "Rounds to a whole number, and never raises inexact.", kept],
+    [Op.froundx]: [float, roundedUnary, "Rounds to a whole number, and raises inexact if that changes it.", kept],
     [Op.fneg]: [float, unary, "Flips the sign bit."],
     [Op.fabs]: [float, unary, "Clears the sign bit."],
     [Op.fcopysign]: [float, binary, "a, with the sign bit of b."],
-    [Op.fconvert]: [float, "d = a:other; rounding", "Converts from the other float type.", kept],
-    [Op.ftoi32]: [float, "d:i32 = a; rounding", "Converts to signed 32 bits. Out of range saturates and is invalid; a NaN gives the maximum.", kept],
-    [Op.ftou32]: [float, "d:i32 = a; rounding", "Converts to unsigned 32 bits, saturating.", kept],
-    [Op.ftoi64]: [float, "d:i64 = a; rounding", "Converts to signed 64 bits, saturating.", kept],
-    [Op.ftou64]: [float, "d:i64 = a; rounding", "Converts to unsigned 64 bits, saturating.", kept],
-    [Op.itof]: [float, "d = a:i64; rounding", "Converts from a signed integer.", kept],
-    [Op.utof]: [float, "d = a:i64; rounding", "Converts from an unsigned integer.", kept],
+    [Op.fselect]: [float, "d = test:i32, then, otherwise", "`then` if the test is not 0, else `otherwise`."],
+    [Op.fconvert]: [float, "d = a:other; control", "Converts from the other float type.", kept],
+    [Op.ftohalf]: [float, "d:i32 = a; control", "Converts to a half, and gives its bits.", kept],
+    [Op.ffromhalf]: [float, "d = a:i32; control", "Converts from the half in the low 16 bits.", kept],
+    [Op.ftoi32]: [float, "d:i32 = a; control", "Converts to signed 32 bits. Out of range saturates and is invalid; a NaN gives the maximum, or 0 with nanToZero.", kept],
+    [Op.ftou32]: [float, "d:i32 = a; control", "Converts to unsigned 32 bits, saturating.", kept],
+    [Op.ftoi64]: [float, "d:i64 = a; control", "Converts to signed 64 bits, saturating.", kept],
+    [Op.ftou64]: [float, "d:i64 = a; control", "Converts to unsigned 64 bits, saturating.", kept],
+    [Op.itof]: [float, "d = a:i64; control", "Converts from a signed integer.", kept],
+    [Op.utof]: [float, "d = a:i64; control", "Converts from an unsigned integer.", kept],
     [Op.fbits]: [float, "d:bits = a", "The bits of a float, as an integer."],
     [Op.ffrombits]: [float, "d = a:bits", "The float with these bits."],
     [Op.fbox]: [untyped, "d:f64 = a:f32", "Puts a single in the low half of a double, under 32 ones."],
@@ -295,7 +313,40 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.fextrl]: [untyped, "d:f32 = a:f64", "The single in the low half of a, whatever is above it."],
     [Op.get_fflags]: [untyped, "d:i32 =", "Reads the sticky flags.", readsMemory],
     [Op.set_fflags]: [untyped, "flags:i32", "Replaces the sticky flags with the low five bits.", kept],
+    [Op.get_fdenormal]: [untyped, "d:i32 =", "Reads the sticky input-denormal flag, which flushToZero sets.", readsMemory],
+    [Op.set_fdenormal]: [untyped, "flag:i32", "Replaces the input-denormal flag with the low bit.", kept],
     [Op.set_rounding]: [untyped, "mode:i32", "Sets the dynamic rounding mode to the low two bits.", kept],
+  }),
+  ...family(Family.floatVector, {
+    [Op.fadd_vec]: [vector, rounded, "fadd on each element. In all these ops, e16 is a half, e32 a single and e64 a double.", kept, floatElements],
+    [Op.fsub_vec]: [vector, rounded, "fsub on each element.", kept, floatElements],
+    [Op.fmul_vec]: [vector, rounded, "fmul on each element.", kept, floatElements],
+    [Op.fdiv_vec]: [vector, rounded, "fdiv on each element.", kept, floatElements],
+    [Op.fsqrt_vec]: [vector, roundedUnary, "fsqrt on each element.", kept, floatElements],
+    [Op.fmadd_vec]: [vector, fused, "fmadd on each element.", kept, floatElements],
+    [Op.fmsub_vec]: [vector, fused, "fmsub on each element.", kept, floatElements],
+    [Op.fnmsub_vec]: [vector, fused, "fnmsub on each element.", kept, floatElements],
+    [Op.fnmadd_vec]: [vector, fused, "fnmadd on each element.", kept, floatElements],
+    [Op.fmulx_vec]: [vector, rounded, "fmul_vec, but infinity times zero is 2, with the product's sign.", kept, floatElements],
+    [Op.frecps_vec]: [vector, rounded, "Newton's step for a reciprocal: 2 - a × b, rounded once, where infinity times zero is 0.", kept, floatElements],
+    [Op.frsqrts_vec]: [vector, rounded, "Newton's step for a reciprocal square root: (3 - a × b) / 2, likewise.", kept, floatElements],
+    [Op.fmin_vec]: [vector, binary, "fmin on each element.", kept, floatElements],
+    [Op.fmax_vec]: [vector, binary, "fmax on each element.", kept, floatElements],
+    [Op.fminimum_vec]: [vector, rounded, "fminimum on each element.", kept, floatElements],
+    [Op.fmaximum_vec]: [vector, rounded, "fmaximum on each element.", kept, floatElements],
+    [Op.fminnum_vec]: [vector, rounded, "fminnum on each element.", kept, floatElements],
+    [Op.fmaxnum_vec]: [vector, rounded, "fmaxnum on each element.", kept, floatElements],
+    [Op.feq_vec]: [vector, rounded, "All ones in each element where a = b, else zeros. Only a signalling NaN is invalid.", kept, floatElements],
+    [Op.flt_vec]: [vector, rounded, "All ones in each element where a < b, else zeros. Any NaN is invalid.", kept, floatElements],
+    [Op.fle_vec]: [vector, rounded, "All ones in each element where a ≤ b, else zeros. Any NaN is invalid.", kept, floatElements],
+    [Op.fround_vec]: [vector, roundedUnary, "fround on each element.", kept, floatElements],
+    [Op.froundx_vec]: [vector, roundedUnary, "froundx on each element.", kept, floatElements],
+    [Op.fwiden_vec]: [vector, roundedUnary, "Converts the float in the low half of each element to one that fills it.", kept, [Element.e32, Element.e64]],
+    [Op.fnarrow_vec]: [vector, roundedUnary, "Converts each element to a float in its low half, under zeros.", kept, [Element.e32, Element.e64]],
+    [Op.ftoi_vec]: [vector, roundedUnary, "Converts each element to a signed integer of its size, saturating as ftoi32 does.", kept, floatElements],
+    [Op.ftou_vec]: [vector, roundedUnary, "Converts each element to an unsigned integer of its size, saturating.", kept, floatElements],
+    [Op.itof_vec]: [vector, roundedUnary, "Converts each element from a signed integer.", kept, floatElements],
+    [Op.utof_vec]: [vector, roundedUnary, "Converts each element from an unsigned integer.", kept, floatElements],
   }),
   ...family(Family.vector, {
     [Op.dup_vec]: [vector, "d = a:int", "Fills every element with the low bits of a."],

@@ -15,8 +15,10 @@ const ALIGNMENTS = [1, 2, 4, 8, 16, 32, 64];
  */
 export enum Header {
   start = -384,
-  /** 64 bytes for the back end's own use. */
+  /** 56 bytes for the back end's own use. */
   backend = start,
+  /** 1 once a float op has flushed a denormal input to zero. */
+  inputDenormal = -328,
   /** Eight bytes for each argument of a JS or IR helper. */
   arguments = -320,
   /** 64 bits: the result of a JS or IR helper, or the operand of `exit_tb`. */

@@ -144,6 +144,8 @@ export enum Rounding {
   down,
   up,
   nearestAway,
+  /** Toward zero, with the last bit set if that lost anything. A second rounding to fewer bits is then right. */
+  odd,
   /** The CPU's current mode, which is one of the first four. */
   dynamic = 7,
 }

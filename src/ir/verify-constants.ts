@@ -1,4 +1,5 @@
 /** The values that each kind of constant operand may take. */
+import { checkControl } from "./float-control.ts";
 import { Op } from "./ops.ts";
 import { SECOND_INPUT, unpackPicks, ZERO_PICK } from "./shuffle.ts";
 import {
@@ -9,7 +10,6 @@ import {
   isInteger,
   isVector,
   MemOp,
-  Rounding,
   SwapFlags,
   Type,
   typeBytes,
@@ -46,7 +46,7 @@ const checks: Readonly<Record<string, Check>> = {
   half: (half) => within("half", half, 0, 1),
   mixer: (mixer) => within("mixer", mixer, 0, 2),
   bytes: (bytes) => ([1, 2, 4, 8].includes(bytes) ? undefined : `a CRC takes 1, 2, 4 or 8 bytes, not ${bytes}`),
-  rounding: (rounding) => (rounding in Rounding ? undefined : `${rounding} is no rounding mode`),
+  control: checkControl,
 
   position: (position, { opcode, type }) =>
     within("field position", position, 0, bitsOf(type) - (opcode === Op.extract2 ? 0 : 1)),

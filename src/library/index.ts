@@ -4,6 +4,8 @@ export type { AtomicOperation, Builder } from "../ir/builder.ts";
 export type { CryptoBuilder, Sha1Mixer } from "../ir/crypto-builder.ts";
 export type { Kernel, Stretch } from "../ir/expand/vector-stretch.ts";
 export type { FloatBuilder } from "../ir/float-builder.ts";
+export { type FloatControl, FloatOption, FloatOrder } from "../ir/float-control.ts";
+export type { FloatVectorBuilder } from "../ir/float-vector-builder.ts";
 export { type Helper, HelperFlags, type HelperType, type State } from "../ir/helper.ts";
 export type { ShortVector } from "../ir/lane-builder.ts";
 export { jsHelper, type NativeSignature, nativeHelper, type Signature, type TypedHelper } from "../ir/make-helper.ts";

@@ -159,7 +159,9 @@ const transfers: Partial<Record<Op, Transfer>> = {
   [Op.feq]: anyOf(1, false),
   [Op.flt]: anyOf(1, false),
   [Op.fle]: anyOf(1, false),
+  [Op.ftohalf]: anyOf(16, false),
   [Op.get_fflags]: anyOf(5, false),
+  [Op.get_fdenormal]: anyOf(1, false),
   // Floats have bits too. That is how a box is recognised.
   [Op.fbits]: (result) => result,
   [Op.ffrombits]: (result) => result,

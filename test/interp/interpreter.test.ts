@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Cond, Element, Jit, MemOp, Rounding, StateLayout, Type } from "../../src/index.ts";
 import { Op } from "../../src/ir/ops.ts";
-import { softFloat } from "../../src/ir/softfloat/index.ts";
+import { formatOf, softFloat, statusOf } from "../../src/ir/softfloat/index.ts";
 import { stages } from "../library/support.ts";
 import { Random } from "../property/random.ts";
 
@@ -53,8 +53,8 @@ test("the quick path for floats gives the bits and the flags of exact software",
       });
       for (let round = 0; round < Number(process.env.PROPERTY_RUNS ?? 1500) * count; round++) {
         const inputs = Array.from({ length: count }, () => awkward(type));
-        const status = { rounding: Rounding.nearestEven, flags: 0 };
-        const expected = softFloat[Op[`f${name}`]](type, status, ...inputs);
+        const status = statusOf(Rounding.nearestEven);
+        const expected = softFloat[Op[`f${name}`]](formatOf(type), status, ...inputs);
         const actual = BigInt.asUintN(type === Type.f32 ? 32 : 64, BigInt(fn(...inputs)));
         if (actual !== expected || jit.get(flags) !== status.flags) {
           assert.deepEqual(

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { Builder } from "../../src/ir/builder.ts";
 import { IrFunction } from "../../src/ir/function.ts";
-import { OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
+import { elementsOf, OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
 import { StateLayout } from "../../src/ir/state.ts";
 import { printFunction } from "../../src/ir/text/print.ts";
 import { printProgram } from "../../src/ir/text/program.ts";
@@ -38,7 +38,7 @@ test("every op, at every type, reads back as it was printed", () => {
           (!isVector(ir.typeOf(global)) && random.percent(50));
         return isConstant ? constantOf(ir, ir.typeOf(global), random.value(ir.typeOf(global))) : global;
       });
-      const element = isVector(type) ? random.below(4) : 0;
+      const element = isVector(type) ? random.pick(elementsOf(op)) : 0;
       const constants = constantsFor(op, type, element, random).map((value, index) =>
         ["offset", "pcLow", "pcHigh"].includes(roles[index]) ? random.word() | 0 : value,
       );

@@ -88,7 +88,12 @@ test("the reference names every export and every method of the builder", () => {
     .flatMap((text) => [...text.matchAll(/^ {4}(\w+)[<(]/gm)].map(([, name]) => name))
     .filter((name) => name !== "constructor");
   assert.ok(declared.every((name) => name in ir || name in ir.float || name in ir.vector) && declared.length > 100);
-  const words = new Set((read("docs/use/library.md") + read("docs/use/vectors.md")).match(/\w+/g));
+  const words = new Set(
+    ["library", "vectors", "floats"]
+      .map((page) => read(`docs/use/${page}.md`))
+      .join()
+      .match(/\w+/g),
+  );
   assert.deepEqual(
     [...Object.keys(sourceLibrary), ...declared].filter((name) => !words.has(name)),
     [],

@@ -11,13 +11,13 @@ import {
   isInteger,
   isVector,
   MemOp,
-  Rounding,
   SwapFlags,
   Type,
   typeBytes,
   type Variable,
 } from "../../src/ir/types.ts";
 import { operandTypeOf } from "../../src/ir/verify.ts";
+import { randomControl } from "./float-values.ts";
 import { type MemoryKind, PAGE, Page, RAM_BYTES, ramStart } from "./guest-memory.ts";
 import type { Operands } from "./operands.ts";
 import type { Random } from "./random.ts";
@@ -61,13 +61,13 @@ export function constantsFor(op: Op, type: Type, element: Element, random: Rando
     position: () => position,
     length: () => upTo(bits - position) || 1,
     count: () => upTo((8 << element) - 1),
-    rounding: () => (random.percent(50) ? Rounding.dynamic : random.below(Rounding.nearestAway + 1)),
     lane: () => random.below(typeBytes[type] >> element),
     half: () => random.below(2),
     mixer: () => random.below(3),
     bytes: () => 1 << random.below(4),
     word: () => Number(BigInt.asIntN(32, random.value(Type.i32))),
     picks: () => pattern.shift() as number,
+    control: () => randomControl(op, random),
     barrier: () => random.below(16),
     weight: () => random.pick([0, 1, 256, 4096, 1 << 20]),
     counter: () => random.below(COUNTERS),

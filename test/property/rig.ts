@@ -190,6 +190,7 @@ export class Rig {
     cpu.takeInterrupt();
     cpu.pc = NO_PC;
     cpu.set32(Header.floatFlags, random.percent(70) ? 0 : random.below(32));
+    cpu.inputDenormal = false;
     cpu.set32(Header.rounding, random.percent(50) ? 0 : random.below(4));
     for (const { type, offset } of this.layout.globals.slice(1)) {
       const value = random.value(type);
@@ -207,6 +208,7 @@ export class Rig {
     const facts: Record<string, unknown> = {
       ending,
       "the float flags": cpu.get32(Header.floatFlags),
+      "the input-denormal flag": cpu.inputDenormal,
       "the rounding mode": cpu.get32(Header.rounding),
       "the device's log": memory.log.join("\n"),
     };

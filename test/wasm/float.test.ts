@@ -1,8 +1,9 @@
 /** The shared tests mostly start with no flag set. These aim at the edges of the case that Wasm answers by itself. */
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { floatRules } from "../../src/backend/wasm/rules/float.ts";
 import { Op, signatureOf } from "../../src/ir/ops.ts";
-import { softFloat } from "../../src/ir/softfloat/index.ts";
+import { formatOf, softFloat, statusOf } from "../../src/ir/softfloat/index.ts";
 import { Header } from "../../src/ir/state.ts";
 import { FloatFlag, Rounding, Type } from "../../src/ir/types.ts";
 import { operandTypeOf } from "../../src/ir/verify.ts";
@@ -57,12 +58,12 @@ function check(op: Op, type: Type, rounding: Rounding, makeValues): void {
   const random = new Random(op * 8 + type);
   for (let count = 0; count < CASES; count++) {
     const values = makeValues(random, types);
-    const status = { rounding: rounding === Rounding.dynamic ? 0 : rounding, flags: count % 4 ? FloatFlag.inexact : 0 };
+    const status = { ...statusOf(rounding), flags: count % 4 ? FloatFlag.inexact : 0 };
     values.forEach((value, index) => void cpu.set64(OPERANDS + 8 * index, value));
     cpu.set64(Header.value, 0n);
     cpu.set32(Header.floatFlags, status.flags);
     backend.run(cpu, code);
-    const expected = softFloat[op](type, status, ...values);
+    const expected = softFloat[op](formatOf(type), status, ...values);
     if (cpu.get64(Header.value) === expected && cpu.get32(Header.floatFlags) === status.flags) continue;
     const what = `${Op[op]}_${Type[type]} ${Rounding[rounding]} of ${values.map((value) => value.toString(16))}`;
     assert.deepEqual([cpu.get64(Header.value), cpu.get32(Header.floatFlags)], [expected, status.flags], what);
@@ -87,7 +88,7 @@ function nearTie(random: Random, [type]: Type[]): bigint[] {
 const bitMoves = [Op.fbits, Op.ffrombits, Op.fbox, Op.funbox, Op.fextrl];
 const arithmetic = Object.keys(softFloat)
   .map(Number)
-  .filter((op) => !bitMoves.includes(op));
+  .filter((op) => !bitMoves.includes(op) && op in floatRules);
 
 for (const type of [Type.f32, Type.f64]) {
   test(`arithmetic on ${Type[type]} agrees with software`, () => {

@@ -4,8 +4,8 @@
  */
 
 import { REGISTER_COUNT } from "../../codegen/residents.ts";
-import { softHelperNamed } from "../../ir/expand/float.ts";
 import type { Helper } from "../../ir/helper.ts";
+import { softHelperNamed } from "../../ir/softfloat/helpers.ts";
 import { bytesOf, type CodeSaver, type Parts, takeWords } from "../code-saver.ts";
 import type { CodeBuffer } from "./code-buffer.ts";
 import type { NativeGenerator } from "./generator.ts";

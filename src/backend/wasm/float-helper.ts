@@ -1,7 +1,9 @@
 /** Where float ops go when Wasm's answer is in doubt. */
-import { softHelper } from "../../ir/expand/float.ts";
+
+import { type FloatControl, roundingIn } from "../../ir/float-control.ts";
 import type { Helper, State } from "../../ir/helper.ts";
 import type { Op } from "../../ir/ops.ts";
+import { softHelper } from "../../ir/softfloat/helpers.ts";
 import type { FloatType } from "../../ir/softfloat/index.ts";
 import { Header } from "../../ir/state.ts";
 import { FloatFlag, Rounding, Type } from "../../ir/types.ts";
@@ -14,8 +16,9 @@ const helpers = new Map<Helper, Helper>();
  * A program whose results have all been exact so far comes here for every op, so ordinary operands are tried on
  * JavaScript's numbers first, which is many times quicker than software. The rounding is dynamic or to nearest.
  */
-export function floatHelper(op: Op, type: FloatType, rounding: Rounding): Helper {
-  const soft = softHelper(op, type, rounding);
+export function floatHelper(op: Op, type: FloatType, control: FloatControl): Helper {
+  const soft = softHelper(op, type, control);
+  const rounding = roundingIn(control);
   const compute = exact.arithmetic[op];
   const { target, parameters } = soft;
   if (!compute || target.kind !== "js") return soft;

@@ -8,6 +8,7 @@ import { carrylessExpanders } from "./carryless.ts";
 import type { Expanders, Supports } from "./expansion.ts";
 import { fixedPointExpanders } from "./fixed-point.ts";
 import { floatExpanders } from "./float.ts";
+import { floatVectorExpanders } from "./float-vector.ts";
 import { laneExpanders } from "./lanes.ts";
 import { scalarExpanders } from "./scalar.ts";
 import { shaExpanders } from "./sha.ts";
@@ -20,6 +21,7 @@ const MAX_ROUNDS = 20;
 const expanders: Expanders = {
   ...scalarExpanders,
   ...floatExpanders,
+  ...floatVectorExpanders,
   ...vectorExpanders,
   ...fixedPointExpanders,
   ...laneExpanders,

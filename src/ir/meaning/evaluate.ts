@@ -5,9 +5,9 @@
 import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../function.ts";
 import type { Helper, State } from "../helper.ts";
 import { Op, signatureOf } from "../ops.ts";
-import { type FloatType, softFloat } from "../softfloat/index.ts";
+import { type FloatType, formatOf, softFloat, softFloatElements, softVector, withStatus } from "../softfloat/index.ts";
 import { ENV, Header } from "../state.ts";
-import { accessBytes, isVector, Kind, MemOp, Rounding, type Type, typeBytes } from "../types.ts";
+import { accessBytes, isVector, Kind, MemOp, type Type, typeBytes } from "../types.ts";
 import { cryptoMeanings } from "./crypto.ts";
 import { atomicMeanings, holds, integerMeanings, join, reverseBytes, signed, unsigned } from "./integer.ts";
 import { laneMeanings } from "./lanes.ts";
@@ -187,11 +187,12 @@ class Evaluation {
 
     const float = softFloat[opcode];
     if (float) {
-      const rounding = constants[0] === Rounding.dynamic ? state.get32(Header.rounding) : constants[0];
-      const status = { rounding, flags: state.get32(Header.floatFlags) };
-      const value = float(typeOf(header) as FloatType, status, ...inputs);
-      state.set32(Header.floatFlags, status.flags);
-      return value;
+      const format = formatOf(typeOf(header) as FloatType);
+      return withStatus(state, constants[0], (status) => float(format, status, ...inputs));
+    }
+
+    if (softFloatElements[opcode]) {
+      return withStatus(state, constants[0], (status) => softVector(opcode, bits, elementOf(header), status, inputs));
     }
 
     const atomic = atomicMeanings[opcode];
@@ -229,6 +230,10 @@ class Evaluation {
         return BigInt(state.get32(Header.floatFlags));
       case Op.set_fflags:
         return void state.set32(Header.floatFlags, Number(a & 31n));
+      case Op.get_fdenormal:
+        return BigInt(state.get32(Header.inputDenormal));
+      case Op.set_fdenormal:
+        return void state.set32(Header.inputDenormal, Number(a & 1n));
       case Op.set_rounding:
         return void state.set32(Header.rounding, Number(a & 3n));
       case Op.insn_start:

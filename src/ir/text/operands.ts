@@ -1,4 +1,5 @@
 /** Reads constant operands. */
+import { type FloatControl, FloatOption, withFractionBits } from "../float-control.ts";
 import { Barrier, Cond, Element, isVector, MemOp, Rounding, SwapFlags, Type, typeBytes } from "../types.ts";
 import { quoted, TextError, type Token } from "./source.ts";
 import { swapFlagNames } from "./spelling.ts";
@@ -67,6 +68,16 @@ export const readVectorType: (token: Token) => Type = named(
   membersOf(Type).filter(([, type]) => isVector(type)),
 );
 
+const readOption: (token: Token) => FloatOption = named("a float option", membersOf(FloatOption));
+
+function readControl(token: Token): FloatControl {
+  const [rounding, ...options] = token.text.split("+").map((text) => ({ ...token, text: text.trim() }));
+  return options.reduce<FloatControl>((control, option) => {
+    const fraction = /^fraction(\d{1,3})$/i.exec(option.text);
+    return fraction ? withFractionBits(control, Number(fraction[1])) : control | readOption(option);
+  }, readRounding(rounding));
+}
+
 const MEMOP = /^(al\+|un\+)?(?:mo_)?(le|be)?(?:([us])([bwl])|[us]?([qo]))$/;
 
 function readMemOp(token: Token): MemOp {
@@ -103,7 +114,7 @@ function readBarrier(token: Token): number {
 const constantReaders: Readonly<Record<string, (token: Token) => number>> = {
   cond: readCond,
   memop: readMemOp,
-  rounding: readRounding,
+  control: readControl,
   swap: readSwapFlags,
   barrier: readBarrier,
   word: (token) => Number(readInteger(token, 32)),

@@ -1,7 +1,8 @@
 /** Prints a function in the text form. */
+import { spellControl } from "../float-control.ts";
 import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../function.ts";
 import { Op, signatureOf } from "../ops.ts";
-import { Cond, Element, isInteger, isVector, Kind, Rounding, Type, typeBytes } from "../types.ts";
+import { Cond, Element, isInteger, isVector, Kind, Type, typeBytes } from "../types.ts";
 import { mnemonicOf, spellBits, spellMemOp, spellNumber, spellSwapFlags } from "./spelling.ts";
 
 /** What a text called its variables and labels, by index. Those left out get names made from their index. */
@@ -58,7 +59,7 @@ const constantPrinters: Readonly<Record<string, (value: number, names: Names) =>
   cond: (cond) => Cond[cond],
   memop: spellMemOp,
   memidx: String,
-  rounding: (rounding) => Rounding[rounding],
+  control: spellControl,
   swap: spellSwapFlags,
   word: (word) => `$${spellBits(word, 0)}`,
   picks: (word) => `$0x${word.toString(16).padStart(8, "0")}`,

@@ -20,7 +20,7 @@ const kinds: Readonly<Record<string, Kind>> = { global: Kind.global, local: Kind
 /** Constant operands that may be left off the end of an op. */
 const defaults: Readonly<Record<string, number>> = {
   swap: SwapFlags.outputZero,
-  rounding: Rounding.dynamic,
+  control: Rounding.dynamic,
   barrier: Barrier.all,
   memidx: 0,
   offset: 0,

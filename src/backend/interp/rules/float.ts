@@ -1,5 +1,6 @@
+import { type FloatControl, FloatOption, fractionBitsIn, roundingIn, spellControl } from "../../../ir/float-control.ts";
 import { Op, type Operand, signatureOf } from "../../../ir/ops.ts";
-import { type FloatType, type SoftOp, softFloat } from "../../../ir/softfloat/index.ts";
+import { type FloatType, formatOf, type SoftOp, softFloat, withStatus } from "../../../ir/softfloat/index.ts";
 import { Header } from "../../../ir/state.ts";
 import { FloatFlag, Rounding, Type } from "../../../ir/types.ts";
 import { Area, type InterpCpu } from "../cpu.ts";
@@ -122,7 +123,14 @@ function typeOfOperand({ type }: Operand, own: FloatType): Type {
 }
 
 /** Does an instruction by the op's reference meaning. `types` are those of its output and its inputs. */
-function inSoftware(cpu: InterpCpu, at: number, compute: SoftOp, own: FloatType, types: Type[], mode: Rounding): void {
+function inSoftware(
+  cpu: InterpCpu,
+  at: number,
+  compute: SoftOp,
+  own: FloatType,
+  types: Type[],
+  control: FloatControl,
+): void {
   const { code } = cpu.program;
   const { words } = cpu.chunk;
   let next = at + 1;
@@ -131,22 +139,21 @@ function inSoftware(cpu: InterpCpu, at: number, compute: SoftOp, own: FloatType,
     return type === Type.i64 ? [first, code[next++]] : type === Type.f64 ? [first, first + 1] : [first];
   });
   const values = inputs.map((indexes) => indexes.reduceRight((sum, i) => (sum << 32n) | BigInt(words[i] >>> 0), 0n));
-  const status = { rounding: mode, flags: cpu.get32(Header.floatFlags) };
-  const result = compute(own, status, ...values);
+  const result = withStatus(cpu, control, (status) => compute(formatOf(own), status, ...values));
   for (const [word, index] of output.entries()) words[index] = Number(BigInt.asIntN(32, result >> BigInt(32 * word)));
-  cpu.set32(Header.floatFlags, status.flags);
 }
 
-function makeRule(op: Op, own: FloatType, rounding: Rounding): Rule {
+function makeRule(op: Op, own: FloatType, control: FloatControl): Rule {
+  const rounding = roundingIn(control);
   const { outputs, inputs, constants } = signatureOf(op);
   const types = [...outputs, ...inputs].map((operand) => typeOfOperand(operand, own));
   const [output, ...rest] = types.map((type) => (type === Type.i64 ? "w, w" : type === Type.i32 ? "w" : "x"));
   const count = types.length + types.filter((type) => type === Type.i64).length;
   const attempt = (attempts[op] as (isSingle: boolean) => Attempt)(own === Type.f32);
-  const name = `${Op[op]}_${Type[own]}${constants.length > 0 ? `_${Rounding[rounding]}` : ""}`;
+  const name = `${Op[op]}_${Type[own]}${constants.length > 0 ? `_${spellControl(control)}` : ""}`;
   const insn = define(name, "r".repeat(count), (cpu, at) => {
     const mode = rounding === Rounding.dynamic ? cpu.get32(Header.rounding) : rounding;
-    if (!attempt(cpu, at, mode)) inSoftware(cpu, at, softFloat[op] as SoftOp, own, types, mode);
+    if (!attempt(cpu, at, mode)) inSoftware(cpu, at, softFloat[op] as SoftOp, own, types, control);
     return at + 1 + count;
   });
   return direct(`${output} = ${rest.join(", ")}`, insn);
@@ -154,12 +161,15 @@ function makeRule(op: Op, own: FloatType, rounding: Rounding): Rule {
 
 const made = new Map<number, Rule>();
 
-/** There is an instruction for each op, type and rounding mode, made when it is first needed. */
+/** There is an instruction for each op, type and control, made when it is first needed. */
 const computed: Choice = (g) => {
   const op = g.fn.opcode(g.op);
-  const rounding = signatureOf(op).constants.length > 0 ? g.constant(0) : Rounding.nearestEven;
-  const key = (op << 8) | (g.type << 4) | rounding;
-  if (!made.has(key)) made.set(key, makeRule(op, g.type as FloatType, rounding));
+  const control = signatureOf(op).constants.length > 0 ? g.constant(0) : Rounding.nearestEven;
+  // The other options only matter where an attempt fails anyway.
+  if (control & FloatOption.flushToZero || fractionBitsIn(control) !== 0 || roundingIn(control) === Rounding.odd)
+    return undefined;
+  const key = (op << 20) | (g.type << 16) | control;
+  if (!made.has(key)) made.set(key, makeRule(op, g.type as FloatType, control));
   return made.get(key);
 };
 

@@ -2,6 +2,7 @@
  * Float ops. Wasm only rounds to nearest and raises no flags, so its answer stands when that is the mode, inexact is
  * set already and the result is an ordinary number. Anything else goes to software.
  */
+import { type FloatControl, FloatOption, fractionBitsIn, roundingIn } from "../../../ir/float-control.ts";
 import type { IrFunction } from "../../../ir/function.ts";
 import { Op, signatureOf } from "../../../ir/ops.ts";
 import type { FloatType } from "../../../ir/softfloat/index.ts";
@@ -75,7 +76,7 @@ class FloatOp extends Formula {
       if (inputType === Type.f32) g.setField(Type.i64, offset, widened);
       else g.setField(inputType, offset, input);
     });
-    callHelper(g, floatHelper(fn.opcode(op), fn.type(op) as FloatType, roundingOf(fn, op)));
+    callHelper(g, floatHelper(fn.opcode(op), fn.type(op) as FloatType, controlOf(fn, op)));
     g.field(type, Header.result).set(local).end().get(local);
   }
 }
@@ -83,7 +84,7 @@ class FloatOp extends Formula {
 /** Above those that a formula keeps. */
 const RESULT_SCRATCH = 24;
 
-const roundingOf = (fn: IrFunction, op: number): Rounding =>
+const controlOf = (fn: IrFunction, op: number): FloatControl =>
   signatureOf(fn.opcode(op)).constants.length > 0 ? fn.constant(op, 0) : Rounding.dynamic;
 
 const rule =
@@ -172,7 +173,7 @@ const roundings = [W.f64_nearest, W.f64_trunc, W.f64_floor, W.f64_ceil];
 const toInteger = (lowest: number, end: number): Rule =>
   rule((f, input) => {
     const { generator: g, op } = f;
-    const rounding = roundingOf(g.fn, op);
+    const rounding = roundingIn(controlOf(g.fn, op));
     const wide = new Formula(g, Type.f64);
     const a = wide.keep(f.type === Type.f32 ? f.raw(W.f64_promote_f32, input) : input);
     const justUnderHalf = f.raw(W.f64_copysign, wide.number(0.5 - 2 ** -54), a);
@@ -265,6 +266,9 @@ const takeAnyRounding: readonly Op[] = [Op.ftoi32, Op.ftou32, Op.ftoi64, Op.ftou
 /** Only conversions to integers take a fixed rounding mode other than the nearest. */
 export function hasFloat(fn: IrFunction, op: number): boolean {
   const opcode = fn.opcode(op);
-  const rounding = roundingOf(fn, op);
+  const control = controlOf(fn, op);
+  const rounding = roundingIn(control);
+  // The other options only matter for results that go to software anyway.
+  if (control & FloatOption.flushToZero || fractionBitsIn(control) !== 0 || rounding === Rounding.odd) return false;
   return rounding === Rounding.dynamic || rounding === Rounding.nearestEven || takeAnyRounding.includes(opcode);
 }

@@ -20,9 +20,9 @@ const boxed = (signature: string, ...ops: Op[]): [Op, Op][] =>
 
 /** The boxed forms of arithmetic, whose instructions pass on the upper part of an input. */
 export const boxKeepingForms: ReadonlyMap<Op, Op> = new Map([
-  ...boxed("d:float = a:float, b:float; rounding", Op.fadd, Op.fsub, Op.fmul, Op.fdiv),
-  ...boxed("d:float = a:float; rounding", Op.fsqrt),
-  ...boxed("d:float = a:float, b:float, c:float; rounding", Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd),
+  ...boxed("d:float = a:float, b:float; control", Op.fadd, Op.fsub, Op.fmul, Op.fdiv),
+  ...boxed("d:float = a:float; control", Op.fsqrt),
+  ...boxed("d:float = a:float, b:float, c:float; control", Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd),
   ...boxed("d:float = a:float, b:float", Op.fmin, Op.fmax, Op.fcopysign),
   ...boxed("d:float = a:float", Op.fneg, Op.fabs),
 ]);
@@ -31,9 +31,9 @@ export const boxKeepingForms: ReadonlyMap<Op, Op> = new Map([
 export const boxedForms: ReadonlyMap<Op, Op> = new Map([
   ...boxKeepingForms,
   ...boxed("d:i64 = a:float, b:float", Op.feq, Op.flt, Op.fle),
-  ...boxed("d = a:float; rounding", Op.fconvert),
-  ...boxed("d:i32 = a:float; rounding", Op.ftoi32),
-  ...boxed("d:i64 = a:float; rounding", Op.ftoi64),
+  ...boxed("d = a:float; control", Op.fconvert),
+  ...boxed("d:i32 = a:float; control", Op.ftoi32),
+  ...boxed("d:i64 = a:float; control", Op.ftoi64),
   ...boxed("d:bits = a:float", Op.fbits),
   ...boxed("value:float, address:i64; memop, memidx, offset", Op.qemu_st),
   [Op.funbox, definePrivateOp([[], "d:f64 = a:f64", "a if it is a box, and otherwise the canonical NaN in one."])],

@@ -1,6 +1,7 @@
 /** Rules for conversions between floats and integers. Compilers often give these a static mode. */
-import { softHelper } from "../../../ir/expand/float.ts";
+
 import { Op } from "../../../ir/ops.ts";
+import { softHelper } from "../../../ir/softfloat/helpers.ts";
 import type { FloatType } from "../../../ir/softfloat/index.ts";
 import { Header } from "../../../ir/state.ts";
 import { FloatFlag, Rounding } from "../../../ir/types.ts";
@@ -133,7 +134,12 @@ function roundThen(convert: WholeConversion, isQuiet = true): Choice {
     roundAway(g, whole, fraction, a, isQuiet);
     convert(g, d, scratch, whole, a);
   });
-  return (g) => (g.features.sse41 ? (roundingOf(g) === Rounding.nearestAway ? away : directed) : undefined);
+  return (g) =>
+    g.features.sse41 && roundingOf(g) !== Rounding.odd && roundingOf(g) <= Rounding.dynamic
+      ? roundingOf(g) === Rounding.nearestAway
+        ? away
+        : directed
+      : undefined;
 }
 
 /** One instruction does it in the dynamic mode, and another toward zero. */
@@ -187,7 +193,7 @@ function fromInteger(op: Op.itof | Op.utof, dynamic: Rule): Choice {
     fromSigned(g, d, a);
     large.rejoin();
   });
-  return (g) => (roundingOf(g) === Rounding.dynamic ? dynamic : fixed);
+  return (g) => (roundingOf(g) === Rounding.dynamic ? dynamic : roundingOf(g) < Rounding.dynamic ? fixed : undefined);
 }
 
 // Beyond 64 bits every float is whole, so there inexact can be raised at once.

@@ -94,7 +94,7 @@ export function rounding(constraint: string, emit: Emit): Choice {
   const fixed = rule(constraint, inStaticMode(emit));
   return (g) => {
     if (roundingOf(g) === Rounding.dynamic) return dynamic;
-    return roundingOf(g) === Rounding.nearestAway ? undefined : fixed;
+    return roundingOf(g) >= Rounding.nearestAway ? undefined : fixed;
   };
 }
 
