@@ -12,6 +12,7 @@ import { Header } from "./state.ts";
 import {
   Barrier,
   type Cond,
+  Element,
   type Float,
   type I32,
   type I64,
@@ -21,6 +22,7 @@ import {
   type MemOp,
   type Pointer,
   Type,
+  type V128,
   type Variable,
   type VariableOf,
 } from "./types.ts";
@@ -207,6 +209,11 @@ export class Builder extends IntegerBuilder {
     const inputs = [this.widen(address), expected, value];
     this.fn.emitAny(Op.atomic_cmpxchg, this.typeOf(value), [old], inputs, [memop, memidx]);
     return old;
+  }
+
+  atomicCmpxchg128(address: I32 | I64, expected: V128, value: V128, memidx = 0): V128 {
+    const inputs = [this.widen(address), expected, value];
+    return this.vector.emit(Op.atomic_cmpxchg_vec, Type.v128, Element.e64, inputs, [memidx]);
   }
 
   private typeOfHelperValue(type: HelperType): Type {

@@ -17,7 +17,7 @@ export enum Op {
   exit_tb, goto_tb, lookup_and_goto_ptr, lookup_in_mode, call_tb, lookup_and_call, lookup_and_return,
   insn_start, frequency, poll, count,
   qemu_ld, qemu_st, qemu_st8, mb,
-  atomic_cmpxchg, atomic_xchg, atomic_add, atomic_and, atomic_or, atomic_xor,
+  atomic_cmpxchg, atomic_cmpxchg_vec, atomic_xchg, atomic_add, atomic_and, atomic_or, atomic_xor,
   atomic_smin, atomic_smax, atomic_umin, atomic_umax,
   fadd, fsub, fmul, fdiv, fsqrt, fmadd, fmsub, fnmsub, fnmadd, fmin, fmax, feq, flt, fle,
   fminimum, fmaximum, fminnum, fmaxnum, fcmp, fcmps, fround, froundx,
@@ -260,6 +260,7 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
   }),
   ...family(Family.atomic, {
     [Op.atomic_cmpxchg]: [int, "old = address:i64, expected, value; memop, memidx", "Stores the value if memory holds the expected one. Like every atomic op, it gives what memory held, is a full barrier and faults if misaligned.", mayLeave],
+    [Op.atomic_cmpxchg_vec]: [v128, "old = address:i64, expected, value; memidx", "atomic_cmpxchg of all 128 bits at once.", mayLeave, e64],
     [Op.atomic_xchg]: [int, atomic, "Atomically stores the value.", mayLeave],
     [Op.atomic_add]: [int, atomic, "Atomically adds the value to memory.", mayLeave],
     [Op.atomic_and]: [int, atomic, "Atomically ands the value into memory.", mayLeave],

@@ -122,6 +122,10 @@ export function emitOp(ir: Builder, op: Op, operands: Operands, memory: MemoryKi
   if (op === Op.atomic_cmpxchg && random.percent(50)) {
     inputs[1] = ir.qemuLd(type as Type.i32, inputs[0] as I64, constants[0] ^ MemOp.signed, constants[1]);
   }
+  if (op === Op.atomic_cmpxchg_vec && random.percent(70)) {
+    const held = ir.qemuLd(Type.v128, inputs[0] as I64, MemOp.u128, constants[0]);
+    inputs[1] = random.percent(60) ? held : ir.vector.insert(0, held, random.below(16), ir.i32(0x5a));
+  }
   keepPromises(ir, op, inputs, constants);
 
   const outputs: Variable[] = [];
@@ -133,8 +137,8 @@ export function emitOp(ir: Builder, op: Op, operands: Operands, memory: MemoryKi
 function guestAddress(ir: Builder, op: Op, operands: Operands, constants: number[], memory: MemoryKind): I64 {
   const { random } = operands;
   const isAtomic = opFamilies.atomic.includes(op);
-  const size = accessBytes(constants[0]);
-  if (memory === "tlb") constants[1] = random.below(2);
+  const size = op === Op.atomic_cmpxchg_vec ? 16 : accessBytes(constants[0]);
+  if (memory === "tlb") constants[signatureOf(op).constants.indexOf("memidx")] = random.below(2);
   if (!isAtomic) constants[2] = random.pick([0, 0, 0, 8, -8, 2047, -2048, 0x12_3458]);
 
   let start = random.pick([32, PAGE, 2 * PAGE]) - 16;

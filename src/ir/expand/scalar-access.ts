@@ -5,6 +5,7 @@ import {
   accessBytes,
   accessSizeLog2,
   Cond,
+  Element,
   type F64,
   type I64,
   type Int,
@@ -44,6 +45,16 @@ export const accessExpanders: Expanders = {
   [Op.atomic_or]: atomic((ir, old, [value]) => ir.or(old, value)),
   [Op.atomic_xor]: atomic((ir, old, [value]) => ir.xor(old, value)),
   [Op.atomic_cmpxchg]: keepIf(Cond.ne),
+  [Op.atomic_cmpxchg_vec]: (ir, { inputs: [address, expected, value], constants: [memidx] }) => {
+    const { vector } = ir;
+    const memop = MemOp.u128 | MemOp.aligned;
+    const old = ir.qemuLd(Type.v128, address as I64, memop, memidx);
+    const difference = vector.xor(old, expected as V128);
+    const any = ir.or(vector.extract(Element.e64, difference, 0), vector.extract(Element.e64, difference, 1));
+    const differs = vector.dup(Type.v128, Element.e64, ir.negsetcondi(Cond.ne, any, 0));
+    ir.qemuSt(vector.bitsel(differs, old, value as V128), address as I64, memop, memidx);
+    return old;
+  },
   [Op.atomic_smin]: keepIf(Cond.lt),
   [Op.atomic_smax]: keepIf(Cond.gt),
   [Op.atomic_umin]: keepIf(Cond.ltu),

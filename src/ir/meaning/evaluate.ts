@@ -195,6 +195,13 @@ class Evaluation {
       return withStatus(state, constants[0], (status) => softVector(opcode, bits, elementOf(header), status, inputs));
     }
 
+    if (opcode === Op.atomic_cmpxchg_vec) {
+      const memop = MemOp.u128 | MemOp.aligned;
+      const old = this.loadGuest(a, memop, constants[0]);
+      this.storeGuest(a, memop, constants[0], old === b ? inputs[2] : old);
+      return old;
+    }
+
     const atomic = atomicMeanings[opcode];
     if (atomic) {
       const memop = constants[0] | MemOp.aligned;

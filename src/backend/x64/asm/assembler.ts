@@ -25,6 +25,7 @@ export enum Opcode {
   movzx8 = 0xb6 | Enc.map0F | Enc.byteRm, movzx16 = 0xb7 | Enc.map0F,
   movsx8 = 0xbe | Enc.map0F | Enc.byteRm, movsx16 = 0xbf | Enc.map0F, movsx32 = 0x63 | Enc.wide,
   lea = 0x8d, test = 0x85, xchg = 0x87, xadd = 0xc1 | Enc.map0F, cmpxchg = 0xb1 | Enc.map0F,
+  cmpxchgPair = 0xc7 | Enc.map0F,
   imul = 0xaf | Enc.map0F, imulImmediate = 0x69, imulImmediate8 = 0x6b,
   cmov = 0x40 | Enc.map0F, setcc = 0x90 | Enc.map0F | Enc.byteRm, shrd = 0xac | Enc.map0F,
   bsf = 0xbc | Enc.map0F, bsr = 0xbd | Enc.map0F,

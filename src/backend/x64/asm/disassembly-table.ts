@@ -53,6 +53,7 @@ const integerRows = (): string[] => [
   "0f38f0 movbe Gv,Mv", "0f38f1 movbe Mv,Gv", ...run("0fc8", eight("bswap"), "Zy"),
   ...run("0f40", each(CONDITIONS, "cmov$&"), "Gv,Ev"), ...run("0f90", each(CONDITIONS, "set$&"), "Eb"),
   "86 xchg Eb,Gb", "87 xchg Ev,Gv", "0fb0 cmpxchg Eb,Gb", "0fb1 cmpxchg Ev,Gv", "0fc0 xadd Eb,Gb", "0fc1 xadd Ev,Gv",
+  "0fc7/1 cmpxchg8b|cmpxchg16b M",
 
   "0fa3 bt Ev,Gv", "0fab bts Ev,Gv", "0fb3 btr Ev,Gv", "0fbb btc Ev,Gv", ...group("0fba", "- - - - bt bts btr btc", "Ev,Ib"),
   "0fa4 shld Ev,Gv,Ib", "0fac shrd Ev,Gv,Ib", ...run("0fbc", "bsf bsr", "Gv,Ev"),

@@ -79,8 +79,8 @@ const memidxOf = (g: Generator): number => g.constant(AccessConstant.memidx);
 const offsetOf = (g: Generator): number => g.constant(AccessConstant.offset);
 
 /** Faults unless `base + offset` is a multiple of the access's size. */
-export function checkAlignment(g: Generator, isWrite: boolean, base: number, offset: number): void {
-  const mask = accessBytes(memopOf(g)) - 1;
+export function checkAlignment(g: Generator, isWrite: boolean, base: number, offset: number, memop = memopOf(g)): void {
+  const mask = accessBytes(memop) - 1;
   if (mask === 0) return;
   g.asm.testImmediate(0, base, mask);
   const details = packSite(isWrite ? SiteKind.misalignedWrite : SiteKind.misalignedRead, base);
