@@ -13,6 +13,11 @@ export interface Guest {
   readonly traps: readonly string[];
   /** The trap that only asks for stale code to be dropped. Its detail is the size of the instruction. */
   readonly codeFence?: number;
+  /**
+   * How many top bits of an address are a tag that memory ignores. An address without a tag has copies of the next bit
+   * there. The runtime drops the tag of a jump's target, and the guest that of an access, where it `meetsTags`.
+   */
+  readonly addressTagBits?: number;
   /** `e_machine` in this guest's ELF files. */
   readonly elfMachine?: number;
   /** Emits the IR for one instruction, and returns its size in bytes. No temporary outlives it. */
@@ -35,6 +40,8 @@ export interface Translation {
    * the start of a block and wherever else it may no longer hold, so 0 must mean that nothing is known.
    */
   memo: number;
+  /** Whether this instruction's accesses must drop their tags. If not, one that has a tag is translated again. */
+  readonly meetsTags: boolean;
 
   /** Reads 1, 2 or 4 bytes of code, little-endian and unsigned, this far into the instruction. Fetch before emitting. */
   fetch(offset: number, bytes: number): number;
@@ -53,7 +60,7 @@ export interface Translation {
   /** Stops the CPU with pc at this instruction. */
   trap(cause: number, detail?: Immediate): void;
   /** Traps if `a cond b`. Unlike `trap`, it may come anywhere, and temporaries survive it. */
-  trapIf<T extends Int>(cond: Cond, a: T, b: NoInfer<T>, cause: number): void;
+  trapIf<T extends Int>(cond: Cond, a: T, b: NoInfer<T>, cause: number, detail?: Immediate): void;
   /**
    * The instruction that runs next, and those after it, are translated in this mode. It may come before or after a
    * jump. Calls and computed jumps are quickest in mode 0, so make that the usual one.

@@ -1,5 +1,6 @@
 /** The guests that can be asked for by name. */
 import { aarch64 } from "./aarch64/index.ts";
+import { aarch64Linux } from "./aarch64/linux.ts";
 import type { Guest } from "./guest.ts";
 import type { LinuxAbi } from "./linux-abi.ts";
 import { riscv64 } from "./riscv/index.ts";
@@ -8,6 +9,6 @@ import { riscv64Linux } from "./riscv/linux.ts";
 export const guests = { riscv64, aarch64 } as const satisfies Record<string, Guest>;
 
 /** The guests whose Linux programs can be run. A program's ELF header chooses among them. @internal */
-export const linuxAbis: readonly LinuxAbi[] = [riscv64Linux];
+export const linuxAbis: readonly LinuxAbi[] = [riscv64Linux, aarch64Linux];
 
 export type GuestName = keyof typeof guests;

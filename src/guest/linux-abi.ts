@@ -83,12 +83,12 @@ export interface OpenFlags {
 }
 
 /**
- * `size` is that of the trapping instruction, and `code` is the signal's `si_code`. A flush with a `lineSize` names the
- * cache line that holds the address which is the trap's value.
+ * `size` is that of the trapping instruction, and `code` is the signal's `si_code`. A flush with a `range` is of the code
+ * between the addresses at those two offsets from `env`.
  */
 export type TrapAction =
   | { readonly kind: "syscall"; readonly size: number }
-  | { readonly kind: "flushCode"; readonly size: number; readonly lineSize?: number }
+  | { readonly kind: "flushCode"; readonly size: number; readonly range?: readonly [start: number, end: number] }
   | { readonly kind: "signal"; readonly signal: number; readonly code: number };
 
 export interface OwnSyscall {

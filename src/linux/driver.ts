@@ -40,7 +40,8 @@ export function* threadLoop(thread: Thread): ThreadLoop {
       if (!process.debugger?.trapped(thread)) force(thread, signalOfTrap(thread, action));
     } else if (action.kind === "flushCode") {
       advance(thread, action.size);
-      flushCode(thread, action.lineSize);
+      if (action.range) process.code.flushRange(cpu.getNumber(action.range[0]), cpu.getNumber(action.range[1]));
+      else process.code.flush();
     } else {
       // A signal that came before the call goes first. The instruction traps again afterwards.
       if (cpu.takeInterrupt()) continue;
@@ -52,11 +53,6 @@ export function* threadLoop(thread: Thread): ThreadLoop {
 }
 
 const advance = ({ cpu }: Thread, bytes: number): void => cpu.setNumber(Header.pc, cpu.getNumber(Header.pc) + bytes);
-
-function flushCode({ cpu, memory, process }: Thread, lineSize = 0): void {
-  const line = lineSize && memory.untag(cpu.get32(Header.value) & -lineSize, cpu.get32(Header.value + 4));
-  process.code.flush(line, line + lineSize);
-}
 
 function finishCall(thread: Thread, result: number, size: number): void {
   const { cpu, process } = thread;

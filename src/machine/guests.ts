@@ -42,7 +42,14 @@ export function adapt(guest: Guest, layout: StateLayout): Guest {
     if (Number.isInteger(size) && size >= 1 && size <= MAX_INSTRUCTION_BYTES) return size;
     throw wrongValue("the result of guest.translate", `a size from 1 to ${MAX_INSTRUCTION_BYTES}`, size);
   };
-  return { name: guest.name, registers: guest.registers, traps: guest.traps, layout, translate };
+  return {
+    name: guest.name,
+    registers: guest.registers,
+    traps: guest.traps,
+    addressTagBits: guest.addressTagBits,
+    layout,
+    translate,
+  };
 }
 
 function checked(guest: Guest): Guest {

@@ -94,7 +94,7 @@ export class Translator {
     }
     const { flushes } = this.stats;
     const block = this.blockAt(cpu) || this.activate(cpu) || this.translate(cpu);
-    if (block === NIL) return ~StopReason.fault;
+    if (block === NIL) return this.dropTagOfPc(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
     if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
     return this.cache.blocks.get(block, Block.code);
@@ -126,7 +126,32 @@ export class Translator {
     if (exit === Exit.stopped) return ~StopReason.stopped;
     if (exit !== Exit.fault) throw new Error(`the code of guest ${this.options.guest.name} failed: ${Exit[exit]}`);
     exits.fault++;
-    return ~StopReason.fault;
+    return this.expectTags(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
+  }
+
+  private untagged(address: bigint): bigint {
+    return BigInt.asUintN(64, BigInt.asIntN(64 - (this.options.guest.addressTagBits ?? 0), address));
+  }
+
+  /** Says whether it had one. */
+  private dropTagOfPc(cpu: Cpu): boolean {
+    const { pc } = cpu;
+    cpu.set64(Header.pc, this.untagged(pc));
+    return cpu.pc !== pc;
+  }
+
+  /**
+   * Few programs tag their pointers, so code does not drop tags until one has made it fault. Says whether that is what
+   * happened. Another CPU may go on in the old code, which is right until it too faults.
+   */
+  private expectTags(cpu: Cpu): boolean {
+    const { reader } = this.pipeline;
+    const address = cpu.get64(Header.address);
+    if (reader.tagged === true || this.untagged(address) === address) return false;
+    reader.tagged ??= new Set();
+    reader.tagged.add(cpu.get32(Header.pc));
+    this.invalidate(cpu.pc, 1);
+    return true;
   }
 
   /** Drops the code made from these bytes, and says whether there was any. A CPU inside it must be interrupted. */

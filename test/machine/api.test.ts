@@ -34,7 +34,7 @@ test("misuse throws an error that names the argument, and changes nothing", asyn
   // biome-ignore format: one row for each mistake
   const mistakes = [
     [() => new Machine(), /^options must be an object/],
-    [() => new Machine({}), /^guest must be "riscv64" or a Guest, not undefined/],
+    [() => new Machine({}), /^guest must be "riscv64", "aarch64" or a Guest, not undefined/],
     [() => new Machine({ guest: "toString" }), /^guest must be/],
     [() => new Machine({ guest: { ...riscv64, layout: {} } }), /^guest.layout/],
     [() => new Machine({ guest: { ...riscv64, registers: { a: 999 } } }), /^guest.registers.a /],

@@ -6,10 +6,16 @@ import { basename, dirname, extname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { cacheFolder } from "./cache.ts";
 
-export const CROSS_GCC = "riscv64-linux-gnu-gcc";
-export const CROSS_GXX = "riscv64-linux-gnu-g++";
+/** A guest's name, as the cross compilers and QEMU spell it. */
+export type TestGuest = "riscv64" | "aarch64";
+
+export const crossGcc = (guest: TestGuest): string => `${guest}-linux-gnu-gcc`;
 /** Where the cross compiler keeps the guest's C library. */
-export const CROSS_ROOT = "/usr/riscv64-linux-gnu";
+export const crossRoot = (guest: TestGuest): string => `/usr/${guest}-linux-gnu`;
+
+export const CROSS_GCC = crossGcc("riscv64");
+export const CROSS_GXX = "riscv64-linux-gnu-g++";
+export const CROSS_ROOT = crossRoot("riscv64");
 
 /** A .c, .cpp or .S file, which may include the .h files beside it; or text, which is C unless it says otherwise. */
 export type Source = string | URL | { text: string; extension?: string };
@@ -39,8 +45,8 @@ function compile(prefix: string, source: Source, flags: string[]): string {
   return program;
 }
 
-/** The path of a RISC-V program. Without `-static` among the flags, run it with `-L CROSS_ROOT`. */
-export const compileGuest = (source: Source, flags = ["-static"]): string =>
-  compile("riscv64-linux-gnu-", source, flags);
+/** The path of a guest's program. Without `-static` among the flags, run it with `-L` and its `crossRoot`. */
+export const compileGuest = (source: Source, flags = ["-static"], guest: TestGuest = "riscv64"): string =>
+  compile(`${guest}-linux-gnu-`, source, flags);
 
 export const compileHost = (source: Source, flags: string[] = []): string => compile("", source, flags);

@@ -4,6 +4,7 @@ import { mkdtempSync, readdirSync, realpathSync, rmSync, statSync } from "node:f
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import type { TestGuest } from "./compile.ts";
 import { debianRoot } from "./debian.ts";
 
 export const PROJECT = fileURLToPath(new URL("../..", import.meta.url));
@@ -45,9 +46,9 @@ export const tcg = (args: string[], options?: SpawnSyncOptions): Outcome =>
 /** The host's own qemu-riscv64, which is 7.2 on Debian 12. */
 export const qemu = (args: string[], options?: SpawnSyncOptions): Outcome => run("qemu-riscv64", args, options);
 
-/** Debian 13's qemu-riscv64. It needs "debian" and "native". */
-export const qemu10 = (args: string[], options?: SpawnSyncOptions): Outcome =>
-  run(join(debianRoot(["qemu-user"], "amd64"), "usr/bin/qemu-riscv64"), args, options);
+/** Debian 13's qemu-user. It needs "debian" and "native". */
+export const qemu10 = (args: string[], options?: SpawnSyncOptions, guest: TestGuest = "riscv64"): Outcome =>
+  run(join(debianRoot(["qemu-user"], "amd64"), `usr/bin/qemu-${guest}`), args, options);
 
 /** An empty folder, which is removed when the test file ends. */
 export function scratchFolder(): string {

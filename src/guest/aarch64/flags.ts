@@ -92,6 +92,16 @@ export class Flags {
     this.translation.memo = recipe | Recipe.maybeSum;
   }
 
+  /** From what the IR's `fcmp` gives. Comparing that with 1 sets the flags as the instruction does. */
+  setByOrder(order: I32): void {
+    this.setByDifference(false, this.ir.extu(order), this.ir.i64(1));
+  }
+
+  /** Likewise, as `fccmp` sets them. */
+  setByOrderIf(code: Code, otherwise: number, order: I32): void {
+    this.compareIf(code, otherwise, false, false, this.ir.extu(order), this.ir.i64(1));
+  }
+
   /** From a value of 0 to 15, with N as its top bit. */
   set(nzcv: I64): void {
     this.ir.assign(flagsRecipe, this.ir.shli(nzcv, NZCV_SHIFT));

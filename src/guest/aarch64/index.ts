@@ -4,11 +4,15 @@ import { Context } from "./context.ts";
 import { decode } from "./decode.ts";
 import { type Model, models } from "./models.ts";
 import { nameRegisters } from "./registers.ts";
-import { layout, Trap, traps } from "./state.ts";
+import { layout, TAG_BITS, Trap, traps } from "./state.ts";
 
 const EM_AARCH64 = 183;
 
 function translate(translation: Translation, model: Model): number {
+  if (translation.ir.fn.lows[translation.relative(0)] & 3) {
+    translation.trap(Trap.misalignedPc);
+    return 4;
+  }
   const word = translation.fetch(0, 4);
   const instruction = decode(word);
   const t = new Context(translation, model, word);
@@ -25,6 +29,7 @@ export const guestFor = (model: Model): Guest => ({
   },
   traps,
   codeFence: Trap.codeFence,
+  addressTagBits: TAG_BITS,
   elfMachine: EM_AARCH64,
   translate: (translation) => translate(translation, model),
 });

@@ -39,6 +39,25 @@ export const models: readonly Model[] = [
   { name: "max", features: N1, mainId: 0x000f_0510, cacheType: 0x8444_c004 },
 ];
 
+/** What `dc zva` clears. */
+export const ZERO_BLOCK_BYTES = 64;
+
+/** For each ID register, its fields that Linux shows: the lowest bit, the value, and the feature that adds that. */
+// biome-ignore format: a register to a line or two
+const ID_FIELDS: Readonly<Record<string, readonly (readonly [low: number, value: number, needs?: Feature])[]>> = {
+  pfr0: [[0, 1], [4, 1], [16, 1, Feature.fp16], [20, 1, Feature.fp16]],
+  pfr1: [[4, 2, Feature.ssbs]],
+  dfr0: [[0, 6]],
+  isar0: [[4, 1, Feature.aes], [4, 1, Feature.pmull], [8, 1, Feature.sha1], [12, 1, Feature.sha256],
+    [16, 1, Feature.crc32], [20, 2, Feature.lse], [28, 1, Feature.rdm], [44, 1, Feature.dotProd]],
+  isar1: [[0, 1, Feature.dpb], [20, 1, Feature.lrcpc]],
+  mmfr0: [[24, 15], [28, 15]],
+};
+
+/** `name` is as in ID_AA64name_EL1. */
+export const idRegister = ({ features }: Model, name: string): number =>
+  (ID_FIELDS[name] ?? []).reduce((id, [low, value, needs = 0]) => (needs & ~features ? id : id + value * 2 ** low), 0);
+
 export function modelNamed(name: string): Model {
   const model = models.find((candidate) => candidate.name === name);
   if (model) return model;

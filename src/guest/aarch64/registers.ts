@@ -3,13 +3,38 @@ import type { State } from "../../ir/helper.ts";
 import type { Variable } from "../../ir/types.ts";
 import type { Register } from "../guest.ts";
 import { nzcv } from "./flags.ts";
-import { Fpsr, fpsrRest, LR, layout, MODE_SHIFT, Mode, roundingOf, SP, saturated, tpidr, v, x } from "./state.ts";
+import {
+  FP,
+  Fpsr,
+  fpsrRest,
+  LR,
+  layout,
+  MODE_SHIFT,
+  Mode,
+  roundingOf,
+  SP,
+  SSBS_BIT,
+  saturated,
+  ssbs,
+  tpidr,
+  v,
+  x,
+} from "./state.ts";
 
 export const fpcr = {
   get: (state: State): bigint => BigInt(state.mode << MODE_SHIFT),
   set(state: State, value: bigint): void {
     state.mode = Number(BigInt.asUintN(16, value >> BigInt(MODE_SHIFT))) & Mode.all;
     state.rounding = roundingOf(state.mode);
+  },
+};
+
+/** As a signal frame shows it. GDB calls it `cpsr`. */
+export const pstate = {
+  get: (state: State): bigint => nzcv.get(state) | state.get64(layout.offsetOf(ssbs)),
+  set(state: State, value: bigint): void {
+    nzcv.set(state, value);
+    state.set64(layout.offsetOf(ssbs), value & BigInt(SSBS_BIT));
   },
 };
 
@@ -21,11 +46,13 @@ export const fpsr = {
   get(state: State): bigint {
     const at = layout.offsetOf(saturated);
     const qc = state.get64(at) | state.get64(at + 8) ? Fpsr.qc : 0;
-    return BigInt((reverseFlags(state.floatFlags) | qc | state.get32(layout.offsetOf(fpsrRest))) >>> 0);
+    const idc = state.inputDenormal ? Fpsr.idc : 0;
+    return BigInt((reverseFlags(state.floatFlags) | idc | qc | state.get32(layout.offsetOf(fpsrRest))) >>> 0);
   },
   set(state: State, value: bigint): void {
     const bits = Number(BigInt.asIntN(32, value));
     state.floatFlags = reverseFlags(bits);
+    state.inputDenormal = (bits & Fpsr.idc) !== 0;
     state.set32(layout.offsetOf(fpsrRest), bits & Fpsr.rest);
     state.set64(layout.offsetOf(saturated), BigInt(bits & Fpsr.qc));
     state.set64(layout.offsetOf(saturated) + 8, 0n);
@@ -50,7 +77,7 @@ export function nameRegisters(): Readonly<Record<string, Register>> {
   if (named) return named;
   named = {};
   for (let n = 0; n < SP; n++) named[`x${n}`] = x[n];
-  Object.assign(named, { sp: x[SP], fp: x[29], lr: x[LR], nzcv, fpcr, fpsr, tpidr_el0: tpidr });
+  Object.assign(named, { sp: x[SP], fp: x[FP], lr: x[LR], nzcv, fpcr, fpsr, tpidr_el0: tpidr, tpidr, cpsr: pstate });
   for (let n = 0; n < SP; n++) named[`w${n}`] = lowPart(x[n], 32, false);
   for (let n = 0; n < 32; n++) {
     named[`v${n}`] = named[`q${n}`] = v[n];

@@ -9,14 +9,18 @@ export enum Trap {
   brk,
   /** The detail is the instruction. */
   undefinedInstruction,
-  /** `ic ivau`: drop translations of code that has changed, then go on to the next instruction. */
+  /** A barrier after `ic ivau`: drop translations of code that has changed, and go on. The detail is the size. */
   codeFence,
   /** The pc is no multiple of 4. */
   misalignedPc,
 }
 
-export const traps: readonly string[] = ["svc", "brk", "undefined instruction", "ic ivau", "misaligned pc"];
+export const traps: readonly string[] = ["svc", "brk", "undefined instruction", "code fence", "misaligned pc"];
 
+/** Loads, stores and branches ignore this many top bits of an address. */
+export const TAG_BITS = 8;
+
+export const FP = 29;
 export const LR = 30;
 /** As a register number it means the stack pointer or zero, by the instruction. */
 export const SP = 31;
@@ -41,14 +45,22 @@ export const fpsrRest: I32 = layout.global(Type.i32, "fpsr_rest");
 
 export const tpidr: I64 = layout.global(Type.i64, "tpidr_el0");
 
-/** The complement of the address that a load-exclusive marked, so that 0 stands for none. */
+/** Stands for the address that a load-exclusive marked, or is 0. */
 export const exclusiveAddress: I64 = layout.global(Type.i64, "exclusive_address");
 /** What it read. A store-exclusive succeeds if memory still holds that. */
 export const exclusiveLow: I64 = layout.global(Type.i64, "exclusive_low");
 export const exclusiveHigh: I64 = layout.global(Type.i64, "exclusive_high");
 
+/** Whether `ic ivau` has named any code since the last barrier, and the range that holds all of that. */
+export const hasStaleCode: I64 = layout.global(Type.i64, "has_stale_code");
+export const staleStart: I64 = layout.global(Type.i64, "stale_start");
+export const staleEnd: I64 = layout.global(Type.i64, "stale_end");
+
+/** PSTATE.SSBS, in its place. It only reads back. */
+export const ssbs: I64 = layout.global(Type.i64, "ssbs");
+
 // Compilers allocate upward from x0, and from x19 for what must survive a call.
-const X_BY_USE = [0, 1, 2, SP, 19, 3, 20, 4, 21, LR, 5, 22, 6, 23, 29, 7, 24, 8, 25, 9, 26, 10, 27, 28, 11, 12];
+const X_BY_USE = [0, 1, 2, SP, 19, 3, 20, 4, 21, LR, 5, 22, 6, 23, FP, 7, 24, 8, 25, 9, 26, 10, 27, 28, 11, 12];
 // GCC allocates vectors downward from v31, and Clang upward from v0.
 const V_BY_USE = [0, 31, 1, 30, 2, 29, 3, 28, 4, 27, 5, 26, 6, 25, 7, 24];
 layout.pin(...X_BY_USE.map((n) => x[n]), ...V_BY_USE.map((n) => v[n]));
@@ -73,10 +85,12 @@ export const ROUNDINGS: readonly Rounding[] = [Rounding.nearestEven, Rounding.up
 
 export const roundingOf = (mode: number): Rounding => ROUNDINGS[(mode & Mode.rMode) >> 6];
 
+export const SSBS_BIT = 1 << 12;
+
 export enum Fpsr {
   /** Input denormal. */
   idc = 1 << 7,
   qc = 1 << 27,
-  /** What `fpsrRest` holds: IDC, and AArch32's condition flags. */
-  rest = (0xf << 28) | idc,
+  /** What `fpsrRest` holds: AArch32's condition flags. */
+  rest = 0xf << 28,
 }

@@ -1,8 +1,7 @@
 /** Zicsr, with the registers that user mode can reach. */
 
-import { HelperFlags } from "../../ir/helper.ts";
-import { jsHelper } from "../../ir/make-helper.ts";
 import type { I32, I64 } from "../../ir/types.ts";
+import { nanoseconds } from "../clock.ts";
 import type { Context, Semantics } from "./context.ts";
 
 interface Csr {
@@ -10,10 +9,6 @@ interface Csr {
   read(t: Context): I64;
   write?(t: Context, value: I32): void;
 }
-
-export const nanoseconds = jsHelper({ name: "nanoseconds", result: "i64", flags: HelperFlags.noReadGlobals }, () =>
-  BigInt(Math.floor((performance.timeOrigin + performance.now()) * 1e6)),
-);
 
 /** As in QEMU, all three counters follow the host's clock. */
 const readClock = (t: Context): I64 => t.ir.call(nanoseconds);

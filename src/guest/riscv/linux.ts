@@ -2,9 +2,8 @@
 
 import { Errno } from "../../common/errno.ts";
 import { Signal } from "../../common/signal-numbers.ts";
-
+import { nanoseconds } from "../clock.ts";
 import type { KernelServices, LinuxAbi, TrapAction } from "../linux-abi.ts";
-import { nanoseconds } from "./csr.ts";
 import { describeForDebugger } from "./debug.ts";
 import { disassemble } from "./disassemble.ts";
 import { ALL_EXTENSIONS, type Extension, extensionsOf, guestWith, modelHelp } from "./models.ts";

@@ -54,11 +54,32 @@ export class CodePages implements CodeSource {
       if (part.file && part.access & Access.execute && !this.memory.mayChange(part))
         this.stale.push([part.start, part.end]);
     }
-    for (const [page, copy] of this.copies) {
-      const bytes = this.executable(page);
-      if (bytes) this.compare(page, wordsOf(bytes), copy);
-      else this.stale.push([page, page + PAGE]);
+    for (const [page, copy] of this.copies) this.check(page, copy);
+    this.dropStale();
+  }
+
+  /** For a guest that names all that it has rewritten. Only anonymous private memory is sure to have no second mapping. */
+  flushRange(start: number, end: number): void {
+    const first = start - (start % PAGE);
+    const mayBeAliased = [...this.memory.mappings.within(first, end)].some(({ file, shared }) => file || shared);
+    if (mayBeAliased || end - first > PAGE * this.copies.size) {
+      this.flush(start, end);
+      return;
     }
+    for (let page = first; page < end; page += PAGE) {
+      const copy = this.copies.get(page);
+      if (copy) this.check(page, copy);
+    }
+    this.dropStale();
+  }
+
+  private check(page: number, copy: Int32Array): void {
+    const bytes = this.executable(page);
+    if (bytes) this.compare(page, wordsOf(bytes), copy);
+    else this.stale.push([page, page + PAGE]);
+  }
+
+  private dropStale(): void {
     for (const range of this.stale) this.invalidate(...range);
     this.stale = [];
   }

@@ -44,6 +44,9 @@ export class BlockReader implements Translation {
   /** Whether something may change the globals between two instructions. */
   isInstrumented = false;
 
+  /** The low words of the addresses of instructions that have met a tagged address, or true to take it that all do. */
+  tagged: Set<number> | true | undefined;
+
   // The block just read.
   size = 0;
   instructions = 0;
@@ -128,6 +131,10 @@ export class BlockReader implements Translation {
     }
   }
 
+  get meetsTags(): boolean {
+    return this.tagged !== undefined && (this.tagged === true || this.tagged.has(this.pcLow));
+  }
+
   fetch(offset: number, bytes: number): number {
     const low = (this.pcLow + offset) | 0;
     const at = low & (PAGE_BYTES - 1);
@@ -194,7 +201,7 @@ export class BlockReader implements Translation {
     this.terminator = Terminator.exit;
   }
 
-  trapIf<T extends Int>(cond: Cond, a: T, b: T, cause: number): void {
+  trapIf<T extends Int>(cond: Cond, a: T, b: T, cause: number, detail: Immediate = 0): void {
     const { fn } = this.ir;
     const pc = this.relative(0);
     const { start } = this;
@@ -202,7 +209,7 @@ export class BlockReader implements Translation {
       cond,
       a,
       b,
-      this.sideExit(() => this.emitTrap(pc, cause, 0, fn.constant(start, InsnStart.remaining))),
+      this.sideExit(() => this.emitTrap(pc, cause, detail, fn.constant(start, InsnStart.remaining))),
     );
   }
 

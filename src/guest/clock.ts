@@ -1,0 +1,7 @@
+/** The clock behind the guests' counters. */
+import { HelperFlags } from "../ir/helper.ts";
+import { jsHelper } from "../ir/make-helper.ts";
+
+export const nanoseconds = jsHelper({ name: "nanoseconds", result: "i64", flags: HelperFlags.noReadGlobals }, () =>
+  BigInt(Math.floor((performance.timeOrigin + performance.now()) * 1e6)),
+);
