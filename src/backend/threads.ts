@@ -30,6 +30,8 @@ export interface SyscallConvention {
   readonly number: number;
   readonly arguments: readonly number[];
   readonly result: number;
+  /** How many top bits of a pointer to ignore. */
+  readonly pointerTagBits: number;
 }
 
 /** A system call: its number, and then its arguments. */

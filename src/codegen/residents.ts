@@ -49,10 +49,13 @@ export function placePinned(layout: StateLayout, registers: RegisterFile, fixed:
 /** With no profile, each level of loop is taken to run this many times. */
 const LOOP_FACTOR = 8;
 const MAX_LOOP_DEPTH = 5;
+/** Nothing waits for a store that is never read back, so it costs little more than a move. */
+const UNREAD_FACTOR = 0.25;
 
 export class ResidentChooser {
   /** Whether the function writes each variable. */
   isWritten = new Uint8Array(0);
+  private isRead = new Uint8Array(0);
   /** The memory accesses that a register would save each variable, weighted by how often they run. */
   private savings = new Float64Array(0);
   /** How often control enters the function, and so how often it leaves. */
@@ -70,11 +73,13 @@ export class ResidentChooser {
     // Straight-line code gains nothing, since values stay in registers within a block anyway.
     if (!fn.isHot || fn.labelCount === 0) return outside;
     this.weigh(fn);
-    const { savings, isWritten, entries, registers } = this;
+    const { savings, isRead, isWritten, entries, registers } = this;
 
     const gainOf = (variable: number): number => {
       const swapping = fn.kinds[variable] === Kind.local ? 0 : entries * (1 + isWritten[variable]);
-      return savings[variable] - swapping - this.calls * (1 + isWritten[variable]);
+      return (
+        savings[variable] * (isRead[variable] ? 1 : UNREAD_FACTOR) - swapping - this.calls * (1 + isWritten[variable])
+      );
     };
     const lossOf = (register: number): number =>
       outside[register] === NONE ? 0 : savings[outside[register]] + 2 * entries;
@@ -105,10 +110,12 @@ export class ResidentChooser {
     if (this.savings.length < fn.variableCount) {
       this.savings = new Float64Array(fn.types.length);
       this.isWritten = new Uint8Array(fn.types.length);
+      this.isRead = new Uint8Array(fn.types.length);
     }
     const { order } = fn;
     const savings = this.savings.fill(0, 0, fn.variableCount);
     const isWritten = this.isWritten.fill(0, 0, fn.variableCount);
+    const isRead = this.isRead.fill(0, 0, fn.variableCount);
     const depthChanges = fn.opcode(order[0]) === Op.frequency ? undefined : findLoops(fn);
     let weight = ENTRY_WEIGHT;
     let depth = 0;
@@ -129,7 +136,7 @@ export class ResidentChooser {
       const outputs = fn.outputCount(op);
       for (let index = fn.variableOperandCount(op) - 1; index >= 0; index--) {
         const variable = fn.operand(op, index);
-        if (index < outputs) isWritten[variable] = 1;
+        (index < outputs ? isWritten : isRead)[variable] = 1;
         savings[variable] += weight;
       }
     }

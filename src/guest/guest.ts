@@ -36,8 +36,8 @@ export interface Translation {
   /** 16 bits of the guest's own choosing that the code may depend on. A CPU starts in mode 0. */
   readonly mode: number;
   /**
-   * A 32-bit note from one instruction to the next, of something that the guest knows about its globals. It is 0 at
-   * the start of a block and wherever else it may no longer hold, so 0 must mean that nothing is known.
+   * A 32-bit note from one instruction to the next, of something that the guest knows about its globals. It is 0
+   * wherever it may no longer hold, as at the start of most blocks, so 0 must mean that nothing is known.
    */
   memo: number;
   /** Whether this instruction's accesses must drop their tags. If not, one that has a tag is translated again. */

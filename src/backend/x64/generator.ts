@@ -18,6 +18,7 @@ import { loadValue, moveValue, storeValue } from "./asm/moves.ts";
 import { conventions, ENV_REGISTER, Reg } from "./asm/registers.ts";
 import { Jumps } from "./jumps.ts";
 import { tuneFloats } from "./passes/index.ts";
+import { useLowWords } from "./passes/low-words.ts";
 import { rules } from "./rules/index.ts";
 import { ResultFlags } from "./rules/result-flags.ts";
 import { emitStubs, type Stubs } from "./stubs/entry.ts";
@@ -56,7 +57,9 @@ export class Generator extends NativeGenerator<Assembler> {
   lower(ir: Builder, supports: Supports): void {
     if (!this.features.avx2) splitVectors(ir);
     expandUnsupported(ir, supports);
-    if (ir.fn.isHot) tuneFloats(ir.fn);
+    if (!ir.fn.isHot) return;
+    tuneFloats(ir.fn);
+    useLowWords(ir.fn);
   }
 
   protected beginFunction(): void {

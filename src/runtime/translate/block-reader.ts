@@ -77,13 +77,14 @@ export class BlockReader implements Translation {
   ) {}
 
   /** Emits up to `limit` instructions. With `first`, that op goes just inside the first of them. */
-  read(pcLow: number, pcHigh: number, mode: number, limit: number, first: Op = Op.nop, operand = 0): void {
+  read(pcLow: number, pcHigh: number, mode: number, limit: number, first: Op = Op.nop, operand = 0, memo = 0): void {
     const { fn } = this.ir;
     const { starts } = this;
     this.mode = mode & GUEST_MODE;
     this.pcLow = pcLow;
     this.pcHigh = pcHigh;
-    this.size = this.instructions = this.memo = 0;
+    this.size = this.instructions = 0;
+    this.memo = memo;
     this.terminator = Terminator.none;
     this.setsMode = false;
     this.page = undefined;

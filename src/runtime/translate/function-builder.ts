@@ -6,6 +6,7 @@ import { Header } from "../../ir/state.ts";
 import { Cond, Type } from "../../ir/types.ts";
 import { Block, type BlockCache } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
+import { Memos } from "../regions/memos.ts";
 import { type Profile, runCounter, straightCounter } from "../regions/profile.ts";
 import type { RegionNode } from "../regions/region.ts";
 import { keptAcrossBranch, RegionEmitter } from "../regions/region-emitter.ts";
@@ -101,6 +102,7 @@ export class FunctionBuilder {
     const { blocks } = this.cache;
     transfers.begin(blocks.get(nodes[0].block, Block.mode), true);
     const region = new RegionEmitter(ir, transfers, this.cache, nodes, this.backend.regionLimits?.maxRounds);
+    const memos = new Memos(nodes);
 
     nodes.forEach((node, index) => {
       region.begin(node, nodes[index + 1]);
@@ -108,7 +110,8 @@ export class FunctionBuilder {
         region.callForFrame();
         return;
       }
-      this.read(node.block, MAX_BLOCK_INSTRUCTIONS, node.isLoopHead ? Op.poll : Op.nop);
+      this.read(node.block, MAX_BLOCK_INSTRUCTIONS, node.isLoopHead ? Op.poll : Op.nop, memos.into(node));
+      if (reader.terminator !== Terminator.call) memos.outOf(node, reader.memo);
       const following = reader.relative(0);
       if (reader.terminator === Terminator.branch) {
         region.branch(reader, keptAcrossBranch(ir, reader.target), following);
@@ -124,12 +127,12 @@ export class FunctionBuilder {
     reader.emitSideExits();
   }
 
-  private read(block: number, limit: number, first: Op): void {
+  private read(block: number, limit: number, first: Op, memo = 0): void {
     const { reader } = this;
     const { blocks } = this.cache;
     const pcLow = blocks.get(block, Block.pcLow);
     const pcHigh = blocks.get(block, Block.pcHigh);
-    reader.read(pcLow, pcHigh, blocks.get(block, Block.mode), limit, first, runCounter(block));
+    reader.read(pcLow, pcHigh, blocks.get(block, Block.mode), limit, first, runCounter(block), memo);
     this.spans[this.spanCount++] = { pcLow, pcHigh, size: reader.size };
     if (reader.setsMode && reader.terminator !== Terminator.exit) this.leaveIfModeChanged();
   }

@@ -81,6 +81,8 @@ export enum Shared {
   numberRegister = 128,
   resultRegister = 136,
   argumentRegisters = 144,
+  /** The bits of a pointer that are not its tag. */
+  addressMask = 192,
 
   // About Node's own threads, in 32 bits each.
   /** How many have blocked all signals. */

@@ -84,6 +84,7 @@ function prepareCall(r: RoutineBuilder, env: Word, direct: Word, call: Word): vo
 function translatePointer(r: RoutineBuilder, address: Word): void {
   r.when(address, Cond.ne, 0n, () => {
     const size = setting(r, Shared.memorySize);
+    r.set(address, r.and(address, setting(r, Shared.addressMask)));
     r.when(address, Cond.gtu, size, () => r.set(address, size));
     r.set(address, r.add(address, setting(r, Shared.memoryBase)));
   });

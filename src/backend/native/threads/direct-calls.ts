@@ -20,6 +20,8 @@ export function configureRunLoop(backend: NativeBackend, options: HostThreadOpti
   shared.set64(Shared.numberRegister, convention.number);
   shared.set64(Shared.resultRegister, convention.result);
   shared.setAll(Shared.argumentRegisters, convention.arguments);
+  shared.set32(Shared.addressMask, -1);
+  shared.set32(Shared.addressMask + 4, -1 >>> convention.pointerTagBits);
 
   const hidden = [...options.hiddenDescriptors, Number.MAX_SAFE_INTEGER];
   const list = new Struct(mapMemory(8 * hidden.length), 8 * hidden.length);

@@ -39,8 +39,6 @@ function directCallsOf(process: Process): DirectCall[] {
     if ((syscall.handler && name !== "futex") || syscall.result !== undefined) return;
     const [pointers, descriptors] = [maskOf(syscall, POINTERS), maskOf(syscall, [ArgumentKind.descriptor])];
     if ((pointers | descriptors | maskOf(syscall, NUMBERS)) !== 2 ** syscall.parameters.length - 1) return;
-    // Generated code would take a tagged pointer for a wild one.
-    if (pointers !== 0 && process.abi.pointerTagBits) return;
     calls.push({ guestNumber, hostNumber, pointers, descriptors, operations: name === "futex" ? ~FUTEX_COUNTING : -1 });
   });
   return calls;
@@ -85,6 +83,7 @@ export class NativeScheduler implements Scheduler {
         number: abi.syscallNumber,
         arguments: abi.syscallArguments,
         result: abi.syscallResult,
+        pointerTagBits: abi.pointerTagBits ?? 0,
       },
       directCalls: directCallsOf(process),
       hiddenDescriptors: process.host.descriptors.hidden,

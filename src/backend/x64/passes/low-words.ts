@@ -1,0 +1,84 @@
+/**
+ * A 32-bit instruction reads the low half of any register, and clears the high half of the one that it writes. So most
+ * conversions between i32 and i64 need no instruction. This leaves i32 ops that have i64 operands.
+ */
+import { type IrFunction, makeHeader, NOP } from "../../../ir/function.ts";
+import { Effect, OP_COUNT, Op } from "../../../ir/ops.ts";
+import { Kind, Type } from "../../../ir/types.ts";
+
+enum Trait {
+  /** Its i32 rule takes inputs of either width, and writes the whole of its output. */
+  worksOnWords = 1,
+  /** Its i32 form gives the low half of what its i64 form does. */
+  narrows = 2 | worksOnWords,
+}
+
+const traits = new Uint8Array(OP_COUNT);
+const { shr, sar, rotl, rotr, setcond, negsetcond, movcond, brcond, div, divu, clz, ctz, bswap32 } = Op;
+for (const op of [shr, sar, rotl, rotr, setcond, negsetcond, movcond, brcond, div, divu, clz, ctz, bswap32])
+  traits[op] = Trait.worksOnWords;
+for (const op of [Op.add, Op.sub, Op.neg, Op.mul, Op.shladd, Op.and, Op.or, Op.xor, Op.not, Op.andc, Op.shl])
+  traits[op] = Trait.narrows;
+
+const SHIFTS: readonly Op[] = [Op.shl, shr, sar, rotl, rotr];
+
+/** The reader of a low half is nearly always this close. */
+const WINDOW = 8;
+
+export function useLowWords(fn: IrFunction): void {
+  const { order, opCount } = fn;
+  const reads = new Int32Array(fn.variableCount);
+  for (let position = 0; position < opCount; position++) {
+    const op = order[position];
+    for (let index = fn.inputCount(op) - 1; index >= 0; index--) reads[fn.input(op, index)]++;
+  }
+  for (let position = 1; position < opCount; position++) {
+    const op = order[position];
+    const opcode = fn.opcode(op);
+    if (opcode === Op.ext32u || opcode === Op.extu_i32_i64) {
+      if (absorbExtension(fn, order[position - 1], op, reads)) order[position] = NOP;
+    }
+  }
+  for (let position = 0; position < opCount; position++) {
+    if (fn.opcode(order[position]) === Op.extrl_i64_i32) bypassTruncation(fn, position);
+  }
+}
+
+/** Has an op write, as an i32, the variable that its result is then extended into. */
+function absorbExtension(fn: IrFunction, op: number, extension: number, reads: Int32Array): boolean {
+  const [result, extended] = [fn.input(extension, 0), fn.output(extension, 0)];
+  if (fn.outputCount(op) !== 1 || fn.output(op, 0) !== result) return false;
+  if (result !== extended && (fn.kinds[result] !== Kind.temporary || reads[result] > 1)) return false;
+  const opcode = fn.opcode(op);
+  const isWide = fn.type(op) === Type.i64;
+  if (isWide ? traits[opcode] !== Trait.narrows : !traits[opcode]) return false;
+  if (SHIFTS.includes(opcode)) {
+    // A count of 0 may emit nothing, and counts wrap at the op's width.
+    const count = fn.input(op, 1);
+    if (fn.isConstant(count) ? fn.lows[count] < 1 || fn.lows[count] > 31 : isWide) return false;
+  }
+  fn.setHeader(op, makeHeader(opcode, Type.i32, 1, fn.inputCount(op)));
+  fn.setOutput(op, 0, extended);
+  for (let index = fn.inputCount(op) - 1; isWide && index >= 0; index--) {
+    const input = fn.input(op, index);
+    if (fn.isConstant(input)) fn.setInput(op, index, fn.newConstant(Type.i32, fn.lows[input]));
+  }
+  return true;
+}
+
+/** Has the ops that read a low half read the whole value. The allocator drops the truncation if none is left. */
+function bypassTruncation(fn: IrFunction, start: number): void {
+  const { order } = fn;
+  const [low, whole] = [fn.output(order[start], 0), fn.input(order[start], 0)];
+  if (fn.isConstant(whole)) return;
+  for (let position = start + 1; position < Math.min(fn.opCount, start + WINDOW); position++) {
+    const op = order[position];
+    for (let index = fn.inputCount(op) - 1; traits[fn.opcode(op)] && index >= 0; index--) {
+      if (fn.input(op, index) === low) fn.setInput(op, index, whole);
+    }
+    if (fn.effectsOf(op) & (Effect.writesGlobals | Effect.branches | Effect.joins)) return;
+    for (let index = fn.outputCount(op) - 1; index >= 0; index--) {
+      if (fn.output(op, index) === low || fn.output(op, index) === whole) return;
+    }
+  }
+}
