@@ -24,7 +24,7 @@ function instance(encoding: string, { mnemonics, operands, vex }: Form, random: 
   const has = (pattern: RegExp) => operands.some((operand) => pattern.test(operand));
   const w = (has(/^[A-Z][vy]/) || mnemonics.length > 1) && random.percent(50) ? 8 : 0;
   const rxb = has(/^[A-HL-Z]/) ? random.below(8) : 0;
-  const mode = has(/^U/) ? 3 : random.below(has(/^M/) ? 3 : 4);
+  const mode = has(/^[UR]/) ? 3 : random.below(has(/^M/) ? 3 : 4);
   const modrm = (mode << 6) | ((reg ? Number(reg) : random.below(8)) << 3) | random.below(8);
   const rest = [
     ...Buffer.from(opcode, "hex"),
@@ -38,9 +38,11 @@ function instance(encoding: string, { mnemonics, operands, vex }: Form, random: 
     const bytes = (text = "") => [...Buffer.from(text, "hex")];
     return [...(narrows ? [0x66] : []), ...bytes(prefix), ...rex, ...bytes(escapeBytes), ...rest];
   }
-  const register = has(/^B|^Hx?$/) || (has(/^Hr/) && mode === 3) ? random.below(16) : 0;
+  const register = has(/^B|^H[xo]?$/) || (has(/^Hr/) && mode === 3) ? random.below(16) : 0;
   const last =
-    ((~register & 15) << 3) | (has(/^[VWU]$/) ? 4 * random.below(2) : 0) | (["66", "f3", "f2"].indexOf(prefix) + 1);
+    ((~register & 15) << 3) |
+    (has(/^Vo/) ? 4 : has(/^[VWU]$/) ? 4 * random.below(2) : 0) |
+    (["66", "f3", "f2"].indexOf(prefix) + 1);
   if (escapeBytes === "0f" && !w && random.percent(50)) return [0xc5, ((~rxb & 4) << 5) | last, ...rest];
   return [0xc4, ((~rxb & 7) << 5) | (["0f", "0f38", "0f3a"].indexOf(escapeBytes) + 1), (w << 4) | last, ...rest];
 }

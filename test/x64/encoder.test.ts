@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Alu, Assembler, Cc, Enc, NO_REGISTER, Opcode, Shift, Unary } from "../../src/backend/x64/asm/assembler.ts";
 import { Reg } from "../../src/backend/x64/asm/registers.ts";
+import { ShiftKind, Simd } from "../../src/backend/x64/asm/simd-opcodes.ts";
 import { needs } from "../support/index.ts";
 import { objdump } from "./objdump.ts";
 
@@ -200,3 +201,31 @@ encodes(
   },
   true,
 );
+
+for (const hasAvx of [false, true]) {
+  test(
+    `each vector opcode is the instruction that it is named for${hasAvx ? ", in VEX form" : ""}`,
+    needs("objdump"),
+    () => {
+      const spellings = {
+        movdLoad: "movd",
+        movdStore: "movd",
+        shiftWords: "psrlw",
+        shiftDwords: "psrld",
+        shiftQwords: "psrlq",
+      };
+      const named = namesOf(Simd).filter(([name]) => !(hasAvx ? /^sha|^movnt/ : /^v|^movnt/).test(name));
+      const asm = new Assembler(new Uint8Array(16 * named.length).fill(0x90), hasAvx);
+      for (const [index, [name, opcode]] of named.entries()) {
+        asm.position = 16 * index;
+        // A nop follows, which serves as the immediate of those that take one.
+        asm.sse(opcode | (/128|perm/.test(name) ? Enc.ymm : 0), ShiftKind.right, Reg.xmm0 + 9);
+      }
+      const read = objdump(asm.bytes);
+      assert.deepEqual(
+        named.map((_, index) => read.get(16 * index).split(" ")[0]),
+        named.map(([name]) => (spellings[name] ?? name).replace(/^v?/, hasAvx ? "v" : "")),
+      );
+    },
+  );
+}

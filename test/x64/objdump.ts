@@ -13,6 +13,7 @@ const respell = (text: string): string =>
     .replace(/\s+/g, " ")
     .replaceAll(",", ", ")
     .replace(" ptr", "")
+    .replace(/(?<=cmpxchg(8|16)b )[qo]word /, "")
     // A prefix that changes nothing, the two-byte nop, and an index that is not there.
     .replace(/\brex(\.\w+)? /, "")
     .replace(/^xchg ax, ax$/, "nop")

@@ -5,7 +5,7 @@ import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import { expandUnsupported } from "../../ir/expand/index.ts";
 import type { Helper } from "../../ir/helper.ts";
-import { isInteger, Type } from "../../ir/types.ts";
+import { isInteger, isVector, Type } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
 import { Field } from "../native/cpu-fields.ts";
 import { type GeneratorContext, NativeGenerator } from "../native/generator.ts";
@@ -19,8 +19,10 @@ import { conventions, ENV_REGISTER, Reg } from "./asm/registers.ts";
 import { Jumps } from "./jumps.ts";
 import { tuneFloats } from "./passes/index.ts";
 import { useLowWords } from "./passes/low-words.ts";
+import { foldVectorOperands } from "./passes/vector-operands.ts";
 import { rules } from "./rules/index.ts";
 import { ResultFlags } from "./rules/result-flags.ts";
+import { loadWords } from "./rules/vector/support.ts";
 import { emitStubs, type Stubs } from "./stubs/entry.ts";
 
 /** A smaller frame cannot run past the stack's reserve, so only a helper, which may recurse, has to check it. */
@@ -60,6 +62,7 @@ export class Generator extends NativeGenerator<Assembler> {
     if (!ir.fn.isHot) return;
     tuneFloats(ir.fn);
     useLowWords(ir.fn);
+    foldVectorOperands(ir.fn);
   }
 
   protected beginFunction(): void {
@@ -141,7 +144,9 @@ export class Generator extends NativeGenerator<Assembler> {
   loadConstant(type: Type, to: number, low: number, high: number): void {
     const { asm } = this;
     const isZero = low === 0 && high === 0;
-    if (!isInteger(type)) {
+    if (isVector(type)) {
+      loadWords(this, type, to, [low, high]);
+    } else if (!isInteger(type)) {
       if (isZero) asm.sse3(Opcode.xorps, to, to, to);
       else this.pool.use([low, high], (constant) => loadValue(asm, type, to, constant));
     } else if (isZero) {
@@ -161,7 +166,7 @@ export class Generator extends NativeGenerator<Assembler> {
 
   storeConstant(type: Type, low: number, high: number, base: number, offset: number): boolean {
     const isWide = type === Type.i64 || type === Type.f64;
-    if (isWide && high !== low >> 31) return false;
+    if (isVector(type) || (isWide && high !== low >> 31)) return false;
     this.asm.storeImmediate(isWide ? Enc.wide : 0, this.asm.at(base, offset), low);
     return true;
   }

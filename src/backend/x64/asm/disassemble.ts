@@ -26,7 +26,12 @@ const SIZE_NAMES: Record<number, string> = {
   16: "xmmword",
   32: "ymmword",
 };
-const FLOAT_PREDICATES = ["eq", "lt", "le", "unord", "neq", "nlt", "nle", "ord"];
+/** Only VEX has those past the first eight. */
+const FLOAT_PREDICATES = `eq lt le unord neq nlt nle ord eq_uq nge ngt false neq_oq ge gt true
+  eq_os lt_oq le_oq unord_s neq_us nlt_uq nle_uq ord_s eq_us nge_uq ngt_uq false_os neq_os ge_oq gt_oq true_us`.split(
+  /\s+/,
+);
+const CLMUL_HALVES: Record<number, string> = { 0: "lqlq", 1: "hqlq", 2: "lqhq", 3: "hqhq", 16: "lqhq", 17: "hqhq" };
 const PREFIXES = ["66", "67", "64", "65", "2e", "f0", "f2", "f3"];
 
 enum Rex {
@@ -57,11 +62,14 @@ class Reader {
     const form = this.form(this.peek() >> 1 === 0xc4 >> 1 ? this.vexEscape() : this.escape());
     if (!form || form.vex === (this.vex ? "never" : "only")) return undefined;
 
-    if (form.operands.some((operand) => "EMGWVU".includes(operand[0]))) this.readModrm();
+    if (form.operands.some((operand) => "EMRGWVU".includes(operand[0]))) this.readModrm();
     const operands = form.operands.flatMap((operand) => this.operand(operand[0], operand.slice(1)) ?? []);
     let mnemonic = form.mnemonics[this.rex & Rex.w ? form.mnemonics.length - 1 : 0];
-    if (/^cmps[sd]$/.test(mnemonic) && FLOAT_PREDICATES[Number(operands.at(-1))]) {
+    if (/^cmp[sp][sd]$/.test(mnemonic) && Number(operands.at(-1)) < (this.vex ? 32 : 8)) {
       mnemonic = mnemonic.replace("cmp", `cmp${FLOAT_PREDICATES[Number(operands.pop())]}`);
+    }
+    if (mnemonic === "pclmulqdq" && CLMUL_HALVES[Number(operands.at(-1))]) {
+      mnemonic = `pclmul${CLMUL_HALVES[Number(operands.pop())]}dq`;
     }
     if (this.vex && form.vex === "optional") mnemonic = `v${mnemonic}`;
     return `${this.prefixes.has("f0") ? "lock " : ""}${mnemonic} ${operands.join(", ")}`.trimEnd();
@@ -149,7 +157,7 @@ class Reader {
   private bytesOf(size: string): number {
     const y = this.rex & Rex.w ? 8 : 4;
     const v = y === 4 && this.prefixes.has("66") ? 2 : y;
-    return { b: 1, w: 2, d: 4, q: 8, x: 16, r: 16, y, v, s: v, z: v }[size] ?? this.vex?.bytes ?? 16;
+    return { b: 1, w: 2, d: 4, q: 8, x: 16, o: 32, r: 16, y, v, s: v, z: v }[size] ?? this.vex?.bytes ?? 16;
   }
 
   private operand(kind: string, size: string): string | undefined {
@@ -160,6 +168,7 @@ class Reader {
     switch (kind) {
       case "E":
       case "M":
+      case "R":
         return memory ?? this.register(this.extended(this.modrm, Rex.b), bytes);
       case "G":
         return this.register(this.extended(this.modrm >> 3, Rex.r), bytes);

@@ -7,10 +7,10 @@
  *
  * | operand | from                       | size | means                                          |
  * | ------- | -------------------------- | ---- | ---------------------------------------------- |
- * | E, M    | ModRM's r/m; M is memory   | b w d q | 1, 2, 4 or 8 bytes                          |
+ * | E, M, R | ModRM's r/m; M is memory, and R a register | b w d q | 1, 2, 4 or 8 bytes                          |
  * | G, B, Z | ModRM's reg, VEX, opcode   | v    | 2, 4 or 8 bytes, by prefix and W               |
  * | W, V, H | the same, as vectors; U is W as a register | y | 4 or 8 bytes, by W                |
- * | L       | the top of a trailing byte | x    | 16 bytes; with no size, a vector is 16 or 32   |
+ * | L       | the top of a trailing byte | x    | 16 bytes, as o is 32; with no size, a vector is 16 or 32   |
  * | I, J    | immediate, relative target | s, z | 1 or at most 4 bytes, sign-extended to v       |
  */
 
@@ -60,7 +60,7 @@ const integerRows = (): string[] => [
   "f30fb8 popcnt Gv,Ev", ...run("f30fbc", "tzcnt lzcnt", "Gv,Ev"),
   "0f38f2 !andn Gy,By,Ey", ...group("0f38f3", "- !blsr !blsmsk !blsi", "By,Ey"), "0f38f5 !bzhi Gy,Ey,By",
   "0f38f7 !bextr Gy,Ey,By", "660f38f7 !shlx Gy,Ey,By", "f30f38f7 !sarx Gy,Ey,By", "f20f38f7 !shrx Gy,Ey,By",
-  "f20f38f6 !mulx Gy,By,Ey", "f20f3af0 !rorx Gy,Ey,Ib",
+  "f20f38f0 crc32 Gy,Eb", "f20f38f1 crc32 Gy,Ev", "f20f38f6 !mulx Gy,By,Ey", "f20f3af0 !rorx Gy,Ey,Ib",
 
   ...run("70", each(CONDITIONS, "j$&"), "Js"), ...run("0f80", each(CONDITIONS, "j$&"), "Jz"),
   "e8 call Jz", "e9 jmp Jz", "eb jmp Js", "ff/2 call Eq", "ff/4 jmp Eq", "c2 ret Iw", "c3 ret", "c9 leave",
@@ -110,6 +110,14 @@ const vectorRows = (): string[] => [
   "660f70 ?pshufd V,W,Ib", "f20f70 ?pshuflw V,W,Ib", "660f3a0e ?pblendw V,H,W,Ib", "660f3a02 !vpblendd V,H,W,Ib",
   "660f3a4c !vpblendvb V,H,W,L", "660f3a16 ?pextrd|pextrq Ey,Vx,Ib", "660f3a22 ?pinsrd|pinsrq Vx,Hx,Ey,Ib",
   "660f3878 !vpbroadcastb V,Wb", "660f3879 !vpbroadcastw V,Ww", "660f3858 !vpbroadcastd V,Wd", "660f3859 !vpbroadcastq V,Wq",
+  ...packed("660fe0", "avgb - - avgw mulhuw mulhw"), ...packed("660ff5", "maddwd sadbw"),
+  ...packed("660f3801", "haddw - - maddubsw"), ...packed("660f380b", "mulhrsw"), ...packed("660f3828", "muldq - - ackusdw"),
+  ...["660f3820", "660f3830"].flatMap((start, isZero) => run(start, each("bw - - wd - dq", `?pmov${"sz"[isZero]}x$&`), "Vx,Wq")),
+  "f30f70 ?pshufhw V,W,Ib", "660f3a0c ?blendps V,H,W,Ib", "660f3a0f ?palignr V,H,W,Ib",
+  "660f3a14 ?pextrb Rd,Vx,Ib", "660fc5 ?pextrw Gd,Ux,Ib", "660f3a20 ?pinsrb Vx,Hx,Rd,Ib", "660fc4 ?pinsrw Vx,Hx,Rd,Ib",
+  "660f3a38 !vinserti128 Vo,Ho,Wx,Ib", "660f3a39 !vextracti128 Wx,Vo,Ib",
+  "660f38db ?aesimc Vx,Wx", ...run("660f38dc", "?aesenc ?aesenclast ?aesdec ?aesdeclast", "Vx,Hx,Wx"), "660f3a44 ?pclmulqdq Vx,Hx,Wx,Ib",
+  "0f38cb sha256rnds2 Vx,Wx,xmm0", ...run("0f38cc", "sha256msg1 sha256msg2", "Vx,Wx"), "0f3acc sha1rnds4 Vx,Wx,Ib",
   "660f3817 ?ptest V,W", "0f77 !vzeroupper",
 ];
 

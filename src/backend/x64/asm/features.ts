@@ -15,6 +15,9 @@ const featureBits = {
   avx2: [7, 1, 5],
   bmi1: [7, 1, 3],
   bmi2: [7, 1, 8],
+  aes: [1, 2, 25],
+  pclmul: [1, 2, 1],
+  sha: [7, 1, 29],
   lzcnt: [0x8000_0001, 2, 5],
 } as const;
 
@@ -30,6 +33,9 @@ const prerequisites: Partial<Record<Feature, Feature>> = {
   avx: "sse42",
   fma: "avx",
   avx2: "avx",
+  aes: "sse41",
+  pclmul: "sse41",
+  sha: "sse41",
 };
 
 const OSXSAVE = 1 << 27;

@@ -39,7 +39,7 @@ export function registerFile(needsExtraScratch: boolean): RegisterFile {
 export const MAX_FOLDED_OFFSET = 4096;
 
 export const letters: Letters = {
-  registers: { r: GENERAL, x: XMM, a: 1 << rax, c: 1 << rcx, d: 1 << rdx },
+  registers: { r: GENERAL, x: XMM, z: 1 << Reg.xmm0, a: 1 << rax, c: 1 << rcx, d: 1 << rdx },
   constants: {
     /** Fits a sign-extended 32-bit immediate. */
     e: (low, high) => high === low >> 31,

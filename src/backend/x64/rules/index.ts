@@ -10,7 +10,7 @@ import { controlRules } from "./control.ts";
 import { floatRules } from "./float.ts";
 import { memoryRules } from "./memory.ts";
 import type { Rules } from "./rule.ts";
-import { vectorRules } from "./vector.ts";
+import { vectorRules } from "./vector/index.ts";
 
 const all: Rules = {
   ...arithmeticRules,
