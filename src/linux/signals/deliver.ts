@@ -7,6 +7,7 @@ import {
   bitOf,
   DEFAULT_ACTION,
   DUMPING,
+  FAULTS,
   has,
   hasHandler,
   Info,
@@ -15,7 +16,7 @@ import {
   SIG_DFL,
   STOPPING,
 } from "../abi/signals.ts";
-import type { Thread } from "../process/process.ts";
+import type { Process, Thread } from "../process/process.ts";
 import { actionOf, type Pending } from "../process/signal-state.ts";
 import { crashReport } from "./crash.ts";
 import { pushFrame } from "./frame.ts";
@@ -45,11 +46,15 @@ export function deliverNext(thread: Thread): boolean {
 export const forceBadFrame = (thread: Thread, cause: string): void =>
   force(thread, { signal: Signal.SEGV, code: Origin.kernel, address: 0n, cause });
 
+/** The first process of a pid namespace takes no default action, unless for a fault of its own. */
+const isSpared = (process: Process, { signal, info }: Pending): boolean =>
+  process.id === 1 && !(has(FAULTS, signal) && new Struct(info).i32(Info.code) > 0);
+
 function deliver(thread: Thread, pending: Pending): void {
   const { process, signals } = thread;
   const { signal, cause } = pending;
   const action = actionOf(process, signal);
-  if (isIgnored(action, signal)) return;
+  if (isIgnored(action, signal) || (!hasHandler(action) && isSpared(process, pending))) return;
   process.options.trace?.(`--- ${signalName(signal)} {si_code=${new Struct(pending.info).i32(Info.code)}} ---`);
 
   if (!hasHandler(action)) {

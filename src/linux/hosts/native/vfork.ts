@@ -76,7 +76,14 @@ export class NativeVfork implements Vfork, HeldParent {
         break;
       }
       const result = yield hostCall("futex", address + Shared.futex, Futex.wait, value, timeout);
-      if (result === -Errno.ETIMEDOUT && value === 0 && this.hasDied(id)) break;
+      // The futex is read last, since a child may have taken it, let it go and ended since the wait.
+      if (
+        result === -Errno.ETIMEDOUT &&
+        value === 0 &&
+        this.hasDied(id) &&
+        Atomics.load(words, Shared.futex >> 2) === 0
+      )
+        break;
     }
     unmapMemory(address, Shared.size);
   }
