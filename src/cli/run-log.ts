@@ -1,11 +1,12 @@
 /** What `-d` logs, in the layout of QEMU's own log. */
 
 import type { Cpu } from "../backend/cpu.ts";
-import type { Guest, Register } from "../guest/guest.ts";
+import type { Register } from "../guest/guest.ts";
+import type { LinuxAbi } from "../guest/linux-abi.ts";
 import type { IrFunction } from "../ir/function.ts";
 import { InsnStart, Op } from "../ir/ops.ts";
 import { printOp } from "../ir/text/print.ts";
-import { Type } from "../ir/types.ts";
+import { isInteger, Type } from "../ir/types.ts";
 import { Struct } from "../linux/abi/bytes.ts";
 import { Symbols } from "../linux/load/symbols.ts";
 import type { Process } from "../linux/process/process.ts";
@@ -26,18 +27,28 @@ function irListing(fn: IrFunction): string {
   return `${ops.map(lineOf).join("\n")}\n\n`;
 }
 
-/** The lines of a register dump, four registers to each. */
-function registerDump({ layout, registers }: Guest, withFloat: boolean): (cpu: Cpu) => string {
+/** The lines of a dump of the registers that a debugger sees, four to each. */
+function registerDump(
+  { guest: { layout, registers }, describeForDebugger }: LinuxAbi,
+  withFloat: boolean,
+): (cpu: Cpu) => string {
   const names = new Map<Register, string[]>();
   for (const [name, register] of Object.entries(registers)) names.set(register, [...(names.get(register) ?? []), name]);
   const isFloat = (register: Register, [name]: string[]): boolean =>
-    typeof register === "number" ? layout.globals[register].type === Type.f64 : name.startsWith("f");
-  const shown = [...names].filter((entry) => withFloat || !isFloat(...entry));
+    typeof register === "number" ? !isInteger(layout.globals[register].type) : name.startsWith("f");
+  const described = Object.values(describeForDebugger().features).flatMap((list) =>
+    list.map(({ name }) => registers[name]),
+  );
+  const shown = [...names].filter((entry) => described.includes(entry[0]) && (withFloat || !isFloat(...entry)));
+  const digitsOf = (cpu: Cpu, register: Register): string => {
+    if (typeof register !== "number") return padded(register.get(cpu));
+    const { type, offset } = layout.globals[register];
+    return (type === Type.v128 ? padded(cpu.get64(offset + 8)) : "") + padded(cpu.get64(offset));
+  };
   return (cpu) => {
     const cells = shown.map(([register, aliases], i) => {
-      const value = typeof register === "number" ? cpu.get64(layout.offsetOf(register)) : register.get(cpu);
       const ending = i % 4 === 3 || i === shown.length - 1 ? "\n" : "";
-      return ` ${aliases.slice(0, 2).join("/").padEnd(8)} ${padded(value)}${ending}`;
+      return ` ${aliases.slice(0, 2).join("/").padEnd(8)} ${digitsOf(cpu, register)}${ending}`;
     });
     return ` pc       ${padded(cpu.pc)}\n${cells.join("")}`;
   };
@@ -95,7 +106,7 @@ export function logObserver(settings: RunSettings, process: () => Process, write
 
   function entering(cpu: Cpu): void {
     if (!isWanted(cpu.pc)) return;
-    dump ??= registerDump(process().abi.guest, has("fpu"));
+    dump ??= registerDump(process().abi, has("fpu"));
     if (has("exec")) write(`Trace: [${padded(cpu.pc)}] ${symbolAt(cpu.pc)}\n`);
     if (has("cpu")) write(dump(cpu));
   }

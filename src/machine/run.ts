@@ -187,7 +187,7 @@ export class Run {
     const fault = this.describeFault();
     const { address, access } = fault;
     // A block is fetched before its code can find that the count has run out.
-    if (this.left === 0) return undefined;
+    if (this.left === 0 || core.translator.expectTags(core.cpu)) return undefined;
 
     const isRepeat =
       retried?.logId === logId && retried.fault.address === address && retried.fault.cause === fault.cause;

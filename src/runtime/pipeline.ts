@@ -66,8 +66,6 @@ export class Pipeline {
     this.ir = new Builder(new IrFunction(guest.layout, backend.pointerType));
     this.reader = new BlockReader(guest, source, this.ir);
     this.reader.isInstrumented = instrument !== undefined && !keepsGlobals;
-    // Instrumentation sees each address before memory does.
-    if (instrument) this.reader.tagged = true;
     const limits = { maxInstructions, isTraced: observer?.entering !== undefined };
     this.builder = new FunctionBuilder(this.ir, this.reader, cache, backend, profile, limits);
   }

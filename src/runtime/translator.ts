@@ -126,7 +126,8 @@ export class Translator {
     if (exit === Exit.stopped) return ~StopReason.stopped;
     if (exit !== Exit.fault) throw new Error(`the code of guest ${this.options.guest.name} failed: ${Exit[exit]}`);
     exits.fault++;
-    return this.expectTags(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
+    // Instrumented code has counted the block as run, so its owner must do the retrying.
+    return !this.options.instrument && this.expectTags(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
   }
 
   private untagged(address: bigint): bigint {
@@ -144,10 +145,10 @@ export class Translator {
    * Few programs tag their pointers, so code does not drop tags until one has made it fault. Says whether that is what
    * happened. Another CPU may go on in the old code, which is right until it too faults.
    */
-  private expectTags(cpu: Cpu): boolean {
+  expectTags(cpu: Cpu): boolean {
     const { reader } = this.pipeline;
     const address = cpu.get64(Header.address);
-    if (reader.tagged === true || this.untagged(address) === address) return false;
+    if (this.untagged(address) === address) return false;
     reader.tagged ??= new Set();
     reader.tagged.add(cpu.get32(Header.pc));
     this.invalidate(cpu.pc, 1);

@@ -44,8 +44,8 @@ export class BlockReader implements Translation {
   /** Whether something may change the globals between two instructions. */
   isInstrumented = false;
 
-  /** The low words of the addresses of instructions that have met a tagged address, or true to take it that all do. */
-  tagged: Set<number> | true | undefined;
+  /** The low words of the addresses of instructions that have met a tagged address. */
+  tagged: Set<number> | undefined;
 
   // The block just read.
   size = 0;
@@ -133,7 +133,7 @@ export class BlockReader implements Translation {
   }
 
   get meetsTags(): boolean {
-    return this.tagged !== undefined && (this.tagged === true || this.tagged.has(this.pcLow));
+    return this.tagged?.has(this.pcLow) === true;
   }
 
   fetch(offset: number, bytes: number): number {

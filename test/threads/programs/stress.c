@@ -46,6 +46,8 @@ static void *child(void *seed) {
 static void emit(void *code, int number) {
 #ifdef __riscv
   uint32_t text[] = {0x00000513 | number << 20, 0x00008067};
+#elif defined __aarch64__
+  uint32_t text[] = {0xd2800000 | number << 5, 0xd65f03c0};
 #else
   uint8_t text[] = {0xb8, number, number >> 8, 0, 0, 0xc3};
 #endif
