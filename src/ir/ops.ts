@@ -457,6 +457,10 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
 /** The element sizes that a vector op comes in. */
 export const elementsOf = (op: Op): readonly Element[] => opTable[op][4] ?? everyElement;
 
+/** The element size of an op that comes in just one. */
+export const onlyElementOf = (op: Op): Element | undefined =>
+  opTable[op][4]?.length === 1 ? elementsOf(op)[0] : undefined;
+
 /** Where the constants of `insn_start` are, for `IrFunction.constant`. */
 export enum InsnStart {
   pcLow,

@@ -7,6 +7,10 @@ export const SECOND_INPUT = 16;
 /** The pick that gives a zero. */
 export const ZERO_PICK = 32;
 
+/** Which input a pick names, 0 or 1, and which of its bytes. */
+export const inputOf = (pick: number): number => pick >> 4;
+export const byteOf = (pick: number): number => pick % SECOND_INPUT;
+
 /** The op's four constants, each of four picks, lowest first. A v64 ignores the last two. */
 export type Pattern = readonly number[];
 

@@ -1,7 +1,7 @@
 /** The values that each kind of constant operand may take. */
 import { checkControl } from "./float-control.ts";
 import { Op } from "./ops.ts";
-import { SECOND_INPUT, unpackPicks, ZERO_PICK } from "./shuffle.ts";
+import { byteOf, unpackPicks, ZERO_PICK } from "./shuffle.ts";
 import {
   accessBytes,
   Barrier,
@@ -59,7 +59,7 @@ const checks: Readonly<Record<string, Check>> = {
 
   picks(word, { type }) {
     const isValid = (pick: number): boolean =>
-      pick === ZERO_PICK || (pick < ZERO_PICK && pick % SECOND_INPUT < typeBytes[type]);
+      pick === ZERO_PICK || (pick < ZERO_PICK && byteOf(pick) < typeBytes[type]);
     const wrong = unpackPicks([word], 4).find((pick) => !isValid(pick));
     return wrong === undefined ? undefined : `the pick ${wrong} names no byte of a ${Type[type]}`;
   },

@@ -1,6 +1,6 @@
 /** The op that the simplifier is at: what the matcher may ask about it, and the ways to rewrite it. */
 import { type IrFunction, inputCountOf, makeHeader, NOP, opOf, outputCountOf, typeOf } from "../ir/function.ts";
-import { Effect, Op, opEffects } from "../ir/ops.ts";
+import { Effect, Op, onlyElementOf, opEffects } from "../ir/ops.ts";
 import { type Element, isVector, Kind, Type } from "../ir/types.ts";
 import { Bits } from "./bits.ts";
 import { fieldOp, fieldTakenBy } from "./fields.ts";
@@ -13,6 +13,8 @@ export type Matcher = (at: Cursor) => string | undefined;
 
 /** No op that a rule makes has more inputs and constants. */
 const MAX_OPERANDS = 6;
+/** About two guest instructions. Keeping a temporary for longer would spill it. */
+const RECENT_OPS = 10;
 
 export class Cursor implements KnownOperands {
   readonly values = new Values();
@@ -118,11 +120,20 @@ export class Cursor implements KnownOperands {
     return this.fn.kinds[this.input(index)] === Kind.temporary || this.consumes(index);
   }
 
-  /** Whether some variable holds a value, and is no dearer to read than an input. */
+  isRecent(value: ValueInfo): boolean {
+    return value.op !== NOP && this.fn.opCount - value.position <= RECENT_OPS;
+  }
+
+  /**
+   * Whether some variable holds a value, and is no dearer to read than an input. What a recent vector was made from is
+   * likely to be in a register still, whatever holds it.
+   */
   isHeld(value: ValueInfo, inPlaceOf: number): boolean {
     const { values } = this;
     const holder = values.holderOf(value);
-    return holder !== NONE && values.rank(holder) >= values.rank(this.input(inPlaceOf));
+    if (holder === NONE) return false;
+    if (values.rank(holder) >= values.rank(this.input(inPlaceOf))) return true;
+    return isVector(this.typeOf(inPlaceOf)) && this.isRecent(this.value(inPlaceOf));
   }
 
   /**
@@ -210,7 +221,7 @@ export class Cursor implements KnownOperands {
   ): number {
     const { fn } = this;
     const outputs = output === NONE ? 0 : 1;
-    const element = opcode === Op.mov ? 0 : this.element;
+    const element = opcode === Op.mov ? 0 : (onlyElementOf(opcode) ?? this.element);
     const op = fn.newRecord(makeHeader(opcode, type, outputs, inputs, element), outputs + MAX_OPERANDS);
     if (outputs > 0) fn.setOutput(op, 0, output);
     fn.setOperand(op, outputs, a);

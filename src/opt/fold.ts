@@ -8,6 +8,7 @@ import { Type } from "../ir/types.ts";
 import type { Bits } from "./bits.ts";
 import type { Cursor } from "./cursor.ts";
 import { decide } from "./decide.ts";
+import { simplifyShuffle } from "./shuffles.ts";
 
 /** Gives whether it rewrote the op. */
 export function fold(at: Cursor): boolean {
@@ -22,6 +23,8 @@ export function fold(at: Cursor): boolean {
       const left = joinHalves(at.spare, at.a, at.b);
       return settle(at, decide(at.constant(0), left, joinHalves(at.secondSpare, at.value(2), at.value(3))));
     }
+    case Op.shuffle_vec:
+      return simplifyShuffle(at);
     default:
       return at.a.isConstant && foldArithmetic(at);
   }

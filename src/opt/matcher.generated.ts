@@ -86,6 +86,13 @@ export function applyRules(at: Cursor): string | undefined {
     case Op.rotli_vec: return match_rotli_vec(at);
     case Op.bitsel_vec: return match_bitsel_vec(at);
     case Op.cmpsel_vec: return match_cmpsel_vec(at);
+    case Op.extract_f32_vec: return match_extract_f32_vec(at);
+    case Op.extract_f64_vec: return match_extract_f64_vec(at);
+    case Op.low_vec: return match_low_vec(at);
+    case Op.high_vec: return match_high_vec(at);
+    case Op.concat_vec: return match_concat_vec(at);
+    case Op.aes_mix_vec: return match_aes_mix_vec(at);
+    case Op.aes_unmix_vec: return match_aes_unmix_vec(at);
     default: return undefined;
   }
 }
@@ -1526,6 +1533,94 @@ function match_xor_vec(at: Cursor): string | undefined {
     at.becomesCopy(xVariable);
     return "xor_vec x #0 => x";
   }
+  if (at.a.opcode === Op.aes_encrypt_vec && at.a.b.is(0)) {
+    const type = at.type;
+    const x = at.a.a;
+    const key = at.b;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_encrypt_vec) && at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(1);
+      at.becomes(Op.aes_encrypt_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_encrypt_vec x #0) key => aes_encrypt_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
+  if (at.b.opcode === Op.aes_encrypt_vec && at.b.b.is(0)) {
+    const type = at.type;
+    const key = at.a;
+    const x = at.b.a;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_encrypt_vec) && at.recover(1, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(0);
+      at.becomes(Op.aes_encrypt_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_encrypt_vec x #0) key => aes_encrypt_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
+  if (at.a.opcode === Op.aes_encrypt_last_vec && at.a.b.is(0)) {
+    const type = at.type;
+    const x = at.a.a;
+    const key = at.b;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_encrypt_last_vec) && at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(1);
+      at.becomes(Op.aes_encrypt_last_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_encrypt_last_vec x #0) key => aes_encrypt_last_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
+  if (at.b.opcode === Op.aes_encrypt_last_vec && at.b.b.is(0)) {
+    const type = at.type;
+    const key = at.a;
+    const x = at.b.a;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_encrypt_last_vec) && at.recover(1, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(0);
+      at.becomes(Op.aes_encrypt_last_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_encrypt_last_vec x #0) key => aes_encrypt_last_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
+  if (at.a.opcode === Op.aes_decrypt_vec && at.a.b.is(0)) {
+    const type = at.type;
+    const x = at.a.a;
+    const key = at.b;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_decrypt_vec) && at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(1);
+      at.becomes(Op.aes_decrypt_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_decrypt_vec x #0) key => aes_decrypt_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
+  if (at.b.opcode === Op.aes_decrypt_vec && at.b.b.is(0)) {
+    const type = at.type;
+    const key = at.a;
+    const x = at.b.a;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_decrypt_vec) && at.recover(1, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(0);
+      at.becomes(Op.aes_decrypt_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_decrypt_vec x #0) key => aes_decrypt_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
+  if (at.a.opcode === Op.aes_decrypt_last_vec && at.a.b.is(0)) {
+    const type = at.type;
+    const x = at.a.a;
+    const key = at.b;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_decrypt_last_vec) && at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(1);
+      at.becomes(Op.aes_decrypt_last_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_decrypt_last_vec x #0) key => aes_decrypt_last_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
+  if (at.b.opcode === Op.aes_decrypt_last_vec && at.b.b.is(0)) {
+    const type = at.type;
+    const key = at.a;
+    const x = at.b.a;
+    if ((type === Type.v128 && !key.isConstant) && at.target.has(Op.aes_decrypt_last_vec) && at.recover(1, x)) {
+      const xVariable = at.values.holderOf(x);
+      const keyVariable = at.input(0);
+      at.becomes(Op.aes_decrypt_last_vec, at.outputType, 2, xVariable, keyVariable);
+      return "xor_vec (aes_decrypt_last_vec x #0) key => aes_decrypt_last_vec x key if type === Type.v128 && !key.isConstant";
+    }
+  }
   return undefined;
 }
 
@@ -1669,6 +1764,123 @@ function match_cmpsel_vec(at: Cursor): string | undefined {
     const xVariable = at.input(2);
     at.becomesCopy(xVariable);
     return "cmpsel_vec _ _ x x _ => x";
+  }
+  return undefined;
+}
+
+function match_extract_f32_vec(at: Cursor): string | undefined {
+  if (at.a.opcode === Op.from_f32_vec && at.constant(0) === 0) {
+    const x = at.a.a;
+    if (at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomesCopy(xVariable);
+      return "extract_f32_vec (from_f32_vec x) 0 => x";
+    }
+  }
+  return undefined;
+}
+
+function match_extract_f64_vec(at: Cursor): string | undefined {
+  if (at.a.opcode === Op.from_f64_vec && at.constant(0) === 0) {
+    const x = at.a.a;
+    if (at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomesCopy(xVariable);
+      return "extract_f64_vec (from_f64_vec x) 0 => x";
+    }
+  }
+  return undefined;
+}
+
+function match_low_vec(at: Cursor): string | undefined {
+  if (at.a.opcode === Op.zero_extend_vec) {
+    const x = at.a.a;
+    if (at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomesCopy(xVariable);
+      return "low_vec (zero_extend_vec x) => x";
+    }
+  }
+  if (at.a.opcode === Op.concat_vec) {
+    const x = at.a.a;
+    if (at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomesCopy(xVariable);
+      return "low_vec (concat_vec x _) => x";
+    }
+  }
+  {
+    const k = at.a;
+    if ((k.isConstant)) {
+      at.becomesConstant(k.oneLow, k.oneHigh);
+      return "low_vec k => #(k.oneLow, k.oneHigh) if k.isConstant";
+    }
+  }
+  return undefined;
+}
+
+function match_high_vec(at: Cursor): string | undefined {
+  if (at.a.opcode === Op.zero_extend_vec) {
+    at.becomesConstant(0);
+    return "high_vec (zero_extend_vec _) => #0";
+  }
+  if (at.a.opcode === Op.concat_vec) {
+    const x = at.a.b;
+    if (at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomesCopy(xVariable);
+      return "high_vec (concat_vec _ x) => x";
+    }
+  }
+  {
+    const k = at.a;
+    if ((k.isConstant)) {
+      at.becomesConstant(k.oneLow, k.oneHigh);
+      return "high_vec k => #(k.oneLow, k.oneHigh) if k.isConstant";
+    }
+  }
+  return undefined;
+}
+
+function match_concat_vec(at: Cursor): string | undefined {
+  if (at.a.opcode === Op.low_vec && at.b.opcode === Op.high_vec && at.a.a === at.b.a) {
+    const x = at.a.a;
+    if (at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomesCopy(xVariable);
+      return "concat_vec (low_vec x) (high_vec x) => x";
+    }
+  }
+  if (at.b.is(0)) {
+    if (at.target.has(Op.zero_extend_vec)) {
+      const xVariable = at.input(0);
+      at.becomes(Op.zero_extend_vec, at.outputType, 1, xVariable);
+      return "concat_vec x #0 => zero_extend_vec x";
+    }
+  }
+  return undefined;
+}
+
+function match_aes_mix_vec(at: Cursor): string | undefined {
+  if (at.a.opcode === Op.aes_encrypt_last_vec && at.a.b.is(0)) {
+    const x = at.a.a;
+    if (at.target.has(Op.aes_encrypt_vec) && at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomes(Op.aes_encrypt_vec, at.outputType, 2, xVariable, at.immediate(at.outputType, 0));
+      return "aes_mix_vec (aes_encrypt_last_vec x #0) => aes_encrypt_vec x #0";
+    }
+  }
+  return undefined;
+}
+
+function match_aes_unmix_vec(at: Cursor): string | undefined {
+  if (at.a.opcode === Op.aes_decrypt_last_vec && at.a.b.is(0)) {
+    const x = at.a.a;
+    if (at.target.has(Op.aes_decrypt_vec) && at.recover(0, x)) {
+      const xVariable = at.values.holderOf(x);
+      at.becomes(Op.aes_decrypt_vec, at.outputType, 2, xVariable, at.immediate(at.outputType, 0));
+      return "aes_unmix_vec (aes_decrypt_last_vec x #0) => aes_decrypt_vec x #0";
+    }
   }
   return undefined;
 }

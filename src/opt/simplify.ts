@@ -1,10 +1,11 @@
 /** The forward pass: it propagates copies, constants and known bits, and applies the rules to each op. */
 import { type IrFunction, inputCountOf, NOP, opOf, outputCountOf } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
-import { Cond, invertCond, isInteger, Kind } from "../ir/types.ts";
+import { Cond, invertCond, isInteger, isVector, Kind } from "../ir/types.ts";
 import { Cursor, type Matcher } from "./cursor.ts";
 import { fold } from "./fold.ts";
 import { computeKnownBits } from "./known-bits.ts";
+import { Repeats } from "./repeats.ts";
 import type { OpTarget } from "./target.ts";
 import { NONE, type ValueInfo, type Values } from "./values.ts";
 
@@ -14,6 +15,7 @@ export class Simplifier {
   private readonly visitor = this.visit.bind(this);
   private readonly at: Cursor;
   private readonly values: Values;
+  private readonly repeats = new Repeats();
   private settledBranch = false;
   /** How many `mb` ops the latest run passed. */
   barrierCount = 0;
@@ -32,6 +34,7 @@ export class Simplifier {
     this.settledBranch = false;
     this.barrierCount = 0;
     this.values.start(fn);
+    this.repeats.reset();
     fn.rewrite(this.visitor);
     return this.settledBranch;
   }
@@ -76,7 +79,9 @@ export class Simplifier {
         const constant = at.input(0);
         at.setInput(0, at.input(1));
         at.setInput(1, constant);
-      } else if (!fold(at) && this.applyRules(at) === undefined) return result;
+      } else if (!fold(at) && this.applyRules(at) === undefined) {
+        if (!isVector(at.type) || !this.repeats.reuse(at, result)) return result;
+      }
     }
   }
 
@@ -121,6 +126,7 @@ export class Simplifier {
     if (output !== NONE && opcode !== Op.mov) {
       result.opcode = opcode;
       result.op = op;
+      result.position = fn.opCount;
       result.a = at.a;
       result.b = at.b;
       if (inputCount > 2) result.c = at.value(2);

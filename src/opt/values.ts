@@ -17,6 +17,8 @@ export class ValueInfo extends Bits {
   /** The op that made it, or `nop` if that is unknown. */
   opcode = Op.nop;
   op = NOP;
+  /** How many ops came before that one. */
+  position = 0;
   /** That op's inputs, as far as it has them. */
   a: ValueInfo = this;
   b: ValueInfo = this;

@@ -75,7 +75,10 @@ export function checkRule(rule: ParsedRule, matcher: Matcher): void {
   const [plain, optimised] = [new IrFunction(layout), new IrFunction(layout)];
   const ops = opsOf(pattern.head);
   const onlyWidth = /^width === (\d+) &&/.exec(guard ?? "")?.[1];
-  const types = [...new Set(ops.flatMap(typesOf))].filter((type) => !onlyWidth || 8 * typeBytes[type] === +onlyWidth);
+  const onlyType = /^type === Type\.(\w+) &&/.exec(guard ?? "")?.[1];
+  const types = [...new Set(ops.flatMap(typesOf))].filter((type) =>
+    onlyType ? Type[type] === onlyType : !onlyWidth || 8 * typeBytes[type] === +onlyWidth,
+  );
   // A form stands for many ops, and its rules have more to get wrong.
   const wanted = FIRINGS * (pattern.head in forms ? ops.length : 1);
 

@@ -2,7 +2,7 @@
 import { forms, isNumber, type OpTerm, opNamed, type Term } from "../../scripts/rules/parse.ts";
 import { commutes } from "../../scripts/rules/pattern.ts";
 import type { IrFunction } from "../../src/ir/function.ts";
-import { Family, familyOf, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
+import { Family, familyOf, Op, onlyElementOf, opTable, signatureOf } from "../../src/ir/ops.ts";
 import { StateLayout } from "../../src/ir/state.ts";
 import { Cond, Element, isInteger, isVector, Kind, Type, typeBytes } from "../../src/ir/types.ts";
 import { operandTypeOf } from "../../src/ir/verify.ts";
@@ -73,7 +73,7 @@ export class Instance {
   private emit(term: OpTerm, op: Op, type: Type): number | undefined {
     const { fn, random } = this;
     const signature = signatureOf(op);
-    const element = isVector(type) ? this.element : Element.e8;
+    const element = isVector(type) ? (onlyElementOf(op) ?? this.element) : Element.e8;
     const typeOf = ({ type: role }) => operandTypeOf(role, type, Type.i64) ?? random.pick([Type.i32, Type.i64]);
 
     const inputs = signature.inputs.map((operand, index) => {

@@ -3,7 +3,7 @@ import { Op } from "../ops.ts";
 import { Element, type V128 } from "../types.ts";
 import type { VectorBuilder } from "../vector-builder.ts";
 import type { Expander, Expanders } from "./expansion.ts";
-import { masked, recipe, signs } from "./recipe.ts";
+import { masked, recipe, signs, zero } from "./recipe.ts";
 
 const { e8, e32 } = Element;
 /** The field's polynomial, without its highest term. */
@@ -61,9 +61,9 @@ const round = (steps: (v: VectorBuilder, state: V128) => V128): Expander =>
   recipe<V128>((v, _, [state, key]) => v.xor(steps(v, state), key));
 
 export const aesExpanders: Expanders = {
-  [Op.aes_encrypt_vec]: round((v, state) => mix(v, substitute(v, state, false))),
+  [Op.aes_encrypt_vec]: round((v, state) => mix(v, v.like(Op.aes_encrypt_last_vec, e8, [state, zero(v, state)]))),
   [Op.aes_encrypt_last_vec]: round((v, state) => substitute(v, state, false)),
-  [Op.aes_decrypt_vec]: round((v, state) => unmix(v, substitute(v, state, true))),
+  [Op.aes_decrypt_vec]: round((v, state) => unmix(v, v.like(Op.aes_decrypt_last_vec, e8, [state, zero(v, state)]))),
   [Op.aes_decrypt_last_vec]: round((v, state) => substitute(v, state, true)),
   [Op.aes_mix_vec]: recipe<V128>((v, _, [state]) => mix(v, state)),
   [Op.aes_unmix_vec]: recipe<V128>((v, _, [state]) => unmix(v, state)),

@@ -1,7 +1,7 @@
 /** Stand-ins for the ops that move data between lanes. They go through a spare 16 bytes of the CPU state. */
 import type { Builder } from "../builder.ts";
 import { Op } from "../ops.ts";
-import { movesWhole, SECOND_INPUT, unpackPicks, ZERO_PICK } from "../shuffle.ts";
+import { byteOf, inputOf, movesWhole, unpackPicks } from "../shuffle.ts";
 import { Header } from "../state.ts";
 import {
   Cond,
@@ -64,11 +64,11 @@ const shuffle: Expander = (ir, { type, inputs, constants }) => {
   while (!movesWhole(picks, element)) element--;
   const words: (I64 | undefined)[] = Array.from({ length: picks.length / 8 });
   inputs.forEach((input, index) => {
-    const isTaken = (pick: number): boolean => pick !== ZERO_PICK && pick >= SECOND_INPUT === (index === 1);
+    const isTaken = (pick: number): boolean => inputOf(pick) === index;
     if (picks.some(isTaken)) ir.st(input, ir.env, SPARE);
     for (let byte = 0; byte < picks.length; byte += 1 << element) {
       if (!isTaken(picks[byte])) continue;
-      const piece = loadElement(ir, element, SPARE + (picks[byte] % SECOND_INPUT), "u");
+      const piece = loadElement(ir, element, SPARE + byteOf(picks[byte]), "u");
       const placed = byte % 8 === 0 ? piece : ir.shli(piece, 8 * (byte % 8));
       const earlier = words[byte >> 3];
       words[byte >> 3] = earlier === undefined ? placed : ir.or(earlier, placed);

@@ -6,7 +6,15 @@ import { floatRules } from "./float.ts";
 import { integerRules } from "./integer.ts";
 import { memoryRules } from "./memory.ts";
 import { vectorRules } from "./vector.ts";
+import { vectorByteRules } from "./vector-bytes.ts";
 
-const all: Rules = { ...integerRules, ...controlRules, ...memoryRules, ...floatRules, ...vectorRules };
+const all: Rules = {
+  ...integerRules,
+  ...controlRules,
+  ...memoryRules,
+  ...floatRules,
+  ...vectorRules,
+  ...vectorByteRules,
+};
 
 export const rules: readonly Rules[Op][] = Array.from({ length: OP_COUNT }, (_, op) => all[op as Op]);

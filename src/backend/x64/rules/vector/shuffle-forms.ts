@@ -1,5 +1,5 @@
 /** x86's shuffles that are one instruction, and how to find the one that makes a pattern. */
-import { SECOND_INPUT, ZERO_PICK } from "../../../../ir/shuffle.ts";
+import { byteOf, inputOf, ZERO_PICK } from "../../../../ir/shuffle.ts";
 import { Element } from "../../../../ir/types.ts";
 import type { Feature, Features } from "../../asm/features.ts";
 import { ShiftKind, Simd, UNPACK_HIGH, UNPACK_LOW } from "../../asm/simd-opcodes.ts";
@@ -16,9 +16,6 @@ export type Picks = readonly number[];
 export type Step = (g: Generator, d: number, a: number, b: number) => void;
 
 export const isData = (pick: number): boolean => pick !== ANY && pick !== ZERO_PICK;
-/** 0 or 1. */
-export const inputOf = (pick: number): number => pick >> 4;
-export const byteOf = (pick: number): number => pick % SECOND_INPUT;
 
 /** An instruction on the operands x and y, with its immediate chosen. */
 interface Form {

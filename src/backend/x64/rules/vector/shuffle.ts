@@ -1,10 +1,10 @@
 /** The rule for a constant shuffle: one instruction if there is one, else two if that can be done, or else three. */
-import { patternOf, SECOND_INPUT, unpackPicks, ZERO_PICK } from "../../../../ir/shuffle.ts";
+import { byteOf, inputOf, patternOf, SECOND_INPUT, unpackPicks, ZERO_PICK } from "../../../../ir/shuffle.ts";
 import { typeBytes } from "../../../../ir/types.ts";
 import type { Features } from "../../asm/features.ts";
 import { Simd } from "../../asm/simd-opcodes.ts";
 import { type Choice, rule } from "../rule.ts";
-import { ANY, byteOf, inOneStep, inputOf, isData, type Picks } from "./shuffle-forms.ts";
+import { ANY, inOneStep, isData, type Picks } from "./shuffle-forms.ts";
 import { apply, loadWords, sequence, ZEROS } from "./support.ts";
 
 /** Real programs use a few dozen patterns. */
