@@ -19,7 +19,11 @@ export interface DirectCall {
   readonly descriptors: number;
   /** The call is direct only if the bit that its second argument numbers, modulo 32, is set here. */
   readonly operations: number;
+  /** Whether it may write more than `NEAR_BYTES` past a pointer. */
+  readonly writesFar: boolean;
 }
+
+export const NEAR_BYTES = 4096;
 
 /** How the guest makes a system call. Registers are offsets from `env`. */
 export interface SyscallConvention {
@@ -52,6 +56,8 @@ export interface HostThread {
   readonly cpu: Cpu;
   /** The `Exit` of its `run`, or the result of its `call`. A new thread has `Exit.interrupted`. */
   readonly result: number;
+  /** The result of its `call` with all 64 bits. */
+  readonly exactResult: bigint;
 }
 
 export enum Disposition {
@@ -99,4 +105,6 @@ export interface HostThreads {
   setMask(mask: bigint): boolean;
   /** The `siginfo_t` of each signal that the current thread has caught. If there are any, set its mask again. */
   takeSignals(): readonly Uint8Array[];
+  /** No call is direct if it may reach this range of guest memory. One that ends at 0 is empty. */
+  trap(start: number, end: number): void;
 }

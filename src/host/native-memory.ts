@@ -25,7 +25,13 @@ export const mapMemory = (size: number, protection: Protection = Protection.read
 export const mapShared = (size: number): number =>
   map(size, Protection.read | Protection.write, SHARED_ANONYMOUS_UNRESERVED);
 
+let mappingsMade = 0;
+
+/** How many times the emulator has mapped memory for itself. */
+export const ownMappingsMade = (): number => mappingsMade;
+
 function map(size: number, protection: Protection, flags: number): number {
+  mappingsMade++;
   const address = syscall(Sys.mmap, 0, size, protection, flags, -1, 0);
   if (address < 0) throw new LimitError(`the host refused to map ${size} bytes (errno ${-address})`);
   return address;

@@ -70,8 +70,15 @@ let rawSyscall: NativeFunction | undefined;
 
 type Word = number | bigint;
 
-/** A host system call. Like the kernel, it returns a negated errno on failure. */
-export function syscall(
+/** A host system call. Like the kernel, it returns a negated errno on failure. A result past 2^53 is a bigint. */
+export function exactSyscall(number: number, a: Word, b: Word, c: Word, d: Word, e: Word, f: Word): Word {
+  rawSyscall ??= libc().func("syscall", "long", words(7)) as NativeFunction;
+  const result = rawSyscall(number, a, b, c, d, e, f);
+  return result === -1 ? -koffi().errno() : result;
+}
+
+/** The same, for a call whose result a double holds. */
+export const syscall = (
   number: number,
   a: Word = 0,
   b: Word = 0,
@@ -79,8 +86,4 @@ export function syscall(
   d: Word = 0,
   e: Word = 0,
   f: Word = 0,
-): number {
-  rawSyscall ??= libc().func("syscall", "long", words(7)) as NativeFunction;
-  const result = rawSyscall(number, a, b, c, d, e, f);
-  return result === -1 ? -koffi().errno() : Number(result);
-}
+): number => Number(exactSyscall(number, a, b, c, d, e, f));

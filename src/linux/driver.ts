@@ -1,5 +1,6 @@
 /** Runs a process: what the kernel does for each thread between one stretch of guest code and the next. */
 
+import { Fault } from "../backend/memory-model.ts";
 import { Errno } from "../common/errno.ts";
 import { Header } from "../ir/state.ts";
 import { StopReason } from "../runtime/translator.ts";
@@ -31,7 +32,7 @@ export function* threadLoop(thread: Thread): ThreadLoop {
     if (process.debugger && !(yield* process.debugger.admit(thread))) continue;
     if (deliverNext(thread)) continue;
     const stop = yield RUN;
-    if (stop === StopReason.fault) force(thread, signalOfFault(thread));
+    if (stop === StopReason.fault && !absorbFault(thread)) force(thread, signalOfFault(thread));
     if (stop === StopReason.stepped) process.debugger?.stepped(thread);
     if (stop !== StopReason.trap) continue;
 
@@ -48,17 +49,30 @@ export function* threadLoop(thread: Thread): ThreadLoop {
       if (++calls === BUSY_CALLS) process.startScheduler();
       advance(thread, action.size);
       finishCall(thread, yield* systemCall(thread), action.size);
+      thread.loans.length = 0;
     }
   }
 }
 
 const advance = ({ cpu }: Thread, bytes: number): void => cpu.setNumber(Header.pc, cpu.getNumber(Header.pc) + bytes);
 
-function finishCall(thread: Thread, result: number, size: number): void {
+/** Says whether a fault was one that the guest must not see. The instruction then runs again. */
+function absorbFault({ cpu, memory, process }: Thread): boolean {
+  if ((cpu.get32(Header.cause) & Fault.accessMask) === Fault.fetch) return false;
+  const address = memory.untag(cpu.get32(Header.address), cpu.get32(Header.address + 4));
+  if (process.code.claimFault(address, cpu.getNumber(Header.pc))) return true;
+  if (!memory.growDownTo(address)) return false;
+  // Another thread may have faulted there too.
+  process.scheduler?.stopOthers();
+  return true;
+}
+
+function finishCall(thread: Thread, result: number | bigint, size: number): void {
   const { cpu, process } = thread;
   // We catch some signals that run no handler, and the guest must not see those as EINTR.
   const isFalseAlarm = result === -Errno.EINTR && collect(thread) && interruption(thread, false) !== -Errno.EINTR;
   if (result === -Errno.ERESTARTSYS || isFalseAlarm) advance(thread, -size);
+  else if (typeof result === "bigint") cpu.set64(process.abi.syscallResult, result);
   else if (result !== NO_RETURN_VALUE) cpu.setNumber(process.abi.syscallResult, result);
 }
 
@@ -68,6 +82,7 @@ export function runProcess(first: Thread): Termination {
   const loops = new WeakMap<Thread, ThreadLoop>();
   for (let thread = first; ; ) {
     if (!loops.has(thread)) loops.set(thread, threadLoop(thread));
+    process.memory.loans = thread.loans;
     const { done, value: request } = (loops.get(thread) as ThreadLoop).next(thread.answer);
     const { termination, scheduler } = process;
     if (termination) {

@@ -2,9 +2,11 @@
 export interface CodeSource {
   /**
    * The 4 KiB page at an address, or undefined if it cannot be executed. The translator keeps the view only while
-   * it translates one function.
+   * it translates one function. With `isAgain`, no new code is wanted: the page must hold what its blocks were made from.
    */
-  codePage(addressLow: number, addressHigh: number): Uint8Array | undefined;
+  codePage(addressLow: number, addressHigh: number, isAgain?: boolean): Uint8Array | undefined;
+  /** The same, but only for a page that may change unnoticed. Its code tests itself, and calls `codePage` if it has. */
+  checkedPage?(addressLow: number, addressHigh: number): Uint8Array | undefined;
   /** The same, but only for a page that is likely to be there in another run and that the guest cannot write. */
   lastingPage?(addressLow: number, addressHigh: number): Uint8Array | undefined;
 }

@@ -12,6 +12,7 @@ import type { Profile } from "./regions/profile.ts";
 import type { RegionNode } from "./regions/region.ts";
 import { BlockReader } from "./translate/block-reader.ts";
 import { FunctionBuilder } from "./translate/function-builder.ts";
+import { addSelfChecks, needsSelfChecks } from "./translate/self-checks.ts";
 
 export interface Compiled {
   readonly pc: bigint;
@@ -73,9 +74,10 @@ export class Pipeline {
   /** Makes the code of a cold block or, given its nodes, of the hot region that the block heads. */
   compile(block: number, region?: readonly RegionNode[]): CompileResult {
     const { ir, cache } = this;
-    const { instrument, observer } = this.options;
+    const { instrument, observer, source } = this.options;
 
     if (!this.builder.build(block, region)) return CompileResult.noGuestCode;
+    if (needsSelfChecks(source, this.builder.spans)) addSelfChecks(ir, source);
     instrument?.(ir, cache.blocks.get(block, Block.mode));
     observer?.translated?.(ir.fn, cache.addressOf(block));
 

@@ -8,7 +8,7 @@
 import { type Backend, type Code, Exit } from "../backend/backend.ts";
 import type { CodeSaver } from "../backend/code-saver.ts";
 import type { Cpu } from "../backend/cpu.ts";
-import { Fault, pageOf } from "../backend/memory-model.ts";
+import { Fault, PAGE_BYTES, pageOf } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
 import type { Helper } from "../ir/helper.ts";
 import { Header } from "../ir/state.ts";
@@ -49,6 +49,11 @@ export interface TranslatorOptions extends PipelineOptions {
 
 /** What `codeFor` and `dispatch` return when the CPU has stopped: the `StopReason`, as a negative number. */
 export const stopOf = (result: number): StopReason => ~result;
+
+const halvesOf = (address: bigint): [low: number, high: number] => [
+  Number(BigInt.asIntN(32, address)),
+  Number(BigInt.asIntN(32, address >> 32n)),
+];
 
 export class Translator {
   readonly backend: Backend;
@@ -93,7 +98,7 @@ export class Translator {
       return ~StopReason.interrupted;
     }
     const { flushes } = this.stats;
-    const block = this.blockAt(cpu) || this.activate(cpu) || this.translate(cpu);
+    const block = this.blockAt(cpu) || this.resume(cpu) || this.activate(cpu) || this.translate(cpu);
     if (block === NIL) return this.dropTagOfPc(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
     if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
@@ -113,6 +118,10 @@ export class Translator {
       if (value === ExitValue.trap) {
         exits.trap++;
         return ~StopReason.trap;
+      }
+      if (value === ExitValue.rewritten) {
+        this.reread(cpu.pc);
+        return this.codeFor(cpu);
       }
       exits.lookUp++;
       return cpu.get32(Header.mode) & Variant.step ? ~StopReason.stepped : this.codeFor(cpu);
@@ -181,6 +190,25 @@ export class Translator {
 
   private blockAt(cpu: Cpu): number {
     return this.cache.find(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
+  }
+
+  private resume(cpu: Cpu): number {
+    const { cache } = this;
+    const suspended = cache.findSuspended(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
+    if (!suspended) return NIL;
+    // Asking for a page makes the source drop the code of whatever has changed on it.
+    const isThere = suspended.pages.every((page) =>
+      this.options.source.codePage(...halvesOf(BigInt(page * PAGE_BYTES)), true),
+    );
+    return cache.endSuspension(suspended, isThere);
+  }
+
+  /** Has the source look again at the pages that a block at this address can lie on. */
+  private reread(pc: bigint): void {
+    const { source } = this.options;
+    for (const address of [pc, pc + BigInt(PAGE_BYTES)]) {
+      if (source.checkedPage?.(...halvesOf(address))) source.codePage(...halvesOf(address));
+    }
   }
 
   private activate(cpu: Cpu): number {

@@ -71,6 +71,12 @@ export class Struct {
     return this.u32(offset + 4) * 2 ** 32 + this.u32(offset);
   }
 
+  /** Unsigned, with all its bits. It is a bigint only when it has to be. */
+  exact64(offset: number): number | bigint {
+    const value = this.u64(offset);
+    return Number.isSafeInteger(value) ? value : this.view.getBigUint64(offset, true);
+  }
+
   set32(offset: number, value: number): this {
     for (let i = 0; i < 4; i++) this.bytes[offset + i] = value >> (8 * i);
     return this;

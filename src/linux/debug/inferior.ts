@@ -86,10 +86,10 @@ export class Inferior {
   }
 
   /** Breakpoints go into a copy that only the translator reads, so the guest's memory never shows them. */
-  codePage(addressLow: number, addressHigh: number): Uint8Array | undefined {
+  codePage(addressLow: number, addressHigh: number, isAgain?: boolean): Uint8Array | undefined {
     const page = (addressHigh >>> 0) * 2 ** 32 + ((addressLow & -PAGE) >>> 0);
     const inside = [...this.breakpoints].filter((address) => pageDown(address) === page);
-    const original = this.process.code.codePage(addressLow, addressHigh);
+    const original = this.process.code.codePage(addressLow, addressHigh, isAgain);
     if (!original || inside.length === 0) return original;
     const copy = original.slice();
     for (const address of inside) copy.set(this.description.breakpoint, address - page);

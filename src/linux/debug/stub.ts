@@ -67,8 +67,8 @@ export class GdbStub implements Debugger {
     this.eventThread = selected;
   }
 
-  codePage(addressLow: number, addressHigh: number): Uint8Array | undefined {
-    return this.inferior.codePage(addressLow, addressHigh);
+  codePage(addressLow: number, addressHigh: number, isAgain?: boolean): Uint8Array | undefined {
+    return this.inferior.codePage(addressLow, addressHigh, isAgain);
   }
 
   *admit(thread: Thread): Steps<boolean> {

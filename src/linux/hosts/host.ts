@@ -19,6 +19,8 @@ export interface Linked {
 export interface HostCall {
   readonly name: string;
   readonly args: readonly HostArgument[];
+  /** The host sets this if the result is too large for a double to hold exactly. */
+  wideResult?: bigint;
 }
 
 export interface LinuxHost {

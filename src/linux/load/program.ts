@@ -8,6 +8,7 @@ import { PROGRAM_HEADER_SIZE, SegmentType } from "../../formats/elf.ts";
 import { Auxiliary, type AuxiliaryEntry } from "../../guest/linux-abi.ts";
 import { SyscallFailure } from "../abi/errno.ts";
 import { exists } from "../fs/host-files.ts";
+import { STACK_LABEL } from "../memory/mappings.ts";
 import { Access, MapFlag, PAGE, pageUp } from "../memory/pages.ts";
 import { Resource } from "../process/limits.ts";
 import type { Process, Thread } from "../process/process.ts";
@@ -23,7 +24,10 @@ const MIN_STACK = 2 ** 17;
 export const MAX_STACK = 2 ** 35;
 /** Left unmapped under the stack, so that an overflow faults. */
 const STACK_GAP = 2 ** 27;
-const STACK_FLAGS = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve;
+/** What a smaller stack can grow to if the guest raises its limit. Sanitizers expect mappings to start near the top. */
+const STACK_ROOM = 2 ** 32;
+/** The host counts what grows down as stack, and not as data. */
+const STACK_FLAGS = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve | MapFlag.growsDown;
 const ID_CALLS = ["getuid", "geteuid", "getgid", "getegid"];
 export const PR_SET_NAME = 15;
 
@@ -67,24 +71,27 @@ function mapStack(process: Process, { command, main }: OpenProgram): void {
   const wanted = process.limits.get(Resource.stack).u64(0);
   const strings = [...command.args, ...command.environment];
   const least = MIN_STACK + sizeOfStrings(strings) + 8 * strings.length;
-  const size = pageUp(Math.max(least, Math.min(wanted, MAX_STACK)));
+  const size = pageUp(Math.max(least, Math.min(wanted, MAX_STACK, memory.limit / 8)));
   const asked = main.elf.segments.find(({ type }) => type === SegmentType.stack)?.access ?? Access.none;
   const { fastLimit = 0 } = memory.pages;
   const isCompact = size <= fastLimit / 8 && main.end <= fastLimit / 4;
   memory.stackTop = isCompact ? fastLimit : memory.limit;
-  memory.mapAnonymous(memory.stackTop - size, size, Access.write | (asked & Access.execute), STACK_FLAGS, "[stack]");
+  memory.mapAnonymous(memory.stackTop - size, size, Access.write | (asked & Access.execute), STACK_FLAGS, STACK_LABEL);
+  memory.unusedStack = { start: memory.stackTop - size, end: memory.stackTop - pageUp(least) };
   // The rest is kept free, for the stack to grow into if the guest raises its limit.
-  memory.ceiling = memory.stackTop - (isCompact ? fastLimit / 8 : MAX_STACK) - STACK_GAP;
+  const room = isCompact ? fastLimit / 8 : Math.max(size, Math.min(STACK_ROOM, pageUp(memory.limit / 32)));
+  memory.ceiling = memory.stackTop - room - STACK_GAP;
 }
 
 function mapProgram(process: Process, program: OpenProgram): { entry: number } & LoadedProgram {
   const { abi, memory, options } = process;
   const { command, main, loader } = program;
+  memory.beginProgram();
   mapStack(process, program);
-  const bias = main.isRelocatable ? RELOCATED_PROGRAM - main.start : 0;
+  const bias = main.isRelocatable ? Math.min(RELOCATED_PROGRAM, pageUp(memory.ceiling / 4)) - main.start : 0;
   if (bias + main.end > memory.ceiling) throw new SyscallFailure(Errno.ENOMEM);
   main.map(bias);
-  const movesHeap = main.isRelocatable && RELOCATED_HEAP < memory.ceiling;
+  const movesHeap = main.isRelocatable && 2 * RELOCATED_HEAP < memory.ceiling;
   memory.heapStart = memory.heapEnd = Math.max(bias + main.end, movesHeap ? RELOCATED_HEAP : 0);
   const loaderBias = loader?.isRelocatable ? memory.place(loader.end - loader.start, true) - loader.start : 0;
   loader?.map(loaderBias);
@@ -138,8 +145,9 @@ export function loadProgram({ process, cpu }: Thread, program: OpenProgram): voi
 
 /** Extends the main stack to its resource limit, which the guest may have raised. */
 export function growStack({ limits, memory }: Process): void {
-  const stack = memory.mappings.list.find(({ label }) => label === "[stack]");
+  const stack = memory.mappings.find(memory.unusedStack.start);
   const start = Math.max(memory.stackTop - pageUp(limits.get(Resource.stack).u64(0)), memory.ceiling + STACK_GAP);
-  if (!stack || start >= stack.start || !memory.mappings.isFree(start, stack.start)) return;
+  if (stack?.label !== STACK_LABEL || start >= stack.start || !memory.mappings.isFree(start, stack.start)) return;
   memory.mapAnonymous(start, stack.start - start, stack.access, STACK_FLAGS, stack.label);
+  memory.unusedStack = { ...memory.unusedStack, start };
 }

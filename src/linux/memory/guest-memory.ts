@@ -7,7 +7,14 @@ import { PATH_MAX } from "../abi/files.ts";
 import { Mappings } from "./mappings.ts";
 import { Access, PAGE, type Pages, pageDown } from "./pages.ts";
 
-export class GuestMemory {
+/**
+ * A signed 64-bit value, given as two halves. One that a double might round is brought down to about 2^52, and keeps
+ * its sign and its low half. So it is still too large for any address or size, and has its own flags and alignment.
+ */
+export const saturated = (low: number, high: number): number =>
+  Math.max(-(2 ** 20), Math.min(2 ** 20, high)) * 2 ** 32 + (low >>> 0);
+
+export abstract class GuestMemory {
   readonly mappings = new Mappings();
 
   constructor(
@@ -17,7 +24,7 @@ export class GuestMemory {
 
   /** The address in a pointer, given as two halves. The tag goes first, since a double cannot hold both. */
   untag(low: number, high: number): number {
-    return ((high << this.tagBits) >> this.tagBits) * 2 ** 32 + (low >>> 0);
+    return saturated(low, (high << this.tagBits) >> this.tagBits);
   }
 
   /** The address in a pointer that is a field of a structure. */
@@ -32,6 +39,7 @@ export class GuestMemory {
 
   /** How many bytes from `address` on, up to `length`, can be touched. JavaScript must touch no others. */
   extent(address: number, length: number, access: Access): number {
+    this.growDownTo(address);
     const end = address + this.mappings.extent(address, length, access);
     for (let at = address; at < end; ) {
       const mapping = this.mappings.find(at);
@@ -39,7 +47,7 @@ export class GuestMemory {
       const stop = Math.min(end, mapping.end);
       if (mapping.file) {
         // Only the host knows of pages past the size that we saw, or of a shared file, which may have been cut short.
-        const certainEnd = mapping.shared ? 0 : mapping.start - mapping.offset + mapping.file.size;
+        const certainEnd = mapping.shared ? 0 : mapping.start + (mapping.file.size - mapping.offset);
         for (let page = pageDown(Math.max(at, certainEnd + PAGE - 1)); page < stop; page += PAGE) {
           if (!this.pages.isBacked(page)) return Math.max(0, page - address);
         }
@@ -63,11 +71,19 @@ export class GuestMemory {
 
   write(address: number, bytes: Uint8Array): void {
     this.check(address, bytes.length, Access.write);
+    this.beforeWrite(address, address + bytes.length);
     for (let done = 0; done < bytes.length; ) {
       const part = this.pages.bytes(address + done, bytes.length - done, true);
       part.set(part.length === bytes.length ? bytes : bytes.subarray(done, done + part.length));
       done += part.length;
     }
+  }
+
+  /** The memory itself, for an atomic operation within one page. */
+  toUpdate(address: number, length: number): Uint8Array {
+    this.check(address, length, Access.write);
+    this.beforeWrite(address, address + length);
+    return this.pages.bytes(address, length, true);
   }
 
   /** A copy. */
@@ -97,6 +113,10 @@ export class GuestMemory {
     }
     return fail(tooLong);
   }
+
+  abstract growDownTo(address: number): boolean;
+
+  protected abstract beforeWrite(start: number, end: number): void;
 
   private check(address: number, length: number, access: Access): void {
     if (length < 0 || this.extent(address, length, access) < length) fail(Errno.EFAULT);

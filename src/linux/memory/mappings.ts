@@ -1,13 +1,19 @@
-/** The list of a process's mappings, in order of address. */
-import type { Access } from "./pages.ts";
+/** A process's mappings, in order of address. */
+import { Access } from "./pages.ts";
+import { RangeTree } from "./range-tree.ts";
 
 export interface MappedFile {
   /** The host's path, as a byte string. */
   readonly path: string;
   readonly major: number;
   readonly minor: number;
-  readonly inode: number;
+  readonly inode: number | bigint;
   /** Its size when it was mapped. */
+  readonly size: number;
+}
+
+/** Shared memory that has no file. Each `mmap` or `shmat` makes a new one of these. */
+export interface Segment {
   readonly size: number;
 }
 
@@ -17,57 +23,94 @@ export interface ProcessMapping {
   readonly access: Access;
   readonly shared: boolean;
   readonly file?: MappedFile;
-  /** Where `start` is in the file. */
+  readonly segment?: Segment;
+  /** Where `start` is in the file or the segment. */
   readonly offset: number;
   /** Such as "[stack]". */
   readonly label?: string;
   /** By `MADV_DONTFORK`. */
   readonly isLostInFork?: boolean;
+  /** By `MAP_GROWSDOWN`. */
+  readonly growsDown?: boolean;
 }
 
-function clip(mapping: ProcessMapping, from: number, to: number): ProcessMapping {
-  const start = Math.max(from, mapping.start);
-  const offset = mapping.file ? mapping.offset + start - mapping.start : 0;
-  return { ...mapping, start, end: Math.min(to, mapping.end), offset };
+export const STACK_LABEL = "[stack]";
+
+/** The same memory with other bounds. All fields are named, so that V8 sees objects of one shape. */
+export function resized(mapping: ProcessMapping, start: number, end: number, access = mapping.access): ProcessMapping {
+  const { shared, file, segment, label, isLostInFork = false, growsDown = false } = mapping;
+  const offset = file || segment ? mapping.offset + (start - mapping.start) : 0;
+  return { start, end, access, shared, file, segment, offset, label, isLostInFork, growsDown };
 }
+
+/** What RLIMIT_DATA counts. */
+export const isData = ({ access, shared, growsDown, label }: ProcessMapping): boolean =>
+  (access & Access.write) !== 0 && !shared && !growsDown && label !== STACK_LABEL;
 
 const continues = (a: ProcessMapping, b: ProcessMapping): boolean =>
   a.end === b.start &&
   a.access === b.access &&
   a.shared === b.shared &&
   a.label === b.label &&
-  !a.isLostInFork === !b.isLostInFork &&
+  a.isLostInFork === b.isLostInFork &&
+  a.growsDown === b.growsDown &&
   a.file === b.file &&
-  (a.file ? a.offset + a.end - a.start === b.offset : !a.shared);
+  a.segment === b.segment &&
+  (a.file || a.segment ? a.offset + (a.end - a.start) === b.offset : !a.shared);
 
 export class Mappings {
-  readonly list: ProcessMapping[] = [];
+  count = 0;
+  /** The bytes of all mappings, and of those that are data. */
+  size = 0;
+  dataSize = 0;
+  private readonly tree = new RangeTree<ProcessMapping>();
+
+  /** Made anew at each use, from all mappings. */
+  get list(): ProcessMapping[] {
+    const list: ProcessMapping[] = [];
+    for (let next = this.after(0); next; next = this.after(next.end)) list.push(next);
+    return list;
+  }
 
   find(address: number): ProcessMapping | undefined {
-    const mapping = this.list[this.indexAfter(address)];
+    const mapping = this.tree.after(address);
     return mapping && mapping.start <= address ? mapping : undefined;
+  }
+
+  /** The first mapping that ends above an address. */
+  after(address: number): ProcessMapping | undefined {
+    return this.tree.after(address);
   }
 
   /** The parts of mappings that lie in a range. */
   within(start: number, end: number): ProcessMapping[] {
     const parts: ProcessMapping[] = [];
-    for (let i = this.indexAfter(start); i < this.list.length && this.list[i].start < end; i++) {
-      parts.push(clip(this.list[i], start, end));
+    for (let at = start; at < end; ) {
+      const next = this.after(at);
+      if (!next || next.start >= end) break;
+      const isWhole = next.start >= start && next.end <= end;
+      parts.push(isWhole ? next : resized(next, Math.max(start, next.start), Math.min(end, next.end)));
+      at = next.end;
     }
     return parts;
   }
 
   isFree(start: number, end: number): boolean {
-    const next = this.list[this.indexAfter(start)];
+    const next = this.after(start);
     return !next || next.start >= end;
+  }
+
+  /** Whether an address lies inside a mapping, and not at its edge. */
+  splitsAt(address: number): boolean {
+    return (this.after(address)?.start ?? address) < address;
   }
 
   /** How many bytes from `address` on, up to `length`, are mapped with this access. */
   extent(address: number, length: number, access: Access): number {
     let reached = address;
-    for (let i = this.indexAfter(address); i < this.list.length && reached < address + length; i++) {
-      const mapping = this.list[i];
-      if (mapping.start > reached || (mapping.access & access) !== access) break;
+    while (reached < address + length) {
+      const mapping = this.find(reached);
+      if (!mapping || (mapping.access & access) !== access) break;
       reached = mapping.end;
     }
     return Math.min(length, reached - address);
@@ -75,49 +118,55 @@ export class Mappings {
 
   /** The highest free range of this length between two addresses. */
   highestGap(length: number, floor: number, ceiling: number): number | undefined {
-    let top = ceiling;
-    for (let i = Math.min(this.indexAfter(ceiling), this.list.length - 1); i >= 0; i--) {
-      const mapping = this.list[i];
-      if (mapping.end <= top - length) break;
-      top = Math.min(top, mapping.start);
-    }
-    return top - length >= floor ? top - length : undefined;
+    return this.tree.highestGap(length, floor, ceiling);
   }
 
   /** Replaces whatever is in the mapping's range. */
-  add(mapping: ProcessMapping): void {
-    const { list } = this;
-    const index = this.remove(mapping.start, mapping.end);
-    list.splice(index, 0, mapping);
-    for (const i of [index, index - 1]) {
-      if (i >= 0 && i + 1 < list.length && continues(list[i], list[i + 1])) {
-        list.splice(i, 2, { ...list[i], end: list[i + 1].end });
-      }
+  add(added: ProcessMapping): void {
+    let mapping = resized(added, added.start, added.end);
+    let old = this.after(mapping.start);
+    if (old?.start !== mapping.start || old.end !== mapping.end) {
+      if (old && old.start < mapping.end) this.remove(mapping.start, mapping.end);
+      old = undefined;
+    }
+    const below = this.find(mapping.start - 1);
+    if (below && continues(below, mapping)) {
+      if (old) this.replace(old, undefined);
+      mapping = resized(below, below.start, mapping.end);
+      old = below;
+    }
+    const above = this.find(mapping.end);
+    if (above && continues(mapping, above)) {
+      if (old) this.replace(old, undefined);
+      mapping = resized(mapping, mapping.start, above.end);
+      old = above;
+    }
+    this.replace(old, mapping);
+  }
+
+  remove(start: number, end: number): void {
+    for (let at = start; at < end; ) {
+      const old = this.after(at);
+      if (!old || old.start >= end) return;
+      const below = old.start < start ? resized(old, old.start, start) : undefined;
+      const above = old.end > end ? resized(old, end, old.end) : undefined;
+      this.replace(old, below ?? above);
+      if (below && above) this.replace(undefined, above);
+      at = old.end;
     }
   }
 
-  /** Gives the index at which the range now would go. */
-  remove(start: number, end: number): number {
-    const { list } = this;
-    const first = this.indexAfter(start);
-    let after = first;
-    while (after < list.length && list[after].start < end) after++;
-    if (after === first) return first;
-    const below = list[first].start < start ? [clip(list[first], 0, start)] : [];
-    const above = list[after - 1].end > end ? [clip(list[after - 1], end, Infinity)] : [];
-    list.splice(first, after - first, ...below, ...above);
-    return first + below.length;
+  private replace(old: ProcessMapping | undefined, mapping: ProcessMapping | undefined): void {
+    if (old) this.tally(old, -1);
+    if (mapping) this.tally(mapping, 1);
+    if (old) this.tree.replace(old, mapping);
+    else if (mapping) this.tree.insert(mapping);
   }
 
-  /** The index of the first mapping that ends above an address. */
-  private indexAfter(address: number): number {
-    let low = 0;
-    let high = this.list.length;
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.list[middle].end > address) high = middle;
-      else low = middle + 1;
-    }
-    return low;
+  private tally(mapping: ProcessMapping, sign: number): void {
+    const size = sign * (mapping.end - mapping.start);
+    this.count += sign;
+    this.size += size;
+    if (isData(mapping)) this.dataSize += size;
   }
 }

@@ -18,6 +18,24 @@ export enum MapFlag {
   fixedNoReplace = 0x100000,
 }
 
+/**
+ * Moves a mapping to `target`, which is free, or grows it where it is if `target` is `start`. A `length` of 0 makes a
+ * second view of shared pages.
+ */
+export interface Remapping {
+  readonly start: number;
+  readonly length: number;
+  readonly target: number;
+  readonly newLength: number;
+  /** Whether the old range stays mapped, and empty. */
+  readonly keepsOld: boolean;
+  /** Those of the mapping's last page. A "file" is mapped privately. */
+  readonly access: Access;
+  readonly kind: "anonymous" | "file" | "shared";
+  /** Whether no other thread can touch the mapping meanwhile. */
+  readonly isAlone: boolean;
+}
+
 /** Ranges are whole pages. A numeric result is 0, or a negated errno. */
 export interface Pages {
   /**
@@ -25,20 +43,25 @@ export interface Pages {
    * then get pointers straight into it. Otherwise they get copies.
    */
   readonly base?: number;
+  /** The size of the address space, if the host chose it. */
+  readonly size?: number;
   /** Addresses below this are quicker to reach, so whatever fits goes there. */
   readonly fastLimit?: number;
+  /** Present if the host limits the number of mappings. See `AddressSpace.hasRoom`. */
+  hasRoom?(guestCount: number, isTrim: boolean): boolean;
   /** Replaces whatever is in the range. The descriptor is the host's, and is -1 for anonymous memory. */
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number;
-  /** Call it when `map` has failed. Says whether the failure took away what was in the range, as the kernel's may. */
-  repair?(start: number, length: number): boolean;
+  /** Call it when `map` has failed. Says whether the kernel's own failure would take away what is in the range. */
+  losesRange?(length: number, access: Access, flags: number, descriptor: number, offset: number): boolean;
+  /** Puts a System V segment in place of whatever is in the range. The flags are those of `shmat`. */
+  attach?(start: number, length: number, id: number, flags: number): number;
   /** Parts of the range may be unmapped already. */
   unmap(start: number, length: number): void;
   protect(start: number, length: number, access: Access): number;
-  /**
-   * Moves a mapping to `target`, which is free, or grows it where it is if `target` is `start`. A `length` of 0 makes a
-   * second view of shared pages. With `keep`, the old range stays mapped, and empty.
-   */
-  remap(start: number, length: number, target: number, newLength: number, keep: boolean): number;
+  remap(request: Remapping): number;
+  /** As `mlock2` and `munlock`. Memory that is never swapped by itself has nothing to lock. */
+  lock?(start: number, length: number, flags: number): number;
+  unlock?(start: number, length: number): number;
   advise(start: number, length: number, advice: number): number;
   /** Writes shared pages back to their file. */
   sync(start: number, length: number, flags: number): number;

@@ -31,6 +31,11 @@ export class Limits {
     return hasRoomForHidden ? limit.set64(0, limit.u64(0) - this.host.descriptors.hidden.length) : limit;
   }
 
+  /** The soft limit that the emulator has to enforce. The host sees to one that the guest inherited. */
+  enforced(resource: Resource): number {
+    return this.changed.get(resource)?.u64(0) ?? Infinity;
+  }
+
   set(resource: Resource, limit: Struct): void {
     const { host } = this;
     if (!KEPT_HERE.includes(resource)) {
@@ -38,8 +43,8 @@ export class Limits {
       return;
     }
     const [soft, hard] = [limit.u64(0), limit.u64(8)];
-    if (soft > hard) fail(Errno.EINVAL);
-    if (hard > this.get(resource).u64(8) && host.call(hostCall("geteuid")) !== 0) fail(Errno.EPERM);
+    if (limit.exact64(0) > limit.exact64(8)) fail(Errno.EINVAL);
+    if (limit.exact64(8) > this.get(resource).exact64(8) && host.call(hostCall("geteuid")) !== 0) fail(Errno.EPERM);
     if (resource === Resource.openFiles) {
       const hostHard = Math.max(hard, this.ofHost(resource).u64(8));
       const hostSoft = Math.min(soft + host.descriptors.hidden.length, hostHard);

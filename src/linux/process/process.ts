@@ -9,9 +9,11 @@ import { Paths } from "../fs/paths.ts";
 import { type HostArgument, hostCall, type LinuxHost } from "../hosts/host.ts";
 import { AddressSpace } from "../memory/address-space.ts";
 import { CodePages } from "../memory/code-pages.ts";
-import type { Pages } from "../memory/pages.ts";
+import { saturated } from "../memory/guest-memory.ts";
+import { PAGE, type Pages } from "../memory/pages.ts";
+import type { Range } from "../memory/range-tree.ts";
 import type { Debugger } from "./debugger.ts";
-import { Limits } from "./limits.ts";
+import { Limits, Resource } from "./limits.ts";
 import type { LoadedProgram } from "./program.ts";
 import type { HeldParent, Scheduler } from "./scheduler.ts";
 import { newThreadSignals, type ThreadSignals, tellHostAll } from "./signal-state.ts";
@@ -90,14 +92,22 @@ export class Process {
     this.abi = abi;
     this.host = host;
     this.id = this.call("getpid");
-    this.memory = new AddressSpace(pages, host, abi.addressLimit, abi.pointerTagBits);
-    this.code = new CodePages(this.memory, (start, end) => this.invalidate(start, end));
+    this.memory = new AddressSpace(pages, host, pages.size ?? abi.addressLimit, abi.pointerTagBits);
+    this.memory.growthLimit = () => this.limits.get(Resource.stack).u64(0);
+    this.code = new CodePages(this.memory, {
+      invalidate: (start, end) => this.translator.invalidate(BigInt(start), end - start),
+      suspend: (page) => this.translator.cache.suspend(page / PAGE),
+      stopOthers: () => this.scheduler?.stopOthers(),
+      isLent: (start, end) =>
+        [...this.threads].some(({ loans }) => loans.some((loan) => loan.start < end && loan.end > start)),
+    });
     this.translator = new Translator({
       ...options,
       guest: abi.guest,
       backend,
       source: {
-        codePage: (low, high) => (this.debugger ?? this.code).codePage(low, high),
+        codePage: (low, high, isAgain) => (this.debugger ?? this.code).codePage(low, high, isAgain),
+        checkedPage: (low, high) => this.code.checkedPage(low, high),
         lastingPage: (low, high) => this.code.lastingPage(low, high),
       },
       beforeFlush: () => this.scheduler?.stopOthers(),
@@ -153,8 +163,12 @@ export class Thread {
   /** Guest addresses, or 0: the word to clear when the thread ends, and the head of its list of robust futexes. */
   clearIdAt = 0;
   robustList = 0;
+  /** The buffers that its system call has lent to the host to write to. */
+  readonly loans: Range[] = [];
   /** The answer to its latest request. */
   answer = 0;
+  /** All 64 bits of the result of its latest forwarded call, if a double cannot hold them. */
+  wideResult: bigint | undefined;
 
   constructor(
     readonly process: Process,
@@ -166,9 +180,10 @@ export class Thread {
     this.descriptors = process.host.descriptors;
   }
 
-  /** An argument of the current system call, signed. Past 2^53 it is rounded. */
+  /** An argument of the current system call, signed and `saturated`. */
   argument(index: number): number {
-    return this.cpu.getNumber(this.process.abi.syscallArguments[index]);
+    const register = this.process.abi.syscallArguments[index];
+    return saturated(this.cpu.get32(register), this.cpu.get32(register + 4));
   }
 
   /** An argument that is a pointer, without its tag. */
@@ -180,7 +195,7 @@ export class Thread {
   /** An argument with all its 64 bits, which needs a bigint only when it is large. */
   exactArgument(index: number): number | bigint {
     const value = this.argument(index);
-    return Number.isSafeInteger(value)
+    return Math.abs(value) < 2 ** 51
       ? value
       : BigInt.asIntN(64, this.cpu.get64(this.process.abi.syscallArguments[index]));
   }

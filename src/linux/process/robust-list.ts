@@ -11,7 +11,7 @@ const MAX_ENTRIES = 2048;
 /** The futex at an address, or undefined if it cannot be written. */
 export function futexWord({ memory }: Thread, at: number): Int32Array | undefined {
   if (at % 4 !== 0 || memory.extent(at, 4, Access.write) < 4) return undefined;
-  const { buffer, byteOffset } = memory.pages.bytes(at, 4, true);
+  const { buffer, byteOffset } = memory.toUpdate(at, 4);
   return new Int32Array(buffer, byteOffset, 1);
 }
 

@@ -52,7 +52,7 @@ export function syscallsOf(abi: LinuxAbi): readonly (NumberedSyscall | undefined
 }
 
 /** The thread's current system call. Its result is for the caller to store. */
-export function* systemCall(thread: Thread): Steps {
+export function* systemCall(thread: Thread): Steps<number | bigint> {
   const { abi, options } = thread.process;
   const number = thread.cpu.getNumber(abi.syscallNumber);
   const entry = syscallsOf(abi)[number];
@@ -73,6 +73,7 @@ export function* systemCall(thread: Thread): Steps {
     result = -error.errno;
   }
   if (entry && result === -Errno.EPIPE && !options.scheduler) raiseBrokenPipe(thread, entry.name);
-  if (traced) options.trace?.(result === NO_RETURN_VALUE ? traced : `${traced} = ${formatResult(result, syscall)}`);
-  return result;
+  const exact = Number.isSafeInteger(result) ? result : (thread.wideResult ?? result);
+  if (traced) options.trace?.(result === NO_RETURN_VALUE ? traced : `${traced} = ${formatResult(exact, syscall)}`);
+  return exact;
 }

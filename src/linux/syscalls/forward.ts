@@ -1,7 +1,7 @@
 /** Passes a system call to the host, with each argument translated as its kind says. */
 
 import { At } from "../abi/files.ts";
-import type { HostArgument, Steps } from "../hosts/host.ts";
+import type { HostArgument, HostCall, Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 import { ArgumentKind, isPointer, type Parameter } from "./syscall.ts";
 import { UserBuffers } from "./user-buffers.ts";
@@ -30,7 +30,7 @@ function translate(
     case ArgumentKind.input:
     case ArgumentKind.output:
     case ArgumentKind.filled: {
-      const isNeeded = memory.pages.base === undefined && value !== 0;
+      const isNeeded = value !== 0 && (memory.pages.base === undefined || kind !== ArgumentKind.input);
       return buffers.buffer(kind, value, typeof size === "number" ? size : isNeeded ? size(thread) : 0);
     }
     case ArgumentKind.inputVector:
@@ -51,5 +51,8 @@ export function* forward(
 ): Steps {
   const buffers = new UserBuffers(thread.memory);
   const args = parameters.map((_, index) => replaced?.[index] ?? translate(thread, buffers, parameters, index));
-  return buffers.copyOut(yield { name, args });
+  const call: HostCall = { name, args };
+  const result = buffers.copyOut(yield call);
+  thread.wideResult = call.wideResult;
+  return result;
 }

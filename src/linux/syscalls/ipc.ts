@@ -5,9 +5,11 @@ import { Struct } from "../abi/bytes.ts";
 import { orFail } from "../abi/errno.ts";
 import { IpcCommand, PERMISSIONS_SIZE, SemaphoreStatus } from "../abi/ipc.ts";
 import type { Steps } from "../hosts/host.ts";
+import type { ProcessMapping } from "../memory/mappings.ts";
 import { Access, PAGE, pageDown, pageUp } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
+import { mayGrow } from "./memory.ts";
 import {
   ArgumentKind,
   address,
@@ -69,29 +71,38 @@ function semctl(thread: Thread, id: number, index: number, command: IpcCommand, 
   }
 }
 
-function attach({ memory, process }: Thread, id: number, wanted: number, how: number): number {
-  const { base } = memory.pages;
-  if (base === undefined) return -Errno.ENOSYS;
+function attach(thread: Thread, id: number, wanted: number, how: number): number {
+  const { memory, process } = thread;
+  if (!memory.pages.attach) return -Errno.ENOSYS;
   const status = new Struct(SEGMENT_STATUS_SIZE);
   orFail(process.call("shmctl", id, IpcCommand.status, status.bytes));
-  const length = pageUp(status.u64(PERMISSIONS_SIZE));
-  const start = wanted === 0 ? memory.place(length, false) : how & SHM_RND ? pageDown(wanted) : wanted;
-  const end = start + length;
+  const size = pageUp(status.u64(PERMISSIONS_SIZE));
+  const start = wanted === 0 ? memory.place(size, false) : how & SHM_RND ? pageDown(wanted) : wanted;
+  const end = start + size;
   const mayReplace = how & SHM_REMAP ? wanted !== 0 : memory.mappings.isFree(start, end);
-  if (start < PAGE || end > memory.limit || !mayReplace) return -Errno.EINVAL;
+  if (start < PAGE || start % PAGE !== 0 || !mayReplace) return -Errno.EINVAL;
+  if (end > memory.limit || !memory.hasRoom() || !mayGrow(thread, size - memory.mappedIn(start, end)))
+    return -Errno.ENOMEM;
 
-  orFail(process.call("shmat", id, base + start, (how & SHM_RDONLY) | SHM_REMAP));
-  process.makeParallel();
   memory.discardCode(start, end);
+  orFail(memory.pages.attach(start, size, id, how & SHM_RDONLY));
+  process.makeParallel();
   const access = Access.read | (how & SHM_RDONLY ? 0 : Access.write) | (how & SHM_EXEC ? Access.execute : 0);
-  memory.mappings.add({ start, end, access, shared: true, offset: 0, label: SEGMENT_LABEL });
+  memory.adopt({ start, end, access, shared: true, segment: { size }, offset: 0, label: SEGMENT_LABEL });
   return start;
 }
 
+/** Takes away all that is left of the segment that was attached at an address, however it has been split since. */
 function detach({ memory }: Thread, start: number): number {
-  const mapping = memory.mappings.find(start);
-  if (mapping?.start !== start || mapping.label !== SEGMENT_LABEL) return -Errno.EINVAL;
-  memory.unmap(start, mapping.end - start);
+  const { mappings } = memory;
+  const isInPlace = (part: ProcessMapping): boolean =>
+    part.label === SEGMENT_LABEL && part.start - part.offset === start;
+  let first = mappings.after(start);
+  while (first && !isInPlace(first)) first = mappings.after(first.end);
+  if (!first?.segment) return -Errno.EINVAL;
+  for (const part of mappings.within(start, Math.max(first.end, start + first.segment.size))) {
+    if (part.segment === first.segment && isInPlace(part)) memory.unmap(part.start, part.end - part.start);
+  }
   return 0;
 }
 

@@ -2,26 +2,16 @@
 
 import { Errno } from "../../common/errno.ts";
 import { fail, orFail } from "../abi/errno.ts";
+import { hostCall, type Steps } from "../hosts/host.ts";
 import { MMAP_MIN_ADDRESS } from "../memory/address-space.ts";
+import { isData, type ProcessMapping, STACK_LABEL } from "../memory/mappings.ts";
 import { Access, MapFlag, PAGE, pageDown, pageUp } from "../memory/pages.ts";
 import { Resource } from "../process/limits.ts";
 import type { Thread } from "../process/process.ts";
-import {
-  ArgumentKind,
-  address,
-  fd,
-  flags,
-  handled,
-  int,
-  long,
-  placement,
-  type Syscall,
-  type SyscallTable,
-} from "./syscall.ts";
+import { lockNew, lockSyscalls } from "./memory-locks.ts";
+import { ArgumentKind, address, fd, flags, handled, int, long, placement, type SyscallTable } from "./syscall.ts";
 
 const [PROT_SEM, PROT_GROWSDOWN] = [8, 0x1000000];
-const [MCL_CURRENT, MCL_FUTURE] = [1, 2];
-const MLOCK_ONFAULT = 1;
 
 enum Remap {
   mayMove = 1,
@@ -29,30 +19,19 @@ enum Remap {
   keepOld = 4,
 }
 
-const isAligned = (value: number): boolean => value % PAGE === 0;
+const isAligned = (value: number): boolean => (value & (PAGE - 1)) === 0;
 /** Arguments are read as signed, so a huge one is negative. */
 const isInside = ({ memory }: Thread, start: number, length: number): boolean =>
   start >= 0 && length >= 0 && start + length <= memory.limit;
 
-/** Fails if the guest has limited its memory, and this much more would pass the limit. */
-function checkLimits({ memory, process }: Thread, growth: number, isData: boolean): void {
-  for (const resource of isData ? [Resource.addressSpace, Resource.data] : [Resource.addressSpace]) {
-    const limit = process.limits.changed.get(resource)?.u64(0);
-    if (limit === undefined) continue;
-    const counted = memory.mappings.list.filter(
-      ({ access, shared, label }) =>
-        resource !== Resource.data || (access & Access.write && !shared && label !== "[stack]"),
-    );
-    if (counted.reduce((size, { start, end }) => size + end - start, growth) > limit) fail(Errno.ENOMEM);
-  }
-}
-
-/** Locks a new mapping if `mlockall` asked for that. False if it would pass the limit on locked memory. */
-function lockNew({ memory, process }: Thread, start: number, length: number): boolean {
-  const { base } = memory.pages;
-  return (
-    !memory.locksNewPages || base === undefined || process.call("mlock2", base + start, length, MLOCK_ONFAULT) === 0
-  );
+/** Whether the guest's limits let its mappings, and those that are data, grow by this much. */
+export function mayGrow({ cpu, memory, process }: Thread, growth: number, dataGrowth = 0): boolean {
+  const { limits } = process;
+  if (dataGrowth > 0 && memory.mappings.dataSize + dataGrowth > limits.enforced(Resource.data)) return false;
+  const limit = limits.enforced(Resource.addressSpace);
+  if (growth <= 0 || memory.mappings.size + growth <= limit) return true;
+  memory.noteStackPointer(cpu.getNumber(process.abi.stackPointer));
+  return memory.size + growth <= limit;
 }
 
 function choosePlace(thread: Thread, hint: number, length: number, how: number, mayBeCode: boolean): number {
@@ -65,7 +44,7 @@ function choosePlace(thread: Thread, hint: number, length: number, how: number, 
     return hint;
   }
   const start = Math.max(pageDown(hint), MMAP_MIN_ADDRESS);
-  const fits = hint >= PAGE && start + length <= memory.ceiling && memory.mappings.isFree(start, start + length);
+  const fits = hint >= PAGE && start + length <= memory.ceiling && memory.isVacant(start, start + length);
   return fits ? start : memory.place(length, mayBeCode);
 }
 
@@ -84,14 +63,16 @@ function mmap(
   if (!isAligned(offset)) return -Errno.EINVAL;
   if (!isAnonymous && descriptor < 0) return -Errno.EBADF;
   if (size === 0) return -Errno.EINVAL;
-  if (size < 0) return -Errno.ENOMEM;
+  if (size < 0 || !memory.hasRoom()) return -Errno.ENOMEM;
   const start = choosePlace(thread, hint, length, how, !isAnonymous || (access & Access.execute) !== 0);
   if ((how & MapFlag.typeMask) === 0 || (how & MapFlag.typeMask) > 3) return -Errno.EINVAL;
-  if (memory.mappings.isFree(start, start + length))
-    checkLimits(thread, length, access & Access.write ? !(how & MapFlag.shared) : false);
+  const growth = how & MapFlag.fixed ? length - memory.mappedIn(start, start + length) : length;
+  const addsData = access & Access.write && !(how & (MapFlag.shared | MapFlag.growsDown));
+  if (!mayGrow(thread, growth, addsData ? growth : 0)) return -Errno.ENOMEM;
+  // A multiple of the page size needs 52 bits at most, so a double holds any.
   if (isAnonymous) memory.mapAnonymous(start, length, access, how);
-  else memory.mapFile(start, length, access, how, descriptors.toHost(descriptor), offset);
-  if (!lockNew(thread, start, length)) {
+  else memory.mapFile(start, length, access, how, descriptors.toHost(descriptor), Number(thread.exactArgument(5)));
+  if (!lockNew(memory, start, length)) {
     memory.unmap(start, length);
     return -Errno.EAGAIN;
   }
@@ -100,56 +81,85 @@ function mmap(
 }
 
 function munmap(thread: Thread, start: number, size: number): number {
+  const { memory } = thread;
   if (!isAligned(start) || size === 0 || !isInside(thread, start, size)) return -Errno.EINVAL;
-  thread.memory.unmap(start, pageUp(size));
+  const end = start + pageUp(size);
+  const [cutsStart, cutsEnd] = [memory.mappings.splitsAt(start), memory.mappings.splitsAt(end)];
+  if ((cutsStart || cutsEnd) && !memory.hasRoom(cutsStart !== cutsEnd)) return -Errno.ENOMEM;
+  memory.unmap(start, end - start);
   return 0;
 }
 
-function mprotect({ memory }: Thread, at: number, size: number, protection: number): number {
+function mprotect(thread: Thread, at: number, size: number, protection: number): number {
+  const { memory, process } = thread;
   if (!isAligned(at)) return -Errno.EINVAL;
   if (size === 0) return 0;
   if (size < 0) return -Errno.ENOMEM;
   if (protection & ~(Access.all | PROT_SEM | PROT_GROWSDOWN)) return -Errno.EINVAL;
+  const end = at + pageUp(size);
   let start = at;
   if (protection & PROT_GROWSDOWN) {
     const stack = memory.mappings.find(at) ?? fail(Errno.ENOMEM);
-    if (stack.label !== "[stack]") return -Errno.EINVAL;
+    if (stack.label !== STACK_LABEL && !stack.growsDown) return -Errno.EINVAL;
     start = stack.start;
   }
-  memory.protect(start, at + pageUp(size) - start, protection & Access.all);
+  let newData = 0;
+  for (const part of protection & Access.write ? memory.mappings.within(start, end) : []) {
+    if (part.access & Access.write) continue;
+    if (part.shared) process.makeParallel();
+    else newData += part.end - part.start;
+  }
+  if (!mayGrow(thread, 0, newData)) return -Errno.ENOMEM;
+  memory.protect(start, end - start, protection & Access.all);
   return 0;
 }
 
+/** Whether the kernel would have made one mapping of two. */
+const areAlike = (a: ProcessMapping, b: ProcessMapping): boolean =>
+  a.access === b.access && a.shared === b.shared && a.segment === b.segment && a.file?.inode === b.file?.inode;
+
 function mremap(thread: Thread, start: number, size: number, newSize: number, how: number, wanted: number): number {
-  const { memory } = thread;
-  const newLength = pageUp(newSize);
-  let length = pageUp(size);
-  const [isFixed, keep] = [(how & Remap.fixed) !== 0, (how & Remap.keepOld) !== 0];
-  if (how & ~7 || !isAligned(start) || newSize <= 0 || newSize > memory.limit || size < 0) return -Errno.EINVAL;
-  if (isFixed || keep) {
-    if (!(how & Remap.mayMove) || (keep && length !== newLength)) return -Errno.EINVAL;
+  const { memory, process } = thread;
+  const [oldLength, newLength] = [pageUp(size) < 0 ? Infinity : pageUp(size), pageUp(newSize)];
+  const [isFixed, keepsOld] = [(how & Remap.fixed) !== 0, (how & Remap.keepOld) !== 0];
+  if (how & ~7 || !isAligned(start) || newLength <= 0 || newLength > memory.limit) return -Errno.EINVAL;
+  if (isFixed || keepsOld) {
+    if (!(how & Remap.mayMove) || (keepsOld && oldLength !== newLength)) return -Errno.EINVAL;
     if (!isAligned(wanted) || !isInside(thread, wanted, newLength)) return -Errno.EINVAL;
-    if (start + length > wanted && wanted + newLength > start) return -Errno.EINVAL;
+    if (start + oldLength > wanted && wanted + newLength > start) return -Errno.EINVAL;
   }
+  if (!memory.hasRoom(newLength < oldLength)) return -Errno.ENOMEM;
   const mapping = memory.mappings.find(start) ?? fail(Errno.EFAULT);
+  const length = Math.min(oldLength, newLength);
+  const shrink = (): number => (length < oldLength ? munmap(thread, start + length, oldLength - length) : 0);
+  if (newLength === length && !isFixed && !keepsOld) return shrink() || start;
+
   if (length === 0 && !mapping.shared) return -Errno.EINVAL;
-  if (newLength < length) {
-    orFail(munmap(thread, start + newLength, length - newLength));
-    length = newLength;
-  }
-  if (newLength === length && !isFixed && !keep) return start;
   if (memory.mappings.extent(start, length, Access.none) < length) return -Errno.EFAULT;
-  checkLimits(thread, keep ? length : newLength - length, (mapping.access & Access.write) !== 0 && !mapping.shared);
+  const mayMix = isFixed && oldLength === newLength;
+  if (!mayMix && !memory.mappings.within(start, start + length).every((part) => areAlike(part, mapping)))
+    return -Errno.EFAULT;
+  const growth = keepsOld ? length : newLength - length;
+  if (!mayGrow(thread, growth, isData(mapping) ? growth : 0)) return -Errno.ENOMEM;
 
   let target = start;
   if (isFixed) {
+    if (wanted < PAGE) return -Errno.EPERM;
+    orFail(munmap(thread, wanted, newLength) || shrink());
     target = wanted;
-    memory.unmap(target, newLength);
-  } else if (keep || start + newLength > memory.ceiling || !memory.mappings.isFree(start + length, start + newLength)) {
+  } else if (
+    keepsOld ||
+    start + newLength > memory.ceiling ||
+    !memory.mappings.isFree(start + length, start + newLength)
+  ) {
     if (!(how & Remap.mayMove)) return -Errno.ENOMEM;
-    target = memory.place(newLength, (mapping.access & Access.execute) !== 0);
+    target = choosePlace(thread, keepsOld ? wanted : 0, newLength, 0, (mapping.access & Access.execute) !== 0);
   }
-  memory.remap(start, length, target, newLength, keep);
+  const kind = mapping.shared ? "shared" : mapping.file ? "file" : "anonymous";
+  // Such a mapping cannot grow without its last page going away for a moment.
+  if (kind === "file" && target === start) process.scheduler?.stopOthers();
+  const isAlone = process.threads.size === 1;
+  memory.remap({ start, length, target, newLength, keepsOld, access: mapping.access, kind, isAlone });
   return target;
 }
 
@@ -162,27 +172,35 @@ function eachPart(
 ): number {
   const length = pageUp(size);
   for (const part of memory.mappings.within(start, start + length)) orFail(act(part.start, part.end - part.start));
-  return size < 0 || memory.mappings.extent(start, length, Access.none) < length ? -Errno.ENOMEM : 0;
+  return length < 0 || memory.mappings.extent(start, length, Access.none) < length ? -Errno.ENOMEM : 0;
 }
 
 /** MADV_DONTNEED, MADV_FREE, MADV_REMOVE and MADV_DONTNEED_LOCKED. */
 const DISCARDING_ADVICE = [4, 8, 9, 24];
+/** These act on pages. All other advice marks the range, which splits a mapping. */
+const PAGE_ADVICE = [...DISCARDING_ADVICE, 3, 20, 21, 22, 23, 25];
+const UNUSED_ADVICE = [5, 6, 7];
 /** What comes later puts faults in pages that we would take to be safe to touch. */
 const LAST_ADVICE = 25;
 
-const [MADV_DONTFORK, MADV_DOFORK] = [10, 11];
+const [MADV_DONTFORK, MADV_DOFORK, MADV_POPULATE_WRITE] = [10, 11, 23];
 
 function madvise(thread: Thread, start: number, size: number, advice: number): number {
   const { memory } = thread;
   if (!isAligned(start) || size < 0 || advice < 0 || advice > LAST_ADVICE) return -Errno.EINVAL;
+  const end = start + pageUp(size);
+  if (UNUSED_ADVICE.includes(advice) || (start < 0 && end >= 0)) return -Errno.EINVAL;
+  const splits = !PAGE_ADVICE.includes(advice) && (memory.mappings.splitsAt(start) || memory.mappings.splitsAt(end));
+  if (splits && !memory.hasRoom()) return -Errno.EAGAIN;
+  if (advice === MADV_POPULATE_WRITE) thread.process.code.writing(start, end);
   if (advice === MADV_DONTFORK || advice === MADV_DOFORK) {
     // The host would leave a hole in the guest's reservation, so the child unmaps these itself.
-    for (const part of memory.mappings.within(start, start + pageUp(size))) {
+    for (const part of memory.mappings.within(start, end)) {
       memory.mappings.add({ ...part, isLostInFork: advice === MADV_DONTFORK });
     }
     return eachPart(thread, start, size, () => 0);
   }
-  if (DISCARDING_ADVICE.includes(advice)) memory.discardCode(start, start + pageUp(size));
+  if (DISCARDING_ADVICE.includes(advice)) memory.discardCode(start, end);
   return eachPart(thread, start, size, (at, length) => memory.pages.advise(at, length, advice));
 }
 
@@ -194,56 +212,30 @@ function msync(thread: Thread, start: number, size: number, how: number): number
 function mincore(thread: Thread, start: number, size: number, vectorAt: number): number {
   const { memory, process } = thread;
   if (!isAligned(start)) return -Errno.EINVAL;
+  if (!isInside(thread, start, size)) return -Errno.ENOMEM;
   orFail(eachPart(thread, start, size, () => 0));
+  if (memory.extent(vectorAt, pageUp(size) / PAGE, Access.write) < pageUp(size) / PAGE) return -Errno.EFAULT;
   const resident = new Uint8Array(pageUp(size) / PAGE).fill(1);
   if (memory.pages.base !== undefined) orFail(process.call("mincore", memory.pages.base + start, size, resident));
   memory.write(vectorAt, resident);
   return 0;
 }
 
-/** Memory that is not flat is never swapped by itself, so there is nothing to lock. */
-const locking = (name: string): Syscall =>
-  handled(name === "mlock2" ? [address, long, flags] : [address, long], (thread, start, size, how = 0) => {
-    const { base } = thread.memory.pages;
-    return eachPart(thread, pageDown(start), size + start - pageDown(start), (at, length) =>
-      base === undefined ? 0 : thread.process.call(name, base + at, length, how),
-    );
-  });
-
-/** The host's own call would lock the emulator too. */
-function lockEach({ memory, process }: Thread, name: "mlock2" | "munlock"): void {
-  const { base } = memory.pages;
-  for (const { start, end, access } of memory.mappings.list) {
-    // A vast reservation must not use up the limit.
-    if (base === undefined || (access === Access.none && name !== "munlock")) continue;
-    orFail(process.call(name, base + start, end - start, MLOCK_ONFAULT));
-  }
-}
-
-/** Pages are locked as they are touched, as if MCL_ONFAULT were always given. */
-function lockAll(thread: Thread, how: number): number {
-  if (how & ~7 || !(how & (MCL_CURRENT | MCL_FUTURE))) return -Errno.EINVAL;
-  if (how & MCL_CURRENT) lockEach(thread, "mlock2");
-  thread.memory.locksNewPages = (how & MCL_FUTURE) !== 0;
-  return 0;
-}
-
-function unlockAll(thread: Thread): number {
-  thread.memory.locksNewPages = false;
-  lockEach(thread, "munlock");
-  return 0;
-}
-
 function brk(thread: Thread, end: number): number {
   const { memory } = thread;
-  try {
-    if (end > memory.heapEnd) checkLimits(thread, pageUp(end) - pageUp(memory.heapEnd), true);
-  } catch {
-    return memory.heapEnd;
-  }
   const oldEnd = memory.heapEnd;
+  const wanted = pageUp(end) - pageUp(oldEnd);
+  if (wanted > 0 && !(mayGrow(thread, wanted, wanted) && memory.hasRoom(true))) return oldEnd;
   const growth = pageUp(memory.setHeapEnd(end)) - pageUp(oldEnd);
-  return growth > 0 && !lockNew(thread, pageUp(oldEnd), growth) ? memory.setHeapEnd(oldEnd) : memory.heapEnd;
+  return growth > 0 && !lockNew(memory, pageUp(oldEnd), growth) ? memory.setHeapEnd(oldEnd) : memory.heapEnd;
+}
+
+const MEMBARRIER_SYNC_CORE = 1 << 5;
+
+function* membarrier({ process }: Thread, command: number, how: number, cpu: number): Steps {
+  const result = yield hostCall("membarrier", command, how, cpu);
+  if (result === 0 && command === MEMBARRIER_SYNC_CORE) process.code.flush();
+  return result;
 }
 
 export const memorySyscalls: SyscallTable = {
@@ -255,9 +247,6 @@ export const memorySyscalls: SyscallTable = {
   madvise: handled([address, long, int], madvise),
   msync: handled([address, long, flags], msync),
   mincore: handled([address, long, address], mincore),
-  mlock: locking("mlock"),
-  mlock2: locking("mlock2"),
-  munlock: locking("munlock"),
-  mlockall: handled([flags], lockAll),
-  munlockall: handled([], unlockAll),
+  membarrier: handled([int, flags, int], membarrier),
+  ...lockSyscalls,
 };

@@ -43,7 +43,8 @@ export function formatCall(thread: Thread, name: string, syscall: Syscall | unde
   return `${thread.process.call("getpid")} ${name}(${args.join(",")})`;
 }
 
-export function formatResult(result: number, syscall: Syscall | undefined): string {
+export function formatResult(result: number | bigint, syscall: Syscall | undefined): string {
+  if (typeof result === "bigint") return `${result}`;
   if (result < 0 && result > -4096) return `-1 errno=${-result}${Errno[-result] ? ` (${Errno[-result]})` : ""}`;
   return syscall?.result === ArgumentKind.address ? hex(result) : `${result}`;
 }

@@ -35,7 +35,7 @@ export enum ArgumentKind {
 
 export interface Parameter {
   readonly kind: ArgumentKind;
-  /** The size of a buffer. Flat memory needs none, since the host checks its own accesses. */
+  /** The size of a buffer. */
   readonly size?: Size;
 }
 

@@ -35,7 +35,7 @@ function startThread(parent: Thread, { flags, stack, tls, parentIdAt, childIdAt 
   if (flags & (Clone.vfork | Clone.pidDescriptor)) return -Errno.EINVAL;
   const scheduler = process.startScheduler();
   if (!scheduler) return process.lacks("threads");
-  if (process.threads.size === MAX_THREADS) return -Errno.EAGAIN;
+  if (process.threads.size === MAX_THREADS || !process.memory.hasRoom()) return -Errno.EAGAIN;
   process.makeParallel();
   const child = scheduler.spawn(flags & HOST_FLAGS);
   const { cpu, signals } = child;
@@ -168,5 +168,4 @@ export const threadSyscalls: SyscallTable = {
   get_robust_list: handled([int, address, address], getRobustList),
   futex: handled(FUTEX, futex),
   futex_waitv: handled([address, int, flags, address, int], futexWaitMany),
-  membarrier: forwarded(int, flags, int),
 };

@@ -15,7 +15,6 @@ const MAX_TRANSFER = 0x7ffff000;
 
 /** Where the host finds a guest address in flat memory. A wild one becomes an address in the host's kernel. */
 function hostPointer(base: number, limit: number, address: number): number {
-  if (address === 0) return 0;
   return address > 0 && address < limit ? base + address : -(2 ** 32);
 }
 
@@ -27,10 +26,13 @@ export class UserBuffers {
   /** `kind` is `input`, `output` or `filled`. */
   buffer(kind: ArgumentKind, address: number, size: number): HostArgument {
     const { memory } = this;
-    if (memory.pages.base !== undefined) return hostPointer(memory.pages.base, memory.limit, address);
     if (address === 0) return 0;
     // The host refuses a negative size before it looks at the buffer.
     const length = Math.min(Math.max(size, 0), MAX_TRANSFER);
+    if (memory.pages.base !== undefined) {
+      memory.lend(address, length, kind !== ArgumentKind.input);
+      return hostPointer(memory.pages.base, memory.limit, address);
+    }
     if (kind === ArgumentKind.input) return memory.read(address, length);
     if (memory.extent(address, length, Access.write) < length) fail(Errno.EFAULT);
     const copy = kind === ArgumentKind.filled ? new Uint8Array(length) : memory.read(address, length);

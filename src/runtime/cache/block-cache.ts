@@ -49,6 +49,14 @@ export enum Extent {
   words,
 }
 
+/** A block that is out of use because its guest code may have changed, but has not been seen to. */
+export interface Suspended {
+  readonly block: number;
+  readonly code: Code;
+  /** The numbers of the pages that are in doubt. */
+  readonly pages: number[];
+}
+
 export class BlockCache {
   readonly blocks = new Records<Block>(Block.words);
   readonly links = new Records<Link>(Link.words);
@@ -57,6 +65,9 @@ export class BlockCache {
   readonly pages = new Map<number, number>();
   /** Told of each page that gets its first code. */
   onCodePage: ((page: number) => void) | undefined;
+
+  /** By the low word of the address. Of two that share it, the older is dropped. */
+  private readonly suspended = new Map<number, Suspended>();
 
   constructor(private readonly backend: Backend) {}
 
@@ -171,7 +182,9 @@ export class BlockCache {
         this.install(block, 0);
         dropped++;
       }
-      if (blocks.get(block, Block.code) !== 0) {
+      const isSuspended = this.suspensionOf(block) !== undefined;
+      if (overlaps && isSuspended) this.suspended.delete(blocks.get(block, Block.pcLow));
+      if (blocks.get(block, Block.code) !== 0 || (isSuspended && !overlaps)) {
         extents.set(extent, Extent.nextOnPage, kept);
         kept = extent;
       }
@@ -182,7 +195,50 @@ export class BlockCache {
     return dropped;
   }
 
+  /** Takes a page's blocks out of use until `endSuspension`, and says whether any was in use. */
+  suspend(page: number): boolean {
+    const { extents, blocks } = this;
+    let wasInUse = false;
+    for (let extent = this.pages.get(page) ?? NIL; extent !== NIL; extent = extents.get(extent, Extent.nextOnPage)) {
+      const block = extents.get(extent, Extent.block);
+      const code = blocks.get(block, Block.code);
+      if (code === 0) {
+        const pages = this.suspensionOf(block)?.pages;
+        if (pages && !pages.includes(page)) pages.push(page);
+        continue;
+      }
+      this.install(block, 0);
+      blocks.set(block, Block.incoming, NIL);
+      this.suspended.set(blocks.get(block, Block.pcLow), { block, code, pages: [page] });
+      wasInUse = true;
+    }
+    return wasInUse;
+  }
+
+  findSuspended(pcLow: number, pcHigh: number, mode: number): Suspended | undefined {
+    const { blocks } = this;
+    const found = this.suspended.get(pcLow);
+    const isSame =
+      found && blocks.get(found.block, Block.pcHigh) === pcHigh && blocks.get(found.block, Block.mode) === mode;
+    return isSame ? found : undefined;
+  }
+
+  /** Puts a block back in use, and gives it. Gives `NIL` if it is not wanted, or has been invalidated meanwhile. */
+  endSuspension({ block, code }: Suspended, isWanted: boolean): number {
+    if (!this.suspensionOf(block)) return NIL;
+    this.suspended.delete(this.blocks.get(block, Block.pcLow));
+    if (!isWanted) return NIL;
+    this.register(block, code);
+    return block;
+  }
+
+  private suspensionOf(block: number): Suspended | undefined {
+    const found = this.suspended.get(this.blocks.get(block, Block.pcLow));
+    return found?.block === block ? found : undefined;
+  }
+
   clear(): void {
+    this.suspended.clear();
     this.blocks.truncate();
     this.links.truncate();
     this.extents.truncate();

@@ -26,6 +26,8 @@ export enum ExitValue {
   /** `Header.pc` says where to go on. */
   lookUp,
   trap,
+  /** The guest's code at `Header.pc` is no longer what was translated. */
+  rewritten,
   firstLink,
 }
 
@@ -148,7 +150,7 @@ export class BlockReader implements Translation {
 
   private turnPage(offset: number): Uint8Array {
     this.pageLow = (this.pcLow + offset) & -PAGE_BYTES;
-    this.page = this.source.codePage(this.pageLow, (this.pcHigh + carryOf(this.pcLow, offset)) | 0);
+    this.page = this.source.codePage(this.pageLow, (this.pcHigh + carryOf(this.pcLow, offset)) | 0, this.ir.fn.isHot);
     if (this.page) return this.page;
     this.failedOffset = offset;
     throw FETCH_FAILED;

@@ -83,6 +83,9 @@ export enum Shared {
   argumentRegisters = 144,
   /** The bits of a pointer that are not its tag. */
   addressMask = 192,
+  /** Host addresses: see `HostThreads.trap`. */
+  trappedStart = 200,
+  trappedEnd = 208,
 
   // About Node's own threads, in 32 bits each.
   /** How many have blocked all signals. */
@@ -139,8 +142,9 @@ export enum Lock {
 /** An entry of the table, by the guest's number. See `DirectCall`. All are 32 bits. */
 export enum Direct {
   operations = 0,
-  /** The host's number in the low 16 bits, and a byte each for the masks of pointers and of descriptors. */
+  /** The host's number in the low 15 bits, a flag, and a byte each for the masks of pointers and of descriptors. */
   details = 4,
+  writesFar = 0x8000,
   pointersShift = 16,
   descriptorsShift = 24,
   bytes = 8,

@@ -1,11 +1,15 @@
 /** What a thread does without JavaScript: it runs generated code, and makes that code's direct system calls. */
+import { Errno } from "../../../common/errno.ts";
 import { Header } from "../../../ir/state.ts";
 import { Barrier, Cond } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
-import { NOT_MADE } from "../../threads.ts";
+import { NEAR_BYTES, NOT_MADE } from "../../threads.ts";
 import { Field } from "../cpu-fields.ts";
 import type { Routine, RoutineBuilder, Word } from "./builder.ts";
 import { CALL_ARGUMENTS, Call, Direct, Mailbox, Place, Shared } from "./layout.ts";
+
+/** No system call moves more than this. */
+const FAR_BYTES = 1n << 31n;
 
 /** Makes the mailbox's system call, unless the thread has caught a signal. */
 export const callInPlace: Routine = (r, mailbox) => r.return(guardedCall(r, mailbox));
@@ -17,15 +21,19 @@ export const runGuest: Routine = (r, mailbox) => {
   r.loop(() => {
     const status = r.call(setting(r, Shared.enter), env, code);
     r.store(mailbox, Mailbox.result, status);
-    const direct = findDirectCall(r, env, status, () => {
+    const leave = (): void => {
       moveTo(r, mailbox, Place.left);
       r.return();
-    });
+    };
+    const direct = findDirectCall(r, env, status, leave);
+    prepareCall(r, env, direct, r.at(mailbox, Mailbox.operand));
+    whenTrapped(r, mailbox, direct, leave);
 
     moveTo(r, mailbox, Place.outside);
-    prepareCall(r, env, direct, r.at(mailbox, Mailbox.operand));
     const result = guardedCall(r, mailbox);
     r.when(result, Cond.eq, BigInt(NOT_MADE), () => r.return());
+    // The buffer may have become trapped while the call waited. The guest then makes it again.
+    r.when(result, Cond.eq, BigInt(-Errno.EFAULT), () => whenTrapped(r, mailbox, direct, () => r.return()));
     r.store(register(r, env, Shared.resultRegister), 0, result);
     r.store(env, Header.pc, r.add(r.load(env, Header.pc), setting(r, Shared.trapSize)));
 
@@ -71,13 +79,31 @@ function findDirectCall(r: RoutineBuilder, env: Word, status: Word, otherwise: (
 /** Writes the host's `Call` for the guest's. */
 function prepareCall(r: RoutineBuilder, env: Word, direct: Word, call: Word): void {
   const details = r.load32(direct, Direct.details);
-  r.store(call, Call.number, r.and(details, 0xffffn));
+  r.store(call, Call.number, r.and(details, BigInt(Direct.writesFar - 1)));
   for (let index = 0; index < CALL_ARGUMENTS; index++) {
     const value = r.variable(r.load(register(r, env, Shared.argumentRegisters + 8 * index)));
     r.when(details, Cond.tstne, BigInt(1 << (Direct.pointersShift + index)), () => translatePointer(r, value));
     r.when(details, Cond.tstne, BigInt(1 << (Direct.descriptorsShift + index)), () => translateDescriptor(r, value));
     r.store(call, Call.arguments + 8 * index, value);
   }
+}
+
+/** Whether the mailbox's call may reach the memory that `HostThreads.trap` named. `then` must return. */
+function whenTrapped(r: RoutineBuilder, mailbox: Word, direct: Word, then: () => void): void {
+  r.when(setting(r, Shared.trappedEnd), Cond.ne, 0n, () => {
+    const details = r.load32(direct, Direct.details);
+    const reach = r.variable(BigInt(NEAR_BYTES));
+    r.when(details, Cond.tstne, BigInt(Direct.writesFar), () => r.set(reach, FAR_BYTES));
+    r.times(BigInt(CALL_ARGUMENTS), (index) => {
+      r.block((skipIf) => {
+        skipIf(r.shr(details, index), Cond.tsteq, BigInt(1 << Direct.pointersShift));
+        const pointer = r.load(r.element(r.at(mailbox, Mailbox.operand + Call.arguments), index, 8));
+        skipIf(pointer, Cond.geu, setting(r, Shared.trappedEnd));
+        skipIf(r.add(pointer, reach), Cond.leu, setting(r, Shared.trappedStart));
+        then();
+      });
+    });
+  });
 }
 
 /** Null stays null. An address past the guest's memory becomes that memory's end, where the kernel finds nothing. */

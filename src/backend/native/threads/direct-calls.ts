@@ -28,11 +28,11 @@ export function configureRunLoop(backend: NativeBackend, options: HostThreadOpti
   list.setAll(0, hidden);
   shared.set64(Shared.hiddenDescriptors, list.address);
 
-  for (const { guestNumber, hostNumber, pointers, descriptors, operations } of directCalls) {
+  for (const { guestNumber, hostNumber, pointers, descriptors, operations, writesFar } of directCalls) {
     if (guestNumber >= Direct.count) continue;
     const entry = Shared.directCalls + guestNumber * Direct.bytes;
     const masks = (pointers << Direct.pointersShift) | (descriptors << Direct.descriptorsShift);
     shared.set32(entry + Direct.operations, operations);
-    shared.set32(entry + Direct.details, hostNumber | masks);
+    shared.set32(entry + Direct.details, hostNumber | masks | (writesFar ? Direct.writesFar : 0));
   }
 }

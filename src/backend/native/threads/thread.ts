@@ -31,6 +31,11 @@ export class NativeThread implements HostThread {
     this.mailbox.set32(Mailbox.index, value);
   }
 
+  get exactResult(): bigint {
+    const { mailbox } = this;
+    return (BigInt(mailbox.get32(Mailbox.result + 4)) << 32n) | BigInt(mailbox.get32(Mailbox.result) >>> 0);
+  }
+
   /** Only the thread itself can call this. */
   installSignalStack(): void {
     const { mailbox } = this;

@@ -2,6 +2,7 @@
 import { type NativeFunction, Sys, syscall } from "../../../host/native.ts";
 import { type Code, Exit } from "../../backend.ts";
 import type { Cpu } from "../../cpu.ts";
+import type { FlatModel } from "../../memory-model.ts";
 import type { Disposition, HostThread, HostThreadOptions, HostThreads, RawCall } from "../../threads.ts";
 import type { NativeBackend } from "../backend.ts";
 import type { NativeCpu } from "../cpu.ts";
@@ -142,6 +143,11 @@ export class NativeThreads implements HostThreads {
 
   takeSignals(): readonly Uint8Array[] {
     return this.current.takeSignals();
+  }
+
+  trap(start: number, end: number): void {
+    const { base } = this.backend.memory as FlatModel;
+    this.backend.routines.shared.setAll(Shared.trappedStart, end === 0 ? [0, 0] : [base + start, base + end]);
   }
 
   /** Gives up JavaScript until some thread has a result. Helpers are served on the way. */

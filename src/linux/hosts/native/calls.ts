@@ -1,7 +1,7 @@
 /** Host calls, converted from the generic ABI and made by this thread on the real kernel. */
 
 import { Errno } from "../../../common/errno.ts";
-import { syscall } from "../../../host/native.ts";
+import { exactSyscall } from "../../../host/native.ts";
 import { fromBytes } from "../../abi/bytes.ts";
 import { At, PATH_MAX } from "../../abi/files.ts";
 import { numbersOf } from "../../abi/syscall-numbers.ts";
@@ -19,16 +19,21 @@ export const hostNumbers = numbersOf(hostAbi.numbers);
 export const conversions = conversionsOf(hostAbi);
 let bounce: BounceBuffer | undefined;
 
-export function nativeCall(name: string, ...args: HostArgument[]): number {
+export const nativeCall = (name: string, ...args: HostArgument[]): number => Number(exactNativeCall(name, args));
+
+/** A result past 2^53 is a bigint. */
+export function exactNativeCall(name: string, generic: readonly HostArgument[]): number | bigint {
   const number = hostNumbers.get(name);
   if (number === undefined) return -Errno.ENOSYS;
   bounce ??= new BounceBuffer();
-  const complete = conversions[name]?.(args);
+  const convert = conversions[name];
+  const args = convert ? [...generic] : generic;
+  const complete = convert?.(args as HostArgument[]);
   const words: (number | bigint)[] = [0, 0, 0, 0, 0, 0];
   for (let i = 0; i < args.length; i++) words[i] = bounce.word(args[i]);
-  const result = syscall(number, words[0], words[1], words[2], words[3], words[4], words[5]);
+  const result = exactSyscall(number, words[0], words[1], words[2], words[3], words[4], words[5]);
   bounce.finish();
-  return complete ? complete(result) : result;
+  return complete ? complete(Number(result)) : result;
 }
 
 const target = new Uint8Array(PATH_MAX);

@@ -8,7 +8,7 @@ import { Resource } from "../../process/limits.ts";
 import type { Termination } from "../../process/process.ts";
 import { Descriptors } from "../descriptors.ts";
 import type { HostCall, LinuxHost } from "../host.ts";
-import { describeDescriptor, hostAbi, nativeCall } from "./calls.ts";
+import { describeDescriptor, exactNativeCall, hostAbi, nativeCall } from "./calls.ts";
 import { findNodeDescriptors, listedDescriptors, openDescriptors } from "./node-descriptors.ts";
 import { findNodeThreads } from "./node-threads.ts";
 
@@ -41,8 +41,10 @@ export class NativeHost implements LinuxHost {
     for (const signal of [Signal.INT, Signal.USR1, Signal.PIPE, Signal.TERM, Signal.XFSZ]) restoreDefault(signal);
   }
 
-  call({ name, args }: HostCall): number {
-    return nativeCall(name, ...args);
+  call(call: HostCall): number {
+    const result = exactNativeCall(call.name, call.args);
+    if (typeof result === "bigint") call.wideResult = result;
+    return Number(result);
   }
 
   pathOf(descriptor: number): string {

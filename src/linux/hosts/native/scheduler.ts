@@ -2,7 +2,14 @@
 
 import { Exit } from "../../../backend/backend.ts";
 import type { Cpu } from "../../../backend/cpu.ts";
-import type { DirectCall, Disposition, HostThread, HostThreads, RawCall } from "../../../backend/threads.ts";
+import {
+  type DirectCall,
+  type Disposition,
+  type HostThread,
+  type HostThreads,
+  NEAR_BYTES,
+  type RawCall,
+} from "../../../backend/threads.ts";
 import { Errno } from "../../../common/errno.ts";
 import { ExitValue } from "../../../runtime/translate/block-reader.ts";
 import { stopOf } from "../../../runtime/translator.ts";
@@ -28,6 +35,11 @@ const POINTERS = [ArgumentKind.input, ArgumentKind.output, ArgumentKind.filled];
 const maskOf = ({ parameters }: Syscall, kinds: readonly ArgumentKind[]): number =>
   parameters.reduce((mask, { kind }, index) => mask | (kinds.includes(kind) ? 1 << index : 0), 0);
 
+const writesFar = ({ parameters }: Syscall): boolean =>
+  parameters.some(
+    ({ kind, size = 0 }) => kind !== ArgumentKind.input && (typeof size !== "number" || size > NEAR_BYTES),
+  );
+
 /** The calls that only need their pointers and descriptors translated. A tracer or a debugger must see them all. */
 function directCallsOf(process: Process): DirectCall[] {
   if (process.options.trace || process.debugger) return [];
@@ -39,7 +51,8 @@ function directCallsOf(process: Process): DirectCall[] {
     if ((syscall.handler && name !== "futex") || syscall.result !== undefined) return;
     const [pointers, descriptors] = [maskOf(syscall, POINTERS), maskOf(syscall, [ArgumentKind.descriptor])];
     if ((pointers | descriptors | maskOf(syscall, NUMBERS)) !== 2 ** syscall.parameters.length - 1) return;
-    calls.push({ guestNumber, hostNumber, pointers, descriptors, operations: name === "futex" ? ~FUTEX_COUNTING : -1 });
+    const operations = name === "futex" ? ~FUTEX_COUNTING : -1;
+    calls.push({ guestNumber, hostNumber, pointers, descriptors, operations, writesFar: writesFar(syscall) });
   });
   return calls;
 }
@@ -62,7 +75,10 @@ export class NativeScheduler implements Scheduler {
   private readonly childCode: ChildCode;
   private readonly threads = new Map<Cpu, Thread>();
   /** Of each host call that is under way: what holds its arguments, and what converts its outcome. */
-  private readonly calls = new Map<Cpu, { bounce: BounceBuffer; complete: Completion | undefined }>();
+  private readonly calls = new Map<
+    Cpu,
+    { request: HostCall; bounce: BounceBuffer; complete: Completion | undefined }
+  >();
   private readonly spareBuffers: BounceBuffer[] = [];
 
   constructor(
@@ -90,6 +106,9 @@ export class NativeScheduler implements Scheduler {
     }) as HostThreads;
     this.threads.set(first.cpu, first);
     this.childCode = new ChildCode(process);
+    const { memory } = process;
+    memory.onTrapped = () => this.host.trap(memory.trapped.start, memory.trapped.end);
+    memory.onTrapped();
   }
 
   perform(request: ThreadRequest): Thread {
@@ -174,11 +193,12 @@ export class NativeScheduler implements Scheduler {
     return this.host.takeSignals();
   }
 
-  private call(number: number, { name, args: generic }: HostCall): HostThread {
+  private call(number: number, request: HostCall): HostThread {
+    const { name, args: generic } = request;
     const convert = conversions[name];
     const args = convert ? [...generic] : generic;
     const bounce = this.spareBuffers.pop() ?? new BounceBuffer();
-    this.calls.set(this.host.current.cpu, { bounce, complete: convert?.(args as HostArgument[]) });
+    this.calls.set(this.host.current.cpu, { request, bounce, complete: convert?.(args as HostArgument[]) });
     return this.host.call(
       number,
       args.map((argument) => bounce.word(argument)),
@@ -190,7 +210,8 @@ export class NativeScheduler implements Scheduler {
     for (let { cpu, result } = first; ; ) {
       const call = this.calls.get(cpu);
       if (call) {
-        const { bounce, complete } = call;
+        const { request, bounce, complete } = call;
+        if (!Number.isSafeInteger(result)) request.wideResult = this.host.current.exactResult;
         bounce.finish();
         this.calls.delete(cpu);
         this.spareBuffers.push(bounce);

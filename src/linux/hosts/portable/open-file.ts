@@ -80,9 +80,10 @@ export abstract class OpenFile {
   protected close(): void {}
 }
 
+/** As a file system does, it refuses a position past the largest file that it could hold. */
 function newPosition(offset: number, origins: number[], whence: number): number {
   const position = offset + (origins[whence] ?? fail(Errno.EINVAL));
-  return position >= 0 ? position : fail(Errno.EINVAL);
+  return position >= 0 && Number.isSafeInteger(position) ? position : fail(Errno.EINVAL);
 }
 
 const [SEEK_DATA, SEEK_HOLE] = [3, 4];

@@ -14,8 +14,8 @@ import { Window } from "../../../memory/direct-window.ts";
 import { Frames } from "../../../memory/frames.ts";
 import { SoftTlb, type TlbPage } from "../../../memory/tlb.ts";
 import type { TranslatorOptions } from "../../../runtime/translator.ts";
-import { type MappedFile, Mappings, type ProcessMapping } from "../../memory/mappings.ts";
-import { Access, MapFlag, PAGE, type Pages } from "../../memory/pages.ts";
+import { type MappedFile, Mappings, type ProcessMapping, resized } from "../../memory/mappings.ts";
+import { Access, MapFlag, PAGE, type Pages, type Remapping } from "../../memory/pages.ts";
 import type { PortableHost } from "./host.ts";
 import { type OpenFile, StoredFile } from "./open-file.ts";
 import { instrumentSlices } from "./time-slices.ts";
@@ -43,7 +43,8 @@ class SoftPages implements Pages {
   readonly tlb: SoftTlb;
   private readonly frames: Frames;
   private readonly mappings = new Mappings();
-  private readonly sources = new Set<Source>();
+  /** How many bytes of each are mapped. */
+  private readonly sources = new Map<Source, number>();
   /** The pages of shared files that have been written. */
   private readonly dirty = new Set<number>();
   private window: Window | undefined;
@@ -83,36 +84,35 @@ class SoftPages implements Pages {
     // What is not reserved is promised, so a guest's allocator learns here, and not by being killed, that it is too much.
     if (!file && access & Access.write && !(flags & MapFlag.noReserve) && length > this.limit) return -Errno.ENOMEM;
     this.unmap(start, length);
-    if (file) this.sources.add(file);
+    if (file) this.sources.set(file, length);
     this.mappings.add({ start, end: start + length, access, shared, file, offset });
     return 0;
   }
 
   unmap(start: number, length: number): void {
-    const hadFile = this.mappings.within(start, start + length).some(sourceOf);
+    const parts = this.mappings.within(start, start + length);
     this.discard(start, length);
     this.mappings.remove(start, start + length);
-    if (!hadFile) return;
-    const inUse = new Set(this.mappings.list.map(sourceOf));
-    for (const source of this.sources) if (!inUse.has(source) && this.sources.delete(source)) source.open.release();
+    for (const part of parts) this.countUse(part, part.start - part.end);
   }
 
   protect(start: number, length: number, access: Access): number {
     const parts = this.mappings.within(start, start + length);
     const isReadOnly = (part: ProcessMapping): boolean => part.shared && sourceOf(part)?.open.isWritable === false;
     if (access & Access.write && parts.some(isReadOnly)) return -Errno.EACCES;
-    for (const part of parts) this.mappings.add({ ...part, access });
+    for (const part of parts) this.mappings.add(resized(part, part.start, part.end, access));
     this.revoke(start, length);
     return 0;
   }
 
-  remap(start: number, length: number, target: number, newLength: number, keep: boolean): number {
+  remap({ start, length, target, newLength, keepsOld }: Remapping): number {
     if (length === 0) return -Errno.EINVAL;
     if (newLength > this.limit) return -Errno.ENOMEM;
     const parts = this.mappings.within(start, start + length);
     for (const part of parts) {
       const end = part === parts.at(-1) ? target + newLength : part.end - start + target;
       this.mappings.add({ ...part, start: part.start - start + target, end });
+      this.countUse(part, end - (target === start ? part.end : part.start - start + target));
     }
     if (target === start) return 0;
 
@@ -121,7 +121,7 @@ class SoftPages implements Pages {
     for (const page of this.frames.within(start / PAGE, (start + length) / PAGE)) {
       this.move(page, page + (target - start) / PAGE);
     }
-    if (!keep) this.unmap(start, length);
+    if (!keepsOld) this.unmap(start, length);
     return 0;
   }
 
@@ -162,6 +162,15 @@ class SoftPages implements Pages {
     this.frames.dispose();
   }
 
+  /** Lets go of a file once none of it is mapped. */
+  private countUse(mapping: ProcessMapping, change: number): void {
+    const source = sourceOf(mapping);
+    if (!source) return;
+    const size = (this.sources.get(source) as number) + change;
+    if (size > 0) this.sources.set(source, size);
+    else if (this.sources.delete(source)) source.open.release();
+  }
+
   private fill(page: number, isWrite: boolean): TlbPage | undefined {
     const mapping = this.mappings.find(page * PAGE);
     if (!mapping || !(mapping.access & (isWrite ? Access.write : Access.read))) return undefined;
@@ -186,7 +195,7 @@ class SoftPages implements Pages {
 
   /** Makes the shared mappings of a file agree with it, before it is read or written in another way. */
   private settle(file: OpenFile): void {
-    if (![...this.sources].some(({ path }) => path === file.path)) return;
+    if (![...this.sources.keys()].some(({ path }) => path === file.path)) return;
     for (const { start, end, shared, file: mapped } of this.mappings.list) {
       if (shared && mapped?.path === file.path) this.discard(start, end - start);
     }
