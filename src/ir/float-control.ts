@@ -52,8 +52,7 @@ export const optionsIn = (control: FloatControl): FloatOption => control & OPTIO
 export const fractionBitsIn = (control: FloatControl): number => control >> FRACTION_SHIFT;
 
 /** @internal */
-export const withRounding = (control: FloatControl, rounding: Rounding): FloatControl =>
-  (control & ~ROUNDING_MASK) | rounding;
+export const withoutFraction = (control: FloatControl): FloatControl => control & (ROUNDING_MASK | OPTIONS_MASK);
 /** @internal */
 export const withFractionBits = (control: FloatControl, bits: number): FloatControl =>
   control | (bits << FRACTION_SHIFT);

@@ -2,10 +2,10 @@
 import { test } from "node:test";
 import type { Builder } from "../../src/ir/builder.ts";
 import { elementsOf, Family, familyOf, OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
-import { type Element, isVector, Type, typeBytes } from "../../src/ir/types.ts";
+import { Cond, type Element, type F64, type I32, type I64, isVector, Type, typeBytes } from "../../src/ir/types.ts";
 import { operandTypeOf } from "../../src/ir/verify.ts";
 import { floatOperand, floatOperands, formatOfBits, isFromInteger, randomControl } from "./float-values.ts";
-import { Random } from "./random.ts";
+import { membersOf, Random } from "./random.ts";
 import type { Case } from "./rig.ts";
 import { SCRATCH_BYTES, scratch } from "./state.ts";
 import { subjects } from "./subjects.ts";
@@ -120,3 +120,62 @@ for (let op: Op = 0; op < OP_COUNT; op++) {
     }
   });
 }
+
+/** The ways in which a guest may test the order that a comparison gave. Each gives a value to observe. */
+const consumers: ((ir: Builder, cond: Cond, order: I32, limit: I32, a: F64, b: F64) => I32 | I64 | F64)[] = [
+  (ir, cond, order, limit) => ir.setcond(cond, order, limit),
+  (ir, cond, order, limit) => ir.setcond(cond, ir.sub(ir.extrl(ir.extu(order)), limit), ir.i32(0)),
+  (ir, cond, order, limit) => ir.movcond(cond, ir.ext(order), ir.ext(limit), ir.i64(1n << 40n), ir.i64(-7)),
+  (ir, cond, order, limit, a, b) => ir.float.select(ir.setcond(cond, order, limit), a, b),
+  (ir, cond, order, limit) => ir.float.select(ir.setcond(cond, order, limit), ir.float.f64(1.5), ir.float.f64(-3)),
+  (ir, cond, order, limit, a, b) => {
+    ir.mov(a, b);
+    return ir.setcond(cond, order, limit);
+  },
+  (ir, cond, order, limit) => {
+    const [taken, label] = [ir.local(Type.i32), ir.newLabel()];
+    ir.movi(taken, 1);
+    ir.brcond(cond, order, limit, label);
+    ir.movi(taken, 0);
+    ir.setLabel(label);
+    return taken;
+  },
+  (ir, cond, order, limit) => {
+    const earlier = ir.float.flags();
+    ir.float.setFlags(ir.i32(0));
+    return ir.movcond(cond, order, limit, earlier, ir.not(earlier));
+  },
+];
+
+test("every test of an order", () => {
+  const random = new Random(SEED);
+  for (let round = 0; round < 24 * ROUNDS; round++) {
+    const [type, seed] = [random.pick([Type.f32, Type.f64]), random.word()];
+    const format = formatOfBits(8 * typeBytes[type]);
+    const values = [0n, format.signBit, 1n << format.fractionBits, format.canonicalNaN, format.infinity + 1n, 1n];
+    const data = new Uint8Array(SCRATCH_BYTES);
+    const words = new BigUint64Array(data.buffer);
+    for (let index = 0; index < words.length; index++) words[index] = random.pick(values);
+    const build = (ir: Builder) => {
+      const choices = new Random(seed);
+      ir.fn.isHot = true;
+      for (let at = scratch; at < scratch + 32 * 100; at += 32) {
+        const [a, b] = [0, 8].map((offset) => ir.ld(type, ir.env, at + offset) as F64);
+        const order = ir.float[choices.pick(["compare", "compareSignalling"] as const)](
+          a,
+          b,
+          randomControl(Op.fcmp, choices),
+        );
+        if (choices.percent(30)) ir.st(order, ir.env, at + 16);
+        const limit = ir.i32(choices.pick([1, 1, 0, 2, -1]));
+        ir.st(choices.pick(consumers)(ir, choices.pick(membersOf(Cond)), order, limit, a, b), ir.env, at + 24);
+        ir.st(ir.float.flags(), ir.env, at + 20);
+        ir.float.setFlags(ir.i32(0));
+      }
+      ir.exitTbi(0);
+    };
+    const batch = { seed, build, optimised: round % 2 === 0, data };
+    const expected = tested[0].expect(batch);
+    for (const subject of tested) subject.check(batch, expected);
+  }
+});

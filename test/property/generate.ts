@@ -30,7 +30,7 @@ export interface Setting {
 /** The kinds of step, with their weights. */
 // biome-ignore format: ops, then control
 const weights = {
-  integer: 20, float: 8, vector: 10, host: 3, guest: 4, atomic: 1, hint: 1,
+  integer: 20, float: 8, floatVector: 2, vector: 10, host: 3, guest: 4, atomic: 1, hint: 1,
   discard: 1, burst: 1, call: 2, branch: 4, loop: 2, exit: 1, poll: 1,
 };
 type StepKind = keyof typeof weights;

@@ -26,9 +26,13 @@ import { randomPattern } from "./shuffles.ts";
 
 const range = (first: number, last: number): number[] => Array.from({ length: last - first + 1 }, (_, n) => first + n);
 
-export const opFamilies: Record<"integer" | "float" | "vector" | "host" | "guest" | "atomic" | "hint", Op[]> = {
+export const opFamilies: Record<
+  "integer" | "float" | "floatVector" | "vector" | "host" | "guest" | "atomic" | "hint",
+  Op[]
+> = {
   integer: [Op.mov, ...range(Op.add, Op.concat32), ...range(Op.add2, Op.muluh)],
   float: [Op.mov, ...range(Op.fadd, Op.set_rounding)],
+  floatVector: range(Op.fadd_vec, Op.utof_vec),
   vector: [Op.mov, Op.ld, Op.st, ...range(Op.dup_vec, OP_COUNT - 1)],
   host: range(Op.ld, Op.st32),
   guest: [Op.qemu_ld, Op.qemu_ld, Op.qemu_ld, Op.qemu_st, Op.qemu_st, Op.qemu_st8],

@@ -22,7 +22,7 @@ function instance(encoding: string, { mnemonics, operands, vex }: Form, random: 
     encoding,
   ) as string[];
   const has = (pattern: RegExp) => operands.some((operand) => pattern.test(operand));
-  const w = (has(/^[A-Z][vy]/) || mnemonics.length > 1) && random.percent(50) ? 8 : 0;
+  const w = (has(/^[A-Z][vy]/) || mnemonics.length > 1) && (mnemonics[0] === "(bad)" || random.percent(50)) ? 8 : 0;
   const rxb = has(/^[A-HL-Z]/) ? random.below(8) : 0;
   const mode = has(/^[UR]/) ? 3 : random.below(has(/^M/) ? 3 : 4);
   const modrm = (mode << 6) | ((reg ? Number(reg) : random.below(8)) << 3) | random.below(8);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { hostFeatures } from "../../src/backend/x64/asm/features.ts";
 import { tuneFloats } from "../../src/backend/x64/passes/index.ts";
 import { boxedForms, plainFormOf, quietForms } from "../../src/backend/x64/passes/private-ops.ts";
 import { Builder } from "../../src/ir/builder.ts";
@@ -30,7 +31,7 @@ function tuned(build) {
     return outputs[0];
   };
   build(emit, emit(Op.funbox, f32, f32, [box]), fn);
-  tuneFloats(fn);
+  tuneFloats(fn, hostFeatures());
   return [...fn.order.subarray(0, fn.opCount)].map((op) => {
     const { outputs, inputs } = signatureOf(fn.opcode(op));
     const name = Op[plainFormOf(fn.opcode(op))];

@@ -39,6 +39,7 @@ export class Generator extends NativeGenerator<Assembler> {
 
   protected readonly rules: RuleTable<Generator> = rules;
   private readonly deferred: (() => void)[] = [];
+  private readonly routines = new Map<string, number>();
 
   constructor(
     context: GeneratorContext,
@@ -60,7 +61,7 @@ export class Generator extends NativeGenerator<Assembler> {
     if (!this.features.avx2) splitVectors(ir);
     expandUnsupported(ir, supports);
     if (!ir.fn.isHot) return;
-    tuneFloats(ir.fn);
+    tuneFloats(ir.fn, this.features);
     useLowWords(ir.fn);
     foldVectorOperands(ir.fn);
   }
@@ -75,6 +76,7 @@ export class Generator extends NativeGenerator<Assembler> {
     if (this.deferred.length === 0) return;
     for (const emit of this.deferred) emit();
     this.deferred.length = 0;
+    if (this.routines.size > 0) this.routines.clear();
   }
 
   protected emitConstants(): void {
@@ -99,14 +101,35 @@ export class Generator extends NativeGenerator<Assembler> {
     return this.asm.at(ENV_REGISTER, offset);
   }
 
-  /** On a condition, runs code that is placed after the function, and comes back to where `rejoin` is called. */
-  outOfLine(cc: Cc, emit: () => void): { rejoin(): void } {
-    const { asm, op, instruction } = this;
-    const jump = asm.farJump(cc);
-    let back = -1;
+  /** Emits code for this op after the function. */
+  defer(emit: () => void): void {
+    const { op, instruction } = this;
     this.deferred.push(() => {
       this.focus(op);
       this.instruction = instruction;
+      emit();
+    });
+  }
+
+  /** Calls a routine that is placed after the function, once for each key. Only deferred code may call one. */
+  callRoutine(key: string, emit: () => void): void {
+    const { asm, routines } = this;
+    const call = asm.farCall();
+    this.defer(() => {
+      const known = routines.get(key);
+      asm.aim(call, known ?? asm.position);
+      if (known !== undefined) return;
+      routines.set(key, asm.position);
+      emit();
+    });
+  }
+
+  /** On a condition, runs code that is placed after the function, and comes back to where `rejoin` is called. */
+  outOfLine(cc: Cc, emit: () => void): { rejoin(): void } {
+    const { asm } = this;
+    const jump = asm.farJump(cc);
+    let back = -1;
+    this.defer(() => {
       asm.aim(jump);
       emit();
       if (back >= 0) asm.jump(Cc.always, back);

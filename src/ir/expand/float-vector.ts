@@ -1,37 +1,41 @@
 /** Stand-ins for float vector ops. A back end needs none of them: they come down to scalar ops, element by element. */
 import type { Builder } from "../builder.ts";
-import { type FloatControl, FloatOrder } from "../float-control.ts";
+import { type FloatControl, FloatOrder, fractionBitsIn, roundingIn, withoutFraction } from "../float-control.ts";
+import type { ShortVector } from "../lane-builder.ts";
 import { Op } from "../ops.ts";
-import { formatOfElement } from "../softfloat/format.ts";
+import { formatOfElement, powerOfTwo } from "../softfloat/format.ts";
 import { scalarForms } from "../softfloat/index.ts";
-import { Header } from "../state.ts";
 import {
   Cond,
   Element,
+  type F32,
   type F64,
+  type Float,
   type I32,
   type I64,
+  isInteger,
   Type,
   typeBytes,
+  type V64,
+  type V128,
+  type V256,
   type Variable,
-  type VariableOf,
   type Vector,
 } from "../types.ts";
 import type { Expander, Expanders } from "./expansion.ts";
+import { FIXED_POINT_LIMIT_POWER } from "./float.ts";
 import { halfExpanders } from "./float-halves.ts";
 
-/** Where vectors are taken apart. The scalar ops may be calls, whose own arguments go below this. */
-const SPREAD = Header.arguments + typeBytes[Type.v256];
-
-/** One element of an op's inputs, which are in memory. */
+/** One element of an op's inputs. */
 class Lane {
   readonly isDouble: boolean;
   readonly floatType: Type.f32 | Type.f64;
 
   constructor(
     private readonly ir: Builder,
-    element: Element,
-    private readonly offset: number,
+    private readonly element: Element,
+    private readonly inputs: readonly ShortVector[],
+    private readonly index: number,
   ) {
     this.isDouble = element === Element.e64;
     this.floatType = this.isDouble ? Type.f64 : Type.f32;
@@ -39,29 +43,45 @@ class Lane {
 
   /** Singles and doubles are built alike, so they are typed as one. */
   float(input: number): F64 {
-    return this.read(this.floatType, input) as F64;
-  }
-
-  read<T extends Type>(type: T, input: number): VariableOf<T> {
-    return this.ir.ld(type, this.ir.env, this.offset + input * typeBytes[Type.v256]);
+    return this.ir.vector[this.isDouble ? "extractF64" : "extractF32"](this.inputs[input], this.index) as F64;
   }
 
   integer(isSigned: boolean): I64 {
-    if (this.isDouble) return this.read(Type.i64, 0);
-    return isSigned ? this.ir.ext(this.read(Type.i32, 0)) : this.ir.extu(this.read(Type.i32, 0));
+    return this.ir.vector[isSigned ? "sextract" : "extract"](this.element, this.inputs[0], this.index);
+  }
+
+  /** The single in the low half of a double's place. */
+  lowSingle(): F32 {
+    return this.ir.vector.extractF32(this.inputs[0], 2 * this.index);
   }
 }
 
-type LaneRecipe = (ir: Builder, lane: Lane, constants: readonly FloatControl[], inputCount: number) => Variable;
+type LaneRecipe = (
+  ir: Builder,
+  lane: Lane,
+  constants: readonly FloatControl[],
+  inputCount: number,
+) => I32 | I64 | Float;
 
 const byLanes =
-  (compute: LaneRecipe): Expander =>
+  (op: Op, compute: LaneRecipe): Expander =>
   (ir, { type, element, inputs, constants }) => {
-    for (const [index, input] of inputs.entries()) ir.st(input, ir.env, SPREAD + index * typeBytes[Type.v256]);
-    for (let offset = SPREAD; offset < SPREAD + typeBytes[type]; offset += 1 << element) {
-      ir.st(compute(ir, new Lane(ir, element, offset), constants, inputs.length), ir.env, offset);
+    const v = ir.vector;
+    if (type === Type.v256) {
+      const [low, high] = (["low", "high"] as const).map((half) =>
+        v.like(op, element, inputs.map((input) => v[half](input as V256)) as [V128], [...constants]),
+      );
+      return v.concat(low, high);
     }
-    return ir.ld(type, ir.env, SPREAD);
+    const laneValue = (index: number): I32 | I64 | Float =>
+      compute(ir, new Lane(ir, element, inputs as ShortVector[], index), constants, inputs.length);
+    const first = laneValue(0);
+    let result = isInteger(ir.typeOf(first))
+      ? v.fromInt(type as Type.v128, element, first as I64)
+      : v.fromFloat(type as Type.v128, first as Float);
+    for (let index = 1; index < typeBytes[type] >> element; index++)
+      result = v.insert(element, result, index, laneValue(index));
+    return result;
   };
 
 const asScalar =
@@ -86,10 +106,10 @@ const laneRecipes: Partial<Record<Op, LaneRecipe>> = {
   [Op.feq_vec]: comparison("compare", Cond.eq),
   [Op.flt_vec]: comparison("compareSignalling", Cond.ltu),
   [Op.fle_vec]: comparison("compareSignalling", Cond.leu),
-  [Op.fwiden_vec]: ({ float }, lane, [control]) =>
+  [Op.fwiden_vec]: (ir, lane, [control]) =>
     lane.isDouble
-      ? float.widen(lane.read(Type.f32, 0), control)
-      : float.fromHalf(Type.f32, lane.read(Type.i32, 0), control),
+      ? ir.float.widen(lane.lowSingle(), control)
+      : ir.float.fromHalf(Type.f32, ir.extrl(lane.integer(false)), control),
   [Op.fnarrow_vec]: (ir, lane, [control]) =>
     lane.isDouble
       ? ir.extu(ir.float.bits(ir.float.narrow(lane.float(0), control)))
@@ -100,11 +120,59 @@ const laneRecipes: Partial<Record<Op, LaneRecipe>> = {
   [Op.utof_vec]: ({ float }, lane, [control]) => float.fromUnsigned(lane.floatType, lane.integer(false), control),
 };
 
-function expanderOf(op: Op, recipe: LaneRecipe): Expander {
-  const ofWider = byLanes(recipe);
-  return (ir, expansion) =>
-    (expansion.element === Element.e16 ? (halfExpanders[op] as Expander) : ofWider)(ir, expansion);
-}
+/** A way to keep an op in vectors. It gives undefined where it does not apply. */
+type Shortcut = (ir: Builder, element: Element, a: Vector, control: FloatControl) => Vector | undefined;
+
+const twoTo = (ir: Builder, element: Element, like: Vector, power: number): Vector =>
+  ir.vector.constantLike(element, like, powerOfTwo(formatOfElement(element), power));
+
+/** As for scalars, fixed point is an exact scaling. */
+const toFixedPoint =
+  (method: "toSigned" | "toUnsigned"): Shortcut =>
+  (ir, element, a, control) => {
+    if (fractionBitsIn(control) === 0) return undefined;
+    const f = ir.floatVector;
+    const [whole, limit] = [withoutFraction(control), twoTo(ir, element, a, FIXED_POINT_LIMIT_POWER)];
+    const clamped = f.maximum(element, f.minimum(element, a, limit, whole), f.neg(element, limit));
+    return f[method](element, f.mul(element, clamped, twoTo(ir, element, a, fractionBitsIn(control))), whole);
+  };
+
+const fromFixedPoint =
+  (method: "fromSigned" | "fromUnsigned"): Shortcut =>
+  (ir, element, a, control) => {
+    if (fractionBitsIn(control) === 0) return undefined;
+    const whole = ir.floatVector[method](element, a, withoutFraction(control));
+    return ir.floatVector.mul(element, whole, twoTo(ir, element, a, -fractionBitsIn(control)));
+  };
+
+/** Each half of a word converts exactly, so only their sum is rounded. */
+const fromUnsignedWords: Shortcut = (ir, element, a, control) => {
+  if (element !== Element.e32) return undefined;
+  const { vector: v, floatVector: f } = ir;
+  const high = f.fromSigned(element, v.shri(element, a, 16));
+  const low = f.fromSigned(element, v.and(a, v.constantLike(element, a, 0xffff)));
+  return f.add(element, f.mul(element, high, twoTo(ir, element, a, 16)), low, roundingIn(control));
+};
+
+const shortcuts: Partial<Record<Op, Shortcut>> = {
+  [Op.ftoi_vec]: toFixedPoint("toSigned"),
+  [Op.ftou_vec]: toFixedPoint("toUnsigned"),
+  [Op.itof_vec]: fromFixedPoint("fromSigned"),
+  [Op.utof_vec]: (...operands) => fromFixedPoint("fromUnsigned")(...operands) ?? fromUnsignedWords(...operands),
+};
+
+const expanderOf =
+  (op: Op, recipe: LaneRecipe): Expander =>
+  (ir, expansion) => {
+    const { type, element, inputs, constants } = expansion;
+    if (type === Type.v64 && element !== Element.e64) {
+      // Hosts have whole registers of floats. A second copy raises no flag that the first does not.
+      const doubled = inputs.map((input) => ir.vector.concat(input as V64, input as V64));
+      return ir.vector.low(ir.vector.like(op, element, doubled as [V128], [...constants]));
+    }
+    if (element === Element.e16) return (halfExpanders[op] as Expander)(ir, expansion);
+    return shortcuts[op]?.(ir, element, inputs[0] as Vector, constants[0]) ?? byLanes(op, recipe)(ir, expansion);
+  };
 
 /** A product's factors, with zeros in place of each infinity that meets a zero. */
 class Factors {

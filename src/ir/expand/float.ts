@@ -1,5 +1,6 @@
 /** Stand-ins for float ops. With them, a back end needs only `mov`, `ld`, `st`, `fbits` and `ffrombits` for floats. */
 import type { Builder } from "../builder.ts";
+import { fractionBitsIn, withoutFraction } from "../float-control.ts";
 import { Op, type OperandType, signatureOf } from "../ops.ts";
 import { softHelper } from "../softfloat/helpers.ts";
 import type { FloatType } from "../softfloat/index.ts";
@@ -29,6 +30,45 @@ const inSoftware =
     return fromResult(ir, result, signatureOf(op).outputs[0].type, type);
   };
 
+/** Singles and doubles are built alike, so they are typed as one. */
+const numberOf = (ir: Builder, type: Type, value: number): F64 =>
+  (type === Type.f32 ? ir.float.f32(value) : ir.float.f64(value)) as F64;
+
+/** A number this large is out of every fixed-point range, and scaling it still cannot overflow. */
+export const FIXED_POINT_LIMIT_POWER = 63;
+
+/** Fixed point is a conversion to an integer, after an exact scaling. */
+const toInteger =
+  (op: Op, method: "toI32" | "toU32" | "toI64" | "toU64"): Expander =>
+  (ir, expansion) => {
+    const {
+      type,
+      inputs,
+      constants: [control],
+    } = expansion;
+    if (fractionBitsIn(control) === 0) return inSoftware(op)(ir, expansion);
+    const { float } = ir;
+    const [whole, limit] = [withoutFraction(control), 2 ** FIXED_POINT_LIMIT_POWER];
+    const clamped = float.maximum(
+      float.minimum(inputs[0] as F64, numberOf(ir, type, limit), whole),
+      numberOf(ir, type, -limit),
+    );
+    return float[method](float.mul(clamped, numberOf(ir, type, 2 ** fractionBitsIn(control))), whole);
+  };
+
+const fromInteger =
+  (op: Op, method: "fromSigned" | "fromUnsigned"): Expander =>
+  (ir, expansion) => {
+    const {
+      type,
+      inputs,
+      constants: [control],
+    } = expansion;
+    if (fractionBitsIn(control) === 0) return inSoftware(op)(ir, expansion);
+    const whole = ir.float[method](type as Type.f64, inputs[0] as I64, withoutFraction(control));
+    return ir.float.mul(whole, numberOf(ir, type, 2 ** -fractionBitsIn(control)));
+  };
+
 /** An op on the sign bit, given its inputs as integers. Both widths are built alike, so they are typed as one. */
 const onBits =
   (compute: (ir: Builder, signBit: I64, ...inputs: I64[]) => I64): Expander =>
@@ -43,11 +83,17 @@ const softwareOps = [
   Op.fadd, Op.fsub, Op.fmul, Op.fdiv, Op.fsqrt, Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd,
   Op.fmin, Op.fmax, Op.feq, Op.flt, Op.fle,
   Op.fminimum, Op.fmaximum, Op.fminnum, Op.fmaxnum, Op.fcmp, Op.fcmps, Op.fround, Op.froundx,
-  Op.fconvert, Op.ftohalf, Op.ffromhalf, Op.ftoi32, Op.ftou32, Op.ftoi64, Op.ftou64, Op.itof, Op.utof,
+  Op.fconvert, Op.ftohalf, Op.ffromhalf,
 ];
 
 export const floatExpanders: Expanders = {
   ...Object.fromEntries(softwareOps.map((op) => [op, inSoftware(op)])),
+  [Op.ftoi32]: toInteger(Op.ftoi32, "toI32"),
+  [Op.ftou32]: toInteger(Op.ftou32, "toU32"),
+  [Op.ftoi64]: toInteger(Op.ftoi64, "toI64"),
+  [Op.ftou64]: toInteger(Op.ftou64, "toU64"),
+  [Op.itof]: fromInteger(Op.itof, "fromSigned"),
+  [Op.utof]: fromInteger(Op.utof, "fromUnsigned"),
 
   [Op.fneg]: onBits((ir, signBit, a) => ir.xor(a, signBit)),
   [Op.fabs]: onBits((ir, signBit, a) => ir.andc(a, signBit)),

@@ -47,6 +47,10 @@ export const formatOf = (type: FloatType): FloatFormat => (type === Type.f32 ? s
 export const formatOfElement = (element: Element): FloatFormat =>
   element === Element.e16 ? half : element === Element.e32 ? single : double;
 
+/** The bits of 2^power. */
+export const powerOfTwo = ({ infinity, fractionBits }: FloatFormat, power: number): bigint =>
+  ((infinity >> (fractionBits + 1n)) + BigInt(power)) << fractionBits;
+
 export enum Class {
   finite,
   infinite,

@@ -3,7 +3,8 @@ import type { FloatControl } from "../float-control.ts";
 import { type Helper, HelperFlags, type State } from "../helper.ts";
 import { Op, signatureOf } from "../ops.ts";
 import { Header } from "../state.ts";
-import { Element, Type, typeBytes } from "../types.ts";
+import { Element, isVector, Type, typeBytes } from "../types.ts";
+import { operandTypeOf } from "../verify.ts";
 import {
   type FloatType,
   formatOf,
@@ -16,8 +17,8 @@ import {
 
 type SoftHelper = Helper & { readonly parameters: readonly "i64"[]; readonly result: "i64" };
 
-/** The distance between the inputs of a `softVectorHelper`. */
-export const SOFT_VECTOR_BYTES = typeBytes[Type.v256];
+/** The offset from `env` of an input of an `inPlaceHelper`. */
+export const inPlaceInput = (index: number): number => Header.arguments + index * typeBytes[Type.v256];
 
 const helpers = new Map<string, SoftHelper>();
 
@@ -50,17 +51,22 @@ export function softHelper(op: Op, type: FloatType, control: FloatControl): Soft
 }
 
 /**
- * The helper for a vector op, which only a back end's own code can call. It finds the inputs at `Header.arguments`,
- * and leaves the result in place of the first.
+ * The helper for a scalar or vector op that only a back end's own code can call. It finds each input at its
+ * `inPlaceInput`, with anything at all after it, and leaves the result in place of the first.
  */
-export function softVectorHelper(op: Op, type: Type, element: Element, control: FloatControl): Helper {
+export function inPlaceHelper(op: Op, type: Type, element: Element, control: FloatControl): Helper {
   return helperNamed(`${Op[op]}_${Type[type]}_${Element[element]}_${control}`, 0, (state) => {
-    const words = Array.from({ length: typeBytes[type] / 8 }, (_, word) => Header.arguments + 8 * word);
-    const values = signatureOf(op).inputs.map((_, index) =>
-      words.reduceRight((value, at) => (value << 64n) | state.get64(at + SOFT_VECTOR_BYTES * index), 0n),
+    const words = Array.from({ length: Math.ceil(typeBytes[type] / 8) }, (_, word) => 8 * word);
+    const values = signatureOf(op).inputs.map((operand, index) => {
+      const bits = words.reduceRight((value, at) => (value << 64n) | state.get64(inPlaceInput(index) + at), 0n);
+      return BigInt.asUintN(8 * typeBytes[operandTypeOf(operand.type, type, Type.i64) as Type], bits);
+    });
+    const result = withStatus(state, control, (status) =>
+      isVector(type)
+        ? softVector(op, 64 * words.length, element, status, values)
+        : (softFloat[op] as SoftOp)(formatOf(type as FloatType), status, ...values),
     );
-    const result = withStatus(state, control, (status) => softVector(op, 64 * words.length, element, status, values));
-    for (const [word, at] of words.entries()) state.set64(at, BigInt.asUintN(64, result >> BigInt(64 * word)));
+    for (const at of words) state.set64(inPlaceInput(0) + at, BigInt.asUintN(64, result >> BigInt(8 * at)));
   });
 }
 
@@ -69,7 +75,7 @@ export function softHelperNamed(name: string): Helper | undefined {
   const [, opName, typeName, elementName, control] = NAME.exec(name) ?? [];
   const op = Op[opName as keyof typeof Op];
   const type = Type[typeName as keyof typeof Type];
-  if (softFloat[op]) return softHelper(op, type as FloatType, Number(control));
-  if (!softFloatElements[op]) return undefined;
-  return softVectorHelper(op, type, Element[elementName as keyof typeof Element], Number(control));
+  if (!softFloat[op] && !softFloatElements[op]) return undefined;
+  if (elementName === undefined) return softHelper(op, type as FloatType, Number(control));
+  return inPlaceHelper(op, type, Element[elementName as keyof typeof Element], Number(control));
 }

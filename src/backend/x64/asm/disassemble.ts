@@ -157,6 +157,7 @@ class Reader {
   private bytesOf(size: string): number {
     const y = this.rex & Rex.w ? 8 : 4;
     const v = y === 4 && this.prefixes.has("66") ? 2 : y;
+    if (size === "h") return (this.vex?.bytes ?? 16) / 2;
     return { b: 1, w: 2, d: 4, q: 8, x: 16, o: 32, r: 16, y, v, s: v, z: v }[size] ?? this.vex?.bytes ?? 16;
   }
 

@@ -11,6 +11,7 @@
  * | G, B, Z | ModRM's reg, VEX, opcode   | v    | 2, 4 or 8 bytes, by prefix and W               |
  * | W, V, H | the same, as vectors; U is W as a register | y | 4 or 8 bytes, by W                |
  * | L       | the top of a trailing byte | x    | 16 bytes, as o is 32; with no size, a vector is 16 or 32   |
+ * |         |                            | h    | half as long as the vector                     |
  * | I, J    | immediate, relative target | s, z | 1 or at most 4 bytes, sign-extended to v       |
  */
 
@@ -83,11 +84,18 @@ const floatRows = (): string[] => [
     `${prefix}0f10 ?movu${suffix} V,W`, `${prefix}0f11 ?movu${suffix} W,V`,
     `${prefix}0f28 ?mova${suffix} V,W`, `${prefix}0f29 ?mova${suffix} W,V`,
     ...run(`${prefix}0f54`, each("and andn or xor", `?$&${suffix}`), "V,H,W"),
+    `${prefix}0f51 ?sqrt${suffix} V,W`, `${prefix}0fc2 ?cmp${suffix} V,H,W,Ib`,
+    ...run(`${prefix}0f58`, each("add mul - - sub min div max", `?$&${suffix}`), "V,H,W"),
     `${prefix}0f14 ?unpckl${suffix} V,H,W`, `${prefix}0fc6 ?shuf${suffix} V,H,W,Ib`, `${prefix}0f50 ?movmsk${suffix} Gy,U`,
   ]),
   "660f3a4a !vblendvps V,H,W,L", "660f3a4b !vblendvpd V,H,W,L", "660f3a21 ?insertps Vx,Hx,Wd,Ib",
   ...[["99", "132"], ["a9", "213"], ["b9", "231"]].flatMap(([opcode, order]) =>
     run(`660f38${opcode}`, each("madd - msub - nmadd - nmsub", `!vf$&${order}ss|vf$&${order}sd`), "Vx,Hx,Wy")),
+  ...[["98", "132"], ["a8", "213"], ["b8", "231"]].flatMap(([opcode, order]) =>
+    run(`660f38${opcode}`, each("madd - msub - nmadd - nmsub", `!vf$&${order}ps|vf$&${order}pd`), "V,H,W")),
+  ...run("660f3a08", "?roundps ?roundpd", "V,W,Ib"), "660f380e !vtestps V,W", "660f3a00 !(bad)|vpermq Vo,Wo,Ib",
+  "0f5b ?cvtdq2ps V,W", "660f5b ?cvtps2dq V,W", "f30f5b ?cvttps2dq V,W", "0f5a ?cvtps2pd V,Wh", "660f5a ?cvtpd2ps Vx,W",
+  "660f3813 !vcvtph2ps V,Wh", "660f3a1d !vcvtps2ph Wh,V,Ib",
 ];
 
 const packed = (start: string, names: string, operands = "V,H,W"): string[] =>
@@ -112,7 +120,7 @@ const vectorRows = (): string[] => [
   "660f3878 !vpbroadcastb V,Wb", "660f3879 !vpbroadcastw V,Ww", "660f3858 !vpbroadcastd V,Wd", "660f3859 !vpbroadcastq V,Wq",
   ...packed("660fe0", "avgb - - avgw mulhuw mulhw"), ...packed("660ff5", "maddwd sadbw"),
   ...packed("660f3801", "haddw - - maddubsw"), ...packed("660f380b", "mulhrsw"), ...packed("660f3828", "muldq - - ackusdw"),
-  ...["660f3820", "660f3830"].flatMap((start, isZero) => run(start, each("bw - - wd - dq", `?pmov${"sz"[isZero]}x$&`), "Vx,Wq")),
+  ...["660f3820", "660f3830"].flatMap((start, isZero) => run(start, each("bw - - wd - dq", `?pmov${"sz"[isZero]}x$&`), "V,Wh")),
   "f30f70 ?pshufhw V,W,Ib", "660f3a0c ?blendps V,H,W,Ib", "660f3a0f ?palignr V,H,W,Ib",
   "660f3a14 ?pextrb Rd,Vx,Ib", "660fc5 ?pextrw Gd,Ux,Ib", "660f3a20 ?pinsrb Vx,Hx,Rd,Ib", "660fc4 ?pinsrw Vx,Hx,Rd,Ib",
   "660f3a38 !vinserti128 Vo,Ho,Wx,Ib", "660f3a39 !vextracti128 Wx,Vo,Ib",

@@ -9,8 +9,8 @@
  * Each single is still copied out of its box, and the allocator drops the copies that nothing reads.
  */
 import { type IrFunction, makeHeader } from "../../../ir/function.ts";
-import { Effect, Op } from "../../../ir/ops.ts";
-import { Kind, Type } from "../../../ir/types.ts";
+import { Effect, Op, signatureOf } from "../../../ir/ops.ts";
+import { Kind, Rounding, Type } from "../../../ir/types.ts";
 import { boxedForms, boxKeepingForms } from "./private-ops.ts";
 
 export function keepSinglesBoxed(fn: IrFunction): void {
@@ -28,6 +28,10 @@ export function keepSinglesBoxed(fn: IrFunction): void {
 
   const holdsBox = (variable: number): boolean => boxedAt[variable] > horizon;
 
+  /** Only the rules for an op with a bare rounding mode keep boxes. */
+  const hasOptions = (op: number): boolean =>
+    signatureOf(fn.opcode(op)).constants[0] === "control" && fn.constant(op, 0) > Rounding.dynamic;
+
   function noteCopy(single: number, box: number): void {
     boxOf[single] = box;
     copiedAt[single] = boxedAt[box];
@@ -39,7 +43,7 @@ export function keepSinglesBoxed(fn: IrFunction): void {
 
   /** Has an op read each single from its box, if it has one and the op can. Gives whether all inputs are now boxes. */
   function boxInputs(op: number, opcode: Op): boolean {
-    const form = boxedForms.get(opcode);
+    const form = hasOptions(op) ? undefined : boxedForms.get(opcode);
     let areAllBoxed = true;
     for (let index = fn.inputCount(op) - 1; index >= 0; index--) {
       const input = fn.input(op, index);
@@ -98,7 +102,10 @@ export function keepSinglesBoxed(fn: IrFunction): void {
     } else if ((opcode === Op.fextrl || opcode === Op.funbox) && areAllBoxed) {
       become(op, Op.fextrl, Type.f32);
       noteCopy(fn.output(op, 0), fn.input(op, 0));
-    } else if (opcode === Op.funbox || (areAllBoxed && type === Type.f32 && boxKeepingForms.has(opcode))) {
+    } else if (
+      opcode === Op.funbox ||
+      (areAllBoxed && type === Type.f32 && boxKeepingForms.has(opcode) && !hasOptions(op))
+    ) {
       boxOutput(op, opcode);
     }
   });

@@ -12,6 +12,30 @@ export const quietForms: ReadonlyMap<Op, Op> = new Map([
   [Op.fle, definePrivateOp([float, quietCompare, "fle, but it leaves the invalid flag as it is in earlierFlags.", Effect.kept])],
 ]);
 
+/** A set of the ways in which two floats can compare. */
+export enum Outcome {
+  less = 1,
+  equal = 2,
+  greater = 4,
+  unordered = 8,
+  /** This one is no outcome: it makes a quiet NaN invalid too. */
+  signalling = 16,
+}
+
+/** The ops that compare two floats, and act on whether the outcome is in a set. */
+// biome-ignore format: one row for each op
+export const floatConditionOps: Readonly<Record<"branch" | "set" | "move" | "select", Op>> = {
+  branch: definePrivateOp([float, "a, b; outcomes, label", "brcond on floats.", Effect.kept | Effect.branches]),
+  set: definePrivateOp([float, "d:int = a, b; outcomes", "setcond on floats."]),
+  move: definePrivateOp([float, "d:int = a, b, then:int, otherwise:int; outcomes", "movcond on floats.", Effect.kept]),
+  select: definePrivateOp([float, "d:float = a, b, then:float, otherwise:float; outcomes", "fselect on floats.", Effect.kept]),
+};
+
+/** For a comparison, the op that goes if nothing reads it, since one of those above raises its flag. */
+export const unkeptForms: ReadonlyMap<Op, Op> = new Map(
+  [Op.fcmp, Op.fcmps].map((op) => [op, definePrivateOp([float, opTable[op][1], "The op, but not kept."])]),
+);
+
 const IN_BOXES =
   "The op, where a single may be the low half of an f64. An f64 result is a box, and needs boxed inputs.";
 

@@ -7,7 +7,7 @@ import { atomicRules } from "./atomic.ts";
 import { bitRules } from "./bits.ts";
 import { compareRules } from "./compare.ts";
 import { controlRules } from "./control.ts";
-import { floatRules } from "./float.ts";
+import { floatRules } from "./float/index.ts";
 import { memoryRules } from "./memory.ts";
 import type { Rules } from "./rule.ts";
 import { vectorRules } from "./vector/index.ts";

@@ -2,15 +2,15 @@
  * Rules for the rounding mode and the sticky flags. While generated code runs, MXCSR holds the mode, and the flags
  * are those in MXCSR together with those at `Header.floatFlags`.
  */
-import { Op } from "../../../ir/ops.ts";
-import { Header } from "../../../ir/state.ts";
-import { FloatFlag, Rounding } from "../../../ir/types.ts";
-import { Field } from "../../native/cpu-fields.ts";
-import { Alu, Cc, Enc, LDMXCSR, Opcode, STMXCSR, Unary } from "../asm/assembler.ts";
-import { Reg } from "../asm/registers.ts";
-import type { Generator } from "../generator.ts";
-import { ROUNDING_CONTROLS, roundingOf } from "./float-support.ts";
-import { type Choice, type Emit, type Rules, rule } from "./rule.ts";
+import { Op } from "../../../../ir/ops.ts";
+import { Header } from "../../../../ir/state.ts";
+import { FloatFlag, Rounding } from "../../../../ir/types.ts";
+import { Field } from "../../../native/cpu-fields.ts";
+import { Alu, Cc, Enc, LDMXCSR, Opcode, STMXCSR, Unary } from "../../asm/assembler.ts";
+import { Reg } from "../../asm/registers.ts";
+import type { Generator } from "../../generator.ts";
+import { type Choice, type Emit, type Rules, rule } from "../rule.ts";
+import { ROUNDING_CONTROLS, roundingOf } from "./support.ts";
 
 const MXCSR_FLAGS = 0x3f;
 const MXCSR_INVALID = 1;
@@ -88,13 +88,13 @@ const inStaticMode =
     asm.pop(Reg.rax);
   };
 
-/** A rule for an instruction that rounds as MXCSR says. x86 cannot round ties away, so that is left to software. */
+/** A rule for an instruction that rounds as MXCSR says. x86 cannot round ties away or to odd, so those are left to software. */
 export function rounding(constraint: string, emit: Emit): Choice {
   const dynamic = rule(constraint, emit);
   const fixed = rule(constraint, inStaticMode(emit));
   return (g) => {
     if (roundingOf(g) === Rounding.dynamic) return dynamic;
-    return roundingOf(g) >= Rounding.nearestAway ? undefined : fixed;
+    return roundingOf(g) <= Rounding.up ? fixed : undefined;
   };
 }
 

@@ -1,53 +1,37 @@
-/** Rules for conversions between floats and integers. Compilers often give these a static mode. */
+/** Rules for conversions between scalar floats and integers. Compilers often give these a static mode. */
 
-import { Op } from "../../../ir/ops.ts";
-import { softHelper } from "../../../ir/softfloat/helpers.ts";
-import type { FloatType } from "../../../ir/softfloat/index.ts";
-import { Header } from "../../../ir/state.ts";
-import { FloatFlag, Rounding } from "../../../ir/types.ts";
-import { Alu, Cc, Enc, Opcode, Shift } from "../asm/assembler.ts";
-import { loadValue } from "../asm/moves.ts";
-import type { Generator } from "../generator.ts";
-import {
-  type FloatConstant,
-  isSingle,
-  Packed,
-  packed,
-  ROUNDING_CONTROLS,
-  roundingOf,
-  Scalar,
-  scalar,
-  testNan,
-  useConstant,
-} from "./float-support.ts";
-import { type Choice, type Rule, type Rules, rule } from "./rule.ts";
+import { FloatOption, fractionBitsIn } from "../../../../ir/float-control.ts";
+import { Op } from "../../../../ir/ops.ts";
+import { powerOfTwo } from "../../../../ir/softfloat/format.ts";
+import { softHelper } from "../../../../ir/softfloat/helpers.ts";
+import type { FloatType } from "../../../../ir/softfloat/index.ts";
+import { Header } from "../../../../ir/state.ts";
+import { FloatFlag, Rounding } from "../../../../ir/types.ts";
+import { Alu, Cc, Enc, Opcode, Shift } from "../../asm/assembler.ts";
+import { loadValue } from "../../asm/moves.ts";
+import type { Generator } from "../../generator.ts";
+import { type Choice, type Rule, type Rules, rule } from "../rule.ts";
+import { Guards } from "./guards.ts";
+import { Arithmetic, Bitwise, shapeOf } from "./shape.ts";
+import { bitwise, has, isSingle, roundingOf, scalar, testNan } from "./support.ts";
+import { roundToWhole } from "./whole.ts";
 
 const { wide } = Enc;
 
-const ROUNDSS = 0x0a | Enc.map0F3A | Enc.p66;
-const ROUNDSD = ROUNDSS + 1;
-const ROUND_AS_MXCSR = 4;
-const ROUND_QUIETLY = 8;
 const BIT_IMMEDIATE = 0xba | Enc.map0F;
 const BIT_COMPLEMENT = 7;
 
-const TWO_TO_63: FloatConstant = [[0x5f00_0000], [0, 0x43e0_0000]];
-const TWO_TO_64: FloatConstant = [[0x5f80_0000], [0, 0x43f0_0000]];
-
-/** Rounds to a whole number, and raises inexact unless it is to be quiet. */
-function roundToWhole(g: Generator, d: number, a: number, mode: Rounding, isQuiet: boolean): void {
-  g.asm.sse3(isSingle(g) ? ROUNDSS : ROUNDSD, d, a, a);
-  g.asm.byte((mode === Rounding.dynamic ? ROUND_AS_MXCSR : ROUNDING_CONTROLS[mode]) | (isQuiet ? ROUND_QUIETLY : 0));
-}
-
-/** `trunc(a) + trunc(2 * (a - trunc(a)))` rounds ties away from zero, and every step of it is exact. */
+/**
+ * `trunc(a) + trunc(2 * (a - trunc(a)))` rounds ties away from zero, and every step of it is exact. It may lose the sign of a
+ * zero, and make a NaN of an infinity, which an integer cannot tell.
+ */
 function roundAway(g: Generator, whole: number, fraction: number, a: number, isQuiet: boolean): void {
   const { asm } = g;
   roundToWhole(g, whole, a, Rounding.towardZero, isQuiet);
-  asm.sse3(scalar(g, Scalar.sub), fraction, a, whole);
-  asm.sse3(scalar(g, Scalar.add), fraction, fraction, fraction);
+  asm.sse3(scalar(g, Arithmetic.sub), fraction, a, whole);
+  asm.sse3(scalar(g, Arithmetic.add), fraction, fraction, fraction);
   roundToWhole(g, fraction, fraction, Rounding.towardZero, true);
-  asm.sse3(scalar(g, Scalar.add), whole, whole, fraction);
+  asm.sse3(scalar(g, Arithmetic.add), whole, whole, fraction);
 }
 
 function flipTopBit(g: Generator, width: number, d: number): void {
@@ -55,17 +39,19 @@ function flipTopBit(g: Generator, width: number, d: number): void {
   g.asm.byte(width ? 63 : 31);
 }
 
-/** The lowest integer for a negative number, and otherwise the highest. */
+/** The lowest integer for a negative number, and otherwise the highest, unless a NaN is to give 0. */
 function saturate(g: Generator, width: number, isSigned: boolean, d: number, a: number): void {
   const { asm } = g;
+  const givesZero = has(g, FloatOption.nanToZero);
   asm.movImmediate(d, 0);
   testNan(g, a);
   const isNan = asm.skip(Cc.p);
-  asm.sse(packed(g, Packed.signMask), d, a);
+  asm.sse(bitwise(g, Bitwise.signMask), d, a);
   asm.aluImmediate(Alu.and, 0, d, 1);
-  asm.land(isNan);
+  if (!givesZero) asm.land(isNan);
   asm.aluImmediate(Alu.sub, width, d, 1);
   if (isSigned) flipTopBit(g, width, d);
+  if (givesZero) asm.land(isNan);
 }
 
 /** For a range that x86 does not check itself. */
@@ -75,7 +61,14 @@ function saturateAsInvalid(g: Generator, width: number, isSigned: boolean, d: nu
 }
 
 /** Out of range, x86 gives the lowest integer, which is the only one that overflows when compared with 1. */
-function convertSigned(g: Generator, opcode: Scalar, width: number, d: number, source: number, original: number): void {
+function convertSigned(
+  g: Generator,
+  opcode: Arithmetic,
+  width: number,
+  d: number,
+  source: number,
+  original: number,
+): void {
   g.asm.sse(scalar(g, opcode) | width, d, source);
   g.asm.aluImmediate(Alu.cmp, width, d, 1);
   g.outOfLine(Cc.o, () => saturate(g, width, true, d, original)).rejoin();
@@ -92,7 +85,7 @@ const wholeTo32 =
   (isSigned: boolean): WholeConversion =>
   (g, d, narrowed, whole, a) => {
     const { asm } = g;
-    asm.sse(scalar(g, Scalar.truncateToInteger) | wide, d, whole);
+    asm.sse(scalar(g, Arithmetic.truncateToInteger) | wide, d, whole);
     asm.op(isSigned ? Opcode.movsx32 : Opcode.movLoad, narrowed, d);
     asm.alu(Alu.cmp, wide, narrowed, d);
     const outOfRange = g.outOfLine(Cc.ne, () => saturateAsInvalid(g, 0, isSigned, d, a));
@@ -102,21 +95,21 @@ const wholeTo32 =
 
 const wholeToUnsigned64: WholeConversion = (g, d, _, whole, a) => {
   const { asm } = g;
-  const compareWith = (limit: FloatConstant): void =>
-    useConstant(g, limit, (constant) => asm.sse(packed(g, Packed.compareQuiet), whole, constant));
-  compareWith(TWO_TO_63);
+  const shape = shapeOf(g);
+  const [twoTo63, twoTo64] = [powerOfTwo(shape.format, 63), powerOfTwo(shape.format, 64)];
+  shape.compareWith(g, whole, twoTo63);
   const large = g.outOfLine(Cc.ae, () => {
-    compareWith(TWO_TO_64);
+    shape.compareWith(g, whole, twoTo64);
     const tooLarge = asm.skip(Cc.ae);
-    useConstant(g, TWO_TO_63, (constant) => asm.sse3(scalar(g, Scalar.sub), whole, whole, constant));
-    asm.sse(scalar(g, Scalar.truncateToInteger) | wide, d, whole);
+    shape.withConstant(g, scalar(g, Arithmetic.sub), whole, whole, twoTo63);
+    asm.sse(scalar(g, Arithmetic.truncateToInteger) | wide, d, whole);
     flipTopBit(g, wide, d);
     const done = asm.skip(Cc.always);
     asm.land(tooLarge);
     saturateAsInvalid(g, wide, false, d, a);
     asm.land(done);
   });
-  asm.sse(scalar(g, Scalar.truncateToInteger) | wide, d, whole);
+  asm.sse(scalar(g, Arithmetic.truncateToInteger) | wide, d, whole);
   asm.op(Opcode.test | wide, d, d);
   const negativeOrNan = g.outOfLine(Cc.s, () => saturateAsInvalid(g, wide, false, d, a));
   raiseInexact(g, whole, a);
@@ -124,29 +117,42 @@ const wholeToUnsigned64: WholeConversion = (g, d, _, whole, a) => {
   negativeOrNan.rejoin();
 };
 
+/** Emits a conversion to an integer, around which a flush needs a guard. */
+function unlessDenormal(g: Generator, d: number, a: number, emit: () => void): void {
+  const guards = new Guards(g, shapeOf(g), [a]);
+  guards.denormals();
+  emit();
+  guards.finish(d);
+}
+
+/** An expander scales fixed point, and leaves rounding to odd to software. */
+const isSimple = (g: Generator): boolean => fractionBitsIn(g.constant(0)) === 0 && roundingOf(g) !== Rounding.odd;
+
 /** Rounds first and converts afterwards, which works in any mode and leaves MXCSR's alone. It takes SSE4.1. */
 function roundThen(convert: WholeConversion, isQuiet = true): Choice {
-  const directed = rule("r, r, &x = x", (g, d, scratch, whole, a) => {
-    roundToWhole(g, whole, a, roundingOf(g), isQuiet);
-    convert(g, d, scratch, whole, a);
-  });
-  const away = rule("r, r, &x, &x = x", (g, d, scratch, whole, fraction, a) => {
-    roundAway(g, whole, fraction, a, isQuiet);
-    convert(g, d, scratch, whole, a);
-  });
+  const directed = rule("r, r, &x = x", (g, d, scratch, whole, a) =>
+    unlessDenormal(g, d, a, () => {
+      roundToWhole(g, whole, a, roundingOf(g), isQuiet);
+      convert(g, d, scratch, whole, a);
+    }),
+  );
+  const away = rule("r, r, &x, &x = x", (g, d, scratch, whole, fraction, a) =>
+    unlessDenormal(g, d, a, () => {
+      roundAway(g, whole, fraction, a, isQuiet);
+      convert(g, d, scratch, whole, a);
+    }),
+  );
   return (g) =>
-    g.features.sse41 && roundingOf(g) !== Rounding.odd && roundingOf(g) <= Rounding.dynamic
-      ? roundingOf(g) === Rounding.nearestAway
-        ? away
-        : directed
-      : undefined;
+    g.features.sse41 && isSimple(g) ? (roundingOf(g) === Rounding.nearestAway ? away : directed) : undefined;
 }
 
 /** One instruction does it in the dynamic mode, and another toward zero. */
 function toSigned(width: number, inOtherModes: Choice): Choice {
-  const dynamic = rule("r = x", (g, d, a) => convertSigned(g, Scalar.toInteger, width, d, a, a));
-  const truncating = rule("r = x", (g, d, a) => convertSigned(g, Scalar.truncateToInteger, width, d, a, a));
+  const [dynamic, truncating] = [Arithmetic.toInteger, Arithmetic.truncateToInteger].map((opcode) =>
+    rule("r = x", (g, d, a) => unlessDenormal(g, d, a, () => convertSigned(g, opcode, width, d, a, a))),
+  );
   return (g) => {
+    if (!isSimple(g) || (has(g, FloatOption.flushToZero) && !g.features.sse41)) return undefined;
     if (roundingOf(g) === Rounding.dynamic) return dynamic;
     return roundingOf(g) === Rounding.towardZero ? truncating : inOtherModes(g);
   };
@@ -155,7 +161,7 @@ function toSigned(width: number, inOtherModes: Choice): Choice {
 function fromSigned(g: Generator, d: number, a: number): void {
   // The conversion keeps the rest of its register, and would wait for whatever wrote that last.
   g.asm.sse3(Opcode.xorps, d, d, d);
-  g.asm.sse3(scalar(g, Scalar.fromInteger) | wide, d, d, a);
+  g.asm.sse3(scalar(g, Arithmetic.fromInteger) | wide, d, d, a);
 }
 
 /** With the top bit set, it converts half the number and doubles that. The bit shifted out still sways the rounding. */
@@ -169,7 +175,7 @@ function fromUnsigned(g: Generator, d: number, half: number, a: number): void {
     asm.aluImmediate(Alu.or, wide, half, 1);
     asm.land(isEven);
     fromSigned(g, d, half);
-    asm.sse3(scalar(g, Scalar.add), d, d, d);
+    asm.sse3(scalar(g, Arithmetic.add), d, d, d);
   });
   fromSigned(g, d, a);
   large.rejoin();
@@ -193,14 +199,17 @@ function fromInteger(op: Op.itof | Op.utof, dynamic: Rule): Choice {
     fromSigned(g, d, a);
     large.rejoin();
   });
-  return (g) => (roundingOf(g) === Rounding.dynamic ? dynamic : roundingOf(g) < Rounding.dynamic ? fixed : undefined);
+  return (g) => {
+    if (fractionBitsIn(g.constant(0)) !== 0) return undefined;
+    return roundingOf(g) === Rounding.dynamic ? dynamic : fixed;
+  };
 }
 
 // Beyond 64 bits every float is whole, so there inexact can be raised at once.
 const wholeToSigned64: WholeConversion = (g, d, _, whole, a) =>
-  convertSigned(g, Scalar.truncateToInteger, wide, d, whole, a);
+  convertSigned(g, Arithmetic.truncateToInteger, wide, d, whole, a);
 
-export const floatConversionRules: Rules = {
+export const integerConversionRules: Rules = {
   [Op.ftoi32]: toSigned(0, roundThen(wholeTo32(true))),
   [Op.ftoi64]: toSigned(wide, roundThen(wholeToSigned64, false)),
   [Op.ftou32]: roundThen(wholeTo32(false)),
