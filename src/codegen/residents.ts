@@ -9,7 +9,7 @@ import { LimitError } from "../common/errors.ts";
 import type { IrFunction } from "../ir/function.ts";
 import { Effect, ENTRY_WEIGHT, Op } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
-import { Kind } from "../ir/types.ts";
+import { isVector, Kind } from "../ir/types.ts";
 import type { RegisterFile } from "./target.ts";
 import { labelOf } from "./uses.ts";
 
@@ -70,8 +70,10 @@ export class ResidentChooser {
 
   /** Returns `outside` itself if nothing is worth changing. */
   choose(fn: IrFunction, outside: Residents): Residents {
-    // Straight-line code gains nothing, since values stay in registers within a block anyway.
-    if (!fn.isHot || fn.labelCount === 0) return outside;
+    // In straight-line code values stay in the spare registers anyway. But where vectors are pinned few are spare, and
+    // such code keeps many vectors at once.
+    const isStraight = fn.labelCount === 0;
+    if (!fn.isHot || (isStraight && !outside.some((global) => isVector(fn.types[global])))) return outside;
     this.weigh(fn);
     const { savings, isRead, isWritten, entries, registers } = this;
 
@@ -87,6 +89,7 @@ export class ResidentChooser {
     const candidates: number[] = [];
     for (let variable = 0; variable < fn.variableCount; variable++) {
       const mayReside = fn.kinds[variable] === Kind.global || fn.kinds[variable] === Kind.local;
+      if (isStraight && !isVector(fn.types[variable])) continue;
       if (mayReside && gainOf(variable) > 0 && !outside.includes(variable)) candidates.push(variable);
     }
     candidates.sort((a, b) => gainOf(b) - gainOf(a));

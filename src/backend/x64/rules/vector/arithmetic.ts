@@ -3,8 +3,19 @@ import { Op } from "../../../../ir/ops.ts";
 import { Cond, Element } from "../../../../ir/types.ts";
 import { ShiftKind, Simd } from "../../asm/simd-opcodes.ts";
 import type { Generator } from "../../generator.ts";
-import { type Choice, type Rules, rule } from "../rule.ts";
-import { apply, binary, bySize, bytesOf, filled, loadWords, sequence, shiftBy, unary } from "./support.ts";
+import { type Choice, rule } from "../rule.ts";
+import {
+  apply,
+  binary,
+  bySize,
+  bytesOf,
+  filled,
+  loadWords,
+  type RuleMakers,
+  sequence,
+  shiftBy,
+  unary,
+} from "./support.ts";
 
 const { e8, e16, e32, e64 } = Element;
 
@@ -107,38 +118,41 @@ function andNot(): Choice {
   return (g) => (g.features.avx ? withAvx : withSse);
 }
 
-export function vectorArithmeticRules(): Rules {
-  const sse41 = (opcode: Simd): Choice => binary(opcode, "sse41");
+const sse41 = (opcode: Simd): Choice => binary(opcode, "sse41");
+
+function compare(): Choice {
   const comparisons: Partial<Record<Cond, Choice>> = {
     [Cond.eq]: bySize(EQUAL[e8], EQUAL[e16], EQUAL[e32], sse41(EQUAL[e64])),
     [Cond.gt]: bySize(GREATER[e8], GREATER[e16], GREATER[e32], binary(GREATER[e64], "sse42")),
   };
-  return {
-    [Op.add_vec]: bySize(Simd.paddb, Simd.paddw, Simd.paddd, Simd.paddq),
-    [Op.sub_vec]: bySize(Simd.psubb, Simd.psubw, Simd.psubd, Simd.psubq),
-    [Op.mul_vec]: bySize(undefined, Simd.pmullw, sse41(Simd.pmulld), multiplyQwords()),
-    [Op.abs_vec]: bySize(...[Simd.pabsb, Simd.pabsw, Simd.pabsd].map((opcode) => unary(opcode, "ssse3"))),
-    [Op.smin_vec]: bySize(sse41(Simd.pminsb), Simd.pminsw, sse41(Simd.pminsd)),
-    [Op.umin_vec]: bySize(Simd.pminub, sse41(Simd.pminuw), sse41(Simd.pminud)),
-    [Op.smax_vec]: bySize(sse41(Simd.pmaxsb), Simd.pmaxsw, sse41(Simd.pmaxsd)),
-    [Op.umax_vec]: bySize(Simd.pmaxub, sse41(Simd.pmaxuw), sse41(Simd.pmaxud)),
-    [Op.ssadd_vec]: bySize(Simd.paddsb, Simd.paddsw),
-    [Op.sssub_vec]: bySize(Simd.psubsb, Simd.psubsw),
-    [Op.usadd_vec]: bySize(Simd.paddusb, Simd.paddusw),
-    [Op.ussub_vec]: bySize(Simd.psubusb, Simd.psubusw),
-    [Op.uravg_vec]: bySize(Simd.pavgb, Simd.pavgw),
-    [Op.sdmulh_vec]: bySize(undefined, doublingWords(), doublingDwords(false)),
-    [Op.srdmulh_vec]: bySize(undefined, roundedDoublingWords(), doublingDwords(true)),
-
-    [Op.and_vec]: binary(Simd.pand),
-    [Op.or_vec]: binary(Simd.por),
-    [Op.xor_vec]: binary(Simd.pxor),
-    [Op.andc_vec]: andNot(),
-    [Op.ctpop_vec]: bySize(byNibbles(onesIn, onesIn, Simd.paddb)),
-    [Op.clz_vec]: bySize(byNibbles(leadingZerosIn, (nibble) => leadingZerosIn(nibble << 4), Simd.pminub)),
-    [Op.bitrev_vec]: bySize(byNibbles((nibble) => mirrored(nibble) << 4, mirrored, Simd.por)),
-
-    [Op.cmp_vec]: (g) => comparisons[g.constant(0) as Cond]?.(g),
-    [Op.cmpsel_vec]: select(),
-  };
+  return (g) => comparisons[g.constant(0) as Cond]?.(g);
 }
+
+export const vectorArithmeticRules: RuleMakers = {
+  [Op.add_vec]: () => bySize(Simd.paddb, Simd.paddw, Simd.paddd, Simd.paddq),
+  [Op.sub_vec]: () => bySize(Simd.psubb, Simd.psubw, Simd.psubd, Simd.psubq),
+  [Op.mul_vec]: () => bySize(undefined, Simd.pmullw, sse41(Simd.pmulld), multiplyQwords()),
+  [Op.abs_vec]: () => bySize(...[Simd.pabsb, Simd.pabsw, Simd.pabsd].map((opcode) => unary(opcode, "ssse3"))),
+  [Op.smin_vec]: () => bySize(sse41(Simd.pminsb), Simd.pminsw, sse41(Simd.pminsd)),
+  [Op.umin_vec]: () => bySize(Simd.pminub, sse41(Simd.pminuw), sse41(Simd.pminud)),
+  [Op.smax_vec]: () => bySize(sse41(Simd.pmaxsb), Simd.pmaxsw, sse41(Simd.pmaxsd)),
+  [Op.umax_vec]: () => bySize(Simd.pmaxub, sse41(Simd.pmaxuw), sse41(Simd.pmaxud)),
+  [Op.ssadd_vec]: () => bySize(Simd.paddsb, Simd.paddsw),
+  [Op.sssub_vec]: () => bySize(Simd.psubsb, Simd.psubsw),
+  [Op.usadd_vec]: () => bySize(Simd.paddusb, Simd.paddusw),
+  [Op.ussub_vec]: () => bySize(Simd.psubusb, Simd.psubusw),
+  [Op.uravg_vec]: () => bySize(Simd.pavgb, Simd.pavgw),
+  [Op.sdmulh_vec]: () => bySize(undefined, doublingWords(), doublingDwords(false)),
+  [Op.srdmulh_vec]: () => bySize(undefined, roundedDoublingWords(), doublingDwords(true)),
+
+  [Op.and_vec]: () => binary(Simd.pand),
+  [Op.or_vec]: () => binary(Simd.por),
+  [Op.xor_vec]: () => binary(Simd.pxor),
+  [Op.andc_vec]: andNot,
+  [Op.ctpop_vec]: () => bySize(byNibbles(onesIn, onesIn, Simd.paddb)),
+  [Op.clz_vec]: () => bySize(byNibbles(leadingZerosIn, (nibble) => leadingZerosIn(nibble << 4), Simd.pminub)),
+  [Op.bitrev_vec]: () => bySize(byNibbles((nibble) => mirrored(nibble) << 4, mirrored, Simd.por)),
+
+  [Op.cmp_vec]: compare,
+  [Op.cmpsel_vec]: select,
+};

@@ -5,8 +5,19 @@ import { Enc } from "../../asm/assembler.ts";
 import type { Feature } from "../../asm/features.ts";
 import { DwordOrder, Simd } from "../../asm/simd-opcodes.ts";
 import type { Generator } from "../../generator.ts";
-import { type Choice, type Emit, type Rules, rule } from "../rule.ts";
-import { apply, applyUnary, binary, binaryRule, filled, sequence, unary, when, ZEROS } from "./support.ts";
+import { type Choice, type Emit, rule } from "../rule.ts";
+import {
+  apply,
+  applyUnary,
+  binary,
+  binaryRule,
+  filled,
+  type RuleMakers,
+  sequence,
+  unary,
+  when,
+  ZEROS,
+} from "./support.ts";
 
 const CRC32 = Enc.pF2 | Enc.map0F38 | 0xf1;
 const CRC32_OF_BYTE = (CRC32 - 1) | Enc.byteRm;
@@ -46,22 +57,23 @@ function sha1Rounds(g: Generator, d: number, plainWords: number, abcd: number, w
 const sha256 = (opcode: Simd, constraint = "x = 0, x"): Choice =>
   needing("sha", constraint, (g, d, _a, b) => g.asm.op(opcode, d, b));
 
-export const cryptoRules = (): Rules => ({
-  [Op.crc32c]: needing("sse42", "r = 0, r", castagnoli),
-  [Op.clmul_vec]: when(
-    (g) => g.element === Element.e64,
-    binaryRule((g, d, a, b) => apply(g, Simd.pclmulqdq, d, a, b, 0x11 * g.constant(0)), "pclmul"),
-  ),
+export const cryptoRules: RuleMakers = {
+  [Op.crc32c]: () => needing("sse42", "r = 0, r", castagnoli),
+  [Op.clmul_vec]: () =>
+    when(
+      (g) => g.element === Element.e64,
+      binaryRule((g, d, a, b) => apply(g, Simd.pclmulqdq, d, a, b, 0x11 * g.constant(0)), "pclmul"),
+    ),
 
-  [Op.aes_encrypt_vec]: binary(Simd.aesenc, "aes"),
-  [Op.aes_encrypt_last_vec]: binary(Simd.aesenclast, "aes"),
-  [Op.aes_decrypt_vec]: binary(Simd.aesdec, "aes"),
-  [Op.aes_decrypt_last_vec]: binary(Simd.aesdeclast, "aes"),
-  [Op.aes_mix_vec]: sequence("x = x", mixColumns, "aes"),
-  [Op.aes_unmix_vec]: unary(Simd.aesimc, "aes"),
+  [Op.aes_encrypt_vec]: () => binary(Simd.aesenc, "aes"),
+  [Op.aes_encrypt_last_vec]: () => binary(Simd.aesenclast, "aes"),
+  [Op.aes_decrypt_vec]: () => binary(Simd.aesdec, "aes"),
+  [Op.aes_decrypt_last_vec]: () => binary(Simd.aesdeclast, "aes"),
+  [Op.aes_mix_vec]: () => sequence("x = x", mixColumns, "aes"),
+  [Op.aes_unmix_vec]: () => unary(Simd.aesimc, "aes"),
 
-  [Op.sha1_rounds_vec]: sequence("x, &x = x, x", sha1Rounds, "sha"),
-  [Op.sha256_rounds_vec]: sha256(Simd.sha256rnds2, "x = 0, x, z"),
-  [Op.sha256_sigma0_vec]: sha256(Simd.sha256msg1),
-  [Op.sha256_sigma1_vec]: sha256(Simd.sha256msg2),
-});
+  [Op.sha1_rounds_vec]: () => sequence("x, &x = x, x", sha1Rounds, "sha"),
+  [Op.sha256_rounds_vec]: () => sha256(Simd.sha256rnds2, "x = 0, x, z"),
+  [Op.sha256_sigma0_vec]: () => sha256(Simd.sha256msg1),
+  [Op.sha256_sigma1_vec]: () => sha256(Simd.sha256msg2),
+};

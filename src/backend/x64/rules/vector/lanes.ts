@@ -5,10 +5,21 @@ import { Element, Type } from "../../../../ir/types.ts";
 import { Enc, Opcode } from "../../asm/assembler.ts";
 import { BROADCASTS, DwordOrder, Simd } from "../../asm/simd-opcodes.ts";
 import type { Generator } from "../../generator.ts";
-import { type Choice, MOVE, type Rule, type Rules, rule } from "../rule.ts";
+import { type Choice, MOVE, type Rule, rule } from "../rule.ts";
 import { PAST_TABLE } from "./shifts.ts";
 import { chooseShuffle } from "./shuffle.ts";
-import { apply, applyUnary, binary, bySize, filled, lengthOf, loadWords, sequence, when } from "./support.ts";
+import {
+  apply,
+  applyUnary,
+  binary,
+  bySize,
+  filled,
+  lengthOf,
+  loadWords,
+  type RuleMakers,
+  sequence,
+  when,
+} from "./support.ts";
 
 const { e8, e16, e32, e64 } = Element;
 
@@ -98,44 +109,52 @@ const addBytePairs = (): Choice =>
     "ssse3",
   );
 
-export function vectorLaneRules(): Rules {
-  const fill = rule("x = ri", duplicate);
-  const broadcast = rule("x = r", (g, d, base) =>
-    g.asm.sse(BROADCASTS[g.element] | lengthOf(g.type), d, g.asm.at(base, g.constant(0))),
+const fill = (): Rule => rule("x = ri", duplicate);
+const clearHigh = (): Rule => rule("x = xm", (g, d, a) => applyUnary(g, Simd.movq, d, a));
+
+const broadcast = (): Choice =>
+  sequence(
+    "x = r",
+    (g, d, base) => g.asm.sse(BROADCASTS[g.element] | lengthOf(g.type), d, g.asm.at(base, g.constant(0))),
+    "avx2",
   );
-  const clearHigh = rule("x = xm", (g, d, a) => applyUnary(g, Simd.movq, d, a));
-  return {
-    [Op.dup_vec]: fill,
-    [Op.dupi_vec]: fill,
-    [Op.dupm_vec]: (g) => (g.features.avx2 ? broadcast : undefined),
-    [Op.const_vec]: rule("x =", (g, d) => loadWords(g, g.type, d, patternOf(g.fn, g.op))),
 
-    [Op.extract_vec]: extract(false),
-    [Op.sextract_vec]: extract(true),
-    [Op.extract_f32_vec]: extractFloat(),
-    [Op.extract_f64_vec]: extractFloat(),
-    [Op.insert_vec]: insert(),
-    [Op.from_int_vec]: rule("x = r", fromInteger),
-    [Op.from_f32_vec]: sequence("x = x", (g, d, a) => apply(g, Simd.pand, d, a, [-1, 0, 0, 0])),
-    [Op.from_f64_vec]: (g) => (g.type === Type.v64 ? MOVE : clearHigh),
+export const vectorLaneRules: RuleMakers = {
+  [Op.dup_vec]: fill,
+  [Op.dupi_vec]: fill,
+  [Op.dupm_vec]: broadcast,
+  [Op.const_vec]: () => rule("x =", (g, d) => loadWords(g, g.type, d, patternOf(g.fn, g.op))),
 
-    [Op.low_vec]: MOVE,
-    [Op.high_vec]: byLength(
+  [Op.extract_vec]: () => extract(false),
+  [Op.sextract_vec]: () => extract(true),
+  [Op.extract_f32_vec]: extractFloat,
+  [Op.extract_f64_vec]: extractFloat,
+  [Op.insert_vec]: insert,
+  [Op.from_int_vec]: () => rule("x = r", fromInteger),
+  [Op.from_f32_vec]: () => sequence("x = x", (g, d, a) => apply(g, Simd.pand, d, a, [-1, 0, 0, 0])),
+  [Op.from_f64_vec]: clearHigh,
+
+  [Op.low_vec]: () => MOVE,
+  [Op.high_vec]: () =>
+    byLength(
       rule("x = x", (g, d, a) => applyUnary(g, Simd.pshufd, d, a, DwordOrder.highHalf)),
       rule("x = x", (g, d, a) => applyUnary(g, Simd.vextracti128, a, d, 1)),
     ),
-    // A VEX instruction on 128 bits clears the rest of its register.
-    [Op.zero_extend_vec]: byLength(
-      clearHigh,
+  // A VEX instruction on 128 bits clears the rest of its register.
+  [Op.zero_extend_vec]: () =>
+    byLength(
+      clearHigh(),
       rule("x = x", (g, d, a) => g.asm.sse(Opcode.movaps, d, a)),
     ),
-    [Op.concat_vec]: byLength(
+  [Op.concat_vec]: () =>
+    byLength(
       binary(Simd.punpcklqdq),
       rule("x = x, x", (g, d, low, high) => apply(g, Simd.vinserti128, d, low, high, 1)),
     ),
 
-    [Op.shuffle_vec]: chooseShuffle(),
-    [Op.lookup_vec]: sequence(
+  [Op.shuffle_vec]: chooseShuffle,
+  [Op.lookup_vec]: () =>
+    sequence(
       "x, &x = x, x",
       (g, d, picks, table, indexes) => {
         apply(g, Simd.paddusb, picks, indexes, filled(e8, PAST_TABLE));
@@ -143,6 +162,5 @@ export function vectorLaneRules(): Rules {
       },
       "ssse3",
     ),
-    [Op.pairwise_add_vec]: when((g) => g.type === Type.v128, bySize(addBytePairs(), binary(Simd.phaddw, "ssse3"))),
-  };
-}
+  [Op.pairwise_add_vec]: () => when((g) => g.type === Type.v128, bySize(addBytePairs(), binary(Simd.phaddw, "ssse3"))),
+};

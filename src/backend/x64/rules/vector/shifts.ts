@@ -4,8 +4,19 @@ import { Element } from "../../../../ir/types.ts";
 import { Alu } from "../../asm/assembler.ts";
 import { ShiftKind, Simd } from "../../asm/simd-opcodes.ts";
 import type { Generator } from "../../generator.ts";
-import { type Choice, type Rules, rule } from "../rule.ts";
-import { apply, bySize, bytesOf, filled, loadWords, sequence, shiftBy, when, ZEROS } from "./support.ts";
+import { type Choice, rule } from "../rule.ts";
+import {
+  apply,
+  bySize,
+  bytesOf,
+  filled,
+  loadWords,
+  type RuleMakers,
+  sequence,
+  shiftBy,
+  when,
+  ZEROS,
+} from "./support.ts";
 
 const { e8, e16 } = Element;
 
@@ -115,33 +126,34 @@ const wordsBySignedCounts = (isSigned: boolean): Choice =>
     "ssse3",
   );
 
-export function vectorShiftRules(): Rules {
-  const [left, right, arithmetic] = [ShiftKind.left, ShiftKind.right, ShiftKind.arithmetic].map(byConstant);
-  const moves = (g: Generator): boolean => g.constant(0) > 0;
-  return {
-    [Op.shli_vec]: bySize(undefined, left, left, left),
-    [Op.shri_vec]: bySize(undefined, right, right, right),
-    [Op.sari_vec]: bySize(
-      when((g) => g.constant(0) === 7, spreadSignOfBytes()),
-      arithmetic,
-      arithmetic,
-    ),
-    [Op.rotli_vec]: when((g) => g.constant(0) % 8 === 0, rotateBytes()),
-    [Op.srshri_vec]: when(moves, bySize(undefined, roundSignedWords())),
-    [Op.urshri_vec]: when(moves, bySize(roundUnsigned(Simd.pavgb), roundUnsigned(Simd.pavgw))),
+const isPastBytes = (g: Generator): boolean => g.element !== e8;
+const moves = (g: Generator): boolean => g.constant(0) > 0;
 
-    [Op.shls_vec]: bySize(undefined, ...[Simd.psllw, Simd.pslld, Simd.psllq].map(byScalar)),
-    [Op.shrs_vec]: bySize(undefined, ...[Simd.psrlw, Simd.psrld, Simd.psrlq].map(byScalar)),
-    [Op.sars_vec]: bySize(undefined, ...[Simd.psraw, Simd.psrad].map(byScalar)),
-    [Op.shlv_vec]: bySize(undefined, undefined, byVector(Simd.vpsllvd), byVector(Simd.vpsllvq)),
-    [Op.shrv_vec]: bySize(undefined, undefined, byVector(Simd.vpsrlvd), byVector(Simd.vpsrlvq)),
-    [Op.sarv_vec]: bySize(undefined, undefined, byVector(Simd.vpsravd)),
-    [Op.sshift_vec]: bySize(undefined, wordsBySignedCounts(true), bySignedCounts(Simd.vpsllvd, Simd.vpsravd)),
-    [Op.ushift_vec]: bySize(
+export const vectorShiftRules: RuleMakers = {
+  [Op.shli_vec]: () => when(isPastBytes, byConstant(ShiftKind.left)),
+  [Op.shri_vec]: () => when(isPastBytes, byConstant(ShiftKind.right)),
+  [Op.sari_vec]: () =>
+    bySize(
+      when((g) => g.constant(0) === 7, spreadSignOfBytes()),
+      byConstant(ShiftKind.arithmetic),
+      byConstant(ShiftKind.arithmetic),
+    ),
+  [Op.rotli_vec]: () => when((g) => g.constant(0) % 8 === 0, rotateBytes()),
+  [Op.srshri_vec]: () => when(moves, bySize(undefined, roundSignedWords())),
+  [Op.urshri_vec]: () => when(moves, bySize(roundUnsigned(Simd.pavgb), roundUnsigned(Simd.pavgw))),
+
+  [Op.shls_vec]: () => bySize(undefined, ...[Simd.psllw, Simd.pslld, Simd.psllq].map(byScalar)),
+  [Op.shrs_vec]: () => bySize(undefined, ...[Simd.psrlw, Simd.psrld, Simd.psrlq].map(byScalar)),
+  [Op.sars_vec]: () => bySize(undefined, ...[Simd.psraw, Simd.psrad].map(byScalar)),
+  [Op.shlv_vec]: () => bySize(undefined, undefined, byVector(Simd.vpsllvd), byVector(Simd.vpsllvq)),
+  [Op.shrv_vec]: () => bySize(undefined, undefined, byVector(Simd.vpsrlvd), byVector(Simd.vpsrlvq)),
+  [Op.sarv_vec]: () => bySize(undefined, undefined, byVector(Simd.vpsravd)),
+  [Op.sshift_vec]: () => bySize(undefined, wordsBySignedCounts(true), bySignedCounts(Simd.vpsllvd, Simd.vpsravd)),
+  [Op.ushift_vec]: () =>
+    bySize(
       undefined,
       wordsBySignedCounts(false),
       bySignedCounts(Simd.vpsllvd, Simd.vpsrlvd),
       bySignedCounts(Simd.vpsllvq, Simd.vpsrlvq),
     ),
-  };
-}
+};

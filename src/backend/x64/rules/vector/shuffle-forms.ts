@@ -4,7 +4,7 @@ import { Element } from "../../../../ir/types.ts";
 import type { Feature, Features } from "../../asm/features.ts";
 import { ShiftKind, Simd, UNPACK_HIGH, UNPACK_LOW } from "../../asm/simd-opcodes.ts";
 import type { Generator } from "../../generator.ts";
-import { apply, applyUnary, bytesOf, shiftBy } from "./support.ts";
+import { apply, applyUnary, bytesOf, shiftBy, type Words } from "./support.ts";
 
 const { e8, e16, e32, e64 } = Element;
 
@@ -57,62 +57,121 @@ function shift(size: number, distance: number): Form {
   };
 }
 
-/** Each form, best first, with the only immediate that could make these picks. */
-function* candidates(picks: Picks): Iterable<Form> {
-  const pickIn = (element: Element, lane: number): number | undefined =>
-    picks.slice(lane << element, (lane + 1) << element).find(isData);
-  const laneIn = (element: Element, lane: number): number => byteOf(pickIn(element, lane) ?? 0) >> element;
-  const bitsFor = (count: number, width: number, field: (index: number) => number): number =>
-    Array.from({ length: count }, (_, index) => field(index) << (width * index)).reduce((a, b) => a | b);
-  const fourLanes = (element: Element, first: number): number => bitsFor(4, 2, (n) => laneIn(element, first + n) & 3);
-  const chosen = (immediate: number, lane: number): number => (immediate >> (2 * (lane & 3))) & 3;
-  const firstData = picks.findIndex(isData);
-  const distance = byteOf(picks[firstData]) - firstData;
+/** The first pick of data in a lane, or 0 if there is none. */
+function pickIn(picks: Picks, element: Element, lane: number): number {
+  for (let byte = lane << element; byte < (lane + 1) << element; byte++) if (isData(picks[byte])) return picks[byte];
+  return 0;
+}
 
-  yield unary(Simd.movq, e64, (lane) => (lane === 0 ? 0 : -1));
-  for (const [opcode, element] of [[Simd.blendps, e32] as const, [Simd.pblendw, e16] as const]) {
-    const mask = bitsFor(16 >> element, 1, (lane) => inputOf(pickIn(element, lane) ?? 0));
-    yield binary(opcode, element, (lane, count) => lane + ((mask >> lane) & 1) * count, mask, "sse41");
-  }
-  if (distance !== 0) for (const size of [e16, e32, e64, e64 + 1]) yield shift(size, distance);
+/** The immediate that takes four lanes, from `first` on, from where the picks do. */
+function orderOf(picks: Picks, element: Element, first: number): number {
+  let order = 0;
+  for (let n = 0; n < 4; n++) order |= ((pickIn(picks, element, first + n) >> element) & 3) << (2 * n);
+  return order;
+}
 
-  const [dwords, lowWords, highWords] = [fourLanes(e32, 0), fourLanes(e16, 0), fourLanes(e16, 4)];
-  yield unary(Simd.pshufd, e32, (lane) => chosen(dwords, lane), dwords);
-  yield unary(Simd.pshuflw, e16, (lane) => (lane < 4 ? chosen(lowWords, lane) : lane), lowWords);
-  yield unary(Simd.pshufhw, e16, (lane) => (lane < 4 ? lane : 4 + chosen(highWords, lane)), highWords);
-  for (const element of [e64, e32, e16, e8]) {
-    yield binary(UNPACK_LOW[element], element, (lane, count) => (lane & 1) * count + (lane >> 1));
-    yield binary(UNPACK_HIGH[element], element, (lane, count) => (lane & 1) * count + ((count + lane) >> 1));
-  }
-  yield binary(Simd.shufps, e32, (lane) => chosen(dwords, lane) + (lane < 2 ? 0 : 4), dwords);
+const chosen = (order: number, lane: number): number => (order >> (2 * (lane & 3))) & 3;
+
+function blend(opcode: Simd, element: Element, picks: Picks): Form {
+  let mask = 0;
+  for (let lane = 0; lane < 16 >> element; lane++) mask |= inputOf(pickIn(picks, element, lane)) << lane;
+  return binary(opcode, element, (lane, count) => lane + ((mask >> lane) & 1) * count, mask, "sse41");
+}
+
+const unpacks = (element: Element): Form[] => [
+  binary(UNPACK_LOW[element], element, (lane, count) => (lane & 1) * count + (lane >> 1)),
+  binary(UNPACK_HIGH[element], element, (lane, count) => (lane & 1) * count + ((count + lane) >> 1)),
+];
+
+// Each form comes with the only immediate that could make the picks, and the better ones come first.
+
+function dwordForms(picks: Picks): Form[] {
+  const order = orderOf(picks, e32, 0);
+  const insert = (to: number): Form => {
+    const from = chosen(order, to);
+    return binary(Simd.insertps, e32, (lane) => (lane === to ? 4 + from : lane), (from << 6) | (to << 4), "sse41");
+  };
+  return [
+    unary(Simd.movq, e64, (lane) => (lane === 0 ? 0 : -1)),
+    blend(Simd.blendps, e32, picks),
+    unary(Simd.pshufd, e32, (lane) => chosen(order, lane), order),
+    ...unpacks(e64),
+    ...unpacks(e32),
+    binary(Simd.shufps, e32, (lane) => chosen(order, lane) + (lane < 2 ? 0 : 4), order),
+    ...[0, 1, 2, 3].map(insert),
+  ];
+}
+
+function wordForms(picks: Picks): Form[] {
+  const [low, high] = [orderOf(picks, e16, 0), orderOf(picks, e16, 4)];
+  return [
+    blend(Simd.pblendw, e16, picks),
+    unary(Simd.pshuflw, e16, (lane) => (lane < 4 ? chosen(low, lane) : lane), low),
+    unary(Simd.pshufhw, e16, (lane) => (lane < 4 ? lane : 4 + chosen(high, lane)), high),
+    ...unpacks(e16),
+  ];
+}
+
+/** For picks that all move their bytes equally far. Many hosts have more units that shift than that shuffle. */
+const slidingForms = (distance: number): Form[] => [
+  ...[e16, e32, e64, e64 + 1].map((size) => shift(size, distance)),
   // palignr's first operand is the high one.
-  yield binary(Simd.palignr, e8, (byte) => (byte + (distance & 15)) ^ 16, distance & 15, "ssse3");
-  for (let to = 0; to < 4; to++) {
-    const from = laneIn(e32, to);
-    yield binary(Simd.insertps, e32, (lane) => (lane === to ? 4 + from : lane), (from << 6) | (to << 4), "sse41");
-  }
+  binary(Simd.palignr, e8, (byte) => (byte + (distance & 15)) ^ 16, distance & 15, "ssse3"),
+];
 
-  // These two read a constant.
-  const mask = bytesOf((byte) => (isData(picks[byte]) ? -1 : 0));
-  const indexes = bytesOf((byte) => (isData(picks[byte]) ? byteOf(picks[byte]) : -1));
-  yield {
-    element: e8,
-    source: (byte) => (isData(picks[byte]) ? byte : -1),
-    emit: (g, d, x) => apply(g, Simd.pand, d, x, mask),
+/** `source` gives the place that a byte comes from, and `control` what the constant must hold for that. */
+function withConstant(
+  opcode: Simd,
+  picks: Picks,
+  source: (byte: number) => number,
+  control: (source: number) => number,
+): Form {
+  const sourceOrZero = (byte: number): number => (isData(picks[byte]) ? source(byte) : -1);
+  let words: Words | undefined;
+  const emit: Step = (g, d, x) => {
+    words ??= bytesOf((byte) => control(sourceOrZero(byte)));
+    apply(g, opcode, d, x, words);
   };
-  yield {
-    element: e8,
-    source: (byte) => (isData(picks[byte]) ? byteOf(picks[byte]) : -1),
-    emit: (g, d, x) => apply(g, Simd.pshufb, d, x, indexes),
-    feature: "ssse3",
-  };
+  return { element: e8, source: sourceOrZero, emit, feature: opcode === Simd.pshufb ? "ssse3" : undefined };
+}
+
+/** A cold V8 plans the first shuffles of every run, so a group of forms is made only if the picks could suit it. */
+function candidates(picks: Picks): Form[] {
+  const first = picks.findIndex(isData);
+  const distance = byteOf(picks[first]) - first;
+  // The bits in which any byte's place changes, and in which any byte goes another distance than the first.
+  let moved = 0;
+  let strayed = 0;
+  for (let byte = first; byte < picks.length; byte++) {
+    if (!isData(picks[byte])) continue;
+    moved |= byteOf(picks[byte]) ^ byte;
+    strayed |= (picks[byte] - byte - distance) & 15;
+  }
+  return [
+    ...(moved !== 0 && strayed === 0 ? slidingForms(distance) : []),
+    ...(moved % 4 === 0 ? dwordForms(picks) : []),
+    ...(moved % 2 === 0 ? wordForms(picks) : unpacks(e8)),
+    withConstant(
+      Simd.pand,
+      picks,
+      (byte) => byte,
+      (source) => (source < 0 ? 0 : -1),
+    ),
+    withConstant(
+      Simd.pshufb,
+      picks,
+      (byte) => byteOf(picks[byte]),
+      (source) => source,
+    ),
+  ];
 }
 
 /** Which input each of a form's operands has to be, if the form can make the picks at all. */
 function bind({ element, source }: Form, picks: Picks): number[] | undefined {
   const inputs: number[] = [];
   const count = 16 >> element;
-  for (const [byte, pick] of picks.entries()) {
+  for (let byte = 0; byte < picks.length; byte++) {
+    const pick = picks[byte];
     if (pick === ANY) continue;
     const lane = source(byte >> element, count);
     if (lane < 0 !== (pick === ZERO_PICK)) return undefined;

@@ -22,6 +22,7 @@ function single(picks: Picks, features: Features): Choice | undefined {
 
 /** One input's bytes are in place already, so only the other's are moved before a blend. */
 function moveAndBlend(picks: Picks, moved: number, features: Features): Choice | undefined {
+  if (picks.some((pick, byte) => isFrom(pick, 1 - moved) && byteOf(pick) !== byte)) return undefined;
   const move = inOneStep(
     picks.map((pick) => (isFrom(pick, 1 - moved) ? ANY : pick)),
     features,
@@ -93,10 +94,10 @@ export function chooseShuffle(): Choice {
     const key = `${pattern} ${type} ${hasOneInput} ${features.ssse3} ${features.sse41}`;
     if (!plans.has(key)) {
       if (plans.size === MAX_PLANS) plans.clear();
-      const picks = unpackPicks(pattern, 16).map((pick, byte) =>
-        byte >= typeBytes[type] ? ANY : hasOneInput && isData(pick) ? byteOf(pick) : pick,
-      );
-      plans.set(key, plan(picks, features));
+      const picks = unpackPicks(pattern, 16).fill(ANY, typeBytes[type]);
+      const ofOneInput = picks.map((pick) => (isData(pick) ? byteOf(pick) : pick));
+      // A later pass may make two inputs one, and that must not take the op's rule away.
+      plans.set(key, (hasOneInput && plan(ofOneInput, features)) || plan(picks, features));
     }
     return plans.get(key)?.(g);
   };

@@ -3,17 +3,21 @@
  * two-operand one. A v64 is the low half of an XMM register, and its other half is garbage.
  */
 import { isRegister } from "../../../../codegen/target.ts";
+import type { Op } from "../../../../ir/ops.ts";
 import { Element, Type } from "../../../../ir/types.ts";
 import { Enc, Opcode } from "../../asm/assembler.ts";
 import type { Feature } from "../../asm/features.ts";
 import { type ShiftKind, Simd } from "../../asm/simd-opcodes.ts";
 import type { Generator } from "../../generator.ts";
-import { type Choice, type Emit, rule } from "../rule.ts";
+import { type Choice, type Emit, type Rule, rule } from "../rule.ts";
 
 /** The 32-bit words of a constant, which repeat to fill a vector. */
 export type Words = readonly number[];
 /** An operand that the allocator placed, or a constant for the pool. */
 export type Source = number | Words;
+
+/** Most runs meet few vector ops or none, so an op's rule is made when it is first needed. */
+export type RuleMakers = Partial<Record<Op, () => Rule | Choice>>;
 
 const NO_IMMEDIATE = -1;
 export const ZEROS: Words = [0];
@@ -25,14 +29,16 @@ export function filled(element: Element, low: number, high: number = low >> 31):
 }
 
 /** A constant with these 16 bytes. */
-export const bytesOf = (byteAt: (index: number) => number): Words => [
-  ...new Int32Array(Uint8Array.from({ length: 16 }, (_, index) => byteAt(index)).buffer),
-];
+export function bytesOf(byteAt: (index: number) => number): Words {
+  const words = [0, 0, 0, 0];
+  for (let index = 0; index < 16; index++) words[index >> 2] |= (byteAt(index) & 0xff) << (8 * (index & 3));
+  return words;
+}
 
 export const lengthOf = (type: Type): number => (type === Type.v256 ? Enc.ymm : 0);
 
 const repeated = (type: Type, words: Words): Words =>
-  Array.from({ length: type === Type.v256 ? 8 : 4 }, (_, index) => words[index % words.length]);
+  words.length < (type === Type.v256 ? 8 : 4) ? repeated(type, words.concat(words)) : words;
 
 /** `d = a op b`, at the op's length. Without AVX, d must not be b unless it is also a. */
 export function apply(g: Generator, opcode: Simd, d: number, a: number, b: Source, immediate = NO_IMMEDIATE): void {

@@ -4,7 +4,7 @@ import { Element, Type } from "../../../../ir/types.ts";
 import type { Feature } from "../../asm/features.ts";
 import { DwordOrder, ShiftKind, Simd, UNPACK_HIGH, UNPACK_LOW } from "../../asm/simd-opcodes.ts";
 import type { Generator } from "../../generator.ts";
-import type { Choice, Rules } from "../rule.ts";
+import type { Choice } from "../rule.ts";
 import {
   apply,
   applyUnary,
@@ -14,6 +14,7 @@ import {
   filled,
   isZeroConstant,
   loadWords,
+  type RuleMakers,
   sequence,
   shiftBy,
   unary,
@@ -131,19 +132,20 @@ const dot = (extension: ShiftKind): Choice =>
     apply(g, Simd.paddd, d, d, even);
   });
 
-export const vectorWideningRules = (): Rules => ({
-  [Op.swiden_vec]: bySize(...[Simd.pmovsxbw, Simd.pmovsxwd, Simd.pmovsxdq].map(signExtend)),
-  [Op.uwiden_vec]: bySize(...[Simd.pmovzxbw, Simd.pmovzxwd, Simd.pmovzxdq].map(zeroExtend)),
-  [Op.smul_wide_vec]: bySize(undefined, multiplyWords(Simd.pmulhw), multiplyDwords(Simd.pmuldq, "sse41")),
-  [Op.umul_wide_vec]: bySize(undefined, multiplyWords(Simd.pmulhuw), multiplyDwords(Simd.pmuludq)),
+export const vectorWideningRules: RuleMakers = {
+  [Op.swiden_vec]: () => bySize(...[Simd.pmovsxbw, Simd.pmovsxwd, Simd.pmovsxdq].map(signExtend)),
+  [Op.uwiden_vec]: () => bySize(...[Simd.pmovzxbw, Simd.pmovzxwd, Simd.pmovzxdq].map(zeroExtend)),
+  [Op.smul_wide_vec]: () => bySize(undefined, multiplyWords(Simd.pmulhw), multiplyDwords(Simd.pmuldq, "sse41")),
+  [Op.umul_wide_vec]: () => bySize(undefined, multiplyWords(Simd.pmulhuw), multiplyDwords(Simd.pmuludq)),
 
-  [Op.ssnarrow_vec]: bySize(Simd.packsswb, Simd.packssdw),
-  [Op.sunarrow_vec]: bySize(Simd.packuswb, binary(Simd.packusdw, "sse41")),
-  [Op.usnarrow_vec]: bySize(narrowUnsigned(Simd.pminuw, Simd.packuswb), narrowUnsigned(Simd.pminud, Simd.packusdw)),
+  [Op.ssnarrow_vec]: () => bySize(Simd.packsswb, Simd.packssdw),
+  [Op.sunarrow_vec]: () => bySize(Simd.packuswb, binary(Simd.packusdw, "sse41")),
+  [Op.usnarrow_vec]: () =>
+    bySize(narrowUnsigned(Simd.pminuw, Simd.packuswb), narrowUnsigned(Simd.pminud, Simd.packusdw)),
 
-  [Op.sadd_pairs_vec]: bySize(addSignedBytePairs(), addPairsBy(Simd.pmaddwd), addSignedDwordPairs()),
-  [Op.uadd_pairs_vec]: bySize(addPairsBy(Simd.pmaddubsw, "ssse3")),
-  [Op.usum_vec]: bySize(sumBytes()),
-  [Op.sdot_vec]: dot(ShiftKind.arithmetic),
-  [Op.udot_vec]: dot(ShiftKind.right),
-});
+  [Op.sadd_pairs_vec]: () => bySize(addSignedBytePairs(), addPairsBy(Simd.pmaddwd), addSignedDwordPairs()),
+  [Op.uadd_pairs_vec]: () => bySize(addPairsBy(Simd.pmaddubsw, "ssse3")),
+  [Op.usum_vec]: () => bySize(sumBytes()),
+  [Op.sdot_vec]: () => dot(ShiftKind.arithmetic),
+  [Op.udot_vec]: () => dot(ShiftKind.right),
+};

@@ -1,7 +1,14 @@
-/** Typical NEON loops, in the ops that a guest with 32 vector registers makes of them. */
-import { saturated, v as V, x } from "../../src/guest/aarch64/state.ts";
-import type { Builder } from "../../src/ir/builder.ts";
-import { Element, MemOp, Type } from "../../src/ir/types.ts";
+/** What x64 makes of typical NEON loops and shuffles. Other tests would pass if all went through expanders. */
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { createBackend } from "../../src/backend/index.ts";
+import { hostFeatures } from "../../src/backend/x64/asm/features.ts";
+import { layout, saturated, v as V, x } from "../../src/guest/aarch64/state.ts";
+import { Builder } from "../../src/ir/builder.ts";
+import { IrFunction } from "../../src/ir/function.ts";
+import { Cond, Element, MemOp, Type } from "../../src/ir/types.ts";
+import { Optimiser } from "../../src/opt/index.ts";
+import { needs } from "../support/index.ts";
 
 const { e8, e16, e32 } = Element;
 
@@ -29,7 +36,7 @@ function instructions(ir: Builder) {
   };
 }
 
-export const kernels: Record<string, (ir: Builder) => void> = {
+const kernels: Record<string, (ir: Builder) => void> = {
   "a sum of absolute differences"(ir) {
     const [v, { ld, set, step }] = [ir.vector, instructions(ir)];
     ld(0, 0);
@@ -121,3 +128,64 @@ export const kernels: Record<string, (ir: Builder) => void> = {
     }
   },
 };
+
+/** The most vector instructions that each may take. */
+const limits: Record<string, number> = {
+  "a sum of absolute differences": 9,
+  "a Hadamard transform": 120,
+  "a six-tap filter": 30,
+  "a multiply-accumulate by lanes": 15,
+  "arithmetic on low halves": 7,
+  "moves of a double through lane 0": 6,
+  "two rounds of AES": 3,
+};
+
+const { skip: lacksNative } = needs("native");
+const options = { skip: lacksNative || (!(hostFeatures().avx2 && hostFeatures().aes) && "needs AVX2 and AES-NI") };
+
+/** The vector instructions in a loop of this body. */
+function compiled(t, body: (ir: Builder) => void): string[] {
+  const memory = (heap) => ({ kind: "flat", base: heap.allocate(4096), size: 4096, unchecked: true });
+  const backend = createBackend("x64", { layout, memory });
+  t.after(() => backend.dispose());
+  const ir = new Builder(new IrFunction(layout));
+  const again = ir.newLabel();
+  ir.setLabel(again);
+  body(ir);
+  ir.brcond(Cond.ne, x[0], x[4], again);
+  new Optimiser().run(ir.fn);
+  const lines = backend.list(ir).lines.map(({ text }) => text);
+  const end = lines.findIndex((line) => line.includes("jne"));
+  const start = lines.findIndex((line) => Number.parseInt(line, 16) === Number(lines[end].split(" ").at(-1)));
+  return lines.slice(start, end).filter((line) => line.includes("xmm"));
+}
+
+for (const [name, kernel] of Object.entries(kernels)) {
+  test(`${name} takes at most ${limits[name]} vector instructions, and spills nothing`, options, (t) => {
+    const lines = compiled(t, kernel);
+    assert.ok(lines.length > 0 && lines.length <= limits[name], `${lines.length}:\n${lines.join("\n")}`);
+    assert.doesNotMatch(lines.join("\n"), /rsp/);
+  });
+}
+
+test("a shuffle is the instruction that x86 has for it, or a short sequence", options, (t) => {
+  const cases: [(v, a, b) => unknown, string][] = [
+    [(v, a, b) => v.zip(e8, a, b, 1), "punpckhbw"],
+    [(v, a, b) => v.zip(Element.e64, a, b, 0), "punpcklqdq"],
+    [(v, a, b) => v.unzip(e32, a, b, 1), "shufps"],
+    [(v, a, b) => v.unzip(e8, a, b, 0), "pshufb pshufb por"],
+    [(v, a, b) => v.transpose(e16, a, b, 0), "pslld pblendw"],
+    [(v, a, b) => v.slide(e8, a, b, 3), "palignr"],
+    [(v, a, b) => v.copyLane(e32, a, 1, b, 3), "insertps"],
+    [(v, a, b) => v.zeroExtend(v.unzip(e16, v.low(a), v.low(b), 0)), "punpcklqdq pshufb movq"],
+    [(v, a) => v.dupLane(e32, a, 2), "pshufd"],
+    [(v, a) => v.isolate(Element.e64, a), "movq"],
+    [(v, a) => v.isolate(e16, a), "pand"],
+    [(v, a) => v.reverse(e8, v.dupLane(e32, a, 1), e32), "pshufb"],
+    [(v, a, b) => v.unzip(e16, v.zip(e16, a, b, 0), v.zip(e16, a, b, 1), 1), "movaps"],
+  ];
+  for (const [build, expected] of cases) {
+    const lines = compiled(t, (ir) => ir.assign(V[0], build(ir.vector, V[1], V[2])));
+    assert.equal(lines.map((line) => /\bv(\w+)/.exec(line)[1]).join(" "), expected, `${build}`);
+  }
+});
