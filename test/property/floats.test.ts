@@ -1,10 +1,24 @@
 /** Every float op that takes a control, scalar and vector, on every back end. PROPERTY_OP chooses ops by name. */
+import assert from "node:assert/strict";
 import { test } from "node:test";
+import { NativeGenerator } from "../../src/backend/native/generator.ts";
+import { hostFeatures } from "../../src/backend/x64/asm/features.ts";
 import type { Builder } from "../../src/ir/builder.ts";
+import { FloatOption } from "../../src/ir/float-control.ts";
 import { elementsOf, Family, familyOf, OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
-import { Cond, type Element, type F64, type I32, type I64, isVector, Type, typeBytes } from "../../src/ir/types.ts";
+import {
+  Cond,
+  type Element,
+  type F64,
+  type I32,
+  type I64,
+  isVector,
+  Rounding,
+  Type,
+  typeBytes,
+} from "../../src/ir/types.ts";
 import { operandTypeOf } from "../../src/ir/verify.ts";
-import { floatOperand, floatOperands, formatOfBits, isFromInteger, randomControl } from "./float-values.ts";
+import { ARM, floatOperand, floatOperands, formatOfBits, isFromInteger, randomControl } from "./float-values.ts";
 import { membersOf, Random } from "./random.ts";
 import type { Case } from "./rig.ts";
 import { SCRATCH_BYTES, scratch } from "./state.ts";
@@ -120,6 +134,35 @@ for (let op: Op = 0; op < OP_COUNT; op++) {
     }
   });
 }
+
+const x64 = tested.find(({ name }) => name === "x64 flat pinned");
+const isModern = x64 && (["avx2", "fma", "f16c"] as const).every((feature) => hostFeatures()[feature]);
+
+test("hot x64 code does Arm's arithmetic without JavaScript, whatever the operands", { skip: !isModern }, (t) => {
+  const { mock } = t.mock.method(NativeGenerator.prototype, "runHelper");
+  const random = new Random(SEED);
+  const callsFor = (op: Op, type: Type, element: Element, control: number): number => {
+    const trials = Array.from({ length: 12 }, () => ({ ...trialOf(op, type, element, random), constants: [control] }));
+    mock.resetCalls();
+    x64?.check(caseOf(op, type, element, trials, 1));
+    return mock.callCount();
+  };
+  const flushing = ARM | FloatOption.flushToZero | FloatOption.flushHalvesToZero;
+  const arithmetic = /^f(add|sub|mul|div|sqrt|n?madd|n?msub|m..(imum|num)|recps|rsqrts|narrow)(_vec)?$/;
+  const others = /^(fround|fcmp|f(eq|lt|le)_vec|fconvert|ffromhalf|fwiden|fto[iu]|[iu]tof)/;
+  for (let op: Op = 0; op < OP_COUNT; op++) {
+    const controls = arithmetic.test(Op[op]) ? [ARM, flushing] : others.test(Op[op]) ? [ARM] : [];
+    const shapes =
+      familyOf(op) === Family.float
+        ? opTable[op][0].map((type) => [type, 0])
+        : elementsOf(op).map((element) => [Type.v128, element]);
+    for (const options of controls) {
+      const rounding = /^(fround|fto[iu])/.test(Op[op]) ? Rounding.nearestAway : Rounding.dynamic;
+      for (const [type, element] of shapes) assert.equal(callsFor(op, type, element, rounding | options), 0, Op[op]);
+    }
+  }
+  assert.notEqual(callsFor(Op.fadd, Type.f64, 0, Rounding.odd), 0);
+});
 
 /** The ways in which a guest may test the order that a comparison gave. Each gives a value to observe. */
 const consumers: ((ir: Builder, cond: Cond, order: I32, limit: I32, a: F64, b: F64) => I32 | I64 | F64)[] = [

@@ -2,12 +2,18 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { hostFeatures } from "../../src/backend/x64/asm/features.ts";
 import { tuneFloats } from "../../src/backend/x64/passes/index.ts";
-import { boxedForms, plainFormOf, quietForms } from "../../src/backend/x64/passes/private-ops.ts";
+import {
+  boxedForms,
+  floatConditionOps,
+  plainFormOf,
+  quietForms,
+  unkeptForms,
+} from "../../src/backend/x64/passes/private-ops.ts";
 import { Builder } from "../../src/ir/builder.ts";
 import { IrFunction } from "../../src/ir/function.ts";
 import { Op, signatureOf } from "../../src/ir/ops.ts";
 import { StateLayout } from "../../src/ir/state.ts";
-import { Rounding, Type } from "../../src/ir/types.ts";
+import { Cond, Rounding, Type } from "../../src/ir/types.ts";
 
 const { i32, i64, f32, f64 } = Type;
 
@@ -77,4 +83,13 @@ test("a comparison between saving the flags and restoring them becomes its quiet
     });
     assert.deepEqual(opcodes.slice(2), [Op.get_fflags, form, Op.nop]);
   }
+});
+
+test("a branch on an order compares the floats itself, and leaves the order to go", () => {
+  const opcodes = tuned((emit, single, fn) => {
+    const order = emit(Op.fcmp, f32, i32, [single, single], [Rounding.dynamic]);
+    const wide = emit(Op.extu_i32_i64, i64, i64, [order]);
+    emit(Op.brcond, i64, undefined, [wide, fn.newConstant(i64, 1)], [Cond.ltu, fn.newLabel()]);
+  });
+  assert.deepEqual(opcodes.slice(2), [unkeptForms.get(Op.fcmp), Op.extu_i32_i64, floatConditionOps.branch]);
 });
