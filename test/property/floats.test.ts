@@ -69,7 +69,6 @@ function caseOf(op: Op, type: Type, element: Element, trials: Trial[], seed: num
   const data = new Uint8Array(SCRATCH_BYTES);
   const [outputType, ...types] = operandTypes(op, type);
   const build = (ir: Builder) => {
-    ir.fn.isHot = seed % 3 !== 0;
     let used = 0;
     const place = (of: Type, value = 0n) => {
       for (let byte = 0; byte < typeBytes[of]; byte++) data[used++] = Number((value >> BigInt(8 * byte)) & 0xffn);
@@ -144,7 +143,7 @@ test("hot x64 code does Arm's arithmetic without JavaScript, whatever the operan
   const callsFor = (op: Op, type: Type, element: Element, control: number): number => {
     const trials = Array.from({ length: 12 }, () => ({ ...trialOf(op, type, element, random), constants: [control] }));
     mock.resetCalls();
-    x64?.check(caseOf(op, type, element, trials, 1));
+    x64?.check({ ...caseOf(op, type, element, trials, 1), isHot: true });
     return mock.callCount();
   };
   const flushing = ARM | FloatOption.flushToZero | FloatOption.flushHalvesToZero;
@@ -201,7 +200,6 @@ test("every test of an order", () => {
     for (let index = 0; index < words.length; index++) words[index] = random.pick(values);
     const build = (ir: Builder) => {
       const choices = new Random(seed);
-      ir.fn.isHot = true;
       for (let at = scratch; at < scratch + 32 * 100; at += 32) {
         const [a, b] = [0, 8].map((offset) => ir.ld(type, ir.env, at + offset) as F64);
         const order = ir.float[choices.pick(["compare", "compareSignalling"] as const)](
@@ -217,7 +215,7 @@ test("every test of an order", () => {
       }
       ir.exitTbi(0);
     };
-    const batch = { seed, build, optimised: round % 2 === 0, data };
+    const batch: Case = { seed, build, optimised: round % 2 === 0, data, isHot: true };
     const expected = tested[0].expect(batch);
     for (const subject of tested) subject.check(batch, expected);
   }

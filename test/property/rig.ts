@@ -19,6 +19,8 @@ import { Random } from "./random.ts";
 import { buildIrHelper, HelperException, helperShapes, jsHelper, SCRATCH_BYTES, scratch } from "./state.ts";
 
 export interface Case {
+  /** Makes sure of what is otherwise left to chance. */
+  readonly isHot?: true;
   /** Chooses the initial state. */
   readonly seed: number;
   /** Builds the function to run, and then the one that its even slots and `NEXT_PC` lead to. */
@@ -79,7 +81,7 @@ export class Rig {
     if (this.cases++ % CASES_PER_FLUSH === 0) this.flush();
     const random = new Random(test.seed);
     backend.parallel = random.percent(30);
-    const isHot = random.percent(60);
+    const isHot = random.percent(60) || test.isHot === true;
 
     const [main, next] = this.build(test).map((ir) => {
       ir.fn.isHot = isHot;
@@ -135,7 +137,7 @@ export class Rig {
   /** The values that the globals named in a text start with. */
   initialValues(test: Case, text: string): string {
     const random = new Random(test.seed);
-    const [parallel, isHot] = [random.percent(30), random.percent(60)];
+    const [parallel, isHot] = [random.percent(30), random.percent(60) || test.isHot === true];
     this.prepare(random, test.data);
     const named = this.layout.globals
       .slice(1)
