@@ -48,7 +48,7 @@ const [MRS_X30, MSR_X30, LDR_X30, BR_X30] = [0xd53b_d05e, 0xd51b_d05e, 0x5800_00
 const B = 0x1400_0000;
 
 /** These leave the piece, or give what differs from run to run. sequences.ts and the programs test them. */
-const UNSWEPT = /^(b|bl|b\.\w+|[ct]bn?z|br|blr|ret|svc|dc zva,|ic) |^ret|cntvct|msr (tpidr|ssbs)/;
+const UNSWEPT = /^(b|bl|b\.\w+|[ct]bn?z|br|blr|ret|svc|dc zva,|dc cvap,|ic) |^ret|cntvct|msr (tpidr|ssbs)/;
 
 /** Each chosen row's instructions, alone. */
 export function singleInstructions(perShape: number): Piece[] {

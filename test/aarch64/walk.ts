@@ -102,7 +102,7 @@ export function walk(effort: number, models: string[]): void {
         const { mask, pieces } = instruction.encoding.pattern;
         const known = pieces.reduce((all, { low, width }) => all | ((2 ** width - 1) << low), mask);
         const isLax = (word | known) !== -1 || instruction.encoding.group.name === "load-store-pair";
-        if (isLax && /^\.inst|^msr s0/.test(theirs[index])) return;
+        if ((isLax && theirs[index].startsWith(".inst")) || theirs[index].startsWith("msr s0_")) return;
         const ours = disassembleWord(word, BigInt(4 * index));
         if (ours !== theirs[index])
           faults.push([theirs[index], `${hexWord(word)}: ${ours}   objdump: ${theirs[index]}`]);
