@@ -5,12 +5,15 @@
 #include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/time.h>
 #include <unistd.h>
 
-#define CHECK(truth) ((truth) ? 0 : printf("line %d: %s\n", __LINE__, #truth))
+#define CHECK(truth) ((truth) ? 0 : (printf("line %d: %s\n", __LINE__, #truth), exit(1), 0))
+// Every back end faults here.
+#define WILD ((char *)0x100000000018)
 #define TAGGED(pointer) ((__typeof__(&*(pointer)))((uintptr_t)(pointer) | 0xa5ul << 56))
 
 static void handle(int signal, void handler(int, siginfo_t *, void *)) {
@@ -22,7 +25,7 @@ static void inspect(int signal, siginfo_t *info, void *context) {
   struct fpsimd_context *vectors = (void *)machine->__reserved;
   struct esr_context *syndrome = (void *)(vectors + 1);
   uint64_t *record = *(uint64_t **)__builtin_frame_address(0);
-  CHECK(info->si_addr == (void *)24 && machine->fault_address == 24);
+  CHECK(info->si_addr == WILD && machine->fault_address == (uintptr_t)WILD);
   CHECK(machine->regs[9] == 99 && machine->pstate >> 28 == 8);
   CHECK(vectors->head.magic == FPSIMD_MAGIC && vectors->head.size == sizeof *vectors);
   CHECK(vectors->vregs[5] == 99 && vectors->fpcr == 1 << 22 && vectors->fpsr == 0x08000082);
@@ -40,7 +43,7 @@ static void frame(void) {
   asm volatile("ldr d5, %1\n mov x9, #99\n msr fpcr, %2\n msr fpsr, %3\n cmp x9, #100\n str xzr, [%4]\n"
                "str x9, [%0]\n str d5, [%0, #8]\n mrs x9, nzcv\n str x9, [%0, #16]\n"
                "mrs x9, fpcr\n str x9, [%0, #24]\n mrs x9, fpsr\n str x9, [%0, #32]"
-               :: "r"(seen), "m"(value), "r"(1L << 22), "r"(0x08000082L), "r"(TAGGED((char *)24)) : "x9", "v5", "cc", "memory");
+               :: "r"(seen), "m"(value), "r"(1L << 22), "r"(0x08000082L), "r"(TAGGED(WILD)) : "x9", "v5", "cc", "memory");
   CHECK(seen[0] == 7 && seen[1] == 8 && seen[2] == 5u << 28 && seen[3] == 0 && seen[4] == 16);
 }
 
@@ -57,8 +60,8 @@ static void traps(void) {
   RAISES(SIGBUS, ((void (*)(void))((char *)frame + 2))());
   CHECK(last.si_addr == (char *)frame + 2 && last.si_code == BUS_ADRALN);
   RAISES(SIGSEGV, raise(SIGUSR1));
-  RAISES(SIGSEGV, asm volatile("dc zva, %0" ::"r"(100L)));
-  CHECK(last.si_addr == (void *)100);
+  RAISES(SIGSEGV, asm volatile("dc zva, %0" ::"r"(WILD)));
+  CHECK(last.si_addr == WILD);
 }
 
 static volatile int ticks;

@@ -1,0 +1,64 @@
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { describe, test } from "node:test";
+import { availableBackends } from "../../src/backend/index.ts";
+import { runProgram } from "../../src/index.ts";
+import { compileGuest, crossRoot, qemu10, scratchFolder, tcg } from "../support/index.ts";
+import { withTools } from "./support.ts";
+
+const program = (name: string, flags = ["-static"]) =>
+  compileGuest(new URL(`programs/${name}.c`, import.meta.url), ["-w", ...flags], "aarch64");
+
+const printing = (stdout: string) => ({ status: 0, signal: null, stdout, stderr: "" });
+
+/** Says which machine it is, and then becomes its arguments. */
+const RELAY = {
+  text: `#include <stdio.h>
+    #include <sys/utsname.h>
+    #include <unistd.h>
+    int main(int count, char **args) {
+      struct utsname names;
+      uname(&names), puts(names.machine), fflush(stdout);
+      return count > 1 ? execv(args[1], args + 1) : 0;
+    }`,
+};
+
+describe("AArch64 Linux", withTools, () => {
+  for (const model of ["neoverse-n1", "cortex-a53", "cortex-a72"]) {
+    test(`${model} describes itself as QEMU's does`, () => {
+      const args = ["-cpu", model, "-L", crossRoot("aarch64"), program("identity", [])];
+      assert.deepEqual(tcg(["run", ...args]), printing(qemu10(args, {}, "aarch64").stdout));
+    });
+  }
+
+  for (const backend of availableBackends()) {
+    test(`signal frames, tags, caches and open flags are arm64's on ${backend}`, () => {
+      const outcome = tcg(["run", "--backend", backend, program("kernel"), backend], { cwd: scratchFolder() });
+      assert.deepEqual(outcome, printing("done\n"));
+    });
+  }
+
+  test("atomics, exclusives, acquire and release hold under threads", () => {
+    const outcome = tcg(["run", program("atomics", ["-static", "-march=armv8.2-a"])]);
+    assert.deepEqual(outcome, printing("600000 600000 600000 600000 1200000 600000 1200000 0\n"));
+  });
+
+  test("a program may become one of another guest", () => {
+    const [arm, riscv] = [compileGuest(RELAY, ["-static"], "aarch64"), compileGuest(RELAY)];
+    assert.deepEqual(tcg(["run", arm, riscv, arm, arm]), printing("aarch64\nriscv64\naarch64\naarch64\n"));
+  });
+
+  test("runProgram chooses the guest by the file", async () => {
+    const { stdout } = await runProgram({ program: readFileSync(compileGuest(RELAY, ["-static"], "aarch64")) });
+    assert.equal(new TextDecoder().decode(stdout), "aarch64\n");
+  });
+
+  test("the logs show its instructions and registers", () => {
+    const text = ".globl _start\n_start: mov x0, #3\ncmp x0, #4\nb 1f\n1: mov x8, #93\nsvc #0\n";
+    const tiny = compileGuest({ text, extension: ".S" }, ["-static", "-nostdlib"], "aarch64");
+    const { status, stderr } = tcg(["run", "-d", "in_asm,cpu", tiny]);
+    assert.equal(status, 3);
+    assert.match(stderr, /cmp +x0, #0x4\n.*x0 +0000000000000003.*cpsr +0000000080000000/s);
+    assert.doesNotMatch(stderr, /\b[wds]0\b/);
+  });
+});
