@@ -23,6 +23,7 @@ import { CommandError, complain, print, report } from "./output.ts";
 import { Caches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import type { NodeHost } from "./run-portable.ts";
+import { relaunchedSettings, relauncher } from "./run-relaunch.ts";
 import { seededRandom } from "./seeded-random.ts";
 import { tuneForNative, tuneForWasm } from "./tune-engine.ts";
 import { versionLine } from "./version.ts";
@@ -136,6 +137,7 @@ async function createProcess(
   host: Host,
   { root, abi }: Executable,
   caches: Caches,
+  relaunch: ProcessOptions["relaunch"],
 ): Promise<Process> {
   const { stackSize, release, seed, logItems, logFile } = settings;
   const isTracing = settings.strace || logItems.includes("strace");
@@ -162,6 +164,7 @@ async function createProcess(
     warn: complain,
     beforeExec: () => caches.save(),
     afterExec: () => caches.open(guest),
+    relaunch,
     scheduler:
       host instanceof NativeHost
         ? (process, first) => new NativeScheduler(process, first, host.nodeThreads)
@@ -193,7 +196,9 @@ const QUERIES = { help: runHelp, version: versionLine, logItems: logItemsHelp, m
 
 /** Gives the exit status, if the process has not ended with the guest. */
 export async function runCommand(args: string[]): Promise<number> {
-  const [settings, command] = parseRunOptions(rawArguments(args), rawEnvironment());
+  const environment = rawEnvironment();
+  const [settings, command] = parseRunOptions(rawArguments(args), [...environment]);
+  Object.assign(settings, relaunchedSettings(environment));
   if (settings.query) {
     print(1, QUERIES[settings.query]());
     return 0;
@@ -210,7 +215,8 @@ export async function runCommand(args: string[]): Promise<number> {
       : new (await import("./run-portable.ts")).NodeHost();
   const executable = findExecutable(host, settings, command[0]);
   const caches = new Caches(settings);
-  const thread = new Thread(await createProcess(settings, backendName, host, executable, caches));
+  const relaunch = relauncher({ ...settings, root: executable.root }, args, environment);
+  const thread = new Thread(await createProcess(settings, backendName, host, executable, caches, relaunch));
   const firstId = thread.id;
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
   load(thread, settings, executable.file, command);

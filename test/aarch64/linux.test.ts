@@ -11,15 +11,15 @@ const program = (name: string, flags = ["-static"]) =>
 
 const printing = (stdout: string) => ({ status: 0, signal: null, stdout, stderr: "" });
 
-/** Says which machine it is, and then becomes its arguments. */
+/** Shows its machine and its environment, and then becomes its arguments. */
 const RELAY = {
   text: `#include <stdio.h>
     #include <sys/utsname.h>
     #include <unistd.h>
     int main(int count, char **args) {
       struct utsname names;
-      uname(&names), puts(names.machine), fflush(stdout);
-      return count > 1 ? execv(args[1], args + 1) : 0;
+      uname(&names), printf("%s %s\\n", names.machine, environ[0] && !environ[1] ? environ[0] : "-"), fflush(stdout);
+      return count > 1 ? execve(args[1], args + 1, (char *[]){"NODE_OPTIONS=--for,the-guest", 0}) : 0;
     }`,
 };
 
@@ -45,12 +45,13 @@ describe("AArch64 Linux", withTools, () => {
 
   test("a program may become one of another guest", () => {
     const [arm, riscv] = [compileGuest(RELAY, ["-static"], "aarch64"), compileGuest(RELAY)];
-    assert.deepEqual(tcg(["run", arm, riscv, arm, arm]), printing("aarch64\nriscv64\naarch64\naarch64\n"));
+    const later = ["riscv64", "aarch64", "aarch64"].map((machine) => `${machine} NODE_OPTIONS=--for,the-guest\n`);
+    assert.deepEqual(tcg(["run", arm, riscv, arm, arm]), printing(`aarch64 -\n${later.join("")}`));
   });
 
   test("runProgram chooses the guest by the file", async () => {
     const { stdout } = await runProgram({ program: readFileSync(compileGuest(RELAY, ["-static"], "aarch64")) });
-    assert.equal(new TextDecoder().decode(stdout), "aarch64\n");
+    assert.equal(new TextDecoder().decode(stdout), "aarch64 -\n");
   });
 
   test("the logs show its instructions and registers", () => {

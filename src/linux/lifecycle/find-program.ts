@@ -1,6 +1,7 @@
 /** What `execve` is to run: it follows `#!` lines until it comes to a program, for the guest's machine or another. */
 
 import { Errno } from "../../common/errno.ts";
+import { linuxAbis } from "../../guest/index.ts";
 import { fromBytes, Struct } from "../abi/bytes.ts";
 import { fail, orFail } from "../abi/errno.ts";
 import { At, FileType, Statx } from "../abi/files.ts";
@@ -53,6 +54,9 @@ export function findProgram(process: Process, file: string, command: ExecArgumen
     if (!head.startsWith("#!")) {
       const machine = head.charCodeAt(ELF_MACHINE_AT) | (head.charCodeAt(ELF_MACHINE_AT + 1) << 8);
       const isGuest = head.startsWith("\x7fELF") && machine === abi.guest.elfMachine;
+      const isOtherGuest = !isGuest && head.startsWith("\x7fELF") && linuxAbis.some(({ guest }) => guest.elfMachine === machine);
+      const relaunched = isOtherGuest && process.options.relaunch?.(file, { ...command, args });
+      if (relaunched) return { file: relaunched.path, command: relaunched, isGuest };
       return { file, command: { ...command, args: isGuest ? args : hostArgs }, isGuest };
     }
     if (isNameLost) fail(Errno.ENOENT);

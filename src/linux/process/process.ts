@@ -14,7 +14,7 @@ import { PAGE, type Pages } from "../memory/pages.ts";
 import type { Range } from "../memory/range-tree.ts";
 import type { Debugger } from "./debugger.ts";
 import { Limits, Resource } from "./limits.ts";
-import type { LoadedProgram } from "./program.ts";
+import type { ExecArguments, LoadedProgram } from "./program.ts";
 import type { HeldParent, Scheduler } from "./scheduler.ts";
 import { newThreadSignals, type ThreadSignals, tellHostAll } from "./signal-state.ts";
 
@@ -51,6 +51,8 @@ export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "ma
   /** Called while the old program is still in memory, and once a new guest program is. */
   readonly beforeExec?: () => void;
   readonly afterExec?: () => void;
+  /** For a program of another guest: the host's command that starts an emulator for it. */
+  readonly relaunch?: (file: string, command: ExecArguments) => ExecArguments;
   /** Without one, the guest has one thread, and only the signals that it raises itself or gets from `sendSignal`. */
   readonly scheduler?: (process: Process, first: Thread) => Scheduler;
 }
