@@ -215,7 +215,7 @@ export async function runCommand(args: string[]): Promise<number> {
       : new (await import("./run-portable.ts")).NodeHost();
   const executable = findExecutable(host, settings, command[0]);
   const caches = new Caches(settings);
-  const relaunch = relauncher({ ...settings, root: executable.root }, args, environment);
+  const relaunch = relauncher(host, { ...settings, root: executable.root }, args, environment);
   const thread = new Thread(await createProcess(settings, backendName, host, executable, caches, relaunch));
   const firstId = thread.id;
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;

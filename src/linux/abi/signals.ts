@@ -6,13 +6,30 @@ export const LAST_SIGNAL = 64;
 export const FIRST_REAL_TIME = 32;
 export const SIGSET_SIZE = 8;
 
-export const bitOf = (signal: number): bigint => 1n << BigInt(signal - 1);
+const bits: bigint[] = [];
+
+export function bitOf(signal: number): bigint {
+  bits[signal] ??= 1n << BigInt(signal - 1);
+  return bits[signal];
+}
+
 const setOf = (...signals: Signal[]): bigint => signals.reduce((set, signal) => set | bitOf(signal), 0n);
 export const has = (set: bigint, signal: number): boolean => (set & bitOf(signal)) !== 0n;
 
-export const readSet = (from: Struct, at = 0): bigint => (BigInt(from.u32(at + 4)) << 32n) | BigInt(from.u32(at));
-export const writeSet = (to: Struct, set: bigint, at = 0): Struct =>
-  to.set32(at, Number(set & 0xffff_ffffn)).set32(at + 4, Number(set >> 32n));
+/** Sets pass through here, since each step of arithmetic on a bigint would allocate. */
+const whole = new BigUint64Array(1);
+const halves = new Int32Array(whole.buffer);
+
+export function readSet(from: Struct, at = 0): bigint {
+  halves[0] = from.i32(at);
+  halves[1] = from.i32(at + 4);
+  return whole[0];
+}
+
+export function writeSet(to: Struct, set: bigint, at = 0): Struct {
+  whole[0] = set;
+  return to.set32(at, halves[0]).set32(at + 4, halves[1]);
+}
 
 export const ALL_SIGNALS = 2n ** 64n - 1n;
 export const UNBLOCKABLE = setOf(Signal.KILL, Signal.STOP);

@@ -15,6 +15,8 @@ export interface ExecPrivileges {
   readonly deathSignal: number;
   /** `AT_SECURE`: the program has powers that its user lacks, and must distrust its environment. */
   readonly isSecure: boolean;
+  /** What only the kernel's own exec could give: the powers of the file, or those that root has given up. */
+  readonly lacks?: "fileGrant" | "rootCapabilities";
 }
 
 /** What a program's file grants. */
@@ -47,18 +49,15 @@ function readGrant(process: Process, descriptor: number): Grant {
   return { user, group, capabilities: hasSets ? capabilities : undefined };
 }
 
-/** A file's owner counts only if the thread could take that id by itself. */
-function idsAfter(ids: Ids, owner: number | undefined, mayTakeAny: boolean): Ids {
-  const isTaken = owner !== undefined && (mayTakeAny || owner === ids.real || owner === ids.saved);
-  const effective = isTaken ? owner : ids.effective;
+function idsAfter(ids: Ids, effective = ids.effective): Ids {
   return { real: ids.real, effective, saved: effective, fileSystem: effective };
 }
 
 function transform(before: Credentials, grant: Grant): Pick<ExecPrivileges, "after" | "isSecure"> {
   const { bounding, inheritable, noNewPrivileges, secureBits } = before;
   const owners: Grant = noNewPrivileges ? {} : grant;
-  const user = idsAfter(before.user, owners.user, (before.permitted & CAP_SETUID) !== 0n);
-  const group = idsAfter(before.group, owners.group, (before.permitted & CAP_SETGID) !== 0n);
+  const user = idsAfter(before.user, owners.user);
+  const group = idsAfter(before.group, owners.group);
   const file = grant.capabilities;
 
   let granted = file ? (bounding & file.permitted) | (inheritable & file.inheritable) : 0n;
@@ -91,13 +90,26 @@ function transform(before: Credentials, grant: Grant): Pick<ExecPrivileges, "aft
   };
 }
 
+/** Whether a thread could make the change by its own calls. */
+function isWithinReach({ user, group, permitted }: Credentials, after: Credentials): boolean {
+  const canTake = ({ real, effective, saved }: Ids, id: number, capability: bigint): boolean =>
+    [real, effective, saved].includes(id) || (permitted & capability) !== 0n;
+  const canTakeIds =
+    canTake(user, after.user.effective, CAP_SETUID) && canTake(group, after.group.effective, CAP_SETGID);
+  return canTakeIds && (after.permitted & ~permitted) === 0n;
+}
+
 /** For the current thread, which is about to run the file that the host has open. It changes nothing. */
 export function planPrivileges(caller: Thread, descriptor: number): ExecPrivileges {
   const { process } = caller;
   const before = readCredentials(process);
   const deathSignal = new Struct(4);
   process.call("prctl", Privilege.getDeathSignal, deathSignal.bytes);
-  return { caller, before, deathSignal: deathSignal.i32(0), ...transform(before, readGrant(process, descriptor)) };
+  const plan = { caller, before, deathSignal: deathSignal.i32(0) };
+  const full = transform(before, readGrant(process, descriptor));
+  if (isWithinReach(before, full.after)) return { ...plan, ...full };
+  const plain = transform(before, {});
+  return { ...plan, ...plain, lacks: isWithinReach(before, plain.after) ? "fileGrant" : "rootCapabilities" };
 }
 
 /** For the current thread, which carries on as the new program. It need not be the one that asked. */

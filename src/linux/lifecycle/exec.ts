@@ -16,7 +16,7 @@ import { releaseRobustFutexes } from "../process/robust-list.ts";
 import { collect, setAction } from "../signals/pending.ts";
 import { applyPrivileges, type ExecPrivileges, planPrivileges } from "./exec-privileges.ts";
 import { findProgram } from "./find-program.ts";
-import { enterNewTimeNamespace } from "./namespaces.ts";
+import { canStartThreads, enterNewTimeNamespace } from "./namespaces.ts";
 
 const MAX_STRING = 128 << 10;
 const MAX_STRINGS = 6 << 20;
@@ -60,6 +60,11 @@ export function execve(thread: Thread, hostPath: string, asked: ExecArguments, i
     const program = limits.withSpareDescriptors(() => openProgram(process, file, command));
     // A host with no scheduler has no privileges to change.
     const privileges = process.options.scheduler && planPrivileges(thread, program.main.descriptor);
+    if (privileges?.lacks && execByKernel(thread, file, command, privileges) === -Errno.ERESTARTSYS) {
+      program.main.close();
+      program.loader?.close();
+      return -Errno.ERESTARTSYS;
+    }
     const start = (): void => replaceProgram(leader, program, privileges);
     process.pendingExec = { leader, signalMask: thread.signals.mask, start };
   } catch (error) {
@@ -72,6 +77,23 @@ export function execve(thread: Thread, hostPath: string, asked: ExecArguments, i
     process.call("tgkill", process.id, other.id, WAKE_SIGNAL);
   }
   return NO_RETURN_VALUE;
+}
+
+/**
+ * For a program that should gain powers. binfmt_misc may run it with those of its file, and a new emulator gets all of
+ * root's. This returns if neither can be had, and the program then goes without.
+ */
+function execByKernel(thread: Thread, file: string, command: ExecArguments, { lacks }: ExecPrivileges): number {
+  const { process } = thread;
+  const { options, paths } = process;
+  const scheduler = process.startScheduler();
+  if (!scheduler || options.trace || process.debugger || !canStartThreads(process)) return -Errno.EPERM;
+  // The registered emulator would know nothing of our root.
+  if (lacks === "fileGrant") return paths.root ? -Errno.EPERM : scheduler.replace(thread, file, command);
+
+  // A descriptor that names the program may be closed by then.
+  const relaunched = /^\/(dev|proc)\//.test(file) ? undefined : options.relaunch?.(file, command, false);
+  return relaunched ? scheduler.replace(thread, relaunched.path, relaunched) : -Errno.EPERM;
 }
 
 /** Each thread's part in an exec: the leader starts the new program, and the others end. */

@@ -54,8 +54,9 @@ export function findProgram(process: Process, file: string, command: ExecArgumen
     if (!head.startsWith("#!")) {
       const machine = head.charCodeAt(ELF_MACHINE_AT) | (head.charCodeAt(ELF_MACHINE_AT + 1) << 8);
       const isGuest = head.startsWith("\x7fELF") && machine === abi.guest.elfMachine;
-      const isOtherGuest = !isGuest && head.startsWith("\x7fELF") && linuxAbis.some(({ guest }) => guest.elfMachine === machine);
-      const relaunched = isOtherGuest && process.options.relaunch?.(file, { ...command, args });
+      const isOtherGuest =
+        !isGuest && head.startsWith("\x7fELF") && linuxAbis.some(({ guest }) => guest.elfMachine === machine);
+      const relaunched = isOtherGuest && process.options.relaunch?.(file, { ...command, args }, true);
       if (relaunched) return { file: relaunched.path, command: relaunched, isGuest };
       return { file, command: { ...command, args: isGuest ? args : hostArgs }, isGuest };
     }

@@ -25,7 +25,7 @@ const hasOwnThreads = (process: Process): boolean =>
   process.options.scheduler !== undefined && process.call("unshare", Clone.thread) === -Errno.EINVAL;
 
 /** It asks for a thread with an id that is taken, which the kernel notices only after all that matters here. */
-function canStartThreads(process: Process): boolean {
+export function canStartThreads(process: Process): boolean {
   const [size, idsAt, idCountAt] = [80, 64, 72];
   const { bytes } = new Struct(size).set32(0, Clone.memory | Clone.handlers | Clone.thread).set32(idCountAt, 1);
   const links = [[idsAt, new Struct(4).set32(0, process.id).bytes]] as const;

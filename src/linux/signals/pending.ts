@@ -7,6 +7,7 @@ import { fail } from "../abi/errno.ts";
 import {
   type Action,
   ActionFlag,
+  ALL_SIGNALS,
   bitOf,
   DEFAULT_ACTION,
   FAULTS,
@@ -32,11 +33,13 @@ export function setAction(process: Process, signal: number, action: Action): voi
   for (const { signals } of process.threads) signals.pending = signals.pending.filter((one) => one.signal !== signal);
 }
 
-export const hostMaskOf = (mask: bigint): bigint => mask & ~MEMORY_FAULTS;
+const [HOST_BLOCKABLE, BLOCKABLE] = [ALL_SIGNALS ^ MEMORY_FAULTS, ALL_SIGNALS ^ UNBLOCKABLE];
+
+export const hostMaskOf = (mask: bigint): bigint => mask & HOST_BLOCKABLE;
 
 /** For a system call of the current thread. If a signal came first, the call fails, to be made again after it. */
 export function setMask({ process, signals }: Thread, wanted: bigint): void {
-  const mask = wanted & ~UNBLOCKABLE;
+  const mask = wanted & BLOCKABLE;
   if (mask === signals.mask) return;
   if (process.startScheduler()?.setMask(hostMaskOf(mask)) === false) fail(Errno.ERESTARTSYS);
   signals.mask = mask;

@@ -8,12 +8,15 @@ import {
   ActionFlag,
   bitOf,
   FAULTS,
+  FIRST_REAL_TIME,
   has,
+  hasHandler,
   Info,
   LAST_SIGNAL,
   Origin,
   readSet,
   SIGSET_SIZE,
+  STOPPING,
   UNBLOCKABLE,
   writeSet,
 } from "../abi/signals.ts";
@@ -52,6 +55,11 @@ import {
 /** Offsets in `struct sigaction`. The mask comes last, where the restorer would be if there is none. */
 const [HANDLER_AT, FLAGS_AT, RESTORER_AT] = [0, 8, 16];
 const SIGEVENT_SIZE = 64;
+/** SIG_UNBLOCK is between them. */
+const [SIG_BLOCK, SIG_SETMASK] = [0, 2];
+
+/** Merely sending one of these discards others. */
+const JOB_CONTROL = STOPPING | bitOf(Signal.CONT);
 
 const isSignal = (signal: number): boolean => signal >= 1 && signal <= LAST_SIGNAL;
 
@@ -91,9 +99,9 @@ function sigprocmask(thread: Thread, how: number, newAt: number, oldAt: number, 
   const old = thread.signals.mask;
   if (setSize !== SIGSET_SIZE) return -Errno.EINVAL;
   if (newAt) {
-    const set = fetchSet(thread, newAt, setSize);
-    // SIG_BLOCK, SIG_UNBLOCK and SIG_SETMASK.
-    setMask(thread, [old | set, old & ~set, set][how] ?? fail(Errno.EINVAL));
+    const set = readSet(thread.memory.struct(newAt, SIGSET_SIZE));
+    if (how < SIG_BLOCK || how > SIG_SETMASK) return -Errno.EINVAL;
+    setMask(thread, how === SIG_SETMASK ? set : how === SIG_BLOCK ? old | set : old & ~set);
   }
   if (oldAt) thread.memory.write(oldAt, bytesOfSet(old));
   return 0;
@@ -153,6 +161,13 @@ function* sigtimedwait(thread: Thread, setAt: number, infoAt: number, timeoutAt:
   return pending.signal;
 }
 
+/** Such a signal, sent by the thread to itself, would only go to the host and come straight back. */
+const runsHandlerNow = ({ process, signals }: Thread, signal: number): boolean =>
+  signal > 0 &&
+  signal < FIRST_REAL_TIME &&
+  hasHandler(actionOf(process, signal)) &&
+  !has(signals.mask | JOB_CONTROL, signal);
+
 /**
  * Sends a signal to a process, or to one of its threads. With a thread, a `pid` of 0 stands for whichever process has it.
  * `send` leaves it to the host, and `infoAt` is the address of details that the sender made up.
@@ -167,7 +182,8 @@ function route(thread: Thread, pid: number, id: number, signal: number, send: ()
 
   // The host's handler would take a made-up fault for one of the emulator's.
   const looksLikeFault = info && info.i32(Info.code) > 0 && isSignal(signal) && has(FAULTS, signal);
-  if (process.startScheduler() && !looksLikeFault) return send();
+  if (process.startScheduler() && !looksLikeFault && !(id !== 0 && !info && runsHandlerNow(thread, signal)))
+    return send();
   if (signal === 0) return 0;
   if (!isSignal(signal)) return -Errno.EINVAL;
   enqueue(thread, info ? { signal, info: info.bytes } : fromSelf(process, signal, id ? Origin.tkill : Origin.user));

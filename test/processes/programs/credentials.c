@@ -93,6 +93,7 @@ static void execs(void) {
           prctl(PR_CAPBSET_DROP, CAP_DAC_OVERRIDE), run("program"));
   WATCHED("no root", prctl(PR_SET_SECUREBITS, SECBIT_NOROOT | SECBIT_KEEP_CAPS), run("program"));
   WATCHED("no new privileges", set_capabilities(0, SOME, 0), prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), run("program"));
+  WATCHED("root again", set_capabilities(0, SOME, 0), run("program"));
   WATCHED("from a thread", start(drop_and_run, 0), nap(0));
 
   copy("set-id", OTHER, 06755), copy("capable", 0, 0755);

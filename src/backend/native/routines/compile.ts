@@ -10,7 +10,7 @@ import { findBlock } from "./find-block.ts";
 import { onFault, onSignal } from "./handlers.ts";
 import { SHARED_OFFSET } from "./layout.ts";
 import { awaitGate, runCalls, runParked, stayParked } from "./parking.ts";
-import { callInPlace, runGuest } from "./run-loop.ts";
+import { callInPlace, runGuest, setMask } from "./run-loop.ts";
 import type { CompiledRoutines, RoutineName, RoutineTarget, SymbolName } from "./target.ts";
 import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
 
@@ -18,7 +18,7 @@ import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
 // biome-ignore format: grouped by job
 const routines: Record<RoutineName, Routine> = {
   findBlock,
-  callInPlace, runGuest, awaitTurn, serveMailbox, depart, spawn,
+  callInPlace, setMask, runGuest, awaitTurn, serveMailbox, depart, spawn,
   runCalls, awaitGate, stayParked, runParked,
   onFault, onSignal,
 };

@@ -10,9 +10,17 @@ import { CALL_ARGUMENTS, Call, Direct, Mailbox, Place, Shared } from "./layout.t
 
 /** No system call moves more than this. */
 const FAR_BYTES = 1n << 31n;
+const [SIG_SETMASK, SIGSET_BYTES] = [2n, 8n];
 
 /** Makes the mailbox's system call, unless the thread has caught a signal. */
 export const callInPlace: Routine = (r, mailbox) => r.return(guardedCall(r, mailbox));
+
+/** The same for the call that makes `Mailbox.scratch` the thread's signal mask. */
+export const setMask: Routine = (r, mailbox) => {
+  const call = [BigInt(r.host.systemCalls.sigprocmask), SIG_SETMASK, r.at(mailbox, Mailbox.scratch), 0n, SIGSET_BYTES];
+  for (const [index, word] of call.entries()) r.store(mailbox, Mailbox.operand + 8 * index, word);
+  r.return(guardedCall(r, mailbox));
+};
 
 /** Enters the mailbox's code, and returns once the thread needs JavaScript. */
 export const runGuest: Routine = (r, mailbox) => {

@@ -14,7 +14,7 @@ import type { GeneratorContext, NativeGenerator } from "../generator.ts";
 export type RoutineName =
   | "findBlock"
   | "onFault"
-  | "callInPlace" | "runGuest" | "awaitTurn" | "serveMailbox" | "depart" | "spawn"
+  | "callInPlace" | "setMask" | "runGuest" | "awaitTurn" | "serveMailbox" | "depart" | "spawn"
   | "runCalls" | "awaitGate" | "stayParked" | "runParked"
   | "onSignal";
 

@@ -31,7 +31,7 @@ export class NativeThreads implements HostThreads {
   private readonly spares: NativeThread[] = [];
   private readonly signals: Signals;
   private readonly depart: NativeFunction;
-  private readonly callInPlace: NativeFunction;
+  private readonly setMaskInPlace: NativeFunction;
   private readonly clone: NativeFunction;
   private readonly nodeThreads: NodeThreads;
   private beforeFork: RawCall[] | undefined;
@@ -42,7 +42,7 @@ export class NativeThreads implements HostThreads {
   ) {
     const { routines } = backend;
     this.depart = routines.callable("depart", 1);
-    this.callInPlace = routines.callable("callInPlace", 1);
+    this.setMaskInPlace = routines.callable("setMask", 1);
     this.clone = routines.callable("spawn", 2);
     configureRunLoop(backend, options);
 
@@ -137,8 +137,7 @@ export class NativeThreads implements HostThreads {
   setMask(mask: bigint): boolean {
     const { current } = this;
     current.mailbox.set64(Mailbox.scratch, mask);
-    current.prepareCall(Sys.sigprocmask, [SIG_SETMASK, current.mailbox.address + Mailbox.scratch, 0, 8]);
-    return this.callInPlace(current.mailbox.address) === 0;
+    return this.setMaskInPlace(current.mailbox.address) === 0;
   }
 
   takeSignals(): readonly Uint8Array[] {
