@@ -103,7 +103,7 @@ export interface HostThreads {
   setDisposition(signal: number, disposition: Disposition, flags: number): void;
   /** Sets the current thread's mask. It fails, and gives false, if a signal was caught first. */
   setMask(mask: bigint): boolean;
-  /** The `siginfo_t` of each signal that the current thread has caught. If there are any, set its mask again. */
+  /** Views of the `siginfo_t` of each signal that the current thread has caught. Copy them, and set its mask again. */
   takeSignals(): readonly Uint8Array[];
   /** No call is direct if it may reach this range of guest memory. One that ends at 0 is empty. */
   trap(start: number, end: number): void;

@@ -15,11 +15,11 @@ enum Context {
 
 const [RA, SP, A0] = [1, 2, 10];
 
+/** Where the context's registers are, from `env`. */
+const ENV_OFFSETS = [Header.pc, ...[...x.slice(1), ...f].map((register) => layout.offsetOf(register))];
+
 /** The offset from `env` of the 32 bits at an offset in the context. */
-function envOffsetOf(at: number): number {
-  const index = at >> 3;
-  return (index === 0 ? Header.pc : layout.offsetOf(index < 32 ? x[index] : f[index - 32])) + (at & 4);
-}
+const envOffsetOf = (at: number): number => ENV_OFFSETS[at >> 3] + (at & 4);
 
 const setX = (state: State, index: number, value: number): void =>
   state.set64(layout.offsetOf(x[index]), BigInt(value));

@@ -75,15 +75,25 @@ function returnAddress({ memory, process }: Thread): number {
   return page;
 }
 
-const registersIn = ({ bytes }: Struct): DataView => new Struct(bytes.subarray(Frame.registers)).view;
+/** Frames are built and taken apart in these, by size, since making one costs more than filling it. */
+const workspaces = new Map<number, { frame: Struct; registers: DataView }>();
+
+function workspace(size: number): { frame: Struct; registers: DataView } {
+  let found = workspaces.get(size);
+  if (!found) {
+    const bytes = new Uint8Array(size);
+    found = { frame: new Struct(bytes), registers: new DataView(bytes.buffer, Frame.registers) };
+    workspaces.set(size, found);
+  }
+  return found;
+}
 
 /** Sets the thread to run a handler. Gives false if its stack has no room. */
 export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, flags, restorer }: Action): boolean {
   const { cpu, memory, process, signals } = thread;
   const { signalFrame } = process.abi;
   const { stack } = signals;
-  const frame = new Struct(Frame.registers + signalFrame.contextSize + (signalFrame.extraSize?.(cpu) ?? 0));
-  const size = frame.bytes.length;
+  const size = Frame.registers + signalFrame.contextSize + (signalFrame.extraSize?.(cpu) ?? 0);
 
   let top = stackPointerOf(thread);
   if (holds(stack, top)) {
@@ -94,10 +104,11 @@ export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, 
   const at = Math.floor((top - size) / ALIGNMENT) * ALIGNMENT;
   if (memory.extent(at, size, Access.write) < size) return false;
 
-  frame.bytes.set(info);
+  const { frame, registers } = workspace(size);
+  frame.bytes.fill(0).set(info);
   writeStack(frame, stack, Frame.stack);
   writeSet(frame, signals.mask, Frame.mask);
-  signalFrame.save(cpu, registersIn(frame), signals.lastFault);
+  signalFrame.save(cpu, registers, signals.lastFault);
   memory.write(at, frame.bytes);
   signalFrame.enter(cpu, {
     handler,
@@ -116,11 +127,16 @@ export function popFrame(thread: Thread): boolean {
   const { signalFrame } = process.abi;
   const [at, size] = [stackPointerOf(thread), Frame.registers + signalFrame.contextSize];
   if (memory.extent(at, size, Access.read) < size) return false;
-  const frame = memory.struct(at, size);
+  const { frame, registers } = workspace(size);
+  for (let done = 0; done < size; ) {
+    const part = memory.pages.bytes(at + done, size - done, false);
+    frame.bytes.set(part, done);
+    done += part.length;
+  }
   setMask(thread, readSet(frame, Frame.mask));
   const readExtra = (length: number): DataView | undefined =>
     memory.extent(at + size, length, Access.read) === length ? memory.struct(at + size, length).view : undefined;
-  if (!signalFrame.restore(cpu, registersIn(frame), readExtra)) return false;
+  if (!signalFrame.restore(cpu, registers, readExtra)) return false;
   setStack(thread, readStack(thread, frame, Frame.stack));
   return true;
 }

@@ -97,7 +97,8 @@ export function collect(thread: Thread): boolean {
   if (!caught?.length) return false;
   thread.signals.isHostMaskStale = true;
   for (const bytes of caught) {
-    const info = new Struct(bytes);
+    const info = new Struct(Info.size);
+    info.bytes.set(bytes);
     if (!attached?.claims(info)) enqueue(thread, { signal: info.i32(Info.signal), info: translateInfo(thread, info) });
   }
   return true;
@@ -119,7 +120,7 @@ export function takePending(thread: Thread, set: bigint): Pending | undefined {
   return first;
 }
 
-export const unblocked = ({ signals }: Thread): bigint => ~(signals.waitMask ?? signals.mask);
+export const unblocked = ({ signals }: Thread): bigint => ALL_SIGNALS ^ (signals.waitMask ?? signals.mask);
 
 /**
  * What a waiting call should return because of the signals that are here: 0 to wait on, or a negated errno. Calls such

@@ -65,7 +65,7 @@ export class NativeThread implements HostThread {
     const caught = Atomics.exchange(words, Mailbox.caught >> 2, 0);
     return [0, 1, 2]
       .filter((index) => caught & (1 << index))
-      .map((index) => nativeBytes(address + Mailbox.infos + index * SIGINFO_BYTES, SIGINFO_BYTES).slice());
+      .map((index) => nativeBytes(address + Mailbox.infos + index * SIGINFO_BYTES, SIGINFO_BYTES));
   }
 
   free(): void {
