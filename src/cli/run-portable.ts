@@ -2,7 +2,7 @@
 import { constants } from "node:os";
 import { Signal, signalName } from "../common/signal-numbers.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
-import { nodeFiles, nodeStreams, workingDirectory } from "../host/node-files.ts";
+import { nodeDirectory, nodeFiles, nodeStreams } from "../host/node-files.ts";
 import { Driver } from "../linux/hosts/portable/driver.ts";
 import { PortableHost } from "../linux/hosts/portable/host.ts";
 import { softBackend } from "../linux/hosts/portable/pages.ts";
@@ -16,7 +16,7 @@ export class NodeHost extends PortableHost {
     super({
       files: nodeFiles,
       streams: nodeStreams(),
-      workingDirectory: workingDirectory(),
+      workingDirectory: nodeDirectory(),
       processId: process.pid,
       user: process.getuid?.() ?? 0,
       group: process.getgid?.() ?? 0,

@@ -33,6 +33,8 @@ export type Register = Variable | { get(state: State): bigint; set(state: State,
  */
 export interface Translation {
   readonly ir: Builder;
+  /** The low 32 bits of this instruction's address, signed. `relative` gives all of it. */
+  readonly pcLow: number;
   /** 16 bits of the guest's own choosing that the code may depend on. A CPU starts in mode 0. */
   readonly mode: number;
   /**

@@ -10,7 +10,7 @@ const isWindows = process.platform === "win32";
 const hostPath = (path: string): Buffer => Buffer.from(isWindows ? path.replace(/^\/(?=\w:)/, "") : path, "latin1");
 const guestPath = (path: string): string => (isWindows ? path.replaceAll("\\", "/").replace(/^\w:/, "/$&") : path);
 
-export const workingDirectory = (): string => guestPath(Buffer.from(process.cwd()).toString("latin1"));
+export const nodeDirectory = (): string => guestPath(Buffer.from(process.cwd()).toString("latin1"));
 
 function flagsOf({ read, write, create, exclusive, truncate }: OpenOptions): number {
   const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC } = fs.constants;

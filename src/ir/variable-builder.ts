@@ -92,7 +92,9 @@ export class VariableBuilder {
   /** The signed value of a constant, or undefined for any other variable. */
   constantValue(variable: Int): bigint | undefined {
     const { fn } = this;
-    return fn.isConstant(variable) ? (BigInt(fn.highs[variable]) << 32n) | BigInt(fn.lows[variable] >>> 0) : undefined;
+    if (!fn.isConstant(variable)) return undefined;
+    if (fn.isSmallConstant(variable)) return BigInt(fn.lows[variable]);
+    return (BigInt(fn.highs[variable]) << 32n) | BigInt(fn.lows[variable] >>> 0);
   }
 
   mov<T extends Variable>(destination: T, source: NoInfer<T>): void {

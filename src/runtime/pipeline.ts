@@ -5,7 +5,7 @@ import type { Guest } from "../guest/guest.ts";
 import { Builder } from "../ir/builder.ts";
 import { IrFunction } from "../ir/function.ts";
 import { Optimiser } from "../opt/index.ts";
-import { Block, type BlockCache, Link } from "./cache/block-cache.ts";
+import { type BlockCache, BlockField, Link } from "./cache/block-cache.ts";
 import { NIL } from "./cache/records.ts";
 import type { CodeSource } from "./code-source.ts";
 import type { Profile } from "./regions/profile.ts";
@@ -78,7 +78,7 @@ export class Pipeline {
 
     if (!this.builder.build(block, region)) return CompileResult.noGuestCode;
     if (needsSelfChecks(source, this.builder.spans)) addSelfChecks(ir, source);
-    instrument?.(ir, cache.blocks.get(block, Block.mode));
+    instrument?.(ir, cache.blocks.get(block, BlockField.mode));
     observer?.translated?.(ir.fn, cache.addressOf(block));
 
     if (region || observer?.optimised) this.optimiser.run(ir.fn);

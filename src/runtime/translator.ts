@@ -12,7 +12,7 @@ import { Fault, PAGE_BYTES, pageOf } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
 import type { Helper } from "../ir/helper.ts";
 import { Header } from "../ir/state.ts";
-import { Block, BlockCache, Link } from "./cache/block-cache.ts";
+import { BlockCache, BlockField, Link } from "./cache/block-cache.ts";
 import { NIL } from "./cache/records.ts";
 import { SavedCode } from "./cache/saved-code.ts";
 import { CompileResult, Pipeline, type PipelineOptions } from "./pipeline.ts";
@@ -102,7 +102,7 @@ export class Translator {
     if (block === NIL) return this.dropTagOfPc(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
     if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
-    return this.cache.blocks.get(block, Block.code);
+    return this.cache.blocks.get(block, BlockField.code);
   }
 
   /** Deals with an exit from generated code, and returns the code to run next. It must come before any flush. */
@@ -246,7 +246,7 @@ export class Translator {
     this.profile.reset(block);
     stats.blocks++;
     stats.instructions += pipeline.reader.instructions;
-    stats.codeBytes += backend.sizeOf(cache.blocks.get(block, Block.code));
+    stats.codeBytes += backend.sizeOf(cache.blocks.get(block, BlockField.code));
     if (started) stats.translationMilliseconds += performance.now() - started;
     return block;
   }
@@ -274,9 +274,9 @@ export class Translator {
       return;
     }
     const instructions = nodes.reduce((sum, node) => sum + this.regions.sizeOf(node), 0);
-    cache.blocks.set(head, Block.regionInstructions, instructions);
+    cache.blocks.set(head, BlockField.regionInstructions, instructions);
     this.regions.absorb(nodes);
-    stats.codeBytes += this.backend.sizeOf(cache.blocks.get(head, Block.code));
+    stats.codeBytes += this.backend.sizeOf(cache.blocks.get(head, BlockField.code));
     stats.regions++;
     stats.regionInstructions += instructions;
     if (started) stats.regionMilliseconds += performance.now() - started;

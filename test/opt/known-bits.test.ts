@@ -5,7 +5,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { DivisionError, holds, integerMeanings } from "../../src/ir/meaning/integer.ts";
-import { Op, opTable, signatureOf } from "../../src/ir/ops.ts";
+import { Family, familyOf, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
 import { Cond, Type } from "../../src/ir/types.ts";
 import { Bits } from "../../src/opt/bits.ts";
 import { decide } from "../../src/opt/decide.ts";
@@ -118,7 +118,7 @@ for (const op of opsWithKnownBits().filter((op) => op in integerMeanings)) {
       const firsts = windows(
         width,
         size,
-        op >= Op.ext8s && op <= Op.bswap64 ? [0, 6, 14, width - size, 28] : places(width, size),
+        familyOf(op) === Family.extension ? [0, 6, 14, width - size, 28] : places(width, size),
       );
       const counts = Array.from({ length: width + 1 }, (_, count) => describe([BigInt(count)], width));
       const seconds = shifts.includes(op)

@@ -1,7 +1,7 @@
 /** Emits any op of the op table with random operands that are valid for it. */
 
 import type { Builder } from "../../src/ir/builder.ts";
-import { elementsOf, OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
+import { elementsOf, Family, familyOf, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
 import {
   accessBytes,
   Cond,
@@ -24,19 +24,23 @@ import type { Random } from "./random.ts";
 import { membersOf } from "./random.ts";
 import { randomPattern } from "./shuffles.ts";
 
-const range = (first: number, last: number): number[] => Array.from({ length: last - first + 1 }, (_, n) => first + n);
+const opsOf = (...families: Family[]): Op[] => membersOf(Op).filter((op) => families.includes(familyOf(op)));
 
 export const opFamilies: Record<
   "integer" | "float" | "floatVector" | "vector" | "host" | "guest" | "atomic" | "hint",
   Op[]
 > = {
-  integer: [Op.mov, ...range(Op.add, Op.concat32), ...range(Op.add2, Op.muluh)],
-  float: [Op.mov, ...range(Op.fadd, Op.set_rounding)],
-  floatVector: range(Op.fadd_vec, Op.utof_vec),
-  vector: [Op.mov, Op.ld, Op.st, ...range(Op.dup_vec, OP_COUNT - 1)],
-  host: range(Op.ld, Op.st32),
+  integer: [
+    Op.mov,
+    ...opsOf(Family.arithmetic, Family.logic, Family.shift, Family.extension),
+    ...opsOf(Family.field, Family.conditional, Family.conversion, Family.doubleWidth),
+  ],
+  float: [Op.mov, ...opsOf(Family.float)],
+  floatVector: opsOf(Family.floatVector),
+  vector: [Op.mov, Op.ld, Op.st, ...opsOf(Family.vector, Family.lane, Family.widening, Family.crypto)],
+  host: opsOf(Family.hostMemory),
   guest: [Op.qemu_ld, Op.qemu_ld, Op.qemu_ld, Op.qemu_st, Op.qemu_st, Op.qemu_st8],
-  atomic: range(Op.atomic_cmpxchg, Op.atomic_umax),
+  atomic: opsOf(Family.atomic),
   hint: [Op.nop, Op.mb, Op.frequency, Op.count],
 };
 

@@ -1,4 +1,4 @@
-/** A back end that compiles IR into executable memory and runs it. `NativeHost` is all that it knows of the CPU. */
+/** A back end that compiles IR into executable memory and runs it. `HostCpu` is all that it knows of the CPU. */
 
 import type { Heap } from "../../host/heap.ts";
 import { type NativeFunction, nativeFunction } from "../../host/native.ts";
@@ -27,13 +27,13 @@ import { NativeCpu } from "./cpu.ts";
 import { Field, RETURN_STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
 import { catchFaults } from "./faults.ts";
 import type { NativeGenerator } from "./generator.ts";
-import { type EntryStubs, type NativeHost, RESUME, Status } from "./host.ts";
+import { type EntryStubs, type HostCpu, RESUME, Status } from "./host.ts";
 import { listCode } from "./listing.ts";
 import { Recovery } from "./recovery.ts";
 import { Search } from "./routines/layout.ts";
 import { loadRoutines, type Routines } from "./routines/load.ts";
 import { linkSlot, Preamble } from "./slots.ts";
-import { Struct } from "./struct.ts";
+import { NativeStruct } from "./struct.ts";
 import { NativeThreads } from "./threads/threads.ts";
 
 export class NativeBackend implements Backend {
@@ -54,7 +54,7 @@ export class NativeBackend implements Backend {
 
   private readonly layout: StateLayout;
   private readonly cpus = new Set<NativeCpu>();
-  private readonly search: Struct;
+  private readonly search: NativeStruct;
   private readonly recovery: Recovery;
   private readonly supports: Supports;
   private readonly enter: NativeFunction;
@@ -62,7 +62,7 @@ export class NativeBackend implements Backend {
   private readonly stopCatchingFaults: () => void;
 
   constructor(
-    readonly host: NativeHost,
+    readonly host: HostCpu,
     { layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 10_000, disable = [] }: BackendOptions,
   ) {
     this.name = host.name;
@@ -199,9 +199,9 @@ export class NativeBackend implements Backend {
     this.buffer.dispose();
   }
 
-  private describeTable(): Struct {
+  private describeTable(): NativeStruct {
     const { table } = this;
-    const search = new Struct(mapMemory(Search.bytes), Search.bytes);
+    const search = new NativeStruct(mapMemory(Search.bytes), Search.bytes);
     search.set64(Search.table, table.chunk.address);
     search.set64(Search.shift, table.shift);
     search.set64(Search.mask, table.capacity - 1);

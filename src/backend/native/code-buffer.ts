@@ -1,7 +1,7 @@
 /** The executable memory that functions are written into, with the counters just after it. */
 import { mapMemory, nativeBytes, PAGE_SIZE, Protection, unmapMemory } from "../../host/native-memory.ts";
 import type { CodeSpace } from "./generator.ts";
-import type { NativeHost } from "./host.ts";
+import type { HostCpu } from "./host.ts";
 
 const FIRST_VIEW_BYTES = 4 << 20;
 
@@ -20,7 +20,7 @@ export class CodeBuffer implements CodeSpace {
   private readonly mappedBytes: number;
 
   constructor(
-    private readonly host: NativeHost,
+    private readonly host: HostCpu,
     size: number,
     counterCount: number,
   ) {

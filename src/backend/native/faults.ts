@@ -4,13 +4,13 @@ import { Signal } from "../../common/signal-numbers.ts";
 import { libc } from "../../host/native.ts";
 import { BufferRecord, MAX_BUFFERS, PREVIOUS_ACTION_BYTES, Shared } from "./routines/layout.ts";
 import type { Routines } from "./routines/load.ts";
-import { Struct } from "./struct.ts";
+import { NativeStruct } from "./struct.ts";
 
 const SA_SIGINFO_ONSTACK_RESTART = 0x1800_0004;
 /** An offset in the C library's `struct sigaction`. */
 const SA_FLAGS = 136;
 
-const freeRecords: Struct[] = [];
+const freeRecords: NativeStruct[] = [];
 
 /** Sends faults in a code buffer to the address of its `faulted` stub, until the returned function is called. */
 export function catchFaults(routines: Routines, start: number, size: number, faulted: number): () => void {
@@ -24,13 +24,13 @@ export function catchFaults(routines: Routines, start: number, size: number, fau
   };
 }
 
-function addRecord(routines: Routines): Struct {
+function addRecord(routines: Routines): NativeStruct {
   const { shared } = routines;
   const count = shared.get32(Shared.bufferCount);
   if (count === MAX_BUFFERS) throw new LimitError(`at most ${MAX_BUFFERS} native back ends can exist at once`);
   if (count === 0) installHandler(routines);
   shared.set32(Shared.bufferCount, count + 1);
-  return new Struct(shared.address + Shared.buffers + count * BufferRecord.bytes, BufferRecord.bytes);
+  return new NativeStruct(shared.address + Shared.buffers + count * BufferRecord.bytes, BufferRecord.bytes);
 }
 
 function installHandler(routines: Routines): void {

@@ -6,13 +6,13 @@
  * | a generator, with a rule for each op | `NativeGenerator` |
  * | the stubs that enter and leave generated code | `EntryStubs` |
  * | a generator for the routines, with five primitives and a few stubs | `RoutineTarget` |
- * | a few facts | `NativeHost` |
+ * | a few facts | `HostCpu` |
  */
 import type { RegionLimits } from "../backend.ts";
 import type { GeneratorContext, NativeGenerator } from "./generator.ts";
 import type { CompiledRoutines } from "./routines/target.ts";
 
-export interface NativeHost {
+export interface HostCpu {
   readonly name: string;
   readonly regionLimits: RegionLimits;
   /** Where the addresses that a process may map end. */

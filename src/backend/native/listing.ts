@@ -3,11 +3,11 @@
 import { Op } from "../../ir/ops.ts";
 import type { Code, ListingLine } from "../backend.ts";
 import type { NativeGenerator } from "./generator.ts";
-import type { NativeHost } from "./host.ts";
+import type { HostCpu } from "./host.ts";
 import { Preamble } from "./slots.ts";
 
 export function listCode(
-  host: NativeHost,
+  host: HostCpu,
   g: NativeGenerator,
   compile: () => Code | undefined,
 ): { code: Code; lines: ListingLine[] } | undefined {

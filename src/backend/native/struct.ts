@@ -1,7 +1,7 @@
 /** Fields in native memory, which JavaScript shares with machine code. */
 import { nativeBytes } from "../../host/native-memory.ts";
 
-export class Struct {
+export class NativeStruct {
   readonly words: Int32Array;
   private readonly view: DataView;
 

@@ -37,7 +37,7 @@ export class CheckPlanner {
 
   constructor(
     private readonly fn: IrFunction,
-    private readonly isWary: (pcLow: number) => boolean,
+    private readonly failedNear: (pcLow: number) => boolean,
   ) {}
 
   /** Gives the check that each access relies on. One that has none takes the TLB. */
@@ -75,7 +75,7 @@ export class CheckPlanner {
       }
       // A check that fails has the instruction run again, so there must be one.
       const isAccess = opcode === Op.qemu_ld || opcode === Op.qemu_st;
-      if (isAccess && instruction !== NOP && !this.isWary(fn.constant(instruction, InsnStart.pcLow)))
+      if (isAccess && instruction !== NOP && !this.failedNear(fn.constant(instruction, InsnStart.pcLow)))
         this.access(op, block);
       // A helper may change what is mapped.
       if (opcode === Op.call || fn.effectsOf(op) & Effect.writesGlobals) this.facts = NO_FACTS;

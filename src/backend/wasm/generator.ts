@@ -79,7 +79,7 @@ export class Generator {
       if (loop) this.summaries.set(loop, summarise(fn, this.blocks, loop));
     }
     if (memory?.kind === "tlb" && memory.direct && !fn.isHelper) {
-      this.checks = new CheckPlanner(fn, (pcLow) => tables.isWary(pcLow)).plan(this.blocks, this.summaries);
+      this.checks = new CheckPlanner(fn, (pcLow) => tables.failedNear(pcLow)).plan(this.blocks, this.summaries);
     }
   }
 

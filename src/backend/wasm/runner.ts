@@ -93,7 +93,7 @@ export class Runner {
     const { direct } = this.interp.memory as TlbModel;
     const base = cpu.getNumber(Header.address);
     if (range && direct?.admit(base + range.first, base + range.last, range.isWrite)) return exitOf(~this.miss());
-    this.tables.beWary(site.pcLow);
+    this.tables.noteFailedCheck(site.pcLow);
     return exit;
   }
 

@@ -26,8 +26,8 @@ export function reportSite(cpu: Cpu, { pcLow, pcHigh, remaining }: Site): void {
 }
 
 const LINK_PAGE_BYTES = 4096;
-/** A failed check makes us wary of this many bytes of guest code, as a power of two. */
-const WARY_BITS = 7;
+/** A failed check sends the accesses in this many bytes of guest code to the TLB, as a power of two. */
+const FAILURE_SPAN_BITS = 7;
 
 export class Tables {
   readonly sites: Site[] = [{ pcLow: 0, pcHigh: 0, remaining: -1 }];
@@ -41,7 +41,7 @@ export class Tables {
   private readonly filledEntries = new Set<number>();
   private readonly filledInModes = new Set<number>();
   private cachedVariant = 0;
-  private readonly wary = new Set<number>();
+  private readonly failedSpans = new Set<number>();
 
   constructor(private readonly heap: LinearHeap) {
     this.jumpCache = heap.allocate(2 * JUMP_CACHE_BYTES);
@@ -94,19 +94,19 @@ export class Tables {
   }
 
   /** Whether an instruction's accesses should take the TLB, since a check of the direct window failed near it. */
-  isWary(pcLow: number): boolean {
-    return this.wary.has(pcLow >>> WARY_BITS);
+  failedNear(pcLow: number): boolean {
+    return this.failedSpans.has(pcLow >>> FAILURE_SPAN_BITS);
   }
 
-  beWary(pcLow: number): void {
-    this.wary.add(pcLow >>> WARY_BITS);
+  noteFailedCheck(pcLow: number): void {
+    this.failedSpans.add(pcLow >>> FAILURE_SPAN_BITS);
   }
 
   clear(): void {
     this.sites.length = 1;
     this.helpers.length = this.linkCount = 0;
     this.helperIds.clear();
-    this.wary.clear();
+    this.failedSpans.clear();
     this.empty(this.filledEntries);
     this.empty(this.filledInModes);
   }

@@ -1,7 +1,7 @@
 /** The x86-64 back end: what `NativeBackend` needs to know of this CPU. */
 import { syscall } from "../../host/native.ts";
 import { PAGE_SIZE } from "../../host/native-memory.ts";
-import type { NativeHost } from "../native/host.ts";
+import type { HostCpu } from "../native/host.ts";
 import { disassemble } from "./asm/disassemble.ts";
 import { hostFeatures } from "./asm/features.ts";
 import { registerFile } from "./asm/registers.ts";
@@ -15,7 +15,7 @@ const ARCH_SET_GS = 0x1001;
 /** The GS base is the process's, whichever back end set it. A thread inherits it from the one that starts it. */
 let guestSegmentBase = 0;
 
-export const x64: NativeHost = {
+export const x64: HostCpu = {
   name: "x64",
   regionLimits: { maxInstructions: 600, minChance: 0.01, maxInlined: 20 },
   addressSpaceEnd: 2 ** 47 - PAGE_SIZE,

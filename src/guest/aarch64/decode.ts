@@ -1,11 +1,11 @@
 /** From a word to its row and fields. Each part of the decoder is built when a word first needs it. */
 import { groups } from "./groups.ts";
-import { type Fields, fieldsOf, type Group, type Pattern, parsePattern, type Row } from "./table.ts";
+import { type BitPattern, type Fields, fieldsOf, type Group, parsePattern, type Row } from "./table.ts";
 
 export interface Encoding {
   readonly group: Group;
   readonly row: Row;
-  readonly pattern: Pattern;
+  readonly pattern: BitPattern;
 }
 
 export interface Instruction {
@@ -21,13 +21,13 @@ const RECENT_BITS = 13;
 /** A group that a value of the top bits leaves possible, and those of its rows that they do. */
 interface Candidate {
   readonly group: Group;
-  readonly pattern: Pattern;
+  readonly pattern: BitPattern;
   encodings: readonly Encoding[] | undefined;
 }
 
 const parsed = new Map<Group, readonly Encoding[]>();
 const candidatesByTop = new Map<number, readonly Candidate[]>();
-let groupPatterns: readonly Pattern[] | undefined;
+let groupPatterns: readonly BitPattern[] | undefined;
 /** Programs repeat the same few thousand words, and storing fields by name is slow, so results are kept. */
 let recent: (Instruction | undefined)[] | undefined;
 
@@ -47,8 +47,8 @@ export function decode(word: number): Instruction | undefined {
   return recent[slot];
 }
 
-const fits = (word: number, { mask, bits }: Pattern): boolean => (word & mask) === bits;
-const topFits = (word: number, { mask, bits }: Pattern): boolean => ((word & mask) ^ bits) >>> SWITCH_SHIFT === 0;
+const fits = (word: number, { mask, bits }: BitPattern): boolean => (word & mask) === bits;
+const topFits = (word: number, { mask, bits }: BitPattern): boolean => ((word & mask) ^ bits) >>> SWITCH_SHIFT === 0;
 
 function search(word: number): Instruction | undefined {
   for (const candidate of candidatesFor(word)) {

@@ -36,7 +36,7 @@ const UNKNOWN = 0;
 
 /** The manual's conditions. The low bit inverts one, except that `nv` is another `al`. */
 // biome-ignore format: each beside its opposite
-export enum Code { eq, ne, cs, cc, mi, pl, vs, vc, hi, ls, ge, lt, gt, le, al, nv }
+export enum ConditionCode { eq, ne, cs, cc, mi, pl, vs, vc, hi, ls, ge, lt, gt, le, al, nv }
 
 /** For each even code, a bit for each value of NZCV under which it holds. */
 const TRUTH_TABLES = [0xf0f0, 0xcccc, 0xff00, 0xaaaa, 0x0c0c, 0xaa55, 0x0a05];
@@ -85,7 +85,7 @@ export class Flags {
   }
 
   /** As `ccmp` sets them, or `ccmn` if it `adds`. */
-  compareIf(code: Code, otherwise: number, adds: boolean, is64: boolean, left: I64, right: I64): void {
+  compareIf(code: ConditionCode, otherwise: number, adds: boolean, is64: boolean, left: I64, right: I64): void {
     const holds = this.bit(this.condition(code));
     const recipe = this.prepare(adds ? Recipe.sum : Recipe.difference, is64, left, right) | (otherwise << NZCV_SHIFT);
     this.ir.assign(flagsRecipe, this.ir.addi(holds, recipe & ~Recipe.sum));
@@ -98,7 +98,7 @@ export class Flags {
   }
 
   /** Likewise, as `fccmp` sets them. */
-  setByOrderIf(code: Code, otherwise: number, order: I32): void {
+  setByOrderIf(code: ConditionCode, otherwise: number, order: I32): void {
     this.compareIf(code, otherwise, false, false, this.ir.extu(order), this.ir.i64(1));
   }
 
@@ -111,13 +111,15 @@ export class Flags {
   /** As `set` takes them. */
   get(): I64 {
     const { ir } = this;
-    const bits = [Code.mi, Code.eq, Code.cs, Code.vs].map((code) => this.bit(this.condition(code)));
+    const bits = [ConditionCode.mi, ConditionCode.eq, ConditionCode.cs, ConditionCode.vs].map((code) =>
+      this.bit(this.condition(code)),
+    );
     return bits.reduce((high, low) => ir.shladd(high, low, 1));
   }
 
   /** Use it before the flags are next set, and within this instruction. */
-  condition(code: Code): Condition {
-    if (code >= Code.al) return this.isZero(this.ir.i64(0));
+  condition(code: ConditionCode): Condition {
+    if (code >= ConditionCode.al) return this.isZero(this.ir.i64(0));
     const even = this.evenCondition(code & ~1);
     return code & 1 ? inverse(even) : even;
   }
@@ -136,7 +138,8 @@ export class Flags {
   private widen(value: Int): I64 {
     const { ir } = this;
     if (ir.typeOf(value) === Type.i64) return value as I64;
-    return ir.fn.isConstant(value) ? ir.i64(ir.fn.lows[value]) : ir.ext(value as I32);
+    const constant = ir.constantValue(value);
+    return constant === undefined ? ir.ext(value as I32) : ir.i64(constant);
   }
 
   /** Keeps the operands, and gives the recipe. */
@@ -144,8 +147,9 @@ export class Flags {
     const { ir } = this;
     const recipe = kind | (is64 ? 0 : Recipe.narrow);
     ir.mov(flagsLeft, left);
-    if (ir.fn.isConstant(right) && ir.fn.isSmallConstant(right) && ir.fn.lows[right] >>> (30 - IMMEDIATE_SHIFT) === 0) {
-      const value = ir.fn.lows[right];
+    const constant = ir.constantValue(right);
+    if (constant !== undefined && constant >= 0 && constant < 1 << (30 - IMMEDIATE_SHIFT)) {
+      const value = Number(constant);
       // Adding anything but zero sets the flags as subtracting its negative does.
       if (kind === Recipe.sum && value !== 0)
         return recipe | Recipe.difference | Recipe.immediate | (-value << IMMEDIATE_SHIFT);
@@ -160,7 +164,7 @@ export class Flags {
     this.translation.memo = recipe;
   }
 
-  private evenCondition(code: Code): Condition {
+  private evenCondition(code: ConditionCode): Condition {
     const { ir } = this;
     const { memo } = this.translation;
     if (memo === Recipe.given) return this.ofGiven(code);
@@ -176,16 +180,16 @@ export class Flags {
     return { cond: holdsOtherwise ? Cond.tsteq : Cond.tstne, a: differs, b: flagsRecipe };
   }
 
-  private ofGiven(code: Code): Condition {
+  private ofGiven(code: ConditionCode): Condition {
     const { ir } = this;
     // N, Z, C and V alone.
-    const flag = code <= Code.vs ? [4, 2, 8, 1][code >> 1] : 0;
+    const flag = code <= ConditionCode.vs ? [4, 2, 8, 1][code >> 1] : 0;
     if (flag) return { cond: Cond.tstne, a: flagsRecipe, b: ir.i64(flag << NZCV_SHIFT) };
     const row = ir.shr(ir.i64(TRUTH_TABLES[code >> 1]), ir.extract(flagsRecipe, NZCV_SHIFT, 4));
     return { cond: Cond.tstne, a: row, b: ir.i64(1) };
   }
 
-  private ofKnownSum(code: Code, recipe: number): Condition {
+  private ofKnownSum(code: ConditionCode, recipe: number): Condition {
     const { ir } = this;
     const sized = (value: I64): Int => (recipe & Recipe.narrow ? ir.extrl(value) : value);
     const left = sized(flagsLeft);
@@ -195,21 +199,22 @@ export class Flags {
       const carry = ir.shri(flagsRecipe, Math.log2(Recipe.carriesIn));
       return this.ofSum(code, left, right, ir.add(ir.add(flagsLeft, flagsRight), carry));
     }
-    if (isWithZero && code === Code.mi) return this.isNegative(left);
+    if (isWithZero && code === ConditionCode.mi) return this.isNegative(left);
     const cond = COMPARISONS[code >> 1];
     if (recipe & Recipe.invertsRight) {
       if (cond !== undefined) return { cond, a: left, b: right };
-      return code === Code.mi
+      return code === ConditionCode.mi
         ? this.isNegative(ir.sub(left, right))
         : this.ofSum(code, left, ir.not(right), ir.sub(left, right));
     }
     // Adding zero differs from subtracting it only in C.
-    if (isWithZero && cond !== undefined && code !== Code.cs && code !== Code.hi) return { cond, a: left, b: right };
+    if (isWithZero && cond !== undefined && code !== ConditionCode.cs && code !== ConditionCode.hi)
+      return { cond, a: left, b: right };
     const result = ir.add(left, right);
-    return code === Code.cs ? { cond: Cond.ltu, a: result, b: left } : this.ofSum(code, left, right, result);
+    return code === ConditionCode.cs ? { cond: Cond.ltu, a: result, b: left } : this.ofSum(code, left, right, result);
   }
 
-  private ofAnySum(code: Code): Condition {
+  private ofAnySum(code: ConditionCode): Condition {
     const { ir } = this;
     const shift = ir.andi(flagsRecipe, Recipe.narrow);
     const immediate = ir.sari(flagsRecipe, IMMEDIATE_SHIFT);
@@ -221,19 +226,19 @@ export class Flags {
   }
 
   /** From the two addends and the result. Each flag is worked out in the sign bit. */
-  private ofSum(code: Code, a: Int, b: Int, result: Int): Condition {
+  private ofSum(code: ConditionCode, a: Int, b: Int, result: Int): Condition {
     const { ir } = this;
-    if (code === Code.eq) return this.isZero(result);
-    if (code === Code.mi) return this.isNegative(result);
+    if (code === ConditionCode.eq) return this.isZero(result);
+    if (code === ConditionCode.mi) return this.isNegative(result);
     const nonzero = (): Int => ir.or(result, ir.neg(result));
-    if (code === Code.cs || code === Code.hi) {
+    if (code === ConditionCode.cs || code === ConditionCode.hi) {
       const carry = ir.or(ir.and(a, b), ir.andc(ir.or(a, b), result));
-      return this.isNegative(code === Code.cs ? carry : ir.and(carry, nonzero()));
+      return this.isNegative(code === ConditionCode.cs ? carry : ir.and(carry, nonzero()));
     }
     const overflow = ir.and(ir.xor(a, result), ir.xor(b, result));
-    if (code === Code.vs) return this.isNegative(overflow);
+    if (code === ConditionCode.vs) return this.isNegative(overflow);
     const less = ir.xor(result, overflow);
-    return code === Code.ge ? inverse(this.isNegative(less)) : this.isNegative(ir.andc(nonzero(), less));
+    return code === ConditionCode.ge ? inverse(this.isNegative(less)) : this.isNegative(ir.andc(nonzero(), less));
   }
 
   private isZero(value: Int): Condition {

@@ -9,7 +9,7 @@ import { layout, TAG_BITS, Trap, traps } from "./state.ts";
 const EM_AARCH64 = 183;
 
 function translate(translation: Translation, model: Model): number {
-  if (translation.ir.fn.lows[translation.relative(0)] & 3) {
+  if (translation.pcLow & 3) {
     translation.trap(Trap.misalignedPc);
     return 4;
   }

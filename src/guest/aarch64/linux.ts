@@ -1,4 +1,6 @@
 /** AArch64 as Linux sees it. */
+
+import { hex } from "../../common/hex.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { nanoseconds } from "../clock.ts";
 import { Auxiliary, type LinuxAbi, type TrapAction } from "../linux-abi.ts";
@@ -8,7 +10,6 @@ import { aarch64, guestFor } from "./index.ts";
 import { Feature, type Model, modelHelp, modelNamed, models } from "./models.ts";
 import { signalFrame } from "./signal-frame.ts";
 import { layout, SP, staleEnd, staleStart, TAG_BITS, Trap, tpidr, x } from "./state.ts";
-import { hex } from "./syntax.ts";
 
 /** Each of `ILL_ILLOPC`, `TRAP_BRKPT` and `BUS_ADRALN`. */
 const FROM_INSTRUCTION = 1;

@@ -1,9 +1,8 @@
 /** The operands that any row's syntax may use. */
+import { hex } from "../../common/hex.ts";
 import type { Fields } from "./table.ts";
 
 export const CONDITION_NAMES: readonly string[] = "eq ne cs cc mi pl vs vc hi ls ge lt gt le al nv".split(" ");
-
-export const hex = (value: number | bigint): string => `0x${value.toString(16)}`;
 
 /** A code address, at an offset from another. */
 export const target = (pc: bigint, offset: number): string => hex(BigInt.asUintN(64, pc + BigInt(offset)));

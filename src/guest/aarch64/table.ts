@@ -56,7 +56,7 @@ export interface Piece {
   readonly isSigned: boolean;
 }
 
-export interface Pattern {
+export interface BitPattern {
   /** The bits that it fixes, and their values. */
   readonly mask: number;
   readonly bits: number;
@@ -64,7 +64,7 @@ export interface Pattern {
   readonly length: number;
 }
 
-export function parsePattern(text: string): Pattern {
+export function parsePattern(text: string): BitPattern {
   const pieces: Piece[] = [];
   let mask = 0;
   let bits = 0;
@@ -92,7 +92,7 @@ export function parsePattern(text: string): Pattern {
 
 const usualWidth = (name: string): number => (REGISTER_FIELDS.includes(name) ? 5 : (USUAL_WIDTHS[name] ?? 1));
 
-export function fieldsOf(word: number, { pieces }: Pattern): Fields {
+export function fieldsOf(word: number, { pieces }: BitPattern): Fields {
   const fields: Record<string, number> = {};
   for (let index = 0; index < pieces.length; index++) {
     const { name, low, width, isSigned } = pieces[index];

@@ -3,7 +3,7 @@ import { Op } from "../ops.ts";
 import { join, signed, unsigned } from "./integer.ts";
 import { clampSigned, clampUnsigned, fromElements } from "./vector.ts";
 
-export interface Shape {
+export interface LaneShape {
   /** The bits in the op's type, and in one of its elements. */
   readonly bits: number;
   readonly size: number;
@@ -11,7 +11,7 @@ export interface Shape {
 }
 
 /** The caller cuts the result to the width of the output. */
-export type WholeMeaning = (inputs: bigint[], shape: Shape) => bigint;
+export type WholeMeaning = (inputs: bigint[], shape: LaneShape) => bigint;
 
 /** Reads a value of so many bits as signed or as unsigned. */
 type Reading = (bits: number, value: bigint) => bigint;
@@ -23,8 +23,11 @@ export const gather = (elements: readonly bigint[], size: number): bigint =>
   fromElements(elements.length * size, size, (position) => elements[Number(position) / size]);
 
 /** The elements in the half of a vector that the op's constant names. */
-export const halfOfElements = (vector: bigint, { bits, size, constants }: Shape, read: Reading = unsigned): bigint[] =>
-  split(vector >> BigInt((constants[0] * bits) / 2), bits / 2, size, read);
+export const halfOfElements = (
+  vector: bigint,
+  { bits, size, constants }: LaneShape,
+  read: Reading = unsigned,
+): bigint[] => split(vector >> BigInt((constants[0] * bits) / 2), bits / 2, size, read);
 
 /** Adds up each run of so many. */
 const sums = (values: bigint[], run: number): bigint[] =>
@@ -84,7 +87,7 @@ const bytesAt = (table: bigint[], indexes: bigint[]): bigint =>
     8,
   );
 
-const wordsOf = ({ constants }: Shape): bigint => gather(constants.map(BigInt), 32);
+const wordsOf = ({ constants }: LaneShape): bigint => gather(constants.map(BigInt), 32);
 
 export const laneMeanings: Partial<Record<Op, WholeMeaning>> = {
   [Op.const_vec]: (_, shape) => wordsOf(shape),

@@ -30,8 +30,8 @@ export function spellSwapFlags(flags: SwapFlags): string {
 
 /** 64 bits, given by their halves, in unsigned hexadecimal. */
 export function spellBits(low: number, high: number = low >> 31): string {
-  const hex = (half: number): string => (half >>> 0).toString(16);
-  return high === 0 ? `0x${hex(low)}` : `0x${hex(high)}${hex(low).padStart(8, "0")}`;
+  const digits = (half: number): string => (half >>> 0).toString(16);
+  return high === 0 ? `0x${digits(low)}` : `0x${digits(high)}${digits(low).padStart(8, "0")}`;
 }
 
 /** A signed 64-bit number: decimal while it is small, and hexadecimal beyond. */

@@ -13,7 +13,7 @@ export interface MappedFile {
 }
 
 /** Shared memory that has no file. Each `mmap` or `shmat` makes a new one of these. */
-export interface Segment {
+export interface SharedSegment {
   readonly size: number;
 }
 
@@ -23,7 +23,7 @@ export interface ProcessMapping {
   readonly access: Access;
   readonly shared: boolean;
   readonly file?: MappedFile;
-  readonly segment?: Segment;
+  readonly segment?: SharedSegment;
   /** Where `start` is in the file or the segment. */
   readonly offset: number;
   /** Such as "[stack]". */

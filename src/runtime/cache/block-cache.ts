@@ -4,7 +4,7 @@ import { REMOVED } from "../../backend/block-table.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES, pageOf } from "../../backend/memory-model.ts";
 import { NIL, Records } from "./records.ts";
 
-export enum Block {
+export enum BlockField {
   pcLow,
   pcHigh,
   mode,
@@ -58,7 +58,7 @@ export interface Suspended {
 }
 
 export class BlockCache {
-  readonly blocks = new Records<Block>(Block.words);
+  readonly blocks = new Records<BlockField>(BlockField.words);
   readonly links = new Records<Link>(Link.words);
   readonly extents = new Records<Extent>(Extent.words);
   /** The first extent of each page that has code, by page number. */
@@ -75,9 +75,9 @@ export class BlockCache {
   addBlock(pcLow: number, pcHigh: number, mode: number): number {
     const { blocks } = this;
     const block = blocks.add();
-    blocks.set(block, Block.pcLow, pcLow);
-    blocks.set(block, Block.pcHigh, pcHigh);
-    blocks.set(block, Block.mode, mode);
+    blocks.set(block, BlockField.pcLow, pcLow);
+    blocks.set(block, BlockField.pcHigh, pcHigh);
+    blocks.set(block, BlockField.mode, mode);
     return block;
   }
 
@@ -96,17 +96,19 @@ export class BlockCache {
 
   addressOf(block: number): bigint {
     const { blocks } = this;
-    return (BigInt(blocks.get(block, Block.pcHigh) >>> 0) << 32n) | BigInt(blocks.get(block, Block.pcLow) >>> 0);
+    return (
+      (BigInt(blocks.get(block, BlockField.pcHigh) >>> 0) << 32n) | BigInt(blocks.get(block, BlockField.pcLow) >>> 0)
+    );
   }
 
   /** Makes code the way into a block, in place of any that it had. */
   install(block: number, code: Code): void {
     const { blocks, links, backend } = this;
-    const isReplacement = blocks.get(block, Block.code) !== 0;
+    const isReplacement = blocks.get(block, BlockField.code) !== 0;
     this.register(block, code);
     if (!isReplacement) return;
-    backend.evict(blocks.get(block, Block.pcLow), blocks.get(block, Block.pcHigh));
-    for (let link = blocks.get(block, Block.incoming); link !== NIL; link = links.get(link, Link.nextIncoming)) {
+    backend.evict(blocks.get(block, BlockField.pcLow), blocks.get(block, BlockField.pcHigh));
+    for (let link = blocks.get(block, BlockField.incoming); link !== NIL; link = links.get(link, Link.nextIncoming)) {
       backend.link(links.get(link, Link.from), links.get(link, Link.slot), code || undefined);
       if (code === 0) links.set(link, Link.chainedTo, NIL);
     }
@@ -115,12 +117,12 @@ export class BlockCache {
   /** Enters a block in the table, or with no code removes it. */
   register(block: number, code: Code): void {
     const { blocks } = this;
-    blocks.set(block, Block.code, code);
-    const pcLow = blocks.get(block, Block.pcLow);
+    blocks.set(block, BlockField.code, code);
+    const pcLow = blocks.get(block, BlockField.pcLow);
     const slot = this.backend.table.set(
       pcLow,
-      blocks.get(block, Block.pcHigh),
-      blocks.get(block, Block.mode),
+      blocks.get(block, BlockField.pcHigh),
+      blocks.get(block, BlockField.mode),
       code || REMOVED,
     );
     this.backend.table.setTag(slot, code === 0 ? NIL : block);
@@ -130,9 +132,9 @@ export class BlockCache {
     const { blocks, links } = this;
     if (links.get(link, Link.chainedTo) !== NIL) return;
     links.set(link, Link.chainedTo, block);
-    links.set(link, Link.nextIncoming, blocks.get(block, Block.incoming));
-    blocks.set(block, Block.incoming, link);
-    this.backend.link(links.get(link, Link.from), links.get(link, Link.slot), blocks.get(block, Block.code));
+    links.set(link, Link.nextIncoming, blocks.get(block, BlockField.incoming));
+    blocks.set(block, BlockField.incoming, link);
+    this.backend.link(links.get(link, Link.from), links.get(link, Link.slot), blocks.get(block, BlockField.code));
   }
 
   /** Records that a block's code depends on some guest bytes. */
@@ -178,13 +180,13 @@ export class BlockCache {
       const next = extents.get(extent, Extent.nextOnPage);
       const block = extents.get(extent, Extent.block);
       const overlaps = extents.get(extent, Extent.start) < end && extents.get(extent, Extent.end) > start;
-      if (overlaps && blocks.get(block, Block.code) !== 0) {
+      if (overlaps && blocks.get(block, BlockField.code) !== 0) {
         this.install(block, 0);
         dropped++;
       }
       const isSuspended = this.suspensionOf(block) !== undefined;
-      if (overlaps && isSuspended) this.suspended.delete(blocks.get(block, Block.pcLow));
-      if (blocks.get(block, Block.code) !== 0 || (isSuspended && !overlaps)) {
+      if (overlaps && isSuspended) this.suspended.delete(blocks.get(block, BlockField.pcLow));
+      if (blocks.get(block, BlockField.code) !== 0 || (isSuspended && !overlaps)) {
         extents.set(extent, Extent.nextOnPage, kept);
         kept = extent;
       }
@@ -201,15 +203,15 @@ export class BlockCache {
     let wasInUse = false;
     for (let extent = this.pages.get(page) ?? NIL; extent !== NIL; extent = extents.get(extent, Extent.nextOnPage)) {
       const block = extents.get(extent, Extent.block);
-      const code = blocks.get(block, Block.code);
+      const code = blocks.get(block, BlockField.code);
       if (code === 0) {
         const pages = this.suspensionOf(block)?.pages;
         if (pages && !pages.includes(page)) pages.push(page);
         continue;
       }
       this.install(block, 0);
-      blocks.set(block, Block.incoming, NIL);
-      this.suspended.set(blocks.get(block, Block.pcLow), { block, code, pages: [page] });
+      blocks.set(block, BlockField.incoming, NIL);
+      this.suspended.set(blocks.get(block, BlockField.pcLow), { block, code, pages: [page] });
       wasInUse = true;
     }
     return wasInUse;
@@ -219,21 +221,23 @@ export class BlockCache {
     const { blocks } = this;
     const found = this.suspended.get(pcLow);
     const isSame =
-      found && blocks.get(found.block, Block.pcHigh) === pcHigh && blocks.get(found.block, Block.mode) === mode;
+      found &&
+      blocks.get(found.block, BlockField.pcHigh) === pcHigh &&
+      blocks.get(found.block, BlockField.mode) === mode;
     return isSame ? found : undefined;
   }
 
   /** Puts a block back in use, and gives it. Gives `NIL` if it is not wanted, or has been invalidated meanwhile. */
   endSuspension({ block, code }: Suspended, isWanted: boolean): number {
     if (!this.suspensionOf(block)) return NIL;
-    this.suspended.delete(this.blocks.get(block, Block.pcLow));
+    this.suspended.delete(this.blocks.get(block, BlockField.pcLow));
     if (!isWanted) return NIL;
     this.register(block, code);
     return block;
   }
 
   private suspensionOf(block: number): Suspended | undefined {
-    const found = this.suspended.get(this.blocks.get(block, Block.pcLow));
+    const found = this.suspended.get(this.blocks.get(block, BlockField.pcLow));
     return found?.block === block ? found : undefined;
   }
 

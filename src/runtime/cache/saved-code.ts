@@ -10,7 +10,7 @@ import { GUEST_PAGE_BITS, PAGE_BYTES, pageOf } from "../../backend/memory-model.
 import { DIGEST_BYTES } from "../../host/digests.ts";
 import type { Helper } from "../../ir/helper.ts";
 import type { CodeSource } from "../code-source.ts";
-import { Block, type BlockCache, Extent, Link } from "./block-cache.ts";
+import { type BlockCache, BlockField, Extent, Link } from "./block-cache.ts";
 import { NIL } from "./records.ts";
 
 interface Page {
@@ -97,7 +97,7 @@ export class SavedCode {
     }
     let count = 0;
     for (let block = group.firstBlock; block !== NIL; block = nextInGroup[block], count++) {
-      cache.register(block, cache.blocks.get(block, Block.code));
+      cache.register(block, cache.blocks.get(block, BlockField.code));
       this.resetProfile(block);
     }
     return count;
@@ -118,7 +118,7 @@ export class SavedCode {
     const nextInGroup = new Int32Array(blocks.count);
     let living = 0;
     for (let block = NIL + 1; block < blocks.count; block++) {
-      if (blocks.get(block, Block.code) === 0) continue;
+      if (blocks.get(block, BlockField.code) === 0) continue;
       const group = groupOf(block);
       nextInGroup[block] = firstBlock[group];
       firstBlock[group] = block;
@@ -181,7 +181,7 @@ export class SavedCode {
     }
     for (let link = NIL + 1; link < links.count; link++) {
       const target = links.get(link, Link.chainedTo);
-      if (target !== NIL && blocks.get(links.get(link, Link.owner), Block.code) !== 0)
+      if (target !== NIL && blocks.get(links.get(link, Link.owner), BlockField.code) !== 0)
         join(links.get(link, Link.owner), target);
     }
     return groupOf;
@@ -190,7 +190,7 @@ export class SavedCode {
   private drop(group: Group): void {
     for (const { number } of group.pages) this.pending.delete(number);
     for (let block = group.firstBlock; block !== NIL; block = this.nextInGroup[block]) {
-      this.cache.blocks.set(block, Block.code, 0);
+      this.cache.blocks.set(block, BlockField.code, 0);
     }
   }
 

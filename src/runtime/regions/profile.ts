@@ -3,7 +3,7 @@ import type { Backend } from "../../backend/backend.ts";
 import type { Chunk } from "../../host/heap.ts";
 import type { Builder } from "../../ir/builder.ts";
 import { Cond, type I64, type Pointer, Type } from "../../ir/types.ts";
-import { Block, type BlockCache } from "../cache/block-cache.ts";
+import { type BlockCache, BlockField } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
 import { Terminator } from "../translate/block-reader.ts";
 
@@ -39,13 +39,13 @@ export class Profile {
     const { counters, hotThreshold } = this.backend;
     counters[runCounter(block)] = hotThreshold;
     counters[straightCounter(block)] = 0;
-    this.cache.blocks.set(block, Block.earlierRuns, 0);
+    this.cache.blocks.set(block, BlockField.earlierRuns, 0);
     if (this.targets) this.targets.words[block * TargetRecord.words + TargetRecord.changes] = 0;
   }
 
   /** The block has to get hot anew. What is known of it stays. */
   restart(block: number): void {
-    this.cache.blocks.set(block, Block.earlierRuns, this.runsOf(block));
+    this.cache.blocks.set(block, BlockField.earlierRuns, this.runsOf(block));
     this.backend.counters[runCounter(block)] = this.backend.hotThreshold;
   }
 
@@ -62,7 +62,7 @@ export class Profile {
 
   runsOf(block: number): number {
     const { hotThreshold, counters } = this.backend;
-    return this.cache.blocks.get(block, Block.earlierRuns) + hotThreshold - counters[runCounter(block)];
+    return this.cache.blocks.get(block, BlockField.earlierRuns) + hotThreshold - counters[runCounter(block)];
   }
 
   isKnown(block: number): boolean {
@@ -70,7 +70,7 @@ export class Profile {
   }
 
   chanceOfBranch(block: number): number {
-    if (this.cache.blocks.get(block, Block.terminator) !== Terminator.branch) return 0;
+    if (this.cache.blocks.get(block, BlockField.terminator) !== Terminator.branch) return 0;
     const straight = -this.backend.counters[straightCounter(block)];
     // A block that has just become hot was counted, but has not run yet.
     const runs = this.runsOf(block) - (this.backend.counters[runCounter(block)] === 0 ? 1 : 0);
@@ -78,7 +78,7 @@ export class Profile {
   }
 
   /** The block that a link of a block leads to, or `NIL`. */
-  successor(block: number, field: Block.next | Block.taken): number {
+  successor(block: number, field: BlockField.next | BlockField.taken): number {
     return this.cache.targetOf(this.cache.blocks.get(block, field));
   }
 
@@ -90,6 +90,6 @@ export class Profile {
     const changes = words[block * TargetRecord.words + TargetRecord.changes];
     if (changes === 0 || changes > FREE_CHANGES + this.runsOf(block) / RUNS_PER_CHANGE) return NIL;
     const low = words[block * TargetRecord.words + TargetRecord.latestLow];
-    return this.cache.find(low, blocks.get(block, Block.pcHigh), blocks.get(block, Block.mode));
+    return this.cache.find(low, blocks.get(block, BlockField.pcHigh), blocks.get(block, BlockField.mode));
   }
 }

@@ -5,7 +5,7 @@
 import type { Builder } from "../../ir/builder.ts";
 import { ENTRY_WEIGHT, Op } from "../../ir/ops.ts";
 import { Cond, type I32, type I64, invertCond, type Label, Type } from "../../ir/types.ts";
-import { Block, type BlockCache, Link } from "../cache/block-cache.ts";
+import { type BlockCache, BlockField, Link } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
 import type { BlockReader } from "../translate/block-reader.ts";
 import type { Transfers } from "../translate/transfers.ts";
@@ -147,12 +147,16 @@ export class RegionEmitter {
 
   private addressOf(block: number): I64 {
     const { blocks } = this.cache;
-    return this.ir.fn.newConstant(Type.i64, blocks.get(block, Block.pcLow), blocks.get(block, Block.pcHigh)) as I64;
+    return this.ir.fn.newConstant(
+      Type.i64,
+      blocks.get(block, BlockField.pcLow),
+      blocks.get(block, BlockField.pcHigh),
+    ) as I64;
   }
 
   private returnAddressOf(caller: RegionNode): I64 {
     const { blocks, links } = this.cache;
-    const link = blocks.get(caller.block, Block.next);
+    const link = blocks.get(caller.block, BlockField.next);
     return this.ir.fn.newConstant(Type.i64, links.get(link, Link.pcLow), links.get(link, Link.pcHigh)) as I64;
   }
 
@@ -162,8 +166,8 @@ export class RegionEmitter {
     const { blocks } = this.cache;
     if (!node || !fn.isConstant(target)) return undefined;
     const isSame =
-      fn.lows[target] === blocks.get(node.block, Block.pcLow) &&
-      fn.highs[target] === blocks.get(node.block, Block.pcHigh);
+      fn.lows[target] === blocks.get(node.block, BlockField.pcLow) &&
+      fn.highs[target] === blocks.get(node.block, BlockField.pcHigh);
     return isSame ? node : undefined;
   }
 
@@ -184,7 +188,7 @@ export class RegionEmitter {
     const { fn } = this.ir;
     if (
       fn.isConstant(target) &&
-      fn.lows[target] >>> 0 <= this.cache.blocks.get(this.nodes[0].block, Block.pcLow) >>> 0
+      fn.lows[target] >>> 0 <= this.cache.blocks.get(this.nodes[0].block, BlockField.pcLow) >>> 0
     ) {
       this.transfers.pollAt(target);
     }

@@ -1,6 +1,6 @@
 /** Chooses a hot region: the blocks that control most likely passes through after a hot one. */
 import type { Backend, RegionLimits } from "../../backend/backend.ts";
-import { Block, type BlockCache } from "../cache/block-cache.ts";
+import { type BlockCache, BlockField } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
 import { Terminator } from "../translate/block-reader.ts";
 import { type Profile, runCounter } from "./profile.ts";
@@ -59,8 +59,8 @@ export class RegionChooser {
     const { warmShare } = this.limits;
     const isDue = (block: number, remaining: number): boolean =>
       backend.counters[runCounter(block)] <= remaining &&
-      blocks.get(block, Block.code) !== 0 &&
-      blocks.get(block, Block.regionInstructions) === 0;
+      blocks.get(block, BlockField.code) !== 0 &&
+      blocks.get(block, BlockField.regionInstructions) === 0;
     if (warmShare === undefined) {
       if (isDue(hot, 0)) yield hot;
       return;
@@ -106,24 +106,26 @@ export class RegionChooser {
   }
 
   sizeOf({ block, isCalled }: RegionNode): number {
-    return isCalled ? 0 : this.cache.blocks.get(block, Block.instructions);
+    return isCalled ? 0 : this.cache.blocks.get(block, BlockField.instructions);
   }
 
   /** Finds the nodes that could come after one. */
   private connect(node: RegionNode, likelihood: number): void {
     const { profile } = this;
     const { block, frame } = node;
-    const terminator: Terminator = node.isCalled ? Terminator.return : this.cache.blocks.get(block, Block.terminator);
+    const terminator: Terminator = node.isCalled
+      ? Terminator.return
+      : this.cache.blocks.get(block, BlockField.terminator);
     if (terminator === Terminator.return) {
       const { caller } = frame;
-      node.next = caller && this.nodeFor(caller.frame, profile.successor(caller.block, Block.next));
+      node.next = caller && this.nodeFor(caller.frame, profile.successor(caller.block, BlockField.next));
       return;
     }
 
     node.guess = profile.guess(block);
-    const taken = profile.successor(block, Block.taken);
+    const taken = profile.successor(block, BlockField.taken);
     // Only a call that resumes has a link to the instruction after it.
-    const resumes = terminator === Terminator.call && this.cache.blocks.get(block, Block.next) !== NIL;
+    const resumes = terminator === Terminator.call && this.cache.blocks.get(block, BlockField.next) !== NIL;
     if (resumes && (taken || node.guess) !== NIL) {
       const callee = newFrame(node);
       const mayInline = likelihood >= INLINE_CHANCE && callee.depth <= MAX_INLINE_DEPTH;
@@ -138,7 +140,7 @@ export class RegionChooser {
       node.next = this.nodeFor(frame, node.guess, true);
       return;
     }
-    node.next = this.nodeFor(frame, profile.successor(block, Block.next), terminator === Terminator.jump);
+    node.next = this.nodeFor(frame, profile.successor(block, BlockField.next), terminator === Terminator.jump);
     if (terminator === Terminator.branch) node.taken = this.nodeFor(frame, taken);
   }
 
@@ -149,15 +151,15 @@ export class RegionChooser {
     const likely = new Map([[entry, 1]]);
     let room = this.limits.maxInlined ?? 0;
     for (const [block, share] of likely) {
-      room -= blocks.get(block, Block.instructions);
+      room -= blocks.get(block, BlockField.instructions);
       if (room < 0 || !profile.isKnown(block)) return false;
-      const reach = (field: Block.next | Block.taken, chance: number): void => {
+      const reach = (field: BlockField.next | BlockField.taken, chance: number): void => {
         const successor = profile.successor(block, field);
         if (successor !== NIL && chance >= INLINE_CHANCE && !likely.has(successor)) likely.set(successor, chance);
       };
       const chance = profile.chanceOfBranch(block);
-      reach(Block.next, share * (1 - chance));
-      reach(Block.taken, share * chance);
+      reach(BlockField.next, share * (1 - chance));
+      reach(BlockField.taken, share * chance);
     }
     for (const block of likely.keys()) frame.inlined.add(block);
     return true;
@@ -174,7 +176,7 @@ export class RegionChooser {
     // Another region's head is left to that region, so that code is not compiled over and over, unless the region
     // is tiny. An interpreter's dispatch is, and copying it gives each handler a jump of its own to predict.
     const mayJoin =
-      this.cache.blocks.get(block, Block.regionInstructions) <= TINY_REGION && this.profile.isKnown(block);
+      this.cache.blocks.get(block, BlockField.regionInstructions) <= TINY_REGION && this.profile.isKnown(block);
     return mayJoin ? this.newNode(frame, block, false) : undefined;
   }
 

@@ -4,7 +4,7 @@ import type { Builder } from "../../ir/builder.ts";
 import { Op } from "../../ir/ops.ts";
 import { Header } from "../../ir/state.ts";
 import { Cond, Type } from "../../ir/types.ts";
-import { Block, type BlockCache } from "../cache/block-cache.ts";
+import { type BlockCache, BlockField } from "../cache/block-cache.ts";
 import { NIL } from "../cache/records.ts";
 import { Memos } from "../regions/memos.ts";
 import { type Profile, runCounter, straightCounter } from "../regions/profile.ts";
@@ -55,7 +55,7 @@ export class FunctionBuilder {
     const { ir, reader, transfers } = this;
     const { blocks } = this.cache;
     const { maxInstructions, isTraced } = this.limits;
-    const mode = blocks.get(block, Block.mode);
+    const mode = blocks.get(block, BlockField.mode);
     const isStep = (mode & Variant.step) !== 0;
     const mayChain = !isStep && !isTraced;
     const counts = mayChain && this.backend.hotThreshold > 0 && maxInstructions === undefined;
@@ -89,10 +89,10 @@ export class FunctionBuilder {
     }
     reader.emitSideExits();
 
-    blocks.set(block, Block.instructions, reader.instructions);
-    blocks.set(block, Block.terminator, reader.terminator);
-    blocks.set(block, Block.next, next);
-    blocks.set(block, Block.taken, taken);
+    blocks.set(block, BlockField.instructions, reader.instructions);
+    blocks.set(block, BlockField.terminator, reader.terminator);
+    blocks.set(block, BlockField.next, next);
+    blocks.set(block, BlockField.taken, taken);
     return true;
   }
 
@@ -100,7 +100,7 @@ export class FunctionBuilder {
   private buildRegion(nodes: readonly RegionNode[]): void {
     const { ir, reader, transfers } = this;
     const { blocks } = this.cache;
-    transfers.begin(blocks.get(nodes[0].block, Block.mode), true);
+    transfers.begin(blocks.get(nodes[0].block, BlockField.mode), true);
     const region = new RegionEmitter(ir, transfers, this.cache, nodes, this.backend.regionLimits?.maxRounds);
     const memos = new Memos(nodes);
 
@@ -130,9 +130,9 @@ export class FunctionBuilder {
   private read(block: number, limit: number, first: Op, memo = 0): void {
     const { reader } = this;
     const { blocks } = this.cache;
-    const pcLow = blocks.get(block, Block.pcLow);
-    const pcHigh = blocks.get(block, Block.pcHigh);
-    reader.read(pcLow, pcHigh, blocks.get(block, Block.mode), limit, first, runCounter(block), memo);
+    const pcLow = blocks.get(block, BlockField.pcLow);
+    const pcHigh = blocks.get(block, BlockField.pcHigh);
+    reader.read(pcLow, pcHigh, blocks.get(block, BlockField.mode), limit, first, runCounter(block), memo);
     this.spans[this.spanCount++] = { pcLow, pcHigh, size: reader.size };
     if (reader.setsMode && reader.terminator !== Terminator.exit) this.leaveIfModeChanged();
   }

@@ -3,7 +3,7 @@ import type { SystemCallNumbers } from "../../../host/native.ts";
 import type { Builder } from "../../../ir/builder.ts";
 import { HelperFlags } from "../../../ir/helper.ts";
 import { type Barrier, Cond, type I64, invertCond, MemOp, type Pointer, Type } from "../../../ir/types.ts";
-import { Futex, SHARED_OFFSET, type Shared } from "./layout.ts";
+import { PrivateFutex, SHARED_OFFSET, type Shared } from "./layout.ts";
 import type { Primitive, PrimitiveHelper, RoutineHost, SymbolName } from "./target.ts";
 
 export type Word = I64;
@@ -189,11 +189,11 @@ export class RoutineBuilder {
 
   /** Sleeps if the 32 bits at an address hold a value, for at most a `timespec`. It may wake for no reason. */
   sleepWhile(address: Word, value: Value, timeout: Value = 0n): Word {
-    return this.systemCall("futex", address, BigInt(Futex.waitPrivate), value, timeout);
+    return this.systemCall("futex", address, BigInt(PrivateFutex.wait), value, timeout);
   }
 
   wake(address: Word, count: number): void {
-    this.systemCall("futex", address, BigInt(Futex.wakePrivate), BigInt(count));
+    this.systemCall("futex", address, BigInt(PrivateFutex.wake), BigInt(count));
   }
 
   pause(): void {

@@ -191,7 +191,7 @@ export enum SignalInfo {
   address = 16,
 }
 
-export enum Futex {
-  waitPrivate = 128,
-  wakePrivate = 129,
+export enum PrivateFutex {
+  wait = 128,
+  wake = 129,
 }

@@ -4,7 +4,7 @@ import type { FlatModel } from "../../memory-model.ts";
 import type { HostThreadOptions } from "../../threads.ts";
 import type { NativeBackend } from "../backend.ts";
 import { Direct, Shared } from "../routines/layout.ts";
-import { Struct } from "../struct.ts";
+import { NativeStruct } from "../struct.ts";
 
 export function configureRunLoop(backend: NativeBackend, options: HostThreadOptions): void {
   const { shared } = backend.routines;
@@ -24,7 +24,7 @@ export function configureRunLoop(backend: NativeBackend, options: HostThreadOpti
   shared.set32(Shared.addressMask + 4, -1 >>> convention.pointerTagBits);
 
   const hidden = [...options.hiddenDescriptors, Number.MAX_SAFE_INTEGER];
-  const list = new Struct(mapMemory(8 * hidden.length), 8 * hidden.length);
+  const list = new NativeStruct(mapMemory(8 * hidden.length), 8 * hidden.length);
   list.setAll(0, hidden);
   shared.set64(Shared.hiddenDescriptors, list.address);
 

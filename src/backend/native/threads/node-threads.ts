@@ -4,12 +4,12 @@ import { mapMemory, unmapMemory } from "../../../host/native-memory.ts";
 import type { RawCall } from "../../threads.ts";
 import { Call, Parking, Shared } from "../routines/layout.ts";
 import type { Routines } from "../routines/load.ts";
-import { Struct } from "../struct.ts";
+import { NativeStruct } from "../struct.ts";
 
 const END_OF_LIST: RawCall = [-1];
 
 export class NodeThreads {
-  private readonly shared: Struct;
+  private readonly shared: NativeStruct;
   private readonly runParked: NativeFunction;
 
   constructor(
@@ -26,7 +26,7 @@ export class NodeThreads {
     const all = [...calls, END_OF_LIST, ...errand, END_OF_LIST];
     const idsAt = all.length * Call.bytes;
     const bytes = idsAt + 8 * ids.length;
-    const list = new Struct(mapMemory(bytes), bytes);
+    const list = new NativeStruct(mapMemory(bytes), bytes);
     for (let index = 0; index < all.length; index++) list.setAll(index * Call.bytes, all[index]);
     list.setAll(idsAt, ids);
 

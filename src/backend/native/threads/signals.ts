@@ -3,7 +3,7 @@ import { Errno } from "../../../common/errno.ts";
 import { LimitError } from "../../../common/errors.ts";
 import { Sys, syscall } from "../../../host/native.ts";
 import { Disposition } from "../../threads.ts";
-import { Futex, MAX_NAPS, NAP_NANOSECONDS, NEVER_BLOCKED, SETXID_SIGNAL, Shared } from "../routines/layout.ts";
+import { MAX_NAPS, NAP_NANOSECONDS, NEVER_BLOCKED, PrivateFutex, SETXID_SIGNAL, Shared } from "../routines/layout.ts";
 import type { Routines } from "../routines/load.ts";
 
 const SA_SIGINFO_RESTORER_ONSTACK = 0x0c00_0004;
@@ -63,7 +63,7 @@ export class Signals {
     for (let naps = 0; naps < MAX_NAPS; naps++) {
       const done = Atomics.load(shared.words, Shared.blocked >> 2);
       if (done >= count) return;
-      syscall(Sys.futex, shared.address + Shared.blocked, Futex.waitPrivate, done, shared.address + Shared.scratch);
+      syscall(Sys.futex, shared.address + Shared.blocked, PrivateFutex.wait, done, shared.address + Shared.scratch);
     }
     throw new LimitError("a thread of Node's does not answer; try another version of Node");
   }

@@ -5,12 +5,12 @@ import { type Code, Exit } from "../../backend.ts";
 import type { HostThread } from "../../threads.ts";
 import type { NativeCpu } from "../cpu.ts";
 import { CALL_ARGUMENTS, Call, Mailbox, Place, SIGINFO_BYTES, SIGNAL_STACK_BYTES } from "../routines/layout.ts";
-import { Struct } from "../struct.ts";
+import { NativeStruct } from "../struct.ts";
 
 const NO_SIGNALS: readonly Uint8Array[] = [];
 
 export class NativeThread implements HostThread {
-  readonly mailbox = new Struct(mapMemory(Mailbox.size), Mailbox.stackTop);
+  readonly mailbox = new NativeStruct(mapMemory(Mailbox.size), Mailbox.stackTop);
   result: number = Exit.interrupted;
   hasSignalStack = false;
 

@@ -8,7 +8,7 @@ import type { NativeBackend } from "../backend.ts";
 import type { NativeCpu } from "../cpu.ts";
 import { Field } from "../cpu-fields.ts";
 import { RESUME } from "../host.ts";
-import { Futex, Lock, Mailbox, Parking, Place, Shared } from "../routines/layout.ts";
+import { Lock, Mailbox, Parking, Place, PrivateFutex, Shared } from "../routines/layout.ts";
 import { configureRunLoop } from "./direct-calls.ts";
 import { makeInheritable } from "./fork.ts";
 import { NodeThreads } from "./node-threads.ts";
@@ -183,7 +183,7 @@ export class NativeThreads implements HostThreads {
       syscall(
         Sys.futex,
         mailbox.address + Mailbox.place,
-        Futex.waitPrivate,
+        PrivateFutex.wait,
         Place.inside,
         shared.address + Shared.scratch,
       );

@@ -15,14 +15,15 @@
  * | I, J    | immediate, relative target | s, z | 1 or at most 4 bytes, sign-extended to v       |
  */
 
-const hex = (byte: number): string => byte.toString(16).padStart(2, "0");
+const twoDigits = (byte: number): string => byte.toString(16).padStart(2, "0");
 
 /** Rows for consecutive opcodes, with `-` for a gap. */
 const run = (start: string, names: string, operands: string): string[] =>
   names
     .split(" ")
     .map(
-      (name, index) => `${start.slice(0, -2)}${hex(Number.parseInt(start.slice(-2), 16) + index)} ${name} ${operands}`,
+      (name, index) =>
+        `${start.slice(0, -2)}${twoDigits(Number.parseInt(start.slice(-2), 16) + index)} ${name} ${operands}`,
     )
     .filter((row) => !row.includes("- "));
 
@@ -40,7 +41,7 @@ const CONDITIONS = "o no b ae e ne be a s ns p np l ge le g";
 // biome-ignore format: related rows share a line
 const integerRows = (): string[] => [
   ...ARITHMETIC.split(" ").flatMap((name, index) =>
-    ["Eb,Gb", "Ev,Gv", "Gb,Eb", "Gv,Ev", "al,Ib", "Av,Iz"].map((form, n) => `${hex(8 * index + n)} ${name} ${form}`)),
+    ["Eb,Gb", "Ev,Gv", "Gb,Eb", "Gv,Ev", "al,Ib", "Av,Iz"].map((form, n) => `${twoDigits(8 * index + n)} ${name} ${form}`)),
   ...group("80", ARITHMETIC, "Eb,Ib"), ...group("81", ARITHMETIC, "Ev,Iz"), ...group("83", ARITHMETIC, "Ev,Is"),
   ...group("c0", SHIFTS, "Eb,Ib"), ...group("c1", SHIFTS, "Ev,Ib"), ...group("d1", SHIFTS, "Ev,1"), ...group("d3", SHIFTS, "Ev,cl"),
   ...group("f6", "- - not neg", "Eb"), ...group("f7", "- - not neg mul imul div idiv", "Ev"),

@@ -2,7 +2,7 @@
 import type { Builder } from "../../../ir/builder.ts";
 import { Cond, type I64, type Int } from "../../../ir/types.ts";
 import type { Context } from "../context.ts";
-import { Code } from "../flags.ts";
+import { ConditionCode } from "../flags.ts";
 import { SP } from "../state.ts";
 import { generalName, target } from "../syntax.ts";
 import type { Fields, Group, Semantics } from "../table.ts";
@@ -49,7 +49,7 @@ function addExtended(t: Context, fields: Fields): void {
 function addWithCarry(t: Context, fields: Fields): void {
   const { sf, op, s, rm, rn } = fields;
   const { ir, flags } = t;
-  const carry = flags.bit(flags.condition(Code.cs));
+  const carry = flags.bit(flags.condition(ConditionCode.cs));
   const operand = op ? ir.not(t.x(rm)) : t.x(rm);
   if (s) flags.setBySumWithCarry(sf === 1, t.x(rn), operand, carry);
   setResult(t, fields, ir.add(ir.add(t.x(rn), operand), carry));

@@ -1,7 +1,7 @@
 /** Branches, and the instructions that raise exceptions. */
 import { Cond, type I64, invertCond } from "../../../ir/types.ts";
 import type { Context } from "../context.ts";
-import { Code, type Condition } from "../flags.ts";
+import { type Condition, ConditionCode } from "../flags.ts";
 import { LR, Trap } from "../state.ts";
 import { target } from "../syntax.ts";
 import type { Fields, Group } from "../table.ts";
@@ -19,7 +19,7 @@ function branchIf(t: Context, fields: Fields, { cond, a, b }: Condition): void {
 }
 
 function onCondition(t: Context, fields: Fields): void {
-  if (fields.cond >= Code.al) t.translation.jump(label(t, fields));
+  if (fields.cond >= ConditionCode.al) t.translation.jump(label(t, fields));
   else branchIf(t, fields, t.flags.condition(fields.cond));
 }
 

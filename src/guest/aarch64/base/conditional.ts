@@ -1,7 +1,7 @@
 /** Selections and comparisons that depend on the flags. */
 import { type I32, type I64, Type } from "../../../ir/types.ts";
 import type { Context } from "../context.ts";
-import { Code } from "../flags.ts";
+import { ConditionCode } from "../flags.ts";
 import { CONDITION_NAMES } from "../syntax.ts";
 import type { Fields, Group } from "../table.ts";
 import { setResult, ZR } from "./operands.ts";
@@ -20,7 +20,7 @@ function alter(t: Context, op: Otherwise, value: I64): I64 {
 }
 
 const isSet = ({ op, rm, cond, rn }: Fields): boolean =>
-  rn === ZR && rm === ZR && cond < Code.al && (op === Otherwise.csinc || op === Otherwise.csinv);
+  rn === ZR && rm === ZR && cond < ConditionCode.al && (op === Otherwise.csinc || op === Otherwise.csinv);
 
 function select(t: Context, fields: Fields): void {
   const { sf, op, rm, cond, rn, rd } = fields;
@@ -41,7 +41,8 @@ function selectSyntax(fields: Fields): string {
   const { op, rm, cond, rn } = fields;
   const opposite = CONDITION_NAMES[cond ^ 1];
   if (isSet(fields)) return `${op === Otherwise.csinc ? "cset" : "csetm"} <Rd>, ${opposite}`;
-  if (op !== Otherwise.csel && rn === rm && cond < Code.al) return `c${Otherwise[op].slice(2)} <Rd>, <Rn>, ${opposite}`;
+  if (op !== Otherwise.csel && rn === rm && cond < ConditionCode.al)
+    return `c${Otherwise[op].slice(2)} <Rd>, <Rn>, ${opposite}`;
   return `${Otherwise[op]} <Rd>, <Rn>, <Rm>, <cond>`;
 }
 

@@ -1,7 +1,9 @@
 /** Loads and stores of one register or a pair, general or SIMD&FP. */
+
+import { hex } from "../../../common/hex.ts";
 import { type I64, MemOp, Type, type V128 } from "../../../ir/types.ts";
 import type { Context } from "../context.ts";
-import { generalName, hex, target } from "../syntax.ts";
+import { generalName, target } from "../syntax.ts";
 import type { Fields, Group, Printer, Row } from "../table.ts";
 import { addScaled, EXTEND_NAMES, extended, sized } from "./operands.ts";
 

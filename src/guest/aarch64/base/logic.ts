@@ -1,7 +1,8 @@
 /** Bitwise operations, and moves of registers and constants. */
+
+import { hex } from "../../../common/hex.ts";
 import type { I64 } from "../../../ir/types.ts";
 import type { Context } from "../context.ts";
-import { hex } from "../syntax.ts";
 import type { Fields, Group } from "../table.ts";
 import { setResult, shifted, shiftSyntax, sized, widthOf, ZR } from "./operands.ts";
 

@@ -1,9 +1,10 @@
 /** Hints, barriers, cache maintenance, and moves to and from system registers. */
+
+import { hex } from "../../../common/hex.ts";
 import { Barrier, Cond, Element, MemOp, Type } from "../../../ir/types.ts";
 import type { Context } from "../context.ts";
 import { Feature, ZERO_BLOCK_BYTES } from "../models.ts";
 import { exclusiveAddress, hasStaleCode, SSBS_BIT, ssbs, staleEnd, staleStart, Trap } from "../state.ts";
-import { hex } from "../syntax.ts";
 import type { Fields, Group, Row } from "../table.ts";
 import { systemRegisters } from "./system-registers.ts";
 

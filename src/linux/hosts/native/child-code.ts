@@ -5,12 +5,12 @@
  */
 import { mapShared, nativeBytes } from "../../../host/native-memory.ts";
 import { Header } from "../../../ir/state.ts";
-import { Block } from "../../../runtime/cache/block-cache.ts";
+import { BlockField } from "../../../runtime/cache/block-cache.ts";
 import type { Process } from "../../process/process.ts";
 
 const MAX_BLOCKS = 8192;
 /** A list is a count, and then each block's address and mode. A torn entry only wastes a translation. */
-const KEY = [Block.pcLow, Block.pcHigh, Block.mode];
+const KEY = [BlockField.pcLow, BlockField.pcHigh, BlockField.mode];
 const LIST_WORDS = 1 + KEY.length * MAX_BLOCKS;
 
 function newList(): Int32Array {

@@ -7,7 +7,7 @@ import { Reg } from "../../asm/registers.ts";
 import type { Generator } from "../../generator.ts";
 import { floatConditionOps, Outcome, unkeptForms } from "../../passes/private-ops.ts";
 import { type Choice, type Rules, rule } from "../rule.ts";
-import { Guards } from "./guards.ts";
+import { FloatGuards } from "./guards.ts";
 import { Bitwise, Predicate, Sse, shapeOf } from "./shape.ts";
 import { bitwise, blend, canGuard } from "./support.ts";
 
@@ -15,7 +15,7 @@ import { bitwise, blend, canGuard } from "./support.ts";
 function ordering(op: Op, opcode: Bitwise): Rules {
   const only = rule("r = x, x", (g, d, a, b) => {
     const { asm } = g;
-    const guards = new Guards(g, shapeOf(g), [a, b]);
+    const guards = new FloatGuards(g, shapeOf(g), [a, b]);
     guards.denormals();
     asm.alu(Alu.xor, 0, d, d);
     asm.sse(bitwise(g, opcode), a, b);
@@ -31,7 +31,7 @@ function ordering(op: Op, opcode: Bitwise): Rules {
 
 function masking(predicate: Predicate): Choice {
   const only = rule("x, &x = x, x", (g, d, scratch, a, b) => {
-    const guards = new Guards(g, shapeOf(g), [a, b], scratch);
+    const guards = new FloatGuards(g, shapeOf(g), [a, b], scratch);
     guards.denormals();
     shapeOf(g).compare(g, predicate, d, a, b);
     guards.finish(d);

@@ -6,7 +6,7 @@ import { Element, Rounding, Type } from "../../../../ir/types.ts";
 import { Enc } from "../../asm/assembler.ts";
 import type { Generator } from "../../generator.ts";
 import { type Choice, type Rules, rule } from "../rule.ts";
-import { Guards } from "./guards.ts";
+import { FloatGuards } from "./guards.ts";
 import { type LaneRecipe, X0 } from "./lane-routine.ts";
 import { Arithmetic, Bitwise, packedShape, type Shape, Sse, scalarDouble, scalarSingle, shapeOf } from "./shape.ts";
 import { rounding } from "./status.ts";
@@ -57,7 +57,7 @@ const fromHalf = rule("x, x = r", (g, d, scratch, bits) => {
 });
 
 const widenScalar = rule("x = x", (g, d, a) => {
-  const guards = new Guards(g, scalarSingle, [a]);
+  const guards = new FloatGuards(g, scalarSingle, [a]);
   guards.denormals();
   scalarSingle.unary(g, scalarSingle.arithmetic(Arithmetic.convert), d, a);
   settleNans(g, d, d);
@@ -66,7 +66,7 @@ const widenScalar = rule("x = x", (g, d, a) => {
 
 const widenVector = rule("&x, &x = x", (g, d, scratch, a) => {
   const shape = shapeOf(g);
-  const guards = new Guards(g, shape, [a], scratch);
+  const guards = new FloatGuards(g, shape, [a], scratch);
   if (shape.isSingle) {
     widenHalves(g, shape, d, scratch, a);
   } else {
@@ -100,8 +100,8 @@ const narrowing: LaneRecipe = {
 const HALF_LOWEST_POWER = -14;
 const SINGLE_LOWEST_POWER = -126;
 
-function guardNarrowing(g: Generator, shape: Shape, scratch: number, a: number, lowestPower: number): Guards {
-  const guards = new Guards(g, shape, [a], scratch);
+function guardNarrowing(g: Generator, shape: Shape, scratch: number, a: number, lowestPower: number): FloatGuards {
+  const guards = new FloatGuards(g, shape, [a], scratch);
   if (has(g, tinyBeforeRounding | flushToZero | flushHalvesToZero))
     guards.below(a, powerOfTwo(shape.format, lowestPower));
   if (!has(g, propagateNan)) guards.nans(a);
@@ -120,7 +120,7 @@ const narrow = rounding("x, &x = x", (g, d, scratch, a) => {
 });
 
 /** Rounds doubles to odd at a single's precision, which is right if they are within its normal range. */
-function jam(g: Generator, guards: Guards, shape: Shape, d: number, a: number): void {
+function jam(g: Generator, guards: FloatGuards, shape: Shape, d: number, a: number): void {
   const dropped = (1n << (double.fractionBits - single.fractionBits)) - 1n;
   guards.nans(a);
   guards.atLeast(a, powerOfTwo(double, 1 - SINGLE_LOWEST_POWER));
@@ -134,7 +134,7 @@ function jam(g: Generator, guards: Guards, shape: Shape, d: number, a: number): 
 
 const narrowToOdd = rule("&x, &x = x", (g, d, scratch, a) => {
   const shape = wideShapeOf(g);
-  const guards = new Guards(g, shape, [a], scratch);
+  const guards = new FloatGuards(g, shape, [a], scratch);
   jam(g, guards, shape, d, a);
   spreadOut(g, shape, d);
   // This one is for the inexact flag.

@@ -6,7 +6,7 @@ import { Cc, Enc } from "../../asm/assembler.ts";
 import { moveValue } from "../../asm/moves.ts";
 import type { Generator } from "../../generator.ts";
 import type { Choice, Emit } from "../rule.ts";
-import { Guards } from "./guards.ts";
+import { FloatGuards } from "./guards.ts";
 import { type LaneRecipe, type LaneRoutine, X0, X1 } from "./lane-routine.ts";
 import { Arithmetic, Bitwise, type Shape, shapeOf } from "./shape.ts";
 import { rounding } from "./status.ts";
@@ -34,7 +34,7 @@ interface Operation {
   /** Whether a result that is not flushed can be tiny and inexact. */
   readonly mayUnderflow: boolean;
   /** With `flushToZero`, catches all inputs that are denormal or could give a tiny result. */
-  guardFlush(guards: Guards, format: FloatFormat, inputs: readonly number[]): void;
+  guardFlush(guards: FloatGuards, format: FloatFormat, inputs: readonly number[]): void;
   emit(g: Generator, shape: Shape, d: number, inputs: readonly number[]): void;
 }
 
@@ -49,7 +49,7 @@ const checksTininess = (g: Generator, { mayUnderflow }: Operation): boolean =>
 
 function emitGuarded(g: Generator, operation: Operation, d: number, inputs: number[], scratch?: number): void {
   const shape = shapeOf(g);
-  const guards = new Guards(g, shape, inputs, scratch);
+  const guards = new FloatGuards(g, shape, inputs, scratch);
   if (has(g, flushToZero)) operation.guardFlush(guards, shape.format, inputs);
   guards.overwrite(d);
   operation.emit(g, shape, d, inputs);
@@ -197,7 +197,7 @@ export function guardedExtreme(opcode: Arithmetic, losers: Losers): Choice {
   };
   const choice = threeOperand("x, &x = x, x", (g, d, other, a, b) => {
     const shape = shapeOf(g);
-    const guards = new Guards(g, shape, [a, b], other);
+    const guards = new FloatGuards(g, shape, [a, b], other);
     guards.denormals();
     guards.nans(a, b);
     orderBothWays(g, shape, opcode, d, other, a, b);

@@ -19,7 +19,7 @@ import { controlOf, has } from "./support.ts";
 
 const NONE = -1;
 
-export class Guards {
+export class FloatGuards {
   /** The ways to the slow path from before `overwrite`, and from after it. */
   private readonly earlyJumps: Jump[] = [];
   private readonly lateJumps: Jump[] = [];

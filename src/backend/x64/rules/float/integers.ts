@@ -11,7 +11,7 @@ import { Alu, Cc, Enc, Opcode, Shift } from "../../asm/assembler.ts";
 import { loadValue } from "../../asm/moves.ts";
 import type { Generator } from "../../generator.ts";
 import { type Choice, type Rule, type Rules, rule } from "../rule.ts";
-import { Guards } from "./guards.ts";
+import { FloatGuards } from "./guards.ts";
 import { Arithmetic, Bitwise, shapeOf } from "./shape.ts";
 import { bitwise, has, isSingle, roundingOf, scalar, testNan } from "./support.ts";
 import { roundToWhole } from "./whole.ts";
@@ -119,7 +119,7 @@ const wholeToUnsigned64: WholeConversion = (g, d, _, whole, a) => {
 
 /** Emits a conversion to an integer, around which a flush needs a guard. */
 function unlessDenormal(g: Generator, d: number, a: number, emit: () => void): void {
-  const guards = new Guards(g, shapeOf(g), [a]);
+  const guards = new FloatGuards(g, shapeOf(g), [a]);
   guards.denormals();
   emit();
   guards.finish(d);

@@ -29,7 +29,7 @@ export const ROUNDING_CONTROLS: readonly number[] = [0, 3, 1, 2];
 export const ROUND_AS_MXCSR = 4;
 
 /**
- * Guards take SSE4.1, and packed ones AVX. Halves have no arithmetic, and what is above a v64 could raise flags.
+ * FloatGuards take SSE4.1, and packed ones AVX. Halves have no arithmetic, and what is above a v64 could raise flags.
  * Expanders stand in for all those.
  */
 export const canGuard = (g: Generator): boolean =>

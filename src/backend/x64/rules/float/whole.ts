@@ -5,7 +5,7 @@ import { powerOfTwo, single } from "../../../../ir/softfloat/format.ts";
 import { Element, Rounding } from "../../../../ir/types.ts";
 import type { Generator } from "../../generator.ts";
 import { type Choice, type Rules, rule } from "../rule.ts";
-import { Guards } from "./guards.ts";
+import { FloatGuards } from "./guards.ts";
 import { Arithmetic, Bitwise, Predicate, Sse, shapeOf } from "./shape.ts";
 import { rounding } from "./status.ts";
 import { canGuard, has, ROUND_AS_MXCSR, ROUNDING_CONTROLS, roundingOf, settleNans } from "./support.ts";
@@ -51,7 +51,7 @@ function roundAsAsked(g: Generator, d: number, scratch: number, a: number, isQui
 
 function round(isQuiet: boolean): Choice {
   const only = rule("&x, &x = x", (g, d, scratch, a) => {
-    const guards = new Guards(g, shapeOf(g), [a], scratch);
+    const guards = new FloatGuards(g, shapeOf(g), [a], scratch);
     guards.denormals();
     roundAsAsked(g, d, scratch, a, isQuiet);
     settleNans(g, d, scratch);
@@ -64,7 +64,7 @@ function round(isQuiet: boolean): Choice {
 const toSigned = rule("&x, &x = x", (g, d, mask, a) => {
   const { asm } = g;
   const shape = shapeOf(g);
-  const guards = new Guards(g, shape, [a], mask);
+  const guards = new FloatGuards(g, shape, [a], mask);
   guards.denormals();
   if (roundingOf(g) === Rounding.dynamic || roundingOf(g) === Rounding.towardZero) {
     shape.unary(g, roundingOf(g) === Rounding.dynamic ? Sse.cvtps2dq : Sse.cvttps2dq, d, a);

@@ -14,7 +14,7 @@ import { type Choice, type Emit, type Rule, rule } from "../rule.ts";
 /** The 32-bit words of a constant, which repeat to fill a vector. */
 export type Words = readonly number[];
 /** An operand that the allocator placed, or a constant for the pool. */
-export type Source = number | Words;
+export type VectorSource = number | Words;
 
 /** Most runs meet few vector ops or none, so an op's rule is made when it is first needed. */
 export type RuleMakers = Partial<Record<Op, () => Rule | Choice>>;
@@ -41,7 +41,14 @@ const repeated = (type: Type, words: Words): Words =>
   words.length < (type === Type.v256 ? 8 : 4) ? repeated(type, words.concat(words)) : words;
 
 /** `d = a op b`, at the op's length. Without AVX, d must not be b unless it is also a. */
-export function apply(g: Generator, opcode: Simd, d: number, a: number, b: Source, immediate = NO_IMMEDIATE): void {
+export function apply(
+  g: Generator,
+  opcode: Simd,
+  d: number,
+  a: number,
+  b: VectorSource,
+  immediate = NO_IMMEDIATE,
+): void {
   const { asm, type } = g;
   const sized = opcode | lengthOf(type);
   if (typeof b === "number" && !g.isConstant(b)) {
