@@ -11,12 +11,12 @@ import type { Launcher } from "./launcher.ts";
 /** Set by the build, from the contents of cli.cjs. */
 declare const BUILD_ID: string;
 
-const name = `cli-${BUILD_ID}-${process.version}.v8`;
+const name = `cli-${BUILD_ID}-${process.version}-${process.platform}-${process.arch}.v8`;
 const filename = `${__dirname}/cli.cjs`;
 
 /** V8 does not notice damaged bytecode, so the cache holds it twice: comparing is quicker than any checksum here. */
 function fromUserCache(): Buffer | undefined {
-  return DiskCache.open()?.read(name, (read, size) => {
+  return DiskCache.open(false)?.read(name, (read, size) => {
     const both = Buffer.allocUnsafeSlow(size);
     read(both);
     return both.subarray(0, size / 2).equals(both.subarray(size / 2)) ? both.subarray(0, size / 2) : undefined;
@@ -26,11 +26,14 @@ function fromUserCache(): Buffer | undefined {
 const cachedData = existsSync(`${__dirname}/${name}`) ? readFileSync(`${__dirname}/${name}`) : fromUserCache();
 const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData });
 
-function saveBytecode(): void {
-  if (cachedData) return;
+let isSaved = false;
+
+function saveBytecode(disk: DiskCache): void {
+  if (cachedData || isSaved) return;
+  isSaved = true;
   const bytecode = script.createCachedData();
   if (process.env.TCG_BUILDING) writeFileSync(`${__dirname}/${name}`, bytecode);
-  else DiskCache.open()?.write(name, [bytecode, bytecode]);
+  else disk.write(name, [bytecode, bytecode]);
 }
 
 const launcher: Launcher = { buildId: BUILD_ID, hasBytecode: cachedData !== undefined, saveBytecode };

@@ -3,7 +3,6 @@
 import { bytesOf, type Parts } from "../backend/code-saver.ts";
 import { type Digests, nativeDigests } from "../host/digests.ts";
 import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
-import { Struct } from "../linux/abi/bytes.ts";
 import { Resource } from "../linux/process/limits.ts";
 import type { Process } from "../linux/process/process.ts";
 import { launcher } from "./launcher.ts";
@@ -36,15 +35,23 @@ function unpack(file: Uint8Array, { checksum }: Digests): Parts | undefined {
   });
 }
 
+interface Saver {
+  isWorthwhile(): boolean;
+  save(): void;
+}
+
 /**
- * Takes up the image that an earlier run left, and returns the function that leaves one for the next. `identity` is
+ * Takes up the image that an earlier run left, and gives what leaves one for the next. `identity` is
  * all that the translations depend on, besides the back end and the guest's bytes, which are checked as they are used.
  */
-function keepTranslations({ translator, abi }: Process, identity: readonly unknown[]): () => void {
+function keepTranslations(
+  { translator, abi }: Process,
+  disk: DiskCache,
+  identity: readonly unknown[],
+): Saver | undefined {
   const { codeSaver, hotThreshold } = translator.backend;
-  const disk = DiskCache.open();
-  const digests = codeSaver && disk && nativeDigests();
-  if (!digests) return () => {};
+  const digests = codeSaver && nativeDigests();
+  if (!digests) return undefined;
 
   const key = Buffer.from(JSON.stringify([launcher.buildId, codeSaver.key, hotThreshold, identity]));
   const name = `${Buffer.from(digests.digest(key)).toString("hex", 0, 16)}.code`;
@@ -56,46 +63,56 @@ function keepTranslations({ translator, abi }: Process, identity: readonly unkno
   });
   if (parts) saved.restore(parts);
 
-  const before = { ...translator.stats };
-  return () => {
-    const since = (count: "blocks" | "regions" | "savedBlocks"): number => translator.stats[count] - before[count];
-    if (since("regions") === 0 && since("blocks") <= since("savedBlocks") * WORTH_SAVING) return;
-    const image = saved.save();
-    const fits = image && image.reduce((size, part) => size + part.length + 12, 16) <= MAX_IMAGE_BYTES;
-    if (fits) disk.write(name, pack(image, digests));
-    else disk.remove(name);
+  let before = { ...translator.stats };
+  const since = (count: "blocks" | "regions" | "savedBlocks"): number => translator.stats[count] - before[count];
+  return {
+    isWorthwhile: () => since("regions") > 0 || since("blocks") > since("savedBlocks") * WORTH_SAVING,
+    save() {
+      before = { ...translator.stats, savedBlocks: before.savedBlocks };
+      const image = saved.save();
+      const fits = image && image.reduce((size, part) => size + part.length + 12, 16) <= MAX_IMAGE_BYTES;
+      if (fits) disk.write(name, pack(image, digests));
+      else disk.remove(name);
+    },
   };
 }
 
 /** The caches of whichever program the guest is running. */
 export class Caches {
-  private saveCurrent: (() => void) | undefined;
+  private readonly disk: DiskCache | undefined;
+  /** The process that loaded the program. The copies that a fork makes leave the saving to it. */
+  private owner = 0;
+  private translations: Saver | undefined;
 
-  constructor(private readonly settings: RunSettings) {}
-
-  /** Call it when a program has been loaded, and nothing is translated. */
-  open(guest: Process): void {
-    const { settings } = this;
-    if (settings.noCache || !guest.translator.backend.codeSaver) return;
-    const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
-    const identity = [guest.paths.executable, guest.paths.root, settings.model];
-    const saveTranslations = isPlain ? keepTranslations(guest, identity) : undefined;
-    const { id } = guest;
-    this.saveCurrent = () => {
-      // The copies that a fork makes leave it to the original.
-      if (guest.id !== id) return;
-      // Under a limit on the size of files, writing one could kill us.
-      const limit = new Struct(16);
-      guest.call("prlimit64", 0, Resource.fileSize, 0, limit.bytes);
-      if (limit.u64(0) < MAX_CACHE_BYTES) return;
-      saveTranslations?.();
-      launcher.saveBytecode();
-    };
+  constructor(
+    private readonly guest: Process,
+    private readonly settings: RunSettings,
+  ) {
+    this.disk = settings.noCache || !guest.translator.backend.codeSaver ? undefined : DiskCache.open();
   }
 
-  /** Call it when the program is about to end. It saves once, even if an exec then fails. */
-  save(): void {
-    this.saveCurrent?.();
-    this.saveCurrent = undefined;
+  /** Call it when a program has been loaded, and nothing is translated. */
+  open(): void {
+    const { guest, settings, disk } = this;
+    const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
+    const identity = [guest.paths.executable, guest.paths.root, settings.model];
+    this.translations = disk && isPlain ? keepTranslations(guest, disk, identity) : undefined;
+    this.owner = guest.id;
+  }
+
+  /** Call it when the program is about to end, or to put the cache out of reach. `prepare` runs if there is work. */
+  save(prepare?: () => void): void {
+    const { guest, disk, translations } = this;
+    const hasNewCode = translations?.isWorthwhile();
+    if (guest.id !== this.owner || !(hasNewCode || !launcher.hasBytecode) || !disk?.isInReach) return;
+    prepare?.();
+    guest.scheduler?.stopOthers();
+    const { limits } = guest;
+    // To pass the limit on the size of files would raise a signal.
+    if (limits.get(Resource.fileSize).u64(8) < MAX_CACHE_BYTES) return;
+    limits.lifting([Resource.fileSize, Resource.openFiles], () => {
+      if (hasNewCode) translations?.save();
+      launcher.saveBytecode(disk);
+    });
   }
 }

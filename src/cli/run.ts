@@ -136,8 +136,7 @@ async function createProcess(
   backendName: string,
   host: Host,
   { root, abi }: Executable,
-  caches: Caches,
-  relaunch: ProcessOptions["relaunch"],
+  hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "beforeConfinement" | "relaunch">,
 ): Promise<Process> {
   const { stackSize, release, seed, logItems, logFile } = settings;
   const isTracing = settings.strace || logItems.includes("strace");
@@ -162,9 +161,7 @@ async function createProcess(
     random: seed === undefined ? undefined : seededRandom(BigInt(seed)),
     trace: isTracing ? (line) => log(`${line}\n`) : undefined,
     warn: complain,
-    beforeExec: () => caches.save(),
-    afterExec: () => caches.open(guest),
-    relaunch,
+    ...hooks,
     scheduler:
       host instanceof NativeHost
         ? (process, first) => new NativeScheduler(process, first, host.nodeThreads)
@@ -214,19 +211,24 @@ export async function runCommand(args: string[]): Promise<number> {
       ? settingUp(() => new NativeHost())
       : new (await import("./run-portable.ts")).NodeHost();
   const executable = findExecutable(host, settings, command[0]);
-  const caches = new Caches(settings);
-  const relaunch = relauncher(host, { ...settings, root: executable.root }, args, environment);
-  const thread = new Thread(await createProcess(settings, backendName, host, executable, caches, relaunch));
+  const guest = await createProcess(settings, backendName, host, executable, {
+    beforeExec: () => caches.save(),
+    afterExec: () => caches.open(),
+    beforeConfinement: () => caches.save(),
+    relaunch: relauncher(host, { ...settings, root: executable.root }, args, environment),
+  });
+  const caches: Caches = new Caches(guest, settings);
+  const thread = new Thread(guest);
   const firstId = thread.id;
   const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
   load(thread, settings, executable.file, command);
-  caches.open(thread.process);
+  caches.open();
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
   const termination = host instanceof NativeHost ? runNatively(thread, host) : await host.run(thread);
   if ("signal" in termination && termination.report) complain(termination.report);
   const isForked = thread.process.id !== firstId;
   if (!isForked) printStats?.();
-  caches.save();
+  if (host instanceof NativeHost) caches.save(() => host.ignoreSignals());
   // Node's own options, such as --cpu-prof, do their work as it exits. It waits for the threads that it started.
   const canNodeExit = !thread.process.scheduler?.hasNewThreads;
   if ("status" in termination && process.execArgv.length > 0 && canNodeExit) return termination.status;

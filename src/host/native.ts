@@ -12,7 +12,7 @@ const HOSTS = ["x64", "arm64"] as const;
 // biome-ignore format: grouped by subject
 const systemCalls = {
   mmap: [9, 222], mprotect: [10, 226], munmap: [11, 215], mremap: [25, 216], msync: [26, 227], mincore: [27, 232],
-  madvise: [28, 233], processVmReadv: [310, 270],
+  madvise: [28, 233],
   sigaction: [13, 134], sigprocmask: [14, 135], sigreturn: [15, 139], sigqueueinfo: [129, 138], sigaltstack: [131, 132],
   kill: [62, 129], tkill: [200, 130], tgkill: [234, 131],
   getpid: [39, 172], gettid: [186, 178], clone: [56, 220], exit: [60, 93], exitGroup: [231, 94],

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { describe, test } from "node:test";
 import { MAX_CACHE_BYTES } from "../../src/host/disk-cache.ts";
 import { CROSS_GCC, cli, compileGuest, needs, run, scratchFolder, tcg } from "../support/index.ts";
@@ -125,4 +125,60 @@ describe("translations on disk", needs("native", CROSS_GCC), () => {
     });
     assert.deepEqual([limited.status, limited.stdout, images()], [0, expected(5), []]);
   });
+});
+
+/** Does what its argument names, and exits with 7. */
+const meddler = () =>
+  compileGuest({
+    text: `#include <fcntl.h>
+      #include <string.h>
+      #include <sys/mman.h>
+      #include <sys/resource.h>
+      #include <sys/stat.h>
+      #include <unistd.h>
+      #define ON(name) if (!strcmp(args[1], name))
+      int main(int count, char **args) {
+        ON("umask") umask(0777);
+        ON("soft file size") setrlimit(RLIMIT_FSIZE, &(struct rlimit){0, -1});
+        ON("hard file size") setrlimit(RLIMIT_FSIZE, &(struct rlimit){0, 0});
+        ON("no descriptors") setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0});
+        ON("chroot") if (chroot("jail")) return 1;
+        ON("setuid") if (setuid(65534)) return 1;
+        ON("truncated code") {
+          int file = open("code", O_RDONLY);
+          ((void (*)(void))mmap(0, 4096, PROT_READ | PROT_EXEC, MAP_PRIVATE, file, 0))();
+          if (truncate("code", 0)) return 1;
+        }
+        _exit(7);
+      }`,
+  });
+
+describe("translations on disk are saved, and the guest ends as it would", needs("native", CROSS_GCC), () => {
+  const forRoot = ["chroot", "setuid"];
+  for (const deed of ["umask", "soft file size", "hard file size", "no descriptors", "truncated code", ...forRoot]) {
+    test(`after ${deed}`, { skip: forRoot.includes(deed) && process.getuid() !== 0 && "needs root" }, () => {
+      const [cwd, home] = [scratchFolder(), scratchFolder()];
+      const folder = join(home, "tcg-ts/code");
+      const inJail = join(cwd, "jail", folder);
+      fs.mkdirSync(inJail, { recursive: true, mode: 0o700 });
+      const start = () => {
+        fs.writeFileSync(join(cwd, "code"), Uint32Array.of(0x8067));
+        const { status, stderr } = tcg(["run", "--stats", meddler(), deed], { cwd, env: { XDG_CACHE_HOME: home } });
+        assert.equal(status, 7, stderr);
+        return Number(/^blocks from disk +(\d+)/m.exec(stderr)[1]);
+      };
+      assert.equal(start(), 0);
+      assert.ok(start() > 100);
+      const modes = fs.readdirSync(folder).map((name) => fs.statSync(join(folder, name)).mode & 0o777);
+      assert.deepEqual([modes, fs.readdirSync(inJail)], [[0o600], []]);
+    });
+  }
+});
+
+test("V8's bytecode is named for the Node that can use it", needs("native"), () => {
+  const names = fs.readdirSync(dirname(cli())).filter((name) => name.endsWith(".v8"));
+  assert.deepEqual(
+    names.map((name) => name.replace(/^cli-\w+-/, "")),
+    [`${process.version}-${process.platform}-${process.arch}.v8`],
+  );
 });

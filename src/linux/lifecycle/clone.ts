@@ -13,6 +13,7 @@ export enum Clone {
   pidDescriptor = 0x1000,
   vfork = 0x4000,
   thread = 0x1_0000,
+  newMount = 0x2_0000,
   semaphores = 0x4_0000,
   setTls = 0x8_0000,
   parentSetId = 0x10_0000,

@@ -52,6 +52,7 @@ export function unshare(thread: Thread, flags: number): number {
   const { process } = thread;
   const last = flags & (Clone.newPid | Clone.newTime);
   const first = flags & ~last;
+  if (flags & (Clone.newMount | Clone.newUser)) process.options.beforeConfinement?.();
   const isShared = (first & ~Clone.files) !== 0 && isAlone(thread) && hasOwnThreads(process);
   let result: number;
   if (isShared && canStartThreads(process)) {
@@ -69,6 +70,7 @@ export function setns(thread: Thread, descriptor: number, flags: number): number
   const enter = (kinds: number): HostCall => hostCall("setns", descriptor, kinds);
   const ownKind = process.call("ioctl", descriptor, NS_GET_NSTYPE, 0);
   const kinds = ownKind > 0 ? ownKind : flags;
+  process.options.beforeConfinement?.();
   if ((kinds & ~Clone.newPid) === 0 || !isAlone(thread) || !hasOwnThreads(process))
     return process.host.call(enter(flags));
 

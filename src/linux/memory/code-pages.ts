@@ -92,9 +92,12 @@ export class CodePages implements CodeSource, CodeWatcher {
   }
 
   lastingPage(addressLow: number, addressHigh: number): Uint8Array | undefined {
-    const mapping = this.memory.mappings.find(pageAt(addressLow, addressHigh));
-    const isLasting = mapping?.file && !(mapping.access & Access.write) && !this.memory.isAliased(mapping);
-    return isLasting ? this.codePage(addressLow, addressHigh) : undefined;
+    const { memory } = this;
+    const start = pageAt(addressLow, addressHigh);
+    const mapping = memory.mappings.find(start);
+    const isLasting = mapping?.file && !(mapping.access & Access.write) && !memory.isAliased(mapping);
+    // The guest is not about to run the page, so it must come to no harm if the file has been cut short.
+    return isLasting && memory.pages.isBacked(start) ? this.codePage(addressLow, addressHigh) : undefined;
   }
 
   checkedPage(addressLow: number, addressHigh: number): Uint8Array | undefined {

@@ -62,14 +62,24 @@ export class Limits {
 
   /** Lifts the limit on open files for a while, for descriptors that we need where the kernel would need none. */
   withSpareDescriptors<T>(action: () => T): T {
-    const setOnHost = (limit: Struct): number =>
-      this.host.call(hostCall("prlimit64", 0, Resource.openFiles, limit.bytes, 0));
-    const usual = this.ofHost(Resource.openFiles);
-    setOnHost(new Struct(16).set64(0, usual.u64(8)).set64(8, usual.u64(8)));
+    return this.lifting([Resource.openFiles], action);
+  }
+
+  /** Raises the host's soft limits to the hard ones, for work of the emulator's own. */
+  lifting<T>(resources: readonly Resource[], action: () => T): T {
+    const setOnHost = (resource: Resource, limit: Struct): number =>
+      this.host.call(hostCall("prlimit64", 0, resource, limit.bytes, 0));
+    const lowered = resources
+      .map((resource) => ({ resource, usual: this.ofHost(resource) }))
+      .filter(({ usual }) => usual.u64(0) < usual.u64(8));
+    for (const { resource, usual } of lowered) {
+      const lifted = new Struct(usual.bytes.slice().copyWithin(0, 8));
+      setOnHost(resource, lifted);
+    }
     try {
       return action();
     } finally {
-      setOnHost(usual);
+      for (const { resource, usual } of lowered) setOnHost(resource, usual);
     }
   }
 

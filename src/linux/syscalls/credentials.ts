@@ -26,6 +26,7 @@ function settingIds(name: string, count: number): Syscall {
   return handled(new Array(count).fill(int), (thread, ...ids) => {
     const { process } = thread;
     const before = readIds(process, kind);
+    if (kind === "uid" && ids.some((id) => id !== -1 && id !== before.effective)) process.options.beforeConfinement?.();
     const result = process.call(name, ...ids);
     if (!areSameIds(before, readIds(process, kind))) spreadCredentials(thread, [hostCall(name, ...ids)]);
     return result;

@@ -121,6 +121,11 @@ function chdir({ memory, process }: Thread, nameAt: number): number {
   return result === -Errno.ENOENT ? process.call("chdir", process.paths.toHost(name)) : result;
 }
 
+function chroot(thread: Thread): Steps {
+  thread.process.options.beforeConfinement?.();
+  return forward(thread, "chroot", [path]);
+}
+
 /** Renames the entries that are numbers, in place, and drops those that get no name. A name never grows. */
 function renameEntries(entries: Struct, rename: (number: number) => number | undefined): number {
   let size = 0;
@@ -194,7 +199,7 @@ export const fileSyscalls: SyscallTable = {
   getcwd: forwarded(filled(countIn(1)), long),
   chdir: handled([path], chdir),
   fchdir: forwarded(fd),
-  chroot: forwarded(path),
+  chroot: handled([path], chroot),
   mknodat: forwarded(fd, linkPath, mode, flags),
   mkdirat: forwarded(fd, linkPath, mode),
   unlinkat: forwarded(fd, linkPath, flags),

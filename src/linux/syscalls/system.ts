@@ -63,6 +63,7 @@ function prlimit(thread: Thread, pid: number, resource: number, newAt: number, o
   const { memory, process } = thread;
   if (pid !== 0 && pid !== process.call("getpid")) return forward(thread, "prlimit64", PRLIMIT);
   const old = process.limits.get(resource);
+  if (newAt && resource === Resource.fileSize) process.options.beforeConfinement?.();
   if (newAt) process.limits.set(resource, memory.struct(newAt, LIMIT_SIZE));
   if (newAt && resource === Resource.stack) growStack(process);
   if (oldAt) memory.write(oldAt, old.bytes);

@@ -4,6 +4,7 @@ import { LimitError, UsageError } from "../../../common/errors.ts";
 import { Signal } from "../../../common/signal-numbers.ts";
 import { Struct } from "../../abi/bytes.ts";
 import { Fcntl, Open } from "../../abi/files.ts";
+import { SIG_IGN } from "../../abi/signals.ts";
 import { Resource } from "../../process/limits.ts";
 import type { Termination } from "../../process/process.ts";
 import { Descriptors } from "../descriptors.ts";
@@ -65,6 +66,15 @@ export class NativeHost implements LinuxHost {
     nativeCall("dup3", descriptor, spare, Open.closeOnExec);
     nativeCall("close", descriptor);
     return spare;
+  }
+
+  /** For once the guest has ended: a timer that it left running must not change how. */
+  ignoreSignals(): void {
+    const ignore = new Struct(32).set64(0, SIG_IGN).bytes;
+    for (let signal = 1; signal <= 64; signal++) {
+      // To ignore this one would change what becomes of the guest's children.
+      if (signal !== Signal.CHLD) nativeCall("rt_sigaction", signal, ignore, 0, 8);
+    }
   }
 
   /** Ends the process as the guest ended. Node's own exit would undo the guest's terminal settings. */

@@ -6,8 +6,7 @@
 import type { FlatModel } from "../../../backend/memory-model.ts";
 import { Errno } from "../../../common/errno.ts";
 import { Sys, syscall } from "../../../host/native.ts";
-import { mapMemory, nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
-import { Struct } from "../../abi/bytes.ts";
+import { nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
 import { Access, MapFlag, type Pages, pageDown, type Remapping } from "../../memory/pages.ts";
 import { hostAbi, nativeCall } from "./calls.ts";
 import { HugePages } from "./huge-pages.ts";
@@ -22,6 +21,7 @@ const TRIAL = MapFlag.shared | MapFlag.anonymous | MapFlag.noReserve;
 /** The host may refuse to promise more memory than this. */
 const ALWAYS_GRANTED = 2 ** 26;
 const [MAY_MOVE, MOVE_TO, KEEP_OLD] = [1, 3, 4];
+const FUTEX_CMP_REQUEUE_PRIVATE = 0x84;
 const [MS_INVALIDATE, MLOCK_ONFAULT, SHM_REMAP] = [2, 1, 0x4000];
 
 /** The host never runs guest code as it is. */
@@ -32,7 +32,6 @@ export class NativePages implements Pages {
   readonly base: number;
   readonly size: number;
   readonly model: FlatModel;
-  private probe = 0;
   private readonly hugePages = new HugePages();
   private readonly mapCount = new MapCount();
 
@@ -138,14 +137,10 @@ export class NativePages implements Pages {
     return syscall(Sys.msync, this.base + start, length, flags);
   }
 
-  /** Has the kernel read a byte, since it reports what would kill us. */
+  /** Has the kernel compare a word and wake nobody, since it reports what would kill us. */
   isBacked(page: number): boolean {
-    this.probe ||= mapMemory(PAGE_SIZE);
-    const { probe } = this;
-    const vectors = new Struct(nativeBytes(probe, 32));
-    vectors.set64(0, probe + 32).set64(8, 1);
-    vectors.set64(16, this.base + page).set64(24, 1);
-    return syscall(Sys.processVmReadv, syscall(Sys.getpid), probe, 1, probe + 16, 1, 0) !== -Errno.EFAULT;
+    const at = this.base + page;
+    return syscall(Sys.futex, at, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, at + 4, 0) !== -Errno.EFAULT;
   }
 
   bytes(address: number, length: number): Uint8Array {
