@@ -1,6 +1,6 @@
 /** What the semantics of every instruction are written in. */
 import type { Builder } from "../../ir/builder.ts";
-import { type I32, type I64, MemOp, Type, type V128, type VariableOf } from "../../ir/types.ts";
+import { type I32, type I64, MemOp, Type, type V64, type V128, type VariableOf } from "../../ir/types.ts";
 import type { Translation } from "../guest.ts";
 import { Flags } from "./flags.ts";
 import type { Model } from "./models.ts";
@@ -75,7 +75,7 @@ export class Context {
     return this.read(Type.i64, memop, address, offset);
   }
 
-  store(memop: MemOp, value: I64 | V128, address: I64, offset = 0): void {
+  store(memop: MemOp, value: I64 | V64 | V128, address: I64, offset = 0): void {
     if (this.translation.meetsTags) this.ir.qemuSt(value, this.untagged(address, offset), memop);
     else this.ir.qemuSt(value, address, memop, 0, offset);
   }
@@ -85,7 +85,7 @@ export class Context {
     return this.read(Type.v128, scale === 4 ? MemOp.u128 : scale, address, offset);
   }
 
-  storeVector(scale: number, value: V128, address: I64, offset = 0): void {
+  storeVector(scale: number, value: V64 | V128, address: I64, offset = 0): void {
     this.store(scale === 4 ? MemOp.u128 : scale, value, address, offset);
   }
 

@@ -10,6 +10,12 @@ export const target = (pc: bigint, offset: number): string => hex(BigInt.asUintN
 /** Such as `4s`, for elements of `8 << size` bits in a vector of `64 << q` bits. */
 export const arrangement = (size: number, q: number): string => `${(8 << q) >> size}${"bhsdq"[size]}`;
 
+/** Consecutive vector registers, such as `{v0.4s, v1.4s}`. */
+export function registerList(first: number, count: number, suffix: string): string {
+  const names = Array.from({ length: count }, (_, index) => `v${(first + index) & 31}.${suffix}`);
+  return count > 2 && first + count <= 32 ? `{${names[0]}-${names[count - 1]}}` : `{${names.join(", ")}}`;
+}
+
 export function generalName(register: number, is64: boolean, mayBeSp = false): string {
   if (register < 31) return `${is64 ? "x" : "w"}${register}`;
   return mayBeSp ? (is64 ? "sp" : "wsp") : is64 ? "xzr" : "wzr";
