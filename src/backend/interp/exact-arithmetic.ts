@@ -6,6 +6,9 @@ import { Op } from "../../ir/ops.ts";
 
 export const rounding = { happened: false };
 
+export const isDenormal = (a: number, isSingle: boolean): boolean =>
+  a !== 0 && Math.abs(a) < (isSingle ? 2 ** -126 : 2 ** -1022);
+
 function isTame(a: number): boolean {
   const size = Math.abs(a);
   return size < 2 ** 400 && (size > 2 ** -400 || size === 0);

@@ -31,7 +31,12 @@ class Reader {
       this.unsigned();
       return `offset=0x${this.unsigned().toString(16)} align=1`;
     }
+    if (name.includes("_lane")) return `${this.code[this.at++]}`;
     switch (opcode) {
+      case W.v128_const:
+      case W.i8x16_shuffle:
+        this.at += 16;
+        return `${opcode === W.v128_const ? "i8x16 " : ""}${this.code.subarray(this.at - 16, this.at).join(" ")}`;
       case W.block:
       case W.loop:
       case W.if: {
@@ -40,7 +45,6 @@ class Reader {
       }
       case W.br:
       case W.br_if:
-      case W.i64x2_extract_lane:
         return `${this.unsigned()}`;
       case W.call:
       case W.return_call:

@@ -37,31 +37,49 @@ export enum W {
   i32_reinterpret_f32, i64_reinterpret_f64, f32_reinterpret_i32, f64_reinterpret_i64,
   i32_extend8_s, i32_extend16_s, i64_extend8_s, i64_extend16_s, i64_extend32_s,
 
+  i64_trunc_sat_f32_s = 0xfc04,
   i64_trunc_sat_f64_s = 0xfc06,
 
   v128_load = 0xfd00,
-  v128_store = 0xfd0b,
-  i8x16_splat = 0xfd0f, i16x8_splat, i32x4_splat, i64x2_splat,
-  i64x2_extract_lane = 0xfd1d,
+  v128_store = 0xfd0b, v128_const, i8x16_shuffle, i8x16_swizzle, i8x16_splat, i16x8_splat, i32x4_splat, i64x2_splat,
+  i8x16_extract_lane_s = 0xfd15, i8x16_extract_lane_u, i8x16_replace_lane,
+  i16x8_extract_lane_s, i16x8_extract_lane_u, i16x8_replace_lane,
+  i32x4_extract_lane, i32x4_replace_lane, i64x2_extract_lane, i64x2_replace_lane,
+  f32x4_extract_lane, f32x4_replace_lane, f64x2_extract_lane, f64x2_replace_lane,
   i8x16_eq = 0xfd23, i8x16_ne, i8x16_lt_s, i8x16_lt_u, i8x16_gt_s, i8x16_gt_u, i8x16_le_s, i8x16_le_u, i8x16_ge_s, i8x16_ge_u,
   i16x8_eq, i16x8_ne, i16x8_lt_s, i16x8_lt_u, i16x8_gt_s, i16x8_gt_u, i16x8_le_s, i16x8_le_u, i16x8_ge_s, i16x8_ge_u,
   i32x4_eq, i32x4_ne, i32x4_lt_s, i32x4_lt_u, i32x4_gt_s, i32x4_gt_u, i32x4_le_s, i32x4_le_u, i32x4_ge_s, i32x4_ge_u,
-  v128_not = 0xfd4d, v128_and, v128_andnot, v128_or, v128_xor, v128_bitselect,
-  v128_load64_zero = 0xfd5d,
-  i8x16_abs = 0xfd60, i8x16_neg,
-  i8x16_shl = 0xfd6b, i8x16_shr_s, i8x16_shr_u, i8x16_add, i8x16_add_sat_s, i8x16_add_sat_u, i8x16_sub, i8x16_sub_sat_s, i8x16_sub_sat_u,
-  i8x16_min_s = 0xfd76, i8x16_min_u, i8x16_max_s, i8x16_max_u,
-  i16x8_abs = 0xfd80, i16x8_neg,
-  i16x8_shl = 0xfd8b, i16x8_shr_s, i16x8_shr_u, i16x8_add, i16x8_add_sat_s, i16x8_add_sat_u, i16x8_sub, i16x8_sub_sat_s, i16x8_sub_sat_u,
-  i16x8_mul = 0xfd95, i16x8_min_s, i16x8_min_u, i16x8_max_s, i16x8_max_u,
-  i32x4_abs = 0xfda0, i32x4_neg,
-  i32x4_shl = 0xfdab, i32x4_shr_s, i32x4_shr_u, i32x4_add,
+  f32x4_eq, f32x4_ne, f32x4_lt, f32x4_gt, f32x4_le, f32x4_ge,
+  f64x2_eq, f64x2_ne, f64x2_lt, f64x2_gt, f64x2_le, f64x2_ge,
+  v128_not, v128_and, v128_andnot, v128_or, v128_xor, v128_bitselect, v128_any_true,
+  v128_load64_zero = 0xfd5d, f32x4_demote_f64x2_zero, f64x2_promote_low_f32x4, i8x16_abs, i8x16_neg, i8x16_popcnt,
+  i8x16_narrow_i16x8_s = 0xfd65, i8x16_narrow_i16x8_u, f32x4_ceil, f32x4_floor, f32x4_trunc, f32x4_nearest,
+  i8x16_shl, i8x16_shr_s, i8x16_shr_u, i8x16_add, i8x16_add_sat_s, i8x16_add_sat_u, i8x16_sub, i8x16_sub_sat_s, i8x16_sub_sat_u,
+  f64x2_ceil, f64x2_floor, i8x16_min_s, i8x16_min_u, i8x16_max_s, i8x16_max_u, f64x2_trunc, i8x16_avgr_u,
+  i16x8_extadd_pairwise_i8x16_s, i16x8_extadd_pairwise_i8x16_u, i32x4_extadd_pairwise_i16x8_s, i32x4_extadd_pairwise_i16x8_u,
+  i16x8_abs, i16x8_neg, i16x8_q15mulr_sat_s,
+  i16x8_narrow_i32x4_s = 0xfd85, i16x8_narrow_i32x4_u,
+  i16x8_extend_low_i8x16_s, i16x8_extend_high_i8x16_s, i16x8_extend_low_i8x16_u, i16x8_extend_high_i8x16_u,
+  i16x8_shl, i16x8_shr_s, i16x8_shr_u, i16x8_add, i16x8_add_sat_s, i16x8_add_sat_u, i16x8_sub, i16x8_sub_sat_s, i16x8_sub_sat_u,
+  f64x2_nearest, i16x8_mul, i16x8_min_s, i16x8_min_u, i16x8_max_s, i16x8_max_u,
+  i16x8_avgr_u = 0xfd9b, i16x8_extmul_low_i8x16_s, i16x8_extmul_high_i8x16_s, i16x8_extmul_low_i8x16_u, i16x8_extmul_high_i8x16_u,
+  i32x4_abs, i32x4_neg,
+  i32x4_extend_low_i16x8_s = 0xfda7, i32x4_extend_high_i16x8_s, i32x4_extend_low_i16x8_u, i32x4_extend_high_i16x8_u,
+  i32x4_shl, i32x4_shr_s, i32x4_shr_u, i32x4_add,
   i32x4_sub = 0xfdb1,
-  i32x4_mul = 0xfdb5, i32x4_min_s, i32x4_min_u, i32x4_max_s, i32x4_max_u,
-  i64x2_abs = 0xfdc0, i64x2_neg,
-  i64x2_shl = 0xfdcb, i64x2_shr_s, i64x2_shr_u, i64x2_add,
+  i32x4_mul = 0xfdb5, i32x4_min_s, i32x4_min_u, i32x4_max_s, i32x4_max_u, i32x4_dot_i16x8_s,
+  i32x4_extmul_low_i16x8_s = 0xfdbc, i32x4_extmul_high_i16x8_s, i32x4_extmul_low_i16x8_u, i32x4_extmul_high_i16x8_u,
+  i64x2_abs, i64x2_neg,
+  i64x2_extend_low_i32x4_s = 0xfdc7, i64x2_extend_high_i32x4_s, i64x2_extend_low_i32x4_u, i64x2_extend_high_i32x4_u,
+  i64x2_shl, i64x2_shr_s, i64x2_shr_u, i64x2_add,
   i64x2_sub = 0xfdd1,
   i64x2_mul = 0xfdd5, i64x2_eq, i64x2_ne, i64x2_lt_s, i64x2_gt_s, i64x2_le_s, i64x2_ge_s,
+  i64x2_extmul_low_i32x4_s, i64x2_extmul_high_i32x4_s, i64x2_extmul_low_i32x4_u, i64x2_extmul_high_i32x4_u,
+  f32x4_abs, f32x4_neg,
+  f32x4_sqrt = 0xfde3, f32x4_add, f32x4_sub, f32x4_mul, f32x4_div, f32x4_min, f32x4_max,
+  f64x2_abs = 0xfdec, f64x2_neg,
+  f64x2_sqrt = 0xfdef, f64x2_add, f64x2_sub, f64x2_mul, f64x2_div, f64x2_min, f64x2_max,
+  i32x4_trunc_sat_f32x4_s = 0xfdf8, i32x4_trunc_sat_f32x4_u, f32x4_convert_i32x4_s, f32x4_convert_i32x4_u,
 }
 
 /** The encoding of each IR type's value type. A v64 is the low half of a v128. */
@@ -79,4 +97,13 @@ export function sized(instruction: W, type: Type): W {
     return instruction + (instruction <= W.f32_ge ? W.f64_eq - W.f32_eq : W.f64_add - W.f32_add);
   }
   return instruction;
+}
+
+/** A truth in a lane is a mask, so these serve as its logic. */
+const onMasks: Partial<Record<W, W>> = { [W.i32_and]: W.v128_and, [W.i32_or]: W.v128_or, [W.i32_eqz]: W.v128_not };
+
+/** Given an i32 or f32 instruction, the one that does the same in each lane of a type. Only their names match up. */
+export function laneWise(instruction: W, type: Type): W {
+  const shape = `${Type[type]}x${type === Type.f64 ? 2 : 4}`;
+  return onMasks[instruction] ?? W[W[instruction].replace(/^.32/, shape) as keyof typeof W];
 }

@@ -6,7 +6,7 @@ import { type InterpBackend, RETURNED } from "../interp/index.ts";
 import { SlowResult, type TlbModel } from "../memory-model.ts";
 import { exitOf, HELPER_CODE, LinkField, ReturnStatus, siteOf, statusOf, WasmField } from "./convention.ts";
 import { Linker } from "./linker.ts";
-import { updateFloatLimit } from "./rules/float.ts";
+import { updateFloatLimit } from "./rules/float-op.ts";
 import { makeStubs, NO_CALLER } from "./stubs.ts";
 import { reportSite, type Site, Tables } from "./tables.ts";
 

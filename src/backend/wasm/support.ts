@@ -15,7 +15,7 @@ function tryModule(): string | undefined {
   if (!tryWasmMemory(0)) return NO_MEMORY;
   const out = new Writer();
   out.get(Local.frame).get(Local.link).op(W.i64x2_splat);
-  out.op(W.i64x2_extract_lane).byte(0).indexed(W.return_call, Builtin.jumpTo);
+  out.lane(W.i64x2_extract_lane, 0).indexed(W.return_call, Builtin.jumpTo);
   const bodies = [{ name: "trial", locals: [], code: out.take(), hints: [], shortcuts: [] }];
   const state = { address: 0, isIndirect: false };
   try {

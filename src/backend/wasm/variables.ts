@@ -33,7 +33,7 @@ export function loadValue(out: Writer, type: Type, offset: number): void {
 }
 
 export function storeValue(out: Writer, type: Type, offset: number): void {
-  if (type === Type.v64) out.op(W.i64x2_extract_lane).byte(0).memory(W.i64_store, offset);
+  if (type === Type.v64) out.lane(W.i64x2_extract_lane, 0).memory(W.i64_store, offset);
   else out.memory(stores[type], offset);
 }
 

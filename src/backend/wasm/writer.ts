@@ -123,6 +123,20 @@ export class Writer {
     return type === Type.f32 ? this.byte(W.f32_const).word(low) : this.byte(W.f64_const).word(low).word(high);
   }
 
+  /** A vector constant, from its four words. */
+  v128(words: readonly number[]): this {
+    return this.op(W.v128_const).word(words[0]).word(words[1]).word(words[2]).word(words[3]);
+  }
+
+  /** An instruction whose immediate is a lane. */
+  lane(instruction: W, lane: number): this {
+    return this.op(instruction).byte(lane);
+  }
+
+  shuffle(picks: readonly number[]): this {
+    return this.op(W.i8x16_shuffle).raw(picks);
+  }
+
   /** A load or a store. Claiming no alignment costs nothing on the hosts that matter. */
   memory(instruction: W, offset: number): this {
     return this.op(instruction).byte(0).unsigned(offset);

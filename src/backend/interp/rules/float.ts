@@ -1,8 +1,15 @@
-import { type FloatControl, FloatOption, fractionBitsIn, roundingIn, spellControl } from "../../../ir/float-control.ts";
+import {
+  type FloatControl,
+  FloatOption,
+  FloatOrder,
+  fractionBitsIn,
+  roundingIn,
+  spellControl,
+} from "../../../ir/float-control.ts";
 import { Op, type Operand, signatureOf } from "../../../ir/ops.ts";
 import { type FloatType, formatOf, type SoftOp, softFloat, withStatus } from "../../../ir/softfloat/index.ts";
 import { Header } from "../../../ir/state.ts";
-import { FloatFlag, Rounding, Type } from "../../../ir/types.ts";
+import { FloatFlag, isInteger, Rounding, Type } from "../../../ir/types.ts";
 import { Area, type InterpCpu } from "../cpu.ts";
 import * as exact from "../exact-arithmetic.ts";
 import { Insn } from "../loop.ts";
@@ -70,9 +77,23 @@ const comparison = (holds: (a: number, b: number) => boolean) =>
     cpu.write(at + 2, 0);
   }, 2);
 
+const order = ordered((cpu, at, a, b) => {
+  cpu.write(at + 1, a < b ? FloatOrder.less : a === b ? FloatOrder.equal : FloatOrder.greater);
+}, 1);
+
 /** By `Rounding`. A tie gives NaN, which sends it to software. */
 const toNearest = (a: number): number => (Math.abs(Math.round(a) - a) === 0.5 ? Number.NaN : Math.round(a));
 const roundings = [toNearest, Math.trunc, Math.floor, Math.ceil, toNearest];
+
+const toWhole =
+  (raisesInexact: boolean) =>
+  (isSingle: boolean): Attempt =>
+  (cpu, at, rounding) => {
+    const a = read(cpu, at + 2, isSingle);
+    const whole = roundings[rounding](a);
+    exact.rounding.happened = raisesInexact && whole !== a;
+    return finish(cpu, at, isSingle, whole);
+  };
 
 const toInteger =
   (words: number, lowest: number, limit: number) =>
@@ -99,8 +120,12 @@ const fromInteger =
 
 const attempts: Partial<Record<Op, (isSingle: boolean) => Attempt>> = {
   ...Object.fromEntries(Object.entries(exact.arithmetic).map(([op, compute]) => [op, arithmetic(Number(op), compute)])),
-  [Op.fmin]: extreme(Math.min),
-  [Op.fmax]: extreme(Math.max),
+  ...Object.fromEntries([Op.fmin, Op.fminimum, Op.fminnum].map((op) => [op, extreme(Math.min)])),
+  ...Object.fromEntries([Op.fmax, Op.fmaximum, Op.fmaxnum].map((op) => [op, extreme(Math.max)])),
+  [Op.fcmp]: order,
+  [Op.fcmps]: order,
+  [Op.fround]: toWhole(false),
+  [Op.froundx]: toWhole(true),
   [Op.feq]: comparison((a, b) => a === b),
   [Op.flt]: comparison((a, b) => a < b),
   [Op.fle]: comparison((a, b) => a <= b),
@@ -116,6 +141,16 @@ const attempts: Partial<Record<Op, (isSingle: boolean) => Attempt>> = {
     return (rounding === Rounding.nearestEven || !isSingle) && finish(cpu, at, isSingle, result);
   },
 };
+
+/** Attempts fail where a result is tiny, so only the inputs matter to an op that flushes to zero. */
+const unlessDenormal =
+  (attempt: Attempt, outputs: number, inputs: number, isSingle: boolean): Attempt =>
+  (cpu, at, rounding) => {
+    for (let index = 0; index < inputs; index++) {
+      if (exact.isDenormal(read(cpu, at + 1 + outputs + index, isSingle), isSingle)) return false;
+    }
+    return attempt(cpu, at, rounding);
+  };
 
 function typeOfOperand({ type }: Operand, own: FloatType): Type {
   if (type === "other") return own === Type.f32 ? Type.f64 : Type.f32;
@@ -149,7 +184,9 @@ function makeRule(op: Op, own: FloatType, control: FloatControl): Rule {
   const types = [...outputs, ...inputs].map((operand) => typeOfOperand(operand, own));
   const [output, ...rest] = types.map((type) => (type === Type.i64 ? "w, w" : type === Type.i32 ? "w" : "x"));
   const count = types.length + types.filter((type) => type === Type.i64).length;
-  const attempt = (attempts[op] as (isSingle: boolean) => Attempt)(own === Type.f32);
+  const plain = (attempts[op] as (isSingle: boolean) => Attempt)(own === Type.f32);
+  const flushes = control & FloatOption.flushToZero && !isInteger(types[1]);
+  const attempt = flushes ? unlessDenormal(plain, count - inputs.length, inputs.length, types[1] === Type.f32) : plain;
   const name = `${Op[op]}_${Type[own]}${constants.length > 0 ? `_${spellControl(control)}` : ""}`;
   const insn = define(name, "r".repeat(count), (cpu, at) => {
     const mode = rounding === Rounding.dynamic ? cpu.get32(Header.rounding) : rounding;
@@ -165,9 +202,7 @@ const made = new Map<number, Rule>();
 const computed: Choice = (g) => {
   const op = g.fn.opcode(g.op);
   const control = signatureOf(op).constants.length > 0 ? g.constant(0) : Rounding.nearestEven;
-  // The other options only matter where an attempt fails anyway.
-  if (control & FloatOption.flushToZero || fractionBitsIn(control) !== 0 || roundingIn(control) === Rounding.odd)
-    return undefined;
+  if (fractionBitsIn(control) !== 0 || roundingIn(control) === Rounding.odd) return undefined;
   const key = (op << 20) | (g.type << 16) | control;
   if (!made.has(key)) made.set(key, makeRule(op, g.type as FloatType, control));
   return made.get(key);

@@ -1,9 +1,10 @@
 /** Vector ops, as Wasm SIMD. */
 import type { IrFunction } from "../../../ir/function.ts";
 import { Op } from "../../../ir/ops.ts";
-import { type Cond, Element, isTest, Type } from "../../../ir/types.ts";
+import { type Cond, Element, isTest } from "../../../ir/types.ts";
 import { W } from "../opcodes.ts";
 import { comparisons, exactly } from "./integer.ts";
+import { elementInput } from "./lanes.ts";
 import type { Rule, Rules } from "./rule.ts";
 
 /** Each row is indexed by element size. What is missing, Wasm does not have. */
@@ -25,6 +26,13 @@ const byElement: Partial<Record<Op, readonly (W | undefined)[]>> = {
   [Op.shls_vec]: [W.i8x16_shl, W.i16x8_shl, W.i32x4_shl, W.i64x2_shl],
   [Op.shrs_vec]: [W.i8x16_shr_u, W.i16x8_shr_u, W.i32x4_shr_u, W.i64x2_shr_u],
   [Op.sars_vec]: [W.i8x16_shr_s, W.i16x8_shr_s, W.i32x4_shr_s, W.i64x2_shr_s],
+  [Op.ctpop_vec]: [W.i8x16_popcnt],
+  [Op.uravg_vec]: [W.i8x16_avgr_u, W.i16x8_avgr_u],
+  [Op.srdmulh_vec]: [undefined, W.i16x8_q15mulr_sat_s],
+  [Op.ssnarrow_vec]: [W.i8x16_narrow_i16x8_s, W.i16x8_narrow_i32x4_s],
+  [Op.sunarrow_vec]: [W.i8x16_narrow_i16x8_u, W.i16x8_narrow_i32x4_u],
+  [Op.sadd_pairs_vec]: [W.i16x8_extadd_pairwise_i8x16_s, W.i32x4_extadd_pairwise_i16x8_s],
+  [Op.uadd_pairs_vec]: [W.i16x8_extadd_pairwise_i8x16_u, W.i32x4_extadd_pairwise_i16x8_u],
 };
 
 /** Indexed by `Cond`, which puts the unsigned ones last. */
@@ -51,6 +59,26 @@ const byConstant =
       .i32(g.fn.constant(op, 0))
       .op(instructionFor(g.fn, op, shift) as W);
 
+/** The instruction for the high half follows the one for the low half. */
+const ofHalf =
+  (...instructions: W[]): Rule =>
+  (g, op) =>
+    g.inputs(op).op(instructions[g.fn.element(op)] + g.fn.constant(op, 0));
+
+/** The even bytes and the odd ones, once extended, each make a dot product of 16-bit elements. */
+const dot =
+  (shiftRight: W): Rule =>
+  (g, op) => {
+    for (const isEven of [true, false]) {
+      for (const index of [0, 1]) {
+        const out = g.input(op, index);
+        (isEven ? out.i32(8).op(W.i16x8_shl) : out).i32(8).op(shiftRight);
+      }
+      g.out.op(W.i32x4_dot_i16x8_s);
+    }
+    g.out.op(W.i32x4_add);
+  };
+
 export const vectorRules: Rules = {
   ...Object.fromEntries(Object.keys(byElement).map((op) => [op, elementwise])),
   [Op.cmp_vec]: elementwise,
@@ -69,13 +97,14 @@ export const vectorRules: Rules = {
     g.input(op, 0).op(W.v128_bitselect);
   },
 
-  [Op.dup_vec](g, op) {
-    const element = g.fn.element(op);
-    const isWide = g.fn.types[g.fn.input(op, 0)] === Type.i64;
-    const out = g.inputs(op);
-    if (isWide !== (element === Element.e64)) out.op(isWide ? W.i32_wrap_i64 : W.i64_extend_i32_u);
-    out.op(W.i8x16_splat + element);
-  },
+  [Op.dup_vec]: (g, op) => elementInput(g, op, 0).op(W.i8x16_splat + g.fn.element(op)),
+
+  [Op.swiden_vec]: ofHalf(W.i16x8_extend_low_i8x16_s, W.i32x4_extend_low_i16x8_s, W.i64x2_extend_low_i32x4_s),
+  [Op.uwiden_vec]: ofHalf(W.i16x8_extend_low_i8x16_u, W.i32x4_extend_low_i16x8_u, W.i64x2_extend_low_i32x4_u),
+  [Op.smul_wide_vec]: ofHalf(W.i16x8_extmul_low_i8x16_s, W.i32x4_extmul_low_i16x8_s, W.i64x2_extmul_low_i32x4_s),
+  [Op.umul_wide_vec]: ofHalf(W.i16x8_extmul_low_i8x16_u, W.i32x4_extmul_low_i16x8_u, W.i64x2_extmul_low_i32x4_u),
+  [Op.sdot_vec]: dot(W.i16x8_shr_s),
+  [Op.udot_vec]: dot(W.i16x8_shr_u),
 };
 
 export const hasVector = (fn: IrFunction, op: number): boolean =>
