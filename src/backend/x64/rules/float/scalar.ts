@@ -17,6 +17,9 @@ import { restoreMxcsr, rounding, saveMxcsr, takeBackInvalid } from "./status.ts"
 import { bitwise, canonicalise, loadCanonicalNan, scalar, testNan } from "./support.ts";
 
 const BOX = [0, -1, 0, 0];
+/** The mask for a single keeps its box. */
+const SINGLE_MAGNITUDE = [0x7fff_ffff, -1, 0, 0];
+const DOUBLE_MAGNITUDE = [-1, 0x7fff_ffff, 0, 0];
 
 export function plainArithmetic(opcode: Arithmetic): Choice {
   const emit: Emit = (g, d, a, b) => {
@@ -137,7 +140,11 @@ export const scalarRules: Rules = {
   ...ordering(Op.fle, Cc.ae),
 
   [Op.fneg]: rule("x = x", (g, d, a) => shapeOf(g).mask(g, Bitwise.xor, d, a, shapeOf(g).format.signBit)),
-  [Op.fabs]: rule("x = x", (g, d, a) => shapeOf(g).abs(g, d, a)),
+  [Op.fabs]: rule("x = x", (g, d, a) =>
+    g.pool.use(g.type === Type.f32 ? SINGLE_MAGNITUDE : DOUBLE_MAGNITUDE, (mask) =>
+      g.asm.sse3(bitwise(g, Bitwise.and), d, a, mask),
+    ),
+  ),
   [Op.fcopysign]: rule("x, &x = x, x", (g, d, difference, a, b) => {
     g.asm.sse3(bitwise(g, Bitwise.xor), difference, a, b);
     shapeOf(g).mask(g, Bitwise.and, difference, difference, shapeOf(g).format.signBit);
