@@ -65,7 +65,8 @@ await build({
   entryPoints: ["src/cli/launch.ts"],
   format: "cjs",
   outfile: "dist/tcg.cjs",
-  banner: { js: "#!/usr/bin/env node" },
+  // Node looks for --env-file among all of its arguments, the guest's included, until it comes to a "--".
+  banner: { js: "#!/usr/bin/env -S node --" },
   define: { BUILD_ID: JSON.stringify(buildId) },
 });
 chmodSync("dist/tcg.cjs", 0o755);

@@ -113,6 +113,8 @@ export interface Backend {
   disposeCpu(cpu: Cpu): void;
   /** Runs until generated code is left. What a JS helper throws comes out of here. A helper may call it again. */
   run(cpu: Cpu, code: Code): Exit;
+  /** Ends other threads of the process, which must be waiting and hold no lock. They are gone before `createThreads` returns. */
+  endThreads?(ids: readonly number[]): void;
   /** Takes over the process's threads and signals, for good. It needs unchecked flat memory. */
   createThreads?(options: HostThreadOptions): HostThreads;
   dispose(): void;

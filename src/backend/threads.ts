@@ -44,12 +44,10 @@ export type RawCall = readonly number[];
 export interface HostThreadOptions {
   /** The CPU of the calling thread. */
   readonly cpu: Cpu;
-  /** The process's other threads, which are made to block the guest's signals. */
+  /** The process's other threads, which are made to block the guest's signals and to give up its descriptors. */
   readonly nodeThreads: readonly number[];
   readonly convention: SyscallConvention;
   readonly directCalls: readonly DirectCall[];
-  /** The host's descriptors that the guest's numbering skips, in rising order. */
-  readonly hiddenDescriptors: readonly number[];
 }
 
 export interface HostThread {
@@ -107,4 +105,6 @@ export interface HostThreads {
   takeSignals(): readonly Uint8Array[];
   /** No call is direct if it may reach this range of guest memory. One that ends at 0 is empty. */
   trap(start: number, end: number): void;
+  /** No call is direct if it names a descriptor whose bit, modulo 64, is set here. */
+  watch(descriptors: bigint): void;
 }

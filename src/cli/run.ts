@@ -10,6 +10,7 @@ import { decodeUtf8, encodeUtf8 } from "../linux/abi/bytes.ts";
 import { Statx } from "../linux/abi/files.ts";
 import { runProcess } from "../linux/driver.ts";
 import { exists, statxOf, workingDirectory } from "../linux/fs/host-files.ts";
+import { OwnDescriptor } from "../linux/fs/own-descriptor.ts";
 import { Paths } from "../linux/fs/paths.ts";
 import { hostCall } from "../linux/hosts/host.ts";
 import { NativeHost } from "../linux/hosts/native/host.ts";
@@ -87,14 +88,16 @@ function load(thread: Thread, settings: RunSettings, file: string, [path, ...arg
 
 /** Writes to a file, or to what is standard error now, by a descriptor that the guest can neither see nor close. */
 function openLog(host: Host, path?: string): (text: string) => void {
-  let descriptor: number;
   try {
     const file = path === undefined ? undefined : openSync(Buffer.from(path, "latin1"), "w");
-    descriptor = host instanceof NativeHost ? host.hide(file ?? host.call(hostCall("dup", 2))) : (file ?? 2);
+    const log =
+      host instanceof NativeHost
+        ? new OwnDescriptor(host, file ?? host.call(hostCall("dup", 2)))
+        : { number: file ?? 2 };
+    return (text) => print(log.number, text);
   } catch (error) {
     throw new CommandError(`cannot write the log ${shown(path ?? "")}: ${(error as Error).message.split(",")[0]}`);
   }
-  return (text) => print(descriptor, text);
 }
 
 async function statsPrinter({ translator }: Process, host: Host): Promise<() => void> {
@@ -123,12 +126,11 @@ async function chooseBackend(name: string = ""): Promise<string> {
   return registry.chooseBackend(name || undefined);
 }
 
-function createNative(abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
+function createNative(host: NativeHost, abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
   const pages = new NativePages(abi.addressLimit);
-  return {
-    pages,
-    backend: nativeBackend.create({ layout: abi.guest.layout, memory: () => pages.model, ...testingOptions() }),
-  };
+  const backend = nativeBackend.create({ layout: abi.guest.layout, memory: () => pages.model, ...testingOptions() });
+  host.closeNodeDescriptors(backend);
+  return { pages, backend };
 }
 
 async function createProcess(
@@ -139,6 +141,9 @@ async function createProcess(
   hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "beforeConfinement" | "relaunch">,
 ): Promise<Process> {
   const { stackSize, release, seed, logItems, logFile } = settings;
+  const machine = settingUp(() =>
+    host instanceof NativeHost ? createNative(host, abi) : host.createBackend(backendName, abi, testingOptions()),
+  );
   const isTracing = settings.strace || logItems.includes("strace");
   const isLoggingCode = logItems.some((item) => item !== "strace" && item !== "nochain");
   const log =
@@ -152,9 +157,7 @@ async function createProcess(
   const guest: Process = new Process({
     abi,
     host,
-    ...settingUp(() =>
-      host instanceof NativeHost ? createNative(abi) : host.createBackend(backendName, abi, testingOptions()),
-    ),
+    ...machine,
     root,
     stackSize,
     release,
@@ -164,7 +167,7 @@ async function createProcess(
     ...hooks,
     scheduler:
       host instanceof NativeHost
-        ? (process, first) => new NativeScheduler(process, first, host.nodeThreads)
+        ? (process, first) => new NativeScheduler(process, first, host.nodeThreads.workers)
         : undefined,
     observer,
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
@@ -176,18 +179,10 @@ async function createProcess(
 async function waitForGdb(thread: Thread, port: number, host: Host): Promise<void> {
   if (!(host instanceof NativeHost)) throw new CommandError("-g needs the x64 back end");
   const { attachGdb } = await import("../linux/debug/stub.ts");
-  settingUp(() => attachGdb(thread, port, (descriptor) => host.hide(descriptor)));
+  settingUp(() => attachGdb(thread, port));
 }
 
 const modelHelp = (): string => linuxAbis.map((abi) => abi.modelHelp()).join("");
-function runNatively(thread: Thread, host: NativeHost): Termination {
-  try {
-    return runProcess(thread);
-  } catch (error) {
-    // Node's own way out would wait for threads that a fork has replaced.
-    return host.end({ status: report(error) }) as never;
-  }
-}
 
 const QUERIES = { help: runHelp, version: versionLine, logItems: logItemsHelp, models: modelHelp };
 
@@ -206,10 +201,35 @@ export async function runCommand(args: string[]): Promise<number> {
   if (backendName === nativeBackend.name) tuneForNative();
   if (backendName === "wasm") await tuneForWasm();
 
-  const host =
-    backendName === nativeBackend.name
-      ? settingUp(() => new NativeHost())
-      : new (await import("./run-portable.ts")).NodeHost();
+  const start = { settings, backendName, command, args, environment };
+  if (backendName !== nativeBackend.name) {
+    const host = new (await import("./run-portable.ts")).NodeHost();
+    const termination = await runGuest(host, start);
+    // Node's own options, such as --cpu-prof, do their work as it exits.
+    return "status" in termination && process.execArgv.length > 0 ? termination.status : host.end(termination);
+  }
+  const host = settingUp(() => new NativeHost());
+  const { pid } = process;
+  const termination = await runGuest(host, start).catch((error) => ({ status: report(error) }));
+  // Node cannot exit without its event loops, but it does that same work before it signals itself.
+  if (process.execArgv.length > 0 && process.pid === pid) process.kill(pid, "SIGURG");
+  return host.end(termination);
+}
+
+interface Start {
+  readonly settings: RunSettings;
+  readonly backendName: string;
+  /** The program and its arguments. */
+  readonly command: string[];
+  /** As `tcg run` was given them. */
+  readonly args: string[];
+  readonly environment: string[];
+}
+
+async function runGuest(
+  host: Host,
+  { settings, backendName, command, args, environment }: Start,
+): Promise<Termination> {
   const executable = findExecutable(host, settings, command[0]);
   const guest = await createProcess(settings, backendName, host, executable, {
     beforeExec: () => caches.save(),
@@ -220,17 +240,13 @@ export async function runCommand(args: string[]): Promise<number> {
   const caches: Caches = new Caches(guest, settings);
   const thread = new Thread(guest);
   const firstId = thread.id;
-  const printStats = settings.stats ? await statsPrinter(thread.process, host) : undefined;
+  const printStats = settings.stats ? await statsPrinter(guest, host) : undefined;
   load(thread, settings, executable.file, command);
   caches.open();
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
-  const termination = host instanceof NativeHost ? runNatively(thread, host) : await host.run(thread);
+  const termination = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in termination && termination.report) complain(termination.report);
-  const isForked = thread.process.id !== firstId;
-  if (!isForked) printStats?.();
+  if (guest.id === firstId) printStats?.();
   if (host instanceof NativeHost) caches.save(() => host.ignoreSignals());
-  // Node's own options, such as --cpu-prof, do their work as it exits. It waits for the threads that it started.
-  const canNodeExit = !thread.process.scheduler?.hasNewThreads;
-  if ("status" in termination && process.execArgv.length > 0 && canNodeExit) return termination.status;
-  return host.end(termination);
+  return termination;
 }

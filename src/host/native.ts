@@ -17,7 +17,7 @@ const systemCalls = {
   kill: [62, 129], tkill: [200, 130], tgkill: [234, 131],
   getpid: [39, 172], gettid: [186, 178], clone: [56, 220], exit: [60, 93], exitGroup: [231, 94],
   clone3: [435, 435], setTidAddress: [218, 96], unshare: [272, 97],
-  futex: [202, 98], ppoll: [271, 73], write: [1, 64],
+  futex: [202, 98], ppoll: [271, 73], write: [1, 64], closeRange: [436, 436],
 };
 
 export type SystemCallNumbers = Readonly<Record<keyof typeof systemCalls, number>>;

@@ -32,6 +32,15 @@ describe("system calls behave as the kernel's do", native, () => {
     compare("descriptors", '"$@" 4<input 7<input', ["-static"], ["-strace", "-D", "log"]);
   });
 
+  test("the table of descriptors is the kernel's, up to the whole limit", () => {
+    compare("descriptor-table", 'ulimit -n 1500; "$@"');
+  });
+
+  test("a log keeps out of the guest's way, and goes on to the end", () => {
+    const check = 'ulimit -Sn 100; "$@"; test ! -e log || tail -n 1 log | grep -q exit_group';
+    compare("descriptor-table", check, ["-static"], ["-strace", "-D", "log"]);
+  });
+
   test("an inherited pipe with both its ends, as make passes, is not taken for Node's", () => {
     compare("descriptors", 'mkfifo fifo; "$@" 4<input 7<input 5<>fifo 6<>fifo 10<>fifo 11<>fifo 40<input');
   });

@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { Descriptors } from "../../src/linux/hosts/descriptors.ts";
 import { Mappings } from "../../src/linux/memory/mappings.ts";
 
 const SIZE = 24;
@@ -47,21 +46,4 @@ test("the list of mappings agrees with an array of pages", () => {
     },
   );
   fc.assert(property, { seed: 1, numRuns: 500 });
-});
-
-test("the guest's descriptors are the host's that are not hidden, in order", () => {
-  const property = fc.property(fc.uniqueArray(fc.nat(20)), (hidden) => {
-    const descriptors = new Descriptors(hidden.sort((a, b) => a - b));
-    const visible = [...new Array(30).keys()].filter((host) => !hidden.includes(host));
-    assert.deepEqual(
-      [...visible.keys()].map((guest) => descriptors.toHost(guest)),
-      visible,
-    );
-    assert.deepEqual(
-      visible.map((host) => descriptors.toGuest(host)),
-      [...visible.keys()],
-    );
-    assert.deepEqual([descriptors.toHost(-100), descriptors.toGuest(-9)], [-100, -9]);
-  });
-  fc.assert(property, { seed: 1 });
 });

@@ -16,6 +16,7 @@ const PROGRAMS = [
   "processes/programs/fork.c",
   "processes/programs/exec.c",
   "linux/programs/descriptors.c",
+  "linux/programs/descriptor-table.c",
 ];
 const FLAGS = ["-static", "-w", "-pthread", "-lm"];
 

@@ -34,6 +34,7 @@ import { Search } from "./routines/layout.ts";
 import { loadRoutines, type Routines } from "./routines/load.ts";
 import { linkSlot, Preamble } from "./slots.ts";
 import { NativeStruct } from "./struct.ts";
+import { awaitEnd, endThread } from "./threads/node-threads.ts";
 import { NativeThreads } from "./threads/threads.ts";
 
 export class NativeBackend implements Backend {
@@ -50,6 +51,7 @@ export class NativeBackend implements Backend {
   readonly generator: NativeGenerator;
   readonly stubs: EntryStubs;
   readonly routines: Routines;
+  private endingThread = 0;
   readonly codeSaver: CodeSaver | undefined;
 
   private readonly layout: StateLayout;
@@ -157,7 +159,16 @@ export class NativeBackend implements Backend {
     }
   }
 
+  endThreads(ids: readonly number[]): void {
+    for (const id of ids) {
+      if (this.endingThread) awaitEnd(this.endingThread);
+      endThread(this.routines, id);
+      this.endingThread = id;
+    }
+  }
+
   createThreads(options: HostThreadOptions): HostThreads {
+    if (this.endingThread) awaitEnd(this.endingThread);
     return new NativeThreads(this, options);
   }
 

@@ -4,6 +4,7 @@ import { Errno } from "../../common/errno.ts";
 import { UsageError } from "../../common/errors.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { fromBytes, Struct, toBytes } from "../abi/bytes.ts";
+import { OwnDescriptor } from "../fs/own-descriptor.ts";
 import type { Process } from "../process/process.ts";
 
 const [AF_INET, SOCK_STREAM_CLOEXEC] = [2, 0x8_0001];
@@ -52,14 +53,16 @@ export class Connection {
   private input = "";
   private lastSent = "";
   private readonly buffer = new Uint8Array(4096);
+  private readonly socket: OwnDescriptor;
 
   constructor(
     private readonly process: Process,
-    private readonly socket: number,
+    socket: number,
   ) {
     process.call("setsockopt", socket, IPPROTO_TCP, TCP_NODELAY, ON, ON.length);
     process.call("fcntl", socket, F_SETOWN, process.id);
     process.call("fcntl", socket, F_SETSIG, INPUT_SIGNAL);
+    this.socket = new OwnDescriptor(process.host, socket);
   }
 
   /** Waits for a packet. Gives undefined once the debugger has gone. */
@@ -92,7 +95,7 @@ export class Connection {
 
   /** Whether input raises `INPUT_SIGNAL`. */
   setSignalling(isOn: boolean): void {
-    this.process.call("fcntl", this.socket, F_SETFL, isOn ? O_ASYNC : 0);
+    this.process.call("fcntl", this.socket.number, F_SETFL, isOn ? O_ASYNC : 0);
   }
 
   /** Whether the debugger has asked for an interrupt, or gone. It does not wait. */
@@ -103,22 +106,21 @@ export class Connection {
     return isAsked || !this.isOpen;
   }
 
-  /** The descriptor stays open, so that the guest never gets its number. */
   close(): void {
-    this.process.call("shutdown", this.socket, SHUT_RDWR);
+    this.process.call("shutdown", this.socket.number, SHUT_RDWR);
     this.isOpen = false;
   }
 
   private read(flags: number): void {
     const { buffer } = this;
-    const count = this.process.call("recvfrom", this.socket, buffer, buffer.length, flags, 0, 0);
+    const count = this.process.call("recvfrom", this.socket.number, buffer, buffer.length, flags, 0, 0);
     if (count > 0) this.input += fromBytes(buffer.subarray(0, count));
     else if (count !== -Errno.EINTR && count !== -Errno.EAGAIN) this.close();
   }
 
   private write(text: string): void {
     for (let rest = toBytes(text); rest.length > 0 && this.isOpen; ) {
-      const count = this.process.call("sendto", this.socket, rest, rest.length, MSG_NOSIGNAL, 0, 0);
+      const count = this.process.call("sendto", this.socket.number, rest, rest.length, MSG_NOSIGNAL, 0, 0);
       if (count >= 0) rest = rest.subarray(count);
       else if (count !== -Errno.EINTR) this.close();
     }

@@ -31,10 +31,10 @@ interface Order {
 
 const CONTINUE: Order = {};
 
-/** Waits for GDB, which finds the thread stopped. `hide` moves a descriptor out of the guest's sight. */
-export function attachGdb(thread: Thread, port: number, hide: (descriptor: number) => number): void {
+/** Waits for GDB, which finds the thread stopped. */
+export function attachGdb(thread: Thread, port: number): void {
   const { process } = thread;
-  process.debugger = new GdbStub(process, new Connection(process, hide(acceptDebugger(process, port))), thread);
+  process.debugger = new GdbStub(process, new Connection(process, acceptDebugger(process, port)), thread);
   process.startScheduler();
 }
 

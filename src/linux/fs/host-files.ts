@@ -1,4 +1,4 @@
-/** The emulator's own use of the host's files. These descriptors are the host's. */
+/** The emulator's own use of the host's files. */
 
 import { fromBytes, Struct } from "../abi/bytes.ts";
 import { orFail } from "../abi/errno.ts";

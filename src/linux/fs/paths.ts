@@ -5,6 +5,7 @@ import { fromBytes } from "../abi/bytes.ts";
 import { At } from "../abi/files.ts";
 import { hostCall, type LinuxHost } from "../hosts/host.ts";
 import { workingDirectory } from "./host-files.ts";
+import { isOwnDescriptor } from "./own-descriptor.ts";
 
 const MAX_LINKS = 40;
 /** A longer link is left for the host to follow. */
@@ -30,12 +31,11 @@ export class Paths {
     return this.underRoot(path, follow) ?? path;
   }
 
-  /** Makes a path absolute if it starts from a folder of /proc and may name what we change. The folder is the guest's. */
+  /** Makes a path absolute if it starts from a folder of /proc and may name what we change. */
   anchored(folder: number, path: string): string {
     if (!PROC_ENTRY.test(path)) return path;
     const { host } = this;
-    const parent =
-      folder === At.workingDirectory ? workingDirectory(host) : host.pathOf(host.descriptors.toHost(folder));
+    const parent = folder === At.workingDirectory ? workingDirectory(host) : host.pathOf(folder);
     return /^\/proc(\/|$)/.test(parent) ? `${parent}/${path.replace(/^\.\//, "")}` : path;
   }
 
@@ -51,9 +51,10 @@ export class Paths {
 
   private special(path: string, follow: boolean): string {
     if (follow && this.ownProcEntry(path) === "exe") return this.executable;
+    if (this.host.watched.isEmpty) return path;
     return path.replace(DESCRIPTOR_PATH, (whole: string, process: string | undefined, descriptor: string) => {
-      if (process && !this.isOwn(process)) return whole;
-      return whole.slice(0, -descriptor.length) + this.host.descriptors.toHost(Number(descriptor));
+      const isHidden = (!process || this.isOwn(process)) && isOwnDescriptor(this.host, Number(descriptor));
+      return isHidden ? `${whole}-is-not-open` : whole;
     });
   }
 

@@ -1,6 +1,6 @@
 /** What the Linux layer needs from its host. */
 import type { OpenFlags } from "../../guest/linux-abi.ts";
-import type { Descriptors } from "./descriptors.ts";
+import type { WatchedDescriptors } from "./watched-descriptors.ts";
 
 /**
  * A byte string is passed as a C string. The host may read and write a `Uint8Array`. A null pointer is 0, and any other
@@ -15,7 +15,7 @@ export interface Linked {
   readonly links: readonly (readonly [offset: number, target: HostArgument])[];
 }
 
-/** A Linux system call, with the generic ABI's name, constants and structures, and the host's descriptors. */
+/** A Linux system call, with the generic ABI's name, constants and structures. */
 export interface HostCall {
   readonly name: string;
   readonly args: readonly HostArgument[];
@@ -24,7 +24,7 @@ export interface HostCall {
 }
 
 export interface LinuxHost {
-  readonly descriptors: Descriptors;
+  readonly watched: WatchedDescriptors;
   /** As the text of its /proc shows them, if they are not the generic ones. Calls take the generic ones regardless. */
   readonly openFlags?: OpenFlags;
   /** Gives the result, or a negated errno: ENOSYS for a call that this host lacks. */

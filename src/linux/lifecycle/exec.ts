@@ -14,6 +14,7 @@ import type { PendingExec, Process, Thread } from "../process/process.ts";
 import type { ExecArguments } from "../process/program.ts";
 import { releaseRobustFutexes } from "../process/robust-list.ts";
 import { collect, setAction } from "../signals/pending.ts";
+import { Clone } from "./clone.ts";
 import { applyPrivileges, type ExecPrivileges, planPrivileges } from "./exec-privileges.ts";
 import { findProgram } from "./find-program.ts";
 import { canStartThreads, enterNewTimeNamespace } from "./namespaces.ts";
@@ -141,6 +142,7 @@ function replaceProgram(thread: Thread, program: OpenProgram, privileges: ExecPr
     process.termination = { signal: Signal.SEGV, report: error.message };
     return;
   }
+  if (process.sharesDescriptors) process.sharesDescriptors = process.call("unshare", Clone.files) < 0;
   host.closeForExec();
   options.afterExec?.();
   process.debugger?.replaced(thread);

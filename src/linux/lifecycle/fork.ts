@@ -22,6 +22,7 @@ export function* fork(thread: Thread, request: CloneRequest): Steps {
 
   const vfork = flags & Clone.vfork ? scheduler.prepareVfork(thread, (flags & Clone.memory) !== 0) : undefined;
   const { id, descriptor } = scheduler.fork((flags & ~OWN_FLAGS) | request.exitSignal);
+  if (id === 0 || flags & Clone.files) process.sharesDescriptors = (flags & Clone.files) !== 0;
   if (id === 0) {
     becomeChild(thread, request);
     process.vfork = vfork?.holdParent();
@@ -30,8 +31,7 @@ export function* fork(thread: Thread, request: CloneRequest): Steps {
 
   if (vfork) yield* vfork.awaitChild(id);
   if (id > 0 && flags & Clone.parentSetId) storeId(thread, request.parentIdAt, id);
-  if (id > 0 && flags & Clone.pidDescriptor)
-    storeId(thread, request.descriptorAt, thread.descriptors.toGuest(descriptor));
+  if (id > 0 && flags & Clone.pidDescriptor) storeId(thread, request.descriptorAt, descriptor);
   return id;
 }
 

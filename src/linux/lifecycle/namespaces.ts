@@ -53,6 +53,8 @@ export function unshare(thread: Thread, flags: number): number {
   const last = flags & (Clone.newPid | Clone.newTime);
   const first = flags & ~last;
   if (flags & (Clone.newMount | Clone.newUser)) process.options.beforeConfinement?.();
+  // Node's threads then leave the table of descriptors, which they would otherwise keep open.
+  if (flags & Clone.files) process.startScheduler();
   const isShared = (first & ~Clone.files) !== 0 && isAlone(thread) && hasOwnThreads(process);
   let result: number;
   if (isShared && canStartThreads(process)) {
@@ -64,7 +66,7 @@ export function unshare(thread: Thread, flags: number): number {
   return result;
 }
 
-/** The descriptor is the host's. It is a namespace's, or a pidfd, for which the flags may name several. */
+/** The descriptor is a namespace's, or a pidfd, for which the flags may name several. */
 export function setns(thread: Thread, descriptor: number, flags: number): number {
   const { process } = thread;
   const enter = (kinds: number): HostCall => hostCall("setns", descriptor, kinds);

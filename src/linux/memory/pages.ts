@@ -49,7 +49,7 @@ export interface Pages {
   readonly fastLimit?: number;
   /** Present if the host limits the number of mappings. See `AddressSpace.hasRoom`. */
   hasRoom?(guestCount: number, isTrim: boolean): boolean;
-  /** Replaces whatever is in the range. The descriptor is the host's, and is -1 for anonymous memory. */
+  /** Replaces whatever is in the range. The descriptor is -1 for anonymous memory. */
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number;
   /** Call it when `map` has failed. Says whether the kernel's own failure would take away what is in the range. */
   losesRange?(length: number, access: Access, flags: number, descriptor: number, offset: number): boolean;

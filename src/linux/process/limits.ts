@@ -3,16 +3,11 @@
 import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
 import { fail, orFail } from "../abi/errno.ts";
+import { Resource } from "../abi/resources.ts";
+import { ownDescriptors } from "../fs/own-descriptor.ts";
 import { hostCall, type LinuxHost } from "../hosts/host.ts";
 
-export enum Resource {
-  fileSize = 1,
-  data = 2,
-  stack = 3,
-  core = 4,
-  openFiles = 7,
-  addressSpace = 9,
-}
+export { Resource };
 
 const KEPT_HERE = [Resource.data, Resource.stack, Resource.openFiles, Resource.addressSpace];
 
@@ -25,10 +20,8 @@ export class Limits {
 
   get(resource: Resource): Struct {
     const changed = this.changed.get(resource);
-    if (changed) return changed;
-    const limit = this.ofHost(resource);
-    const hasRoomForHidden = resource === Resource.openFiles && limit.u64(0) < limit.u64(8);
-    return hasRoomForHidden ? limit.set64(0, limit.u64(0) - this.host.descriptors.hidden.length) : limit;
+    if (!changed) return this.ofHost(resource);
+    return resource === Resource.openFiles ? this.ofHost(resource).set64(8, changed.u64(8)) : changed;
   }
 
   /** The soft limit that the emulator has to enforce. The host sees to one that the guest inherited. */
@@ -46,10 +39,12 @@ export class Limits {
     if (limit.exact64(0) > limit.exact64(8)) fail(Errno.EINVAL);
     if (limit.exact64(8) > this.get(resource).exact64(8) && host.call(hostCall("geteuid")) !== 0) fail(Errno.EPERM);
     if (resource === Resource.openFiles) {
-      const hostHard = Math.max(hard, this.ofHost(resource).u64(8));
-      const hostSoft = Math.min(soft + host.descriptors.hidden.length, hostHard);
-      const widened = new Struct(16).set64(0, hostSoft).set64(8, Math.min(hostHard, 2 ** 53));
-      orFail(host.call(hostCall("prlimit64", 0, resource, widened.bytes, 0)));
+      // The host keeps its hard limit, since an exec needs descriptors where the kernel would need none.
+      const hostHard = Math.min(Math.max(hard, this.ofHost(resource).u64(8)), 2 ** 53);
+      orFail(
+        host.call(hostCall("prlimit64", 0, resource, new Struct(limit.bytes.slice()).set64(8, hostHard).bytes, 0)),
+      );
+      for (const own of ownDescriptors(host)) if (own.number < soft) own.move();
     }
     this.changed.set(resource, limit);
   }

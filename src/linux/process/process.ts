@@ -84,6 +84,8 @@ export class Process {
   isSecure = false;
   /** Whether it has made a time namespace for its children, which it enters itself at an exec. */
   hasNewTimeNamespace = false;
+  /** Whether another process may have the same table of descriptors. */
+  sharesDescriptors = false;
   /** What was last loaded. */
   program: LoadedProgram | undefined;
   /** Once this is set, no thread runs again. */
@@ -162,7 +164,6 @@ export class Process {
 
 export class Thread {
   readonly memory: AddressSpace;
-  readonly descriptors: LinuxHost["descriptors"];
   readonly signals: ThreadSignals = newThreadSignals();
   /** Guest addresses, or 0: the word to clear when the thread ends, and the head of its list of robust futexes. */
   clearIdAt = 0;
@@ -181,7 +182,6 @@ export class Thread {
   ) {
     process.threads.add(this);
     this.memory = process.memory;
-    this.descriptors = process.host.descriptors;
   }
 
   /** An argument of the current system call, signed and `saturated`. */

@@ -26,12 +26,10 @@ export interface Scheduler extends Pick<HostThreads, "setDisposition" | "setMask
    * be the guest's only one, and have blocked all signals.
    */
   callAlone(call: HostCall): number;
-  /** Whether that or a fork has replaced the emulator's threads. */
-  readonly hasNewThreads: boolean;
 
   /**
    * Copies the process, with only the current thread, which must have blocked all signals. The id is 0 in the child, or
-   * a negated errno. The descriptor is the host's, if the flags ask for one.
+   * a negated errno. The descriptor is a pidfd, if the flags ask for one.
    */
   fork(cloneFlags: number): { id: number; descriptor: number };
   /** Lets the parent of a forked process learn from it. Call it when the program is about to end. */

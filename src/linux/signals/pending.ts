@@ -1,7 +1,6 @@
 /** Dispositions and masks, and the signals that wait for a thread. */
 
 import { Errno } from "../../common/errno.ts";
-import { Signal } from "../../common/signal-numbers.ts";
 import { Struct } from "../abi/bytes.ts";
 import { fail } from "../abi/errno.ts";
 import {
@@ -78,18 +77,6 @@ export function force(thread: Thread, { signal, code, address, cause, access }: 
   signals.pending.unshift({ signal, info: info.bytes, cause });
 }
 
-const [FIRST_POLL_CODE, LAST_POLL_CODE] = [1, 6];
-
-/** A signal about input or output names a descriptor, which the guest knows by another number. */
-export function translateInfo({ descriptors }: Thread, info: Struct): Uint8Array {
-  const code = info.i32(Info.code);
-  const hasOwnCodes = has(FAULTS | bitOf(Signal.CHLD) | bitOf(Signal.SYS), info.i32(Info.signal));
-  if (code === Origin.io || (!hasOwnCodes && code >= FIRST_POLL_CODE && code <= LAST_POLL_CODE)) {
-    info.set32(Info.descriptor, descriptors.toGuest(info.i32(Info.descriptor)));
-  }
-  return info.bytes;
-}
-
 /** Takes over what the host has caught for the current thread, and says whether there was any. */
 export function collect(thread: Thread): boolean {
   const { scheduler, debugger: attached } = thread.process;
@@ -99,7 +86,7 @@ export function collect(thread: Thread): boolean {
   for (const bytes of caught) {
     const info = new Struct(Info.size);
     info.bytes.set(bytes);
-    if (!attached?.claims(info)) enqueue(thread, { signal: info.i32(Info.signal), info: translateInfo(thread, info) });
+    if (!attached?.claims(info)) enqueue(thread, { signal: info.i32(Info.signal), info: info.bytes });
   }
   return true;
 }

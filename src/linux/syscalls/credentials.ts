@@ -100,7 +100,5 @@ export const credentialSyscalls: SyscallTable = {
   capget: forwarded(output(CAPABILITY_HEADER_SIZE), output(sizeOfSets)),
   capset: handled(CAPSET, capset),
   unshare: handled([flags], unshare),
-  setns: handled([fd, flags], (thread, descriptor, kinds) =>
-    setns(thread, thread.descriptors.toHost(descriptor), kinds),
-  ),
+  setns: handled([fd, flags], setns),
 };

@@ -5,6 +5,7 @@ import { Struct } from "../abi/bytes.ts";
 import { orFail } from "../abi/errno.ts";
 import { Fcntl } from "../abi/files.ts";
 import { convertOpenFlags } from "../abi/open-flags.ts";
+import { ownDescriptors } from "../fs/own-descriptor.ts";
 import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
@@ -21,7 +22,6 @@ import {
   inputVector,
   int,
   long,
-  opening,
   output,
   type Parameter,
   type SyscallTable,
@@ -29,13 +29,12 @@ import {
 } from "./syscall.ts";
 
 /** Gives the guest the two descriptors that the host has put in `pair`, or closes them if it cannot take them. */
-export function returnPair({ descriptors, memory, process }: Thread, pair: Struct, at: number): number {
-  const ends = [pair.i32(0), pair.i32(4)];
+export function returnPair({ memory, process }: Thread, pair: Struct, at: number): number {
   try {
-    memory.write(at, pair.set32(0, descriptors.toGuest(ends[0])).set32(4, descriptors.toGuest(ends[1])).bytes);
+    memory.write(at, pair.bytes);
     return 0;
   } catch (error) {
-    for (const end of ends) process.call("close", end);
+    for (const end of [pair.i32(0), pair.i32(4)]) process.call("close", end);
     throw error;
   }
 }
@@ -48,13 +47,18 @@ function pipe(thread: Thread, at: number, how: number): number {
 
 const CLOSE_RANGE_UNSHARE = 2;
 
-/** Closes each run of descriptors between those that are hidden. */
-function closeRange({ descriptors, process }: Thread, first: number, last: number, how: number): number {
-  if (first >>> 0 > last >>> 0) return -Errno.EINVAL;
-  let start = descriptors.toHost(first >>> 0);
-  const end = descriptors.toHost(last >>> 0) + 1;
-  for (const stop of [...descriptors.hidden.filter((hidden) => hidden > start && hidden < end), end]) {
-    if (stop > start) orFail(process.call("close_range", start, stop - 1, how & ~CLOSE_RANGE_UNSHARE));
+/** Closes each run of descriptors between the emulator's own. */
+function closeRange({ process }: Thread, signedFirst: number, signedLast: number, how: number): number {
+  const [first, last] = [signedFirst >>> 0, signedLast >>> 0];
+  if (first > last) return -Errno.EINVAL;
+  // Node's threads then leave the table, which they would otherwise keep open.
+  if (how & CLOSE_RANGE_UNSHARE) process.startScheduler();
+  const spared = ownDescriptors(process.host).flatMap(({ number }) =>
+    number >= first && number <= last ? number : [],
+  );
+  let start = first;
+  for (const stop of [...spared.sort((a, b) => a - b), last + 1]) {
+    if (stop > start) orFail(process.call("close_range", start, stop - 1, how));
     start = stop + 1;
   }
   return 0;
@@ -64,7 +68,6 @@ const FLOCK_SIZE = 32;
 
 /** The commands of `fcntl` whose argument is not a plain number. */
 const FCNTL_ARGUMENTS: Record<number, Parameter> = {
-  0: fd, // F_DUPFD
   5: output(FLOCK_SIZE), // F_GETLK
   6: input(FLOCK_SIZE), // F_SETLK
   7: input(FLOCK_SIZE), // F_SETLKW
@@ -74,8 +77,6 @@ const FCNTL_ARGUMENTS: Record<number, Parameter> = {
   36: output(FLOCK_SIZE), // F_OFD_GETLK
   37: input(FLOCK_SIZE), // F_OFD_SETLK
   38: input(FLOCK_SIZE), // F_OFD_SETLKW
-  1027: fd, // F_DUPFD_QUERY
-  1030: fd, // F_DUPFD_CLOEXEC
   1035: output(8), // F_GET_RW_HINT
   1036: input(8), // F_SET_RW_HINT
 };
@@ -88,9 +89,7 @@ function* fcntl(thread: Thread, _descriptor: number, command: number): Steps {
   const replaced =
     command === Fcntl.setStatusFlags ? { 2: convertOpenFlags(thread.argument(2) | 0, openFlags) } : undefined;
   const result = yield* forward(thread, "fcntl", [fd, int, FCNTL_ARGUMENTS[command] ?? long], replaced);
-  if (command === Fcntl.getStatusFlags && result >= 0) return convertOpenFlags(result, undefined, openFlags);
-  const isNew = command === Fcntl.duplicate || command === Fcntl.duplicateCloseOnExec;
-  return isNew ? thread.descriptors.toGuest(result) : result;
+  return command === Fcntl.getStatusFlags && result >= 0 ? convertOpenFlags(result, undefined, openFlags) : result;
 }
 
 export const descriptorSyscalls: SyscallTable = {
@@ -112,10 +111,10 @@ export const descriptorSyscalls: SyscallTable = {
   vmsplice: forwarded(fd, inputVector, int, flags),
   close: forwarded(fd),
   close_range: handled([int, int, flags], closeRange),
-  dup: opening(fd),
-  dup3: opening(fd, fd, flags),
+  dup: forwarded(fd),
+  dup3: forwarded(fd, fd, flags),
   pipe2: handled([address, flags], pipe),
-  memfd_create: opening(text, flags),
+  memfd_create: forwarded(text, flags),
   fcntl: handled([fd, int, long], fcntl),
   flock: forwarded(fd, int),
   ftruncate: forwarded(fd, long),

@@ -10,8 +10,9 @@ import { renameat } from "./files.ts";
 import { forward } from "./forward.ts";
 import { raiseBrokenPipe } from "./signals.ts";
 import { formatCall, formatResult } from "./strace.ts";
-import { ArgumentKind, address, argumentAs, handled, type Syscall } from "./syscall.ts";
+import { address, argumentAs, handled, type Syscall } from "./syscall.ts";
 import { syscallGroups } from "./tables.ts";
+import { intercept } from "./watched.ts";
 
 /** `syscall` is missing for a call that Linux has and we do not. */
 export interface NumberedSyscall {
@@ -53,20 +54,22 @@ export function syscallsOf(abi: LinuxAbi): readonly (NumberedSyscall | undefined
 
 /** The thread's current system call. Its result is for the caller to store. */
 export function* systemCall(thread: Thread): Steps<number | bigint> {
-  const { abi, options } = thread.process;
+  const { abi, host, options } = thread.process;
   const number = thread.cpu.getNumber(abi.syscallNumber);
   const entry = syscallsOf(abi)[number];
   const syscall = entry?.syscall;
   const traced = options.trace && formatCall(thread, entry?.name ?? `syscall_${number}`, syscall);
   let result: number = -Errno.ENOSYS;
   try {
-    if (syscall?.handler) {
+    const intercepted = syscall && !host.watched.isEmpty ? intercept(thread, syscall) : undefined;
+    if (intercepted !== undefined) {
+      result = intercepted;
+    } else if (syscall?.handler) {
       const args = syscall.parameters.map(({ kind }, i) => argumentAs(thread, kind, i));
       const outcome = syscall.handler(thread, ...args);
       result = typeof outcome === "number" ? outcome : yield* outcome;
     } else if (entry && syscall) {
       result = yield* forward(thread, entry.name, syscall.parameters);
-      if (syscall.result === ArgumentKind.descriptor) result = thread.descriptors.toGuest(result);
     }
   } catch (error) {
     if (!(error instanceof SyscallFailure)) throw error;

@@ -1,11 +1,10 @@
 /** Waiting on many descriptors, and the descriptors that exist to be waited on. */
 
 import { Errno } from "../../common/errno.ts";
-import { fromBytes, Struct } from "../abi/bytes.ts";
+import { Struct } from "../abi/bytes.ts";
 import { fail } from "../abi/errno.ts";
 import { EpollEvent } from "../abi/files.ts";
 import { SIGSET_SIZE } from "../abi/signals.ts";
-import { readSmallFile } from "../fs/host-files.ts";
 import { type HostArgument, hostCall, type Steps } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
@@ -20,7 +19,6 @@ import {
   input,
   int,
   long,
-  opening,
   output,
   path,
   type SyscallTable,
@@ -29,83 +27,36 @@ import {
 import { UserBuffers } from "./user-buffers.ts";
 
 /** More than any process can have. */
-const MAX_DESCRIPTORS = 2 ** 20;
-
+const MAX_DESCRIPTORS = 2 ** 30;
 const POLLFD_SIZE = 8;
 
 function* ppoll(thread: Thread, at: number, count: number, timeoutAt: number, maskAt: number, maskSize: number): Steps {
-  const { descriptors, memory } = thread;
   if (count >>> 0 > MAX_DESCRIPTORS) return -Errno.EINVAL;
-  const guest = memory.struct(at, count * POLLFD_SIZE);
-  const host = new Struct(guest.bytes.slice());
-  for (let i = 0; i < host.bytes.length; i += POLLFD_SIZE) host.set32(i, descriptors.toHost(guest.i32(i)));
-  const buffers = new UserBuffers(memory);
+  const buffers = new UserBuffers(thread.memory);
+  const list = count === 0 ? new Uint8Array(0) : buffers.buffer(ArgumentKind.output, at, count * POLLFD_SIZE);
   const timeout = buffers.buffer(ArgumentKind.output, timeoutAt, TIME_SIZE);
-  const result = buffers.copyOut(
+  return buffers.copyOut(
     yield* waitMasked(thread, maskAt, maskSize, (mask) =>
-      hostCall("ppoll", host.bytes, count, timeout, mask, SIGSET_SIZE),
+      hostCall("ppoll", list || fail(Errno.EFAULT), count, timeout, mask, SIGSET_SIZE),
     ),
   );
-  if (result < 0 && result !== -Errno.EINTR) return result;
-  for (let i = 0; i < host.bytes.length; i += POLLFD_SIZE) host.set32(i, guest.i32(i));
-  memory.write(at, host.bytes);
-  return result;
-}
-
-/** A set of `count` descriptors is this many bytes. */
-const setSize = (count: number): number => Math.ceil(count / 64) * 8;
-
-function renumberSet(
-  set: Uint8Array,
-  count: number,
-  newCount: number,
-  renumber: (descriptor: number) => number,
-): Uint8Array {
-  const renumbered = new Uint8Array(setSize(newCount));
-  for (let descriptor = 0; descriptor < count; descriptor++) {
-    if (!(set[descriptor >> 3] & (1 << (descriptor & 7)))) continue;
-    const target = renumber(descriptor);
-    renumbered[target >> 3] |= 1 << (target & 7);
-  }
-  return renumbered;
-}
-
-/** Programs pass their limit on descriptors with sets of 1024 bits. Linux looks no further than its own table goes. */
-function boundedCount({ descriptors, process }: Thread, count: number): number {
-  if (count <= 1024) return count;
-  const status = readSmallFile(process.host, "/proc/self/status");
-  const tableSize = Number(/^FDSize:\s*(\d+)/m.exec(status ? fromBytes(status) : "")?.[1] ?? 0);
-  return Math.min(count, Math.max(1024, tableSize - descriptors.hidden.length));
 }
 
 function* pselect(thread: Thread, asked: number, ...pointers: number[]): Steps {
-  const { descriptors, memory } = thread;
+  const { memory } = thread;
   const [timeoutAt, maskPairAt] = pointers.slice(3);
   if (asked < 0) return -Errno.EINVAL;
-  const count = boundedCount(thread, asked);
-  const hostCount = count && descriptors.toHost(count - 1) + 1;
-  const sets = pointers
-    .slice(0, 3)
-    .map(
-      (at) =>
-        at && renumberSet(memory.read(at, setSize(count)), count, hostCount, (guest) => descriptors.toHost(guest)),
-    );
-  const maskPair = maskPairAt ? memory.struct(maskPairAt, 16) : new Struct(16);
+  // Programs pass their limit on descriptors with sets of 1024 bits. Linux looks no further than its own table goes.
+  const count = memory.pages.base === undefined ? Math.min(asked, 1024) : asked;
   const buffers = new UserBuffers(memory);
+  const sets = pointers.slice(0, 3).map((at) => buffers.buffer(ArgumentKind.output, at, Math.ceil(count / 64) * 8));
+  const maskPair = maskPairAt ? memory.struct(maskPairAt, 16) : new Struct(16);
   const timeout = buffers.buffer(ArgumentKind.output, timeoutAt, TIME_SIZE);
-  const result = buffers.copyOut(
+  return buffers.copyOut(
     yield* waitMasked(thread, memory.pointerIn(maskPair, 0), maskPair.i64(8), (mask) =>
-      hostCall("pselect6", hostCount, ...sets, timeout, mask && { bytes: maskPair.bytes, links: [[0, mask]] }),
+      hostCall("pselect6", count, ...sets, timeout, mask && { bytes: maskPair.bytes, links: [[0, mask]] }),
     ),
   );
-  for (const [i, set] of sets.entries()) {
-    if (result < 0 || typeof set === "number") continue;
-    memory.write(
-      pointers[i],
-      renumberSet(set, hostCount, count, (host) => descriptors.toGuest(host)),
-    );
-  }
-  return result;
 }
 
 const EPOLL_CTL_DEL = 2;
@@ -113,18 +64,18 @@ const EPOLL_CTL_DEL = 2;
 const MAX_EVENTS = 1024;
 
 function epollControl(
-  { descriptors, memory, process }: Thread,
+  { memory, process }: Thread,
   epoll: number,
   operation: number,
   target: number,
   at: number,
 ): number {
   const event = operation === EPOLL_CTL_DEL ? 0 : memory.read(at, EpollEvent.size);
-  return process.call("epoll_ctl", descriptors.toHost(epoll), operation, descriptors.toHost(target), event);
+  return process.call("epoll_ctl", epoll, operation, target, event);
 }
 
 function* epollWait(thread: Thread, name: string, timeout: HostArgument): Steps {
-  const { descriptors, memory } = thread;
+  const { memory } = thread;
   const [epoll, at, asked] = [thread.argument(0) | 0, thread.pointer(1), thread.argument(2) | 0];
   if (asked <= 0) return -Errno.EINVAL;
   // The host is asked for no more events than can be handed over, since it reports some only once.
@@ -134,7 +85,7 @@ function* epollWait(thread: Thread, name: string, timeout: HostArgument): Steps 
   if (room === 0) fail(Errno.EFAULT);
   const events = new Struct(room * EpollEvent.size).bytes;
   const count = yield* waitMasked(thread, thread.pointer(4), thread.argument(5), (mask) =>
-    hostCall(name, descriptors.toHost(epoll), events, room, timeout, mask, SIGSET_SIZE),
+    hostCall(name, epoll, events, room, timeout, mask, SIGSET_SIZE),
   );
   if (count > 0) memory.write(at, events.subarray(0, count * EpollEvent.size));
   return count;
@@ -143,7 +94,7 @@ function* epollWait(thread: Thread, name: string, timeout: HostArgument): Steps 
 export const eventSyscalls: SyscallTable = {
   ppoll: handled([address, int, address, address, long], ppoll),
   pselect6: handled([int, address, address, address, address, address], pselect),
-  epoll_create1: opening(flags),
+  epoll_create1: forwarded(flags),
   epoll_ctl: handled([fd, int, fd, address], epollControl),
   epoll_pwait: handled([fd, address, int, int, address, long], (thread, _epoll, _at, _count, milliseconds) =>
     epollWait(thread, "epoll_pwait", milliseconds),
@@ -151,11 +102,11 @@ export const eventSyscalls: SyscallTable = {
   epoll_pwait2: handled([fd, address, int, address, address, long], (thread, _epoll, _at, _count, timeoutAt) =>
     epollWait(thread, "epoll_pwait2", timeoutAt && thread.memory.read(timeoutAt, TIME_SIZE)),
   ),
-  eventfd2: opening(int, flags),
-  timerfd_create: opening(int, flags),
+  eventfd2: forwarded(int, flags),
+  timerfd_create: forwarded(int, flags),
   timerfd_settime: forwarded(fd, flags, input(2 * TIME_SIZE), output(2 * TIME_SIZE)),
   timerfd_gettime: forwarded(fd, output(2 * TIME_SIZE)),
-  inotify_init1: opening(flags),
+  inotify_init1: forwarded(flags),
   inotify_add_watch: forwarded(fd, path, flags),
   inotify_rm_watch: forwarded(fd, int),
 };

@@ -6,13 +6,13 @@ import { fail, orFail } from "../abi/errno.ts";
 import { At, ENTRY_NAME, Open, Stat, Statx } from "../abi/files.ts";
 import { convertOpenFlags } from "../abi/open-flags.ts";
 import { writeAll } from "../fs/host-files.ts";
+import { isOwnDescriptor } from "../fs/own-descriptor.ts";
 import { hostCall, type Steps } from "../hosts/host.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import { procFile } from "../process/proc-files.ts";
 import type { Process, Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
-  ArgumentKind,
   address,
   countIn,
   fd,
@@ -56,16 +56,16 @@ function openContents(process: Process, contents: Uint8Array, closeOnExec: numbe
 }
 
 function* openat(thread: Thread, folder: number, nameAt: number, asked: number, permissions: number): Steps {
-  const { process, descriptors } = thread;
+  const { process } = thread;
   const how = convertOpenFlags(asked, process.abi.openFlags);
   const name = thread.process.paths.anchored(folder, thread.memory.string(nameAt));
   const isPlainRead = (how & (Open.accessMask | Open.directory | Open.pathOnly)) === 0;
   const contents = isPlainRead && name.includes("proc/") ? procFile(process, name) : undefined;
-  if (contents) return descriptors.toGuest(openContents(process, contents, how & Open.closeOnExec));
+  if (contents) return openContents(process, contents, how & Open.closeOnExec);
   // Its offsets would be the emulator's addresses.
   if (name.endsWith("/mem") && process.paths.ownProcEntry(name) === "mem") return -Errno.EACCES;
   const hostPath = process.paths.toHost(name, !(how & Open.noFollow));
-  return descriptors.toGuest(yield hostCall("openat", descriptors.toHost(folder), hostPath, how, permissions));
+  return yield hostCall("openat", folder, hostPath, how, permissions);
 }
 
 const OPEN_HOW_SIZE = 24;
@@ -77,7 +77,7 @@ function* openat2(thread: Thread, _folder: number, _nameAt: number, howAt: numbe
   const how = thread.memory.struct(howAt, size);
   how.set32(0, convertOpenFlags(how.i32(0), thread.process.abi.openFlags));
   const parameters = [fd, how.u64(16) !== 0 ? text : path, address, long];
-  return thread.descriptors.toGuest(yield* forward(thread, "openat2", parameters, { 2: how.bytes }));
+  return yield* forward(thread, "openat2", parameters, { 2: how.bytes });
 }
 
 /** Makes a host call whose `struct stat` is for the guest. */
@@ -92,13 +92,11 @@ function fstatat(thread: Thread, folder: number, nameAt: number, status: number,
   const name =
     nameAt === 0 && how & At.emptyPath ? "" : thread.process.paths.anchored(folder, thread.memory.string(nameAt));
   const hostPath = thread.process.paths.toHost(name, !(how & At.noFollow));
-  return returnStatus(thread, status, (to) =>
-    thread.process.call("newfstatat", thread.descriptors.toHost(folder), hostPath, to, how),
-  );
+  return returnStatus(thread, status, (to) => thread.process.call("newfstatat", folder, hostPath, to, how));
 }
 
 const fstat = (thread: Thread, descriptor: number, status: number): number =>
-  returnStatus(thread, status, (to) => thread.process.call("fstat", thread.descriptors.toHost(descriptor), to));
+  returnStatus(thread, status, (to) => thread.process.call("fstat", descriptor, to));
 
 const READLINK = [fd, linkPath, filled(countIn(3)), int];
 
@@ -126,19 +124,15 @@ function chroot(thread: Thread): Steps {
   return forward(thread, "chroot", [path]);
 }
 
-/** Renames the entries that are numbers, in place, and drops those that get no name. A name never grows. */
-function renameEntries(entries: Struct, rename: (number: number) => number | undefined): number {
+/** Drops, in place, the entries that are named by a number which is to be hidden. Gives the size of the rest. */
+function dropEntries(entries: Struct, isHidden: (number: number) => boolean): number {
+  const { bytes } = entries;
   let size = 0;
-  for (let at = 0, length = 0; at < entries.bytes.length; at += length) {
+  for (let at = 0, length = 0; at < bytes.length; at += length) {
     length = entries.u16(at + 16);
-    const entry = entries.bytes.slice(at, at + length);
-    const number = Number.parseInt(fromBytes(entry.subarray(ENTRY_NAME)), 10);
-    if (!Number.isNaN(number)) {
-      const renamed = rename(number);
-      if (renamed === undefined) continue;
-      entry.fill(0, ENTRY_NAME).set(toBytes(`${renamed}`), ENTRY_NAME);
-    }
-    entries.bytes.set(entry, size);
+    const number = Number.parseInt(fromBytes(bytes.subarray(at + ENTRY_NAME, at + length)), 10);
+    if (number >= 0 && isHidden(number)) continue;
+    bytes.copyWithin(size, at, at + length);
     size += length;
   }
   return size;
@@ -148,17 +142,16 @@ const GETDENTS = [fd, filled(countIn(2)), int];
 
 /** Leaves the emulator's own descriptors and threads out of the listings in /proc/self. */
 function* getdents(thread: Thread, folder: number, buffer: number): Steps {
-  const { descriptors, memory, process } = thread;
+  const { memory, process } = thread;
   for (;;) {
     const size = yield* forward(thread, "getdents64", GETDENTS);
-    const listing = size > 0 && process.paths.ownProcEntry(process.host.pathOf(descriptors.toHost(folder)));
+    const listing = size > 0 && process.paths.ownProcEntry(process.host.pathOf(folder));
     if (listing !== "fd" && listing !== "fdinfo" && listing !== "task") return size;
     if (memory.extent(buffer, size, Access.write) < size) fail(Errno.EFAULT);
     const entries = memory.struct(buffer, size);
-    const kept = renameEntries(entries, (number) => {
-      if (listing === "task") return process.threadIds().includes(number) ? number : undefined;
-      return descriptors.hidden.includes(number) ? undefined : descriptors.toGuest(number);
-    });
+    const kept = dropEntries(entries, (number) =>
+      listing === "task" ? !process.threadIds().includes(number) : isOwnDescriptor(process.host, number),
+    );
     memory.write(buffer, entries.bytes);
     if (kept > 0) return kept;
   }
@@ -185,8 +178,8 @@ function attributeSyscalls(prefix: string, file: Parameter): SyscallTable {
 }
 
 export const fileSyscalls: SyscallTable = {
-  openat: handled([fd, path, flags, mode], openat, ArgumentKind.descriptor),
-  openat2: handled([fd, path, address, long], openat2, ArgumentKind.descriptor),
+  openat: handled([fd, path, flags, mode], openat),
+  openat2: handled([fd, path, address, long], openat2),
   newfstatat: handled([fd, path, address, flags], fstatat),
   fstat: handled([fd, address], fstat),
   statx: withLinkFlag("statx", 2, flags, flags, output(Statx.size)),

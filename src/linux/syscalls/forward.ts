@@ -14,7 +14,7 @@ function translate(
 ): HostArgument {
   const { kind, size = 0 } = parameters[index];
   const { memory } = thread;
-  if (kind === ArgumentKind.descriptor) return thread.descriptors.toHost(thread.argument(index) | 0);
+  if (kind === ArgumentKind.descriptor) return thread.argument(index) | 0;
   if (!isPointer(kind)) return thread.exactArgument(index);
   const value = thread.pointer(index);
   switch (kind) {

@@ -22,9 +22,7 @@ import { UserBuffers } from "./user-buffers.ts";
 
 const TERMIOS_SIZE = 36;
 const IFREQ_SIZE = 40;
-const TIOCGPTPEER = 0x5441;
 const SIOCGIFCONF = 0x8912;
-const FICLONERANGE = 0x4020940d;
 const FS_IOC_FIEMAP = 0xc020660b;
 
 /** Requests whose number does not say what they take, or says it wrongly. */
@@ -39,7 +37,7 @@ const ARGUMENTS: [Parameter, number[]][] = [
   // TCSBRK, TCXONC, TCFLSH, TIOCEXCL, TIOCNXCL, TIOCSCTTY, TIOCCONS, TIOCNOTTY, TCSBRKP, TIOCSBRK, TIOCCBRK
   [long, [0x5409, 0x540a, 0x540b, 0x540c, 0x540d, 0x540e, 0x541d, 0x5422, 0x5425, 0x5427, 0x5428]],
   // TIOCSIG, TIOCVHANGUP, TIOCGPTPEER, FIONCLEX, FIOCLEX, BLKFLSBUF
-  [long, [0x40045436, 0x5437, TIOCGPTPEER, 0x5450, 0x5451, 0x1261]],
+  [long, [0x40045436, 0x5437, 0x5441, 0x5450, 0x5451, 0x1261]],
   // TIOCGPGRP, TIOCOUTQ, TIOCMGET, TIOCGSOFTCAR, FIONREAD, TIOCGETD, TIOCGSID, FIGETBSZ, BLKROGET, BLKSSZGET
   [output(4), [0x540f, 0x5411, 0x5415, 0x5419, 0x541b, 0x5424, 0x5429, 2, 0x125e, 0x1268]],
   // TIOCSPGRP, TIOCMBIS, TIOCMBIC, TIOCMSET, TIOCSSOFTCAR, TIOCPKT, FIONBIO, TIOCSETD, FIOASYNC
@@ -73,34 +71,23 @@ function argumentOf(request: number): Parameter | undefined {
   return direction === 1 ? input(size) : output(size);
 }
 
-function* listInterfaces({ descriptors, memory }: Thread, descriptor: number, at: number): Steps {
+function* listInterfaces({ memory }: Thread, descriptor: number, at: number): Steps {
   const list = memory.struct(at, 16);
   const buffers = new UserBuffers(memory);
   const links = [[8, buffers.buffer(ArgumentKind.output, memory.pointerIn(list, 8), list.i32(0))]] as const;
-  orFail(
-    buffers.copyOut(yield hostCall("ioctl", descriptors.toHost(descriptor), SIOCGIFCONF, { bytes: list.bytes, links })),
-  );
+  orFail(buffers.copyOut(yield hostCall("ioctl", descriptor, SIOCGIFCONF, { bytes: list.bytes, links })));
   memory.write32(at, list.i32(0));
   return 0;
 }
 
 function* ioctl(thread: Thread, descriptor: number, signedRequest: number, at: number): Steps {
-  const { descriptors, memory } = thread;
+  const { memory } = thread;
   const request = signedRequest >>> 0;
   if (request === SIOCGIFCONF) return yield* listInterfaces(thread, descriptor, at);
-  if (request === FICLONERANGE) {
-    const range = memory.struct(at, 32);
-    range.set64(0, descriptors.toHost(range.i32(0)));
-    return yield hostCall("ioctl", descriptors.toHost(descriptor), request, range.bytes);
-  }
   const argument = request === FS_IOC_FIEMAP ? output(32 + 56 * memory.struct(at, 32).u32(24)) : argumentOf(request);
   if (!argument)
-    return (
-      Math.min(0, thread.process.call("fcntl", descriptors.toHost(descriptor), Fcntl.getDescriptorFlags)) ||
-      -Errno.ENOTTY
-    );
-  const result = yield* forward(thread, "ioctl", [fd, flags, argument]);
-  return request === TIOCGPTPEER ? descriptors.toGuest(result) : result;
+    return Math.min(0, thread.process.call("fcntl", descriptor, Fcntl.getDescriptorFlags)) || -Errno.ENOTTY;
+  return yield* forward(thread, "ioctl", [fd, flags, argument]);
 }
 
 export const ioctlSyscalls: SyscallTable = { ioctl: handled([fd, flags, address], ioctl) };

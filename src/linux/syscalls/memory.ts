@@ -57,7 +57,7 @@ function mmap(
   descriptor: number,
   offset: number,
 ): number {
-  const { descriptors, memory } = thread;
+  const { memory } = thread;
   const [length, access] = [pageUp(size), protection & Access.all];
   const isAnonymous = (how & MapFlag.anonymous) !== 0;
   if (!isAligned(offset)) return -Errno.EINVAL;
@@ -71,7 +71,7 @@ function mmap(
   if (!mayGrow(thread, growth, addsData ? growth : 0)) return -Errno.ENOMEM;
   // A multiple of the page size needs 52 bits at most, so a double holds any.
   if (isAnonymous) memory.mapAnonymous(start, length, access, how);
-  else memory.mapFile(start, length, access, how, descriptors.toHost(descriptor), Number(thread.exactArgument(5)));
+  else memory.mapFile(start, length, access, how, descriptor, Number(thread.exactArgument(5)));
   if (!lockNew(memory, start, length)) {
     memory.unmap(start, length);
     return -Errno.EAGAIN;

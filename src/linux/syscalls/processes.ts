@@ -13,9 +13,9 @@ import {
   address,
   fd,
   flags,
+  forwarded,
   handled,
   int,
-  opening,
   output,
   type Parameter,
   path,
@@ -23,13 +23,12 @@ import {
 } from "./syscall.ts";
 
 function execveat(thread: Thread, folder: number, nameAt: number, argsAt: number, environmentAt: number, how: number) {
-  const { process, descriptors } = thread;
+  const { process } = thread;
   if (how & ~(At.emptyPath | At.noFollow)) return -Errno.EINVAL;
   const name = thread.memory.string(nameAt);
   if (name === "" && !(how & At.emptyPath)) return -Errno.ENOENT;
   const isPlain = name.startsWith("/") || folder === At.workingDirectory;
-  const isNameLost =
-    !isPlain && orFail(process.call("fcntl", descriptors.toHost(folder), Fcntl.getDescriptorFlags)) !== 0;
+  const isNameLost = !isPlain && orFail(process.call("fcntl", folder, Fcntl.getDescriptorFlags)) !== 0;
   const fullName = isPlain ? name : `/dev/fd/${folder}${name && `/${name}`}`;
 
   if (how & At.noFollow && name !== "") {
@@ -58,5 +57,5 @@ export const processSyscalls: SyscallTable = {
   execveat: handled([fd, path, address, address, flags], execveat),
   wait4: handled(WAIT4, (thread) => wait(thread, "wait4", WAIT4)),
   waitid: handled(waitidWith(int), (thread, kind) => wait(thread, "waitid", waitidWith(kind === P_PIDFD ? fd : int))),
-  pidfd_open: opening(int, flags),
+  pidfd_open: forwarded(int, flags),
 };

@@ -26,16 +26,7 @@ import type { Thread } from "../process/process.ts";
 import { actionOf } from "../process/signal-state.ts";
 import { forceBadFrame } from "../signals/deliver.ts";
 import { describeStack, popFrame, readStack, STACK_T_SIZE, setStack, writeStack } from "../signals/frame.ts";
-import {
-  enqueue,
-  fromSelf,
-  hostMaskOf,
-  interruption,
-  setAction,
-  setMask,
-  takePending,
-  translateInfo,
-} from "../signals/pending.ts";
+import { enqueue, fromSelf, hostMaskOf, interruption, setAction, setMask, takePending } from "../signals/pending.ts";
 import { forward } from "./forward.ts";
 import {
   address,
@@ -46,7 +37,6 @@ import {
   input,
   int,
   long,
-  opening,
   output,
   type SyscallTable,
   TIME_SIZE,
@@ -154,7 +144,7 @@ function* sigtimedwait(thread: Thread, setAt: number, infoAt: number, timeoutAt:
     const info = new Struct(Info.size);
     const result = yield hostCall("rt_sigtimedwait", bytesOfSet(set), info.bytes, timeout, SIGSET_SIZE);
     if (result > 0 && thread.process.debugger?.claims(info)) return -Errno.ERESTARTSYS;
-    pending = result > 0 ? { signal: result, info: translateInfo(thread, info) } : takePending(thread, set);
+    pending = result > 0 ? { signal: result, info: info.bytes } : takePending(thread, set);
     if (!pending) return result;
   }
   if (infoAt) thread.memory.write(infoAt, pending.info);
@@ -250,7 +240,7 @@ export const signalSyscalls: SyscallTable = {
   rt_sigtimedwait: handled([address, address, address, long], sigtimedwait),
   rt_sigreturn: handled([], sigreturn),
   sigaltstack: handled([address, address], sigaltstack),
-  signalfd4: opening(fd, input(SIGSET_SIZE), long, flags),
+  signalfd4: forwarded(fd, input(SIGSET_SIZE), long, flags),
   kill: handled([int, int], kill),
   tkill: handled([int, int], tkill),
   tgkill: handled([int, int, int], tgkill),

@@ -1,4 +1,4 @@
-/** Sockets. Addresses and options are the same on the host, but messages hold pointers and descriptors. */
+/** Sockets. Addresses and options are the same on the host, but messages hold pointers. */
 
 import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
@@ -20,7 +20,6 @@ import {
   input,
   int,
   long,
-  opening,
   output,
   type Parameter,
   type SyscallTable,
@@ -41,29 +40,13 @@ enum Message {
 }
 
 const SOL_SOCKET = 1;
-const [SCM_RIGHTS, SCM_PIDFD] = [1, 4];
-const [SO_ATTACH_FILTER, SO_ATTACH_REUSEPORT_CBPF, SO_PEERPIDFD] = [26, 51, 77];
-const CONTROL_HEADER_SIZE = 16;
+const [SO_ATTACH_FILTER, SO_ATTACH_REUSEPORT_CBPF] = [26, 51];
 const MAX_CONTROL_SIZE = 1 << 17;
 const MAX_BATCH = 1024;
 
 /** A buffer whose size is in the `socklen_t` that another argument points at. */
 const sizedBy = (index: number): Parameter =>
   output((thread) => (thread.pointer(index) ? thread.memory.struct(thread.pointer(index), 4).i32(0) : 0));
-
-/** Renumbers the descriptors that control messages carry. */
-function renumberControl(bytes: Uint8Array, renumber: (descriptor: number) => number): Uint8Array {
-  const control = new Struct(bytes);
-  for (let at = 0; at + CONTROL_HEADER_SIZE <= bytes.length; ) {
-    const [length, level, type] = [control.u64(at), control.i32(at + 8), control.i32(at + 12)];
-    if (length < CONTROL_HEADER_SIZE || at + length > bytes.length) break;
-    if (level === SOL_SOCKET && (type === SCM_RIGHTS || type === SCM_PIDFD)) {
-      for (let i = at + CONTROL_HEADER_SIZE; i + 4 <= at + length; i += 4) control.set32(i, renumber(control.i32(i)));
-    }
-    at += (length + 7) & -8;
-  }
-  return bytes;
-}
 
 function hostMessage(header: Struct, buffers: UserBuffers, isSending: boolean, control: HostArgument): Linked {
   const { memory } = buffers;
@@ -89,34 +72,23 @@ function hostMessage(header: Struct, buffers: UserBuffers, isSending: boolean, c
   };
 }
 
-function* sendMessage({ descriptors, memory }: Thread, socket: number, at: number, how: number): Steps {
+function* sendMessage({ memory }: Thread, socket: number, at: number, how: number): Steps {
   const header = memory.struct(at, Message.size);
   const controlSize = header.u64(Message.controlSize);
   if (controlSize > MAX_CONTROL_SIZE) return -Errno.ENOBUFS;
-  const control = renumberControl(memory.read(memory.pointerIn(header, Message.control), controlSize), (guest) =>
-    descriptors.toHost(guest),
-  );
-  return yield hostCall(
-    "sendmsg",
-    descriptors.toHost(socket),
-    hostMessage(header, new UserBuffers(memory), true, control),
-    how,
-  );
+  const control = memory.read(memory.pointerIn(header, Message.control), controlSize);
+  return yield hostCall("sendmsg", socket, hostMessage(header, new UserBuffers(memory), true, control), how);
 }
 
-function* receiveMessage({ descriptors, memory }: Thread, socket: number, at: number, how: number): Steps {
+function* receiveMessage({ memory }: Thread, socket: number, at: number, how: number): Steps {
   const header = memory.struct(at, Message.size);
   const controlAt = memory.pointerIn(header, Message.control);
   const control = new Uint8Array(controlAt && Math.min(header.u64(Message.controlSize), MAX_CONTROL_SIZE));
   header.set64(Message.controlSize, control.length);
   const buffers = new UserBuffers(memory);
   const message = hostMessage(header, buffers, false, controlAt && control);
-  const result = orFail(buffers.copyOut(yield hostCall("recvmsg", descriptors.toHost(socket), message, how)));
-  const received = control.subarray(0, header.u64(Message.controlSize));
-  memory.write(
-    controlAt,
-    renumberControl(received, (host) => descriptors.toGuest(host)),
-  );
+  const result = orFail(buffers.copyOut(yield hostCall("recvmsg", socket, message, how)));
+  memory.write(controlAt, control.subarray(0, header.u64(Message.controlSize)));
   memory.write32(at + Message.nameSize, header.i32(Message.nameSize));
   memory.write(at + Message.controlSize, header.bytes.subarray(Message.controlSize, Message.flags + 4));
   return result;
@@ -166,7 +138,6 @@ function socketpair(thread: Thread, domain: number, type: number, protocol: numb
 }
 
 const SET_OPTION = [fd, int, int, input(countIn(4)), int];
-const GET_OPTION = [fd, int, int, sizedBy(4), output(4)];
 
 function setOption(thread: Thread, _socket: number, level: number, name: number, at: number, size: number): Steps {
   const isFilter = level === SOL_SOCKET && (name === SO_ATTACH_FILTER || name === SO_ATTACH_REUSEPORT_CBPF);
@@ -176,27 +147,19 @@ function setOption(thread: Thread, _socket: number, level: number, name: number,
   return forward(thread, "setsockopt", SET_OPTION, { 3: { bytes: program.bytes, links: [[8, code]] } });
 }
 
-function* getOption(thread: Thread, _socket: number, level: number, name: number, at: number): Steps {
-  const { descriptors, memory } = thread;
-  const result = orFail(yield* forward(thread, "getsockopt", GET_OPTION));
-  if (level === SOL_SOCKET && name === SO_PEERPIDFD)
-    memory.write32(at, descriptors.toGuest(memory.struct(at, 4).i32(0)));
-  return result;
-}
-
 export const socketSyscalls: SyscallTable = {
-  socket: opening(int, flags, int),
+  socket: forwarded(int, flags, int),
   socketpair: handled([int, flags, int, address], socketpair),
   bind: forwarded(fd, input(countIn(2)), int),
   connect: forwarded(fd, input(countIn(2)), int),
   listen: forwarded(fd, int),
-  accept: opening(fd, sizedBy(2), output(4)),
-  accept4: opening(fd, sizedBy(2), output(4), flags),
+  accept: forwarded(fd, sizedBy(2), output(4)),
+  accept4: forwarded(fd, sizedBy(2), output(4), flags),
   getsockname: forwarded(fd, sizedBy(2), output(4)),
   getpeername: forwarded(fd, sizedBy(2), output(4)),
   shutdown: forwarded(fd, int),
   setsockopt: handled(SET_OPTION, setOption),
-  getsockopt: handled(GET_OPTION, getOption),
+  getsockopt: forwarded(fd, int, int, sizedBy(4), output(4)),
   sendto: forwarded(fd, input(countIn(2)), long, flags, input(countIn(5)), int),
   recvfrom: forwarded(fd, filled(countIn(2)), long, flags, sizedBy(5), output(4)),
   sendmsg: handled([fd, address, flags], sendMessage),

@@ -63,7 +63,7 @@ export const input = (size: Size): Parameter => ({ kind: ArgumentKind.input, siz
 export const output = (size: Size): Parameter => ({ kind: ArgumentKind.output, size });
 export const filled = (size: Size): Parameter => ({ kind: ArgumentKind.filled, size });
 
-/** Gives the result or a negated errno, or throws a `SyscallFailure`. Descriptors in and out are the guest's. */
+/** Gives the result or a negated errno, or throws a `SyscallFailure`. */
 export type Handler = (thread: Thread, ...args: number[]) => number | Steps;
 
 export interface Syscall {
@@ -71,14 +71,12 @@ export interface Syscall {
   /** Without one, the call goes to the host under its own name, with its arguments translated by their kinds. */
   readonly handler?: Handler;
   /** What the result is, if not a `long`. */
-  readonly result?: ArgumentKind.descriptor | ArgumentKind.address;
+  readonly result?: ArgumentKind.address;
 }
 
 export type SyscallTable = Readonly<Record<string, Syscall>>;
 
 export const forwarded = (...parameters: Parameter[]): Syscall => ({ parameters });
-/** A forwarded call whose result is a new descriptor. */
-export const opening = (...parameters: Parameter[]): Syscall => ({ parameters, result: ArgumentKind.descriptor });
 export const handled = (parameters: Parameter[], handler: Handler, result?: Syscall["result"]): Syscall => ({
   parameters,
   handler,

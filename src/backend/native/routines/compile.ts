@@ -9,7 +9,7 @@ import { type Routine, RoutineBuilder } from "./builder.ts";
 import { findBlock } from "./find-block.ts";
 import { onFault, onSignal } from "./handlers.ts";
 import { SHARED_OFFSET } from "./layout.ts";
-import { awaitGate, runCalls, runParked, stayParked } from "./parking.ts";
+import { awaitGate, exitThread, runCalls, runParked, startParked, stayParked } from "./parking.ts";
 import { callInPlace, runGuest, setMask } from "./run-loop.ts";
 import type { CompiledRoutines, RoutineName, RoutineTarget, SymbolName } from "./target.ts";
 import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
@@ -19,7 +19,7 @@ import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
 const routines: Record<RoutineName, Routine> = {
   findBlock,
   callInPlace, setMask, runGuest, awaitTurn, serveMailbox, depart, spawn,
-  runCalls, awaitGate, stayParked, runParked,
+  runCalls, exitThread, awaitGate, startParked, stayParked, runParked,
   onFault, onSignal,
 };
 

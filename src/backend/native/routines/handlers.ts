@@ -17,7 +17,7 @@ import {
   SIGNAL_STACK_BYTES,
   SignalInfo,
 } from "./layout.ts";
-import { park } from "./parking.ts";
+import { leaveDescriptors, park } from "./parking.ts";
 
 const SIG_IGN = 1n;
 const SIGSET_BYTES = 8n;
@@ -106,6 +106,7 @@ function keepSignal(r: RoutineBuilder, mailbox: Word, signal: Word, info: Word):
 function onNodeThread(r: RoutineBuilder, signal: Word, info: Word, context: Word): void {
   r.store(context, r.host.signalContext.mask, ~maskOf([PARK_SIGNAL]));
   r.when(signal, Cond.eq, BigInt(SETXID_SIGNAL), () => {
+    leaveDescriptors(r);
     r.increment(r.shared(Shared.blocked));
     r.wake(r.shared(Shared.blocked), 1);
     r.return();

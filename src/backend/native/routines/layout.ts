@@ -73,8 +73,8 @@ export enum Shared {
   atPc = 72,
   memoryBase = 80,
   memorySize = 88,
-  /** Points at the hidden descriptors, 64 bits each, which end with a number above any descriptor. */
-  hiddenDescriptors = 96,
+  /** See `HostThreads.watch`. */
+  watchedDescriptors = 96,
   trapExit = 104,
   trapCause = 112,
   trapSize = 120,

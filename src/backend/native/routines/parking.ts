@@ -22,6 +22,7 @@ import {
 /** CLONE_VM, FS, FILES, SIGHAND, THREAD, SYSVSEM and SETTLS. */
 const THREAD_FLAGS = 0xd_0f00n;
 const CLONE_THREAD = 0x1_0000n;
+const CLOSE_RANGE_UNSHARE = 2n;
 const EMULATOR_FAILED = 125n;
 /** Nothing says when a thread is quite gone, so that wait looks this many times as often. */
 const LOOKS_PER_NAP = 100;
@@ -134,13 +135,25 @@ export const stayParked: Routine = (r, gate) => {
   const parking = r.load32(r.shared(Shared.parking));
   const count = r.add(r.increment(r.shared(Shared.parked)), 1n);
   r.when(count, Cond.eq, r.load32(r.shared(Shared.expected)), () => r.wake(r.shared(Shared.parked), 1));
-  r.when(parking, Cond.eq, BigInt(Parking.renew), () => {
-    // The kernel would clear the C library's copy of the id, and a thread with id 0 seems to own every free lock.
-    r.systemCall("setTidAddress", 0n);
-    r.systemCall("exit", 0n);
-  });
+  r.when(parking, Cond.eq, BigInt(Parking.renew), () => r.call("exitThread"));
   r.call("awaitGate", gate);
 };
+
+export const exitThread: Routine = (r) => {
+  // The kernel would clear the C library's copy of the id, and a thread with id 0 seems to own every free lock.
+  r.systemCall("setTidAddress", 0n);
+  r.systemCall("exit", 0n);
+};
+
+export const startParked: Routine = (r, gate) => {
+  leaveDescriptors(r);
+  r.call("awaitGate", gate);
+};
+
+/** Gives the thread an empty table of descriptors, so that the guest's is shared by none but the guest. */
+export function leaveDescriptors(r: RoutineBuilder): void {
+  r.systemCall("closeRange", 0n, 0xffff_ffffn, CLOSE_RANGE_UNSHARE);
+}
 
 /** Sleeps until the gate no longer has this value. */
 export const awaitGate: Routine = (r, gate) => {
@@ -163,7 +176,7 @@ function restartParked(r: RoutineBuilder): void {
     r.when(wish, Cond.gt, 0n, () => r.set(id, restartWithId(r, parked, gate, r.sub(wish, index))));
     r.when(id, Cond.lt, 0n, () => {
       r.set(wish, 0n);
-      const start = [r.at(parked, Parked.stack), r.load(parked, Parked.stack), r.addressOf("awaitGate"), gate];
+      const start = [r.at(parked, Parked.stack), r.load(parked, Parked.stack), r.addressOf("startParked"), gate];
       r.set(id, r.call("cloneThread", ...start, THREAD_FLAGS, r.load(parked, Parked.threadPointer)));
     });
     r.when(id, Cond.lt, 0n, () => giveUp(r, "cannot start Node's threads; check the limit on processes"));
@@ -209,6 +222,6 @@ function restartWithId(r: RoutineBuilder, parked: Word, gate: Word, id: Word): W
   r.store(args, CloneArgs.ids, r.at(args, CloneArgs.bytes));
   r.store(args, CloneArgs.idCount, 1n);
   r.store(args, CloneArgs.bytes, id);
-  const start = [r.at(parked, Parked.stack), args, r.addressOf("awaitGate"), gate];
+  const start = [r.at(parked, Parked.stack), args, r.addressOf("startParked"), gate];
   return r.call("cloneThread3", ...start, BigInt(CloneArgs.bytes));
 }

@@ -36,6 +36,7 @@ export const runGuest: Routine = (r, mailbox) => {
     const direct = findDirectCall(r, env, status, leave);
     prepareCall(r, env, direct, r.at(mailbox, Mailbox.operand));
     whenTrapped(r, mailbox, direct, leave);
+    whenWatched(r, mailbox, direct, leave);
 
     moveTo(r, mailbox, Place.outside);
     const result = guardedCall(r, mailbox);
@@ -91,7 +92,6 @@ function prepareCall(r: RoutineBuilder, env: Word, direct: Word, call: Word): vo
   for (let index = 0; index < CALL_ARGUMENTS; index++) {
     const value = r.variable(r.load(register(r, env, Shared.argumentRegisters + 8 * index)));
     r.when(details, Cond.tstne, BigInt(1 << (Direct.pointersShift + index)), () => translatePointer(r, value));
-    r.when(details, Cond.tstne, BigInt(1 << (Direct.descriptorsShift + index)), () => translateDescriptor(r, value));
     r.store(call, Call.arguments + 8 * index, value);
   }
 }
@@ -114,6 +114,22 @@ function whenTrapped(r: RoutineBuilder, mailbox: Word, direct: Word, then: () =>
   });
 }
 
+/** Whether the mailbox's call may name a descriptor that `HostThreads.watch` did. `then` must return. */
+function whenWatched(r: RoutineBuilder, mailbox: Word, direct: Word, then: () => void): void {
+  const watched = setting(r, Shared.watchedDescriptors);
+  r.when(watched, Cond.ne, 0n, () => {
+    const details = r.load32(direct, Direct.details);
+    r.times(BigInt(CALL_ARGUMENTS), (index) => {
+      r.block((skipIf) => {
+        skipIf(r.shr(details, index), Cond.tsteq, BigInt(1 << Direct.descriptorsShift));
+        const descriptor = r.load(r.element(r.at(mailbox, Mailbox.operand + Call.arguments), index, 8));
+        skipIf(r.shr(watched, r.and(descriptor, 63n)), Cond.tsteq, 1n);
+        then();
+      });
+    });
+  });
+}
+
 /** Null stays null. An address past the guest's memory becomes that memory's end, where the kernel finds nothing. */
 function translatePointer(r: RoutineBuilder, address: Word): void {
   r.when(address, Cond.ne, 0n, () => {
@@ -121,16 +137,5 @@ function translatePointer(r: RoutineBuilder, address: Word): void {
     r.set(address, r.and(address, setting(r, Shared.addressMask)));
     r.when(address, Cond.gtu, size, () => r.set(address, size));
     r.set(address, r.add(address, setting(r, Shared.memoryBase)));
-  });
-}
-
-/** Steps over each of the host's descriptors that the guest's numbering skips. */
-function translateDescriptor(r: RoutineBuilder, descriptor: Word): void {
-  const hidden = r.variable(setting(r, Shared.hiddenDescriptors));
-  r.set(descriptor, r.signed32(descriptor));
-  r.loop((leaveIf) => {
-    leaveIf(descriptor, Cond.lt, r.load(hidden));
-    r.set(descriptor, r.add(descriptor, 1n));
-    r.set(hidden, r.at(hidden, 8));
   });
 }

@@ -15,7 +15,7 @@ export type RoutineName =
   | "findBlock"
   | "onFault"
   | "callInPlace" | "setMask" | "runGuest" | "awaitTurn" | "serveMailbox" | "depart" | "spawn"
-  | "runCalls" | "awaitGate" | "stayParked" | "runParked"
+  | "runCalls" | "exitThread" | "awaitGate" | "startParked" | "stayParked" | "runParked"
   | "onSignal";
 
 /** The C functions that the IR cannot express, which a back end writes by hand. */

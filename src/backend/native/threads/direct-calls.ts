@@ -1,10 +1,8 @@
 /** Tells the run loop how to enter generated code, and which of the guest's system calls it may make by itself. */
-import { mapMemory } from "../../../host/native-memory.ts";
 import type { FlatModel } from "../../memory-model.ts";
 import type { HostThreadOptions } from "../../threads.ts";
 import type { NativeBackend } from "../backend.ts";
 import { Direct, Shared } from "../routines/layout.ts";
-import { NativeStruct } from "../struct.ts";
 
 export function configureRunLoop(backend: NativeBackend, options: HostThreadOptions): void {
   const { shared } = backend.routines;
@@ -22,11 +20,6 @@ export function configureRunLoop(backend: NativeBackend, options: HostThreadOpti
   shared.setAll(Shared.argumentRegisters, convention.arguments);
   shared.set32(Shared.addressMask, -1);
   shared.set32(Shared.addressMask + 4, -1 >>> convention.pointerTagBits);
-
-  const hidden = [...options.hiddenDescriptors, Number.MAX_SAFE_INTEGER];
-  const list = new NativeStruct(mapMemory(8 * hidden.length), 8 * hidden.length);
-  list.setAll(0, hidden);
-  shared.set64(Shared.hiddenDescriptors, list.address);
 
   for (const { guestNumber, hostNumber, pointers, descriptors, operations, writesFar } of directCalls) {
     if (guestNumber >= Direct.count) continue;

@@ -1,12 +1,34 @@
 /** Node's own threads, on which V8 compiles and collects. They are parked by routines/parking.ts. */
-import type { NativeFunction } from "../../../host/native.ts";
+import { LimitError } from "../../../common/errors.ts";
+import { type NativeFunction, Sys, syscall } from "../../../host/native.ts";
 import { mapMemory, unmapMemory } from "../../../host/native-memory.ts";
 import type { RawCall } from "../../threads.ts";
-import { Call, Parking, Shared } from "../routines/layout.ts";
+import { Call, MAX_NAPS, NAP_NANOSECONDS, Parking, Shared } from "../routines/layout.ts";
 import type { Routines } from "../routines/load.ts";
 import { NativeStruct } from "../struct.ts";
 
 const END_OF_LIST: RawCall = [-1];
+
+/** SIGSTKFLT, which the kernel never raises, and for which it needs no room in a queue. */
+const END_SIGNAL = 16;
+const SA_RESETHAND_RESTORER = 0x8400_0000;
+const LOOKS_PER_NAP = 100;
+
+/** Has a thread end as soon as it next runs. The handler serves once, so there can be only one such thread at a time. */
+export function endThread({ shared, addressOf }: Routines, id: number): void {
+  shared.setAll(Shared.scratch, [addressOf("exitThread"), SA_RESETHAND_RESTORER, addressOf("returnFromSignal"), -1]);
+  syscall(Sys.sigaction, END_SIGNAL, shared.address + Shared.scratch, 0, 8);
+  syscall(Sys.tgkill, process.pid, id, END_SIGNAL);
+}
+
+export function awaitEnd(id: number): void {
+  const never = new Int32Array(new SharedArrayBuffer(4));
+  for (let looks = 0; syscall(Sys.tgkill, process.pid, id, 0) === 0; looks++) {
+    if (looks === MAX_NAPS * LOOKS_PER_NAP)
+      throw new LimitError("a thread of Node's does not end; try another version of Node");
+    Atomics.wait(never, 0, 0, NAP_NANOSECONDS / LOOKS_PER_NAP / 1e6);
+  }
+}
 
 export class NodeThreads {
   private readonly shared: NativeStruct;

@@ -149,6 +149,10 @@ export class NativeThreads implements HostThreads {
     this.backend.routines.shared.setAll(Shared.trappedStart, end === 0 ? [0, 0] : [base + start, base + end]);
   }
 
+  watch(descriptors: bigint): void {
+    this.backend.routines.shared.set64(Shared.watchedDescriptors, BigInt.asIntN(64, descriptors));
+  }
+
   /** Gives up JavaScript until some thread has a result. Helpers are served on the way. */
   private takeTurns(): HostThread {
     for (;;) {

@@ -40,6 +40,6 @@ const target = new Uint8Array(PATH_MAX);
 
 /** What an open descriptor refers to, such as a path or "pipe:[7]", or "" if that is not known. */
 export function describeDescriptor(descriptor: number): string {
-  const length = nativeCall("readlinkat", At.workingDirectory, `/proc/self/fd/${descriptor}`, target, PATH_MAX);
+  const length = nativeCall("readlinkat", At.workingDirectory, `/proc/thread-self/fd/${descriptor}`, target, PATH_MAX);
   return fromBytes(target.subarray(0, Math.max(0, length)));
 }

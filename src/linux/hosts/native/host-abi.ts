@@ -12,6 +12,8 @@ export interface HostAbi {
   readonly openFlags?: OpenFlags;
   /** Flags of `mmap` that mean something here and nothing in the generic ABI. */
   readonly ownMapFlags: number;
+  /** The machine code that returns from a function. One store must be able to write it. */
+  readonly returnInstruction: readonly number[];
   /** By the call's name. No call that is listed here is made directly from generated code. */
   readonly conversions: Conversions;
 }

@@ -3,8 +3,6 @@ import type { HostThreads, RawCall } from "../../../backend/threads.ts";
 import { Errno } from "../../../common/errno.ts";
 import { Signal } from "../../../common/signal-numbers.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { orFail } from "../../abi/errno.ts";
-import { Fcntl, Open } from "../../abi/files.ts";
 import { ALL_SIGNALS, SIG_IGN, SIGSET_SIZE } from "../../abi/signals.ts";
 import { Resource } from "../../process/limits.ts";
 import type { Process, Thread } from "../../process/process.ts";
@@ -13,46 +11,22 @@ import { actionOf } from "../../process/signal-state.ts";
 import { type HostArgument, type HostCall, hostCall, type Linked } from "../host.ts";
 import { BounceBuffer } from "./bounce-buffer.ts";
 import { hostNumbers } from "./calls.ts";
-import { openDescriptors } from "./node-descriptors.ts";
 
 /** A call that prepares for the exec, and the call that takes it back if the exec fails. */
 type Change = readonly [make: HostCall, undo: HostCall];
 
 const SIG_SETMASK = 2;
 
-/** Gives each descriptor that outlives the exec the guest's number for it. What is in the way is set aside in `spare`. */
-function renumbering(process: Process, spare: number[]): Change[] {
-  const { descriptors } = process.host;
-  const open = openDescriptors();
-  const closesOnExec = (descriptor: number): boolean =>
-    process.call("fcntl", descriptor, Fcntl.getDescriptorFlags) === 1;
-  const setCloseOnExec = (descriptor: number, value: number): HostCall =>
-    hostCall("fcntl", descriptor, Fcntl.setDescriptorFlags, value);
-
-  return open.flatMap((source): Change[] => {
-    if (descriptors.hidden.includes(source) || closesOnExec(source)) return [];
-    const target = descriptors.toGuest(source);
-    if (target === source) return [];
-    let restore = hostCall("close", target);
-    if (open.includes(target)) {
-      const saved = orFail(process.call("fcntl", target, Fcntl.duplicateCloseOnExec, (open.at(-1) as number) + 1));
-      spare.push(saved);
-      restore = hostCall("dup3", saved, target, Open.closeOnExec);
-    }
-    return [
-      [hostCall("dup3", source, target, 0), restore],
-      [setCloseOnExec(source, 1), setCloseOnExec(source, 0)],
-    ];
-  });
-}
-
-/** Imposes the soft limits that were only the guest's until now. A hard one could not be taken back. */
+/**
+ * Imposes the limits that were only the guest's until now. A hard one cannot be taken back, so those on memory are left
+ * as they are: the emulator would starve if the exec failed.
+ */
 function limiting(process: Process): Change[] {
-  return [...new Set([Resource.openFiles, ...process.limits.changed.keys()])].map((resource) => {
+  return [...process.limits.changed.keys()].map((resource) => {
     const old = new Struct(16);
     process.call("prlimit64", 0, resource, 0, old.bytes);
     const wanted = old.bytes.slice();
-    wanted.set(process.limits.get(resource).bytes.subarray(0, 8));
+    wanted.set(process.limits.get(resource).bytes.subarray(0, resource === Resource.openFiles ? 16 : 8));
     return [hostCall("prlimit64", 0, resource, wanted, 0), hostCall("prlimit64", 0, resource, old.bytes, 0)];
   });
 }
@@ -90,25 +64,17 @@ export function replaceWithHostProgram(
   process.vfork?.publish();
   process.options.beforeExec?.();
 
-  const spare: number[] = [];
   const bounce = new BounceBuffer();
   const raw = ({ name, args }: HostCall): RawCall => [
     hostNumbers.get(name) as number,
     ...args.map((argument) => Number(bounce.word(argument))),
   ];
-  const limits = limiting(process);
-  try {
-    // Descriptors may lie above the limit, which would then keep them from moving.
-    return process.limits.withSpareDescriptors(() => {
-      const changes: Change[] = [...renumbering(process, spare), ...limits, ...ignoring(process)];
-      changes.push([maskCall(signals.mask), maskCall(ALL_SIGNALS)]);
-      const exec = hostCall("execve", file, listOf(command.args), listOf(command.environment));
-      const calls = [...changes.map(([make]) => make), exec, ...changes.map(([, undo]) => undo).reverse()];
-      return host.callUndisturbed(calls.map(raw))[changes.length];
-    });
-  } finally {
-    for (const descriptor of spare) process.call("close", descriptor);
-    bounce.finish();
-    bounce.dispose();
-  }
+  const changes = [...limiting(process), ...ignoring(process)];
+  changes.push([maskCall(signals.mask), maskCall(ALL_SIGNALS)]);
+  const exec = hostCall("execve", file, listOf(command.args), listOf(command.environment));
+  const calls = [...changes.map(([make]) => make), exec, ...changes.map(([, undo]) => undo).reverse()];
+  const result = host.callUndisturbed(calls.map(raw))[changes.length];
+  bounce.finish();
+  bounce.dispose();
+  return result;
 }

@@ -1,45 +1,49 @@
 /** The real kernel as the guest's host. The guest's process is this process. */
 
-import { LimitError, UsageError } from "../../../common/errors.ts";
+import type { Backend } from "../../../backend/backend.ts";
+import { UsageError } from "../../../common/errors.ts";
 import { Signal } from "../../../common/signal-numbers.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { Fcntl, Open } from "../../abi/files.ts";
+import { Fcntl } from "../../abi/files.ts";
 import { SIG_IGN } from "../../abi/signals.ts";
+import { isOwnDescriptor } from "../../fs/own-descriptor.ts";
 import { Resource } from "../../process/limits.ts";
 import type { Termination } from "../../process/process.ts";
-import { Descriptors } from "../descriptors.ts";
 import type { HostCall, LinuxHost } from "../host.ts";
+import { WatchedDescriptors } from "../watched-descriptors.ts";
 import { describeDescriptor, exactNativeCall, hostAbi, nativeCall } from "./calls.ts";
+import { silenceWakeUps } from "./event-loops.ts";
 import { findNodeDescriptors, listedDescriptors, openDescriptors } from "./node-descriptors.ts";
 import { findNodeThreads } from "./node-threads.ts";
 
-/** Hidden descriptors for the emulator's later needs: logs, a debugger's sockets. */
-const SPARE_DESCRIPTORS = 6;
 const SIG_UNBLOCK = 1;
 
 const restoreDefault = (signal: Signal): number => nativeCall("rt_sigaction", signal, new Uint8Array(32), 0, 8);
 
 export class NativeHost implements LinuxHost {
-  readonly descriptors: Descriptors;
+  readonly watched = new WatchedDescriptors();
   readonly openFlags = hostAbi.openFlags;
-  /** Node's other threads. They are listed now, since the guest may later put /proc out of reach. */
+  /** They are listed now, since the guest may later put /proc out of reach. */
   readonly nodeThreads = findNodeThreads();
-  private readonly spares: number[] = [];
+  private readonly nodeDescriptors: readonly number[];
 
-  /** Takes the process over from Node, whose event loop must not run again, and undoes what Node did at its start. */
+  /** Undoes what Node did at its start. Its event loop must not run again, so the process must stop by `end`. */
   constructor() {
     const open = listedDescriptors();
     if (open.length === 0) throw new UsageError("the x64 back end needs /proc; mount it, or use --backend wasm");
-    const own = findNodeDescriptors(open);
-    while (own.length > 0 && this.spares.length < SPARE_DESCRIPTORS) {
-      const spare = nativeCall("fcntl", own[0], Fcntl.duplicateCloseOnExec, 3);
-      if (spare < 0) break;
-      this.spares.push(spare);
+    silenceWakeUps();
+    this.nodeDescriptors = findNodeDescriptors(open);
+    for (const descriptor of open) {
+      if (!this.nodeDescriptors.includes(descriptor)) nativeCall("fcntl", descriptor, Fcntl.setDescriptorFlags, 0);
     }
-    this.descriptors = new Descriptors([...own, ...this.spares].sort((a, b) => a - b));
-    this.renumber(open.filter((descriptor) => !own.includes(descriptor)));
-    this.restoreFileLimit();
     for (const signal of [Signal.INT, Signal.USR1, Signal.PIPE, Signal.TERM, Signal.XFSZ]) restoreDefault(signal);
+  }
+
+  /** Leaves the table of descriptors as the process inherited it. */
+  closeNodeDescriptors(backend: Backend): void {
+    backend.endThreads?.(this.nodeThreads.loops);
+    for (const descriptor of this.nodeDescriptors) nativeCall("close", descriptor);
+    this.restoreFileLimit();
   }
 
   call(call: HostCall): number {
@@ -54,18 +58,9 @@ export class NativeHost implements LinuxHost {
 
   closeForExec(): void {
     for (const descriptor of openDescriptors()) {
-      if (this.descriptors.hidden.includes(descriptor)) continue;
+      if (isOwnDescriptor(this, descriptor)) continue;
       if (nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) === 1) nativeCall("close", descriptor);
     }
-  }
-
-  /** Moves a descriptor to where the guest cannot see it. */
-  hide(descriptor: number): number {
-    const spare = this.spares.pop();
-    if (spare === undefined) throw new LimitError(`at most ${SPARE_DESCRIPTORS} descriptors can be hidden`);
-    nativeCall("dup3", descriptor, spare, Open.closeOnExec);
-    nativeCall("close", descriptor);
-    return spare;
   }
 
   /** For once the guest has ended: a timer that it left running must not change how. */
@@ -89,21 +84,12 @@ export class NativeHost implements LinuxHost {
     return nativeCall("exit_group", "signal" in termination ? 128 + termination.signal : termination.status);
   }
 
-  /** Moves inherited descriptors so that the guest finds each at the number that it came with. */
-  private renumber(inherited: number[]): void {
-    for (const descriptor of inherited.reverse()) {
-      const target = this.descriptors.toHost(descriptor);
-      if (target === descriptor) nativeCall("fcntl", descriptor, Fcntl.setDescriptorFlags, 0);
-      else if (nativeCall("dup3", descriptor, target, 0) >= 0) nativeCall("close", descriptor);
-    }
-  }
-
   /** Node raised the soft limit to the hard one and kept no record. The parent's is the best evidence of what it was. */
   private restoreFileLimit(): void {
     const [own, parent] = [new Struct(16), new Struct(16)];
     nativeCall("prlimit64", 0, Resource.openFiles, 0, own.bytes);
     nativeCall("prlimit64", nativeCall("getppid"), Resource.openFiles, 0, parent.bytes);
-    const soft = parent.u64(0) + this.descriptors.hidden.length;
+    const soft = parent.u64(0);
     if (parent.u64(8) !== own.u64(8) || soft >= own.u64(8)) return;
     nativeCall("prlimit64", 0, Resource.openFiles, own.set64(0, soft).bytes, 0);
   }

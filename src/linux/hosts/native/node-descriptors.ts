@@ -1,22 +1,33 @@
 /** Tells Node's own descriptors from those that the process inherited. */
 
+import { Errno } from "../../../common/errno.ts";
 import { fromBytes, Struct } from "../../abi/bytes.ts";
 import { At, Fcntl, Open } from "../../abi/files.ts";
 import { describeDescriptor, nativeCall } from "./calls.ts";
 
-const DESCRIPTORS = "/proc/self/fd";
-
-const PROBED_DESCRIPTORS = 4096;
+const DESCRIPTORS = "/proc/thread-self/fd";
 
 /** In rising order, or none if /proc cannot be read. */
 export const listedDescriptors = (): number[] => numberedEntries(DESCRIPTORS);
 
-/** In rising order. Where /proc is out of reach, as after a `chroot`, it finds those with low numbers. */
+const isOpen = (descriptor: number): boolean => nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) >= 0;
+
+/** `select` refuses a closed descriptor that the kernel's table has room for, and ignores one past its end. */
+function isInTable(descriptor: number): boolean {
+  const set = new Uint8Array(descriptor / 8 + 8);
+  set[descriptor / 8] = 1;
+  return (
+    isOpen(descriptor) || nativeCall("pselect6", descriptor + 1, set, 0, 0, new Uint8Array(16), 0) === -Errno.EBADF
+  );
+}
+
+/** In rising order. Where /proc is out of reach, as after a `chroot`, it tries every number. */
 export function openDescriptors(): number[] {
   const listed = listedDescriptors();
   if (listed.length > 0) return listed;
-  const low = Array.from({ length: PROBED_DESCRIPTORS }, (_, descriptor) => descriptor);
-  return low.filter((descriptor) => nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) >= 0);
+  let size = 64;
+  while (isInTable(size)) size *= 2;
+  return Array.from({ length: size }, (_, descriptor) => descriptor).filter(isOpen);
 }
 
 /** The numbers that name a folder's entries, or none if it cannot be read. */

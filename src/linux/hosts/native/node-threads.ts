@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { Struct } from "../../abi/bytes.ts";
 import { Access, MapFlag } from "../../memory/pages.ts";
 import { nativeCall } from "./calls.ts";
+import { findLoopThreads } from "./event-loops.ts";
 import { numberedEntries } from "./node-descriptors.ts";
 
 const PF_IO_WORKER = 0x10;
@@ -34,15 +35,21 @@ function isOrdinary(id: number): boolean {
   return nativeCall("get_robust_list", id, list.bytes, size.bytes) === 0 && list.u64(0) !== 0;
 }
 
-/** The ids of the process's other threads, in its own pid namespace. */
-export function findNodeThreads(): number[] {
-  const listed = numberedEntries("/proc/self/task");
-  const others = (ids: number[]): number[] => ids.filter((id) => id !== process.pid);
-  if (listed[0] === process.pid && listed.every(isOrdinary)) return others(listed);
+/** By their ids in the process's own pid namespace. */
+export interface NodeThreadIds {
+  /** Those that run an event loop. */
+  readonly loops: readonly number[];
+  readonly workers: readonly number[];
+}
 
-  const ordinary = listed.filter((id) => !isKernelWorker(id));
+export function findNodeThreads(): NodeThreadIds {
+  const [first, ...listed] = numberedEntries("/proc/self/task");
+  const isPlain = first === process.pid && listed.every(isOrdinary);
+  const ordinary = isPlain ? listed : listed.filter((id) => !isKernelWorker(id));
+  const loops = findLoopThreads(ordinary);
   if (ordinary.length < listed.length) closePolledRings();
-  return others(ordinary.map(innerId).filter((id) => id > 0));
+  const inner = (ids: number[]): number[] => (isPlain ? ids : ids.map(innerId).filter((id) => id > 0));
+  return { loops: inner(loops), workers: inner(ordinary.filter((id) => !loops.includes(id))) };
 }
 
 /**

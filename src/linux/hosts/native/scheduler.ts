@@ -11,10 +11,12 @@ import {
   type RawCall,
 } from "../../../backend/threads.ts";
 import { Errno } from "../../../common/errno.ts";
+import type { LinuxAbi } from "../../../guest/linux-abi.ts";
 import { ExitValue } from "../../../runtime/translate/block-reader.ts";
 import { stopOf } from "../../../runtime/translator.ts";
 import { Struct } from "../../abi/bytes.ts";
 import { fail } from "../../abi/errno.ts";
+import { Fcntl } from "../../abi/files.ts";
 import { type Process, Thread } from "../../process/process.ts";
 import type { ExecArguments } from "../../process/program.ts";
 import type { Scheduler, ThreadRequest, Vfork } from "../../process/scheduler.ts";
@@ -40,18 +42,28 @@ const writesFar = ({ parameters }: Syscall): boolean =>
     ({ kind, size = 0 }) => kind !== ArgumentKind.input && (typeof size !== "number" || size > NEAR_BYTES),
   );
 
-/** The calls that only need their pointers and descriptors translated. A tracer or a debugger must see them all. */
+/** Calls that have a handler, which some of their operations do not need. See `DirectCall.operations`. */
+function plainOperations({ openFlags }: LinuxAbi): Partial<Record<string, number>> {
+  const statusFlags = openFlags ? 0 : 1 << Fcntl.getStatusFlags;
+  return {
+    futex: ~FUTEX_COUNTING,
+    fcntl: (1 << Fcntl.getDescriptorFlags) | (1 << Fcntl.setDescriptorFlags) | statusFlags,
+  };
+}
+
+/** The calls that only need their pointers translated. A tracer or a debugger must see them all. */
 function directCallsOf(process: Process): DirectCall[] {
   if (process.options.trace || process.debugger) return [];
   const calls: DirectCall[] = [];
+  const plain = plainOperations(process.abi);
   syscallsOf(process.abi).forEach((entry, guestNumber) => {
     const hostNumber = entry && hostNumbers.get(entry.name);
     if (!entry?.syscall || hostNumber === undefined || conversions[entry.name]) return;
     const { name, syscall } = entry;
-    if ((syscall.handler && name !== "futex") || syscall.result !== undefined) return;
+    const operations = syscall.handler ? plain[name] : -1;
+    if (operations === undefined) return;
     const [pointers, descriptors] = [maskOf(syscall, POINTERS), maskOf(syscall, [ArgumentKind.descriptor])];
     if ((pointers | descriptors | maskOf(syscall, NUMBERS)) !== 2 ** syscall.parameters.length - 1) return;
-    const operations = name === "futex" ? ~FUTEX_COUNTING : -1;
     calls.push({ guestNumber, hostNumber, pointers, descriptors, operations, writesFar: writesFar(syscall) });
   });
   return calls;
@@ -69,8 +81,6 @@ function withRawCalls<T>(calls: readonly HostCall[], use: (raw: RawCall[]) => T)
 }
 
 export class NativeScheduler implements Scheduler {
-  hasNewThreads = false;
-
   private readonly host: HostThreads;
   private readonly childCode: ChildCode;
   private readonly threads = new Map<Cpu, Thread>();
@@ -102,13 +112,15 @@ export class NativeScheduler implements Scheduler {
         pointerTagBits: abi.pointerTagBits ?? 0,
       },
       directCalls: directCallsOf(process),
-      hiddenDescriptors: process.host.descriptors.hidden,
     }) as HostThreads;
     this.threads.set(first.cpu, first);
     this.childCode = new ChildCode(process);
     const { memory } = process;
     memory.onTrapped = () => this.host.trap(memory.trapped.start, memory.trapped.end);
     memory.onTrapped();
+    const { watched } = process.host;
+    watched.onChange = () => this.host.watch(watched.mask);
+    watched.onChange();
   }
 
   perform(request: ThreadRequest): Thread {
@@ -146,7 +158,6 @@ export class NativeScheduler implements Scheduler {
   }
 
   callAlone(call: HostCall): number {
-    this.hasNewThreads = true;
     return withRawCalls([call], (raw) => this.host.callAlone(raw))[0];
   }
 
@@ -160,7 +171,6 @@ export class NativeScheduler implements Scheduler {
     if (id === 0) {
       for (const cpu of this.threads.keys()) if (cpu !== this.host.current.cpu) this.threads.delete(cpu);
       this.calls.clear();
-      this.hasNewThreads = true;
       this.childCode.inChild();
       Object.defineProperty(process, "pid", { value: this.process.call("getpid") });
     }

@@ -90,6 +90,7 @@ const SEMCTL: Partial<Record<IpcCommand, Conversion>> = {
 export const x64Abi: HostAbi = {
   numbers: NUMBERS,
   ownMapFlags: MAP_32BIT,
+  returnInstruction: [0xc3],
   conversions: {
     fstat: outputAs(STAT, 1),
     newfstatat: outputAs(STAT, 2),

@@ -9,8 +9,8 @@ import type { FileSystem, Streams } from "../../../host/file-system.ts";
 import { Struct } from "../../abi/bytes.ts";
 import { fail, SyscallFailure } from "../../abi/errno.ts";
 import { At, Open } from "../../abi/files.ts";
-import { Descriptors } from "../descriptors.ts";
 import type { HostArgument, HostCall, LinuxHost } from "../host.ts";
+import { WatchedDescriptors } from "../watched-descriptors.ts";
 import type { Calls, Waiting } from "./calls.ts";
 import { descriptorCalls } from "./descriptor-calls.ts";
 import { MemoryFiles } from "./memory-files.ts";
@@ -59,7 +59,7 @@ export function errnoOf(error: unknown): number {
 const rounded = (value: HostArgument): HostArgument => (typeof value === "bigint" ? Number(value) : value);
 
 export class PortableHost implements LinuxHost {
-  readonly descriptors = new Descriptors();
+  readonly watched = new WatchedDescriptors();
   readonly files: FileSystem;
   /** Where `memfd_create` keeps its files. */
   readonly unnamedFiles = new MemoryFiles(2 ** 28);
