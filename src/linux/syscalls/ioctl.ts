@@ -54,6 +54,7 @@ const ARGUMENTS: [Parameter, number[]][] = [
   [input(IFREQ_SIZE), [0x8914, 0x8916, 0x8918, 0x891a, 0x891c, 0x8922, 0x8924, 0x8943]],
   [output(IFREQ_SIZE), [0x400454ca, 0x800454d2]], // TUNSETIFF, TUNGETIFF
   [fd, [0x40049409]], // FICLONE
+  [input(32), [0x4020940d]], // FICLONERANGE
 ];
 
 /** The kinds of device whose structures hold no pointers: terminals, files, disks, clocks, randomness and more. */

@@ -3,7 +3,7 @@
 import { Errno } from "../../../common/errno.ts";
 import { exactSyscall } from "../../../host/native.ts";
 import { fromBytes } from "../../abi/bytes.ts";
-import { At, PATH_MAX } from "../../abi/files.ts";
+import { At, Open, PATH_MAX } from "../../abi/files.ts";
 import { numbersOf } from "../../abi/syscall-numbers.ts";
 import type { HostArgument } from "../host.ts";
 import { BounceBuffer } from "./bounce-buffer.ts";
@@ -42,4 +42,17 @@ const target = new Uint8Array(PATH_MAX);
 export function describeDescriptor(descriptor: number): string {
   const length = nativeCall("readlinkat", At.workingDirectory, `/proc/thread-self/fd/${descriptor}`, target, PATH_MAX);
   return fromBytes(target.subarray(0, Math.max(0, length)));
+}
+
+/** All of a file, as a byte string, or "" if it cannot be read. */
+export function textOf(path: string): string {
+  const file = nativeCall("openat", At.workingDirectory, path, Open.closeOnExec, 0);
+  if (file < 0) return "";
+  let text = "";
+  for (let size = 1; size > 0; ) {
+    size = nativeCall("read", file, target, target.length);
+    text += fromBytes(target.subarray(0, Math.max(0, size)));
+  }
+  nativeCall("close", file);
+  return text;
 }

@@ -4,12 +4,11 @@
  * The main loop never runs once a guest does. Another, on a thread of its own, only hands delayed tasks to V8's workers,
  * and V8 does without those. What is left is that any thread may try to wake a loop, by writing to its eventfd.
  */
-import { readFileSync } from "node:fs";
 import { UsageError } from "../../../common/errors.ts";
 import { libc } from "../../../host/native.ts";
 import { nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
 import { Struct } from "../../abi/bytes.ts";
-import { hostAbi, hostNumbers, nativeCall } from "./calls.ts";
+import { hostAbi, hostNumbers, nativeCall, textOf } from "./calls.ts";
 
 /** Makes `uv_async_send`, by which all such writes go, return at once. */
 export function silenceWakeUps(): void {
@@ -27,13 +26,7 @@ const WAITS = ["epoll_wait", "epoll_pwait", "epoll_pwait2"];
 const [MAX_NAPS, NAP_NANOSECONDS] = [5000, 200_000];
 
 /** The number of the system call that a thread is in, "running", or "" if the kernel does not say. */
-function stateOf(id: number): string {
-  try {
-    return readFileSync(`/proc/self/task/${id}/syscall`, "latin1").split(/\s/)[0];
-  } catch {
-    return "";
-  }
-}
+const stateOf = (id: number): string => textOf(`/proc/self/task/${id}/syscall`).split(/\s/)[0];
 
 /**
  * Which of Node's threads, given in the order that they started and by their ids in /proc, run an event loop. That for

@@ -1,30 +1,20 @@
 /** Finds Node's own threads, and gets rid of those that the kernel started for it. */
-import { readFileSync } from "node:fs";
 import { Struct } from "../../abi/bytes.ts";
 import { Access, MapFlag } from "../../memory/pages.ts";
-import { nativeCall } from "./calls.ts";
+import { nativeCall, textOf } from "./calls.ts";
 import { findLoopThreads } from "./event-loops.ts";
 import { numberedEntries } from "./node-descriptors.ts";
 
 const PF_IO_WORKER = 0x10;
 
-/** It is empty for a thread or a descriptor that has gone. */
-function textOf(name: string): string {
-  try {
-    return readFileSync(`/proc/self/${name}`, "latin1");
-  } catch {
-    return "";
-  }
-}
-
 /** A thread's flags are the seventh field after its name. */
 const isKernelWorker = (id: number): boolean =>
-  (Number(textOf(`task/${id}/stat`).split(") ").at(-1)?.split(" ")[6]) & PF_IO_WORKER) !== 0;
+  (Number(textOf(`/proc/self/task/${id}/stat`).split(") ").at(-1)?.split(" ")[6]) & PF_IO_WORKER) !== 0;
 
 /** /proc may be that of an outer namespace. The last number on these lines is the innermost id. */
 const innerId = (id: number): number =>
   Number(
-    textOf(`task/${id}/status`)
+    textOf(`/proc/self/task/${id}/status`)
       .match(/(?<=^(NSp|P)id:.*\t)\d+$/gm)
       ?.at(-1),
   );
@@ -57,9 +47,9 @@ export function findNodeThreads(): NodeThreadIds {
  * neither park nor follow the guest's credentials. It ends with its ring, which serves only asynchronous file calls.
  */
 function closePolledRings(): void {
-  const maps = textOf("maps");
+  const maps = textOf("/proc/self/maps");
   for (const descriptor of numberedEntries("/proc/self/fd")) {
-    const inode = /^ino:\t(\d+)$.*^SqThread:\t\d/ms.exec(textOf(`fdinfo/${descriptor}`))?.[1];
+    const inode = /^ino:\t(\d+)$.*^SqThread:\t\d/ms.exec(textOf(`/proc/self/fdinfo/${descriptor}`))?.[1];
     if (inode === undefined) continue;
     const mappings = [...maps.matchAll(new RegExp(`^(\\w+)-(\\w+) .* ${inode} +anon_inode:\\[io_uring\\]$`, "gm"))];
     for (const [, from, to] of mappings) {
