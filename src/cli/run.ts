@@ -210,10 +210,12 @@ export async function runCommand(args: string[]): Promise<number> {
   }
   const host = settingUp(() => new NativeHost());
   const { pid } = process;
-  const termination = await runGuest(host, start).catch((error) => ({ status: report(error) }));
+  const termination = await runGuest(host, start).catch((error): Termination => ({ status: report(error) }));
   // Node cannot exit without its event loops, but it does that same work before it signals itself.
   if (process.execArgv.length > 0 && process.pid === pid) process.kill(pid, "SIGURG");
-  return host.end(termination);
+  if (!("crash" in termination && termination.crash)) return host.end(termination);
+  host.ignoreSignals();
+  return host.end(termination, (await import("../linux/hosts/native/core-file.ts")).dumpCore(termination.crash));
 }
 
 interface Start {

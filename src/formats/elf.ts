@@ -13,11 +13,13 @@ export enum ElfType {
   relocatable = 1,
   executable = 2,
   shared = 3,
+  core = 4,
 }
 
 export enum SegmentType {
   load = 1,
   interpreter = 3,
+  note = 4,
   stack = 0x6474e551,
 }
 
@@ -46,11 +48,11 @@ export interface ElfSymbol {
   readonly isFunction: boolean;
 }
 
-const FILE_HEADER_SIZE = 64;
+export const FILE_HEADER_SIZE = 64;
 export const PROGRAM_HEADER_SIZE = 56;
 const SECTION_HEADER_SIZE = 64;
 const SYMBOL_SIZE = 24;
-const MAGIC = [0x7f, 0x45, 0x4c, 0x46];
+export const MAGIC = [0x7f, 0x45, 0x4c, 0x46];
 const [SYMBOL_TABLE, DYNAMIC_SYMBOL_TABLE] = [2, 11];
 
 const MACHINES: Record<number, string> = {

@@ -141,18 +141,29 @@ export interface HandlerCall {
   readonly args: readonly number[];
 }
 
-/** What GDB's target description says. */
+/** What GDB's target description says, and what it reads from a core file. */
 export interface DebugDescription {
   readonly architecture: string;
   /** The registers of each feature, in the order in which the protocol numbers them. */
   readonly features: Readonly<Record<string, readonly DebugRegister[]>>;
   /** An instruction that traps, and is no longer than any other. */
   readonly breakpoint: Uint8Array;
+  readonly core: CoreDescription;
 }
 
-/** `name` is "pc" or one of `Guest.registers`, and `type` is one of GDB's. */
-export interface DebugRegister {
+export interface CoreDescription {
+  /** The registers of `NT_PRSTATUS`, and each thread's other notes, which are padded to their alignment. */
+  readonly general: readonly NamedRegister[];
+  readonly others: readonly { owner: string; type: number; registers: readonly NamedRegister[]; alignment: number }[];
+}
+
+/** `name` is "pc" or one of `Guest.registers`. */
+export interface NamedRegister {
   readonly name: string;
   readonly bytes: number;
+}
+
+/** `type` is one of GDB's. */
+export interface DebugRegister extends NamedRegister {
   readonly type: string;
 }

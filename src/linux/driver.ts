@@ -80,6 +80,7 @@ function finishCall(thread: Thread, result: number | bigint, size: number): void
 export function runProcess(first: Thread): Termination {
   const { process } = first;
   const loops = new WeakMap<Thread, ThreadLoop>();
+  process.prepareForCore();
   for (let thread = first; ; ) {
     if (!loops.has(thread)) loops.set(thread, threadLoop(thread));
     process.memory.loans = thread.loans;

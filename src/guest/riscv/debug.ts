@@ -2,6 +2,8 @@
 import type { DebugDescription, DebugRegister } from "../linux-abi.ts";
 import { fNames, xNames } from "./state.ts";
 
+const NT_PRFPREG = 2;
+
 const POINTERS: Readonly<Record<string, string>> = {
   pc: "code_ptr",
   ra: "code_ptr",
@@ -24,4 +26,8 @@ export const describeForDebugger = (): DebugDescription => ({
   },
   // `c.ebreak`
   breakpoint: Uint8Array.of(0x02, 0x90),
+  core: {
+    general: ["pc", ...xNames.slice(1)].map(integer),
+    others: [{ owner: "CORE", type: NT_PRFPREG, registers: [...fNames, "fcsr"].map(integer), alignment: 8 }],
+  },
 });

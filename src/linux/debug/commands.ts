@@ -7,6 +7,7 @@ import { fail, SyscallFailure } from "../abi/errno.ts";
 import { readSmallFile } from "../fs/host-files.ts";
 import type { Thread } from "../process/process.ts";
 import { byteHex, fromHex, PACKET_SIZE, toHex } from "./connection.ts";
+import { readRegister, writeRegister } from "./registers.ts";
 import { fromGdbSignal } from "./signal-numbers.ts";
 import type { GdbStub } from "./stub.ts";
 
@@ -66,11 +67,11 @@ function writeRegisters({ inferior, selected }: GdbStub, hex: string): void {
   const bytes = fromHex(hex);
   if (bytes.length !== inferior.registers.reduce((sum, register) => sum + register.bytes, 0)) fail(Errno.EINVAL);
   // An unchanged register is skipped, since it may be another name for a part of one that has changed.
-  const old = inferior.registers.map((register) => toHex(inferior.readRegister(selected, register)));
+  const old = inferior.registers.map((register) => toHex(readRegister(selected, register)));
   let at = 0;
   for (const [index, register] of inferior.registers.entries()) {
     const contents = bytes.subarray(at, at + register.bytes);
-    if (toHex(contents) !== old[index]) inferior.writeRegister(selected, register, contents);
+    if (toHex(contents) !== old[index]) writeRegister(selected, register, contents);
     at += register.bytes;
   }
 }
@@ -144,10 +145,10 @@ const COMMANDS: readonly (readonly [RegExp, Command])[] = [
   [/^H[gc](.+)/, ok(select)],
   [/^T(.+)/, ok((stub, id) => threadsNamed(stub, id)[0] ?? fail(Errno.ESRCH))],
 
-  [/^g$/, ({ inferior, selected }) => inferior.registers.map((one) => toHex(inferior.readRegister(selected, one))).join("")],
+  [/^g$/, ({ inferior, selected }) => inferior.registers.map((one) => toHex(readRegister(selected, one))).join("")],
   [/^G(\w+)$/, ok(writeRegisters)],
-  [/^p(\w+)$/, (stub, index) => toHex(stub.inferior.readRegister(stub.selected, registerAt(stub, index)))],
-  [/^P(\w+)=(\w+)$/, ok((stub, index, hex) => stub.inferior.writeRegister(stub.selected, registerAt(stub, index), fromHex(hex)))],
+  [/^p(\w+)$/, (stub, index) => toHex(readRegister(stub.selected, registerAt(stub, index)))],
+  [/^P(\w+)=(\w+)$/, ok((stub, index, hex) => writeRegister(stub.selected, registerAt(stub, index), fromHex(hex)))],
   [/^m(\w+),(\w+)$/, readMemory],
   [/^M(\w+),\w+:(\w*)$/, ok(({ inferior }, address, hex) => inferior.write(number(address), fromHex(hex)))],
   [/^X(\w+),\w+:(.*)$/s, ok(({ inferior }, address, text) => inferior.write(number(address), toBytes(text)))],

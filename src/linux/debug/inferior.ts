@@ -2,10 +2,9 @@
 
 import { Errno } from "../../common/errno.ts";
 import type { DebugDescription, DebugRegister } from "../../guest/linux-abi.ts";
-import { Struct } from "../abi/bytes.ts";
 import { fail } from "../abi/errno.ts";
 import { Access, PAGE, pageDown } from "../memory/pages.ts";
-import type { Process, Thread } from "../process/process.ts";
+import type { Process } from "../process/process.ts";
 
 interface Watchpoint {
   readonly address: number;
@@ -33,26 +32,6 @@ export class Inferior {
       ([name, registers]) => `<feature name="${name}">${registers.map(register).join("")}</feature>`,
     );
     return `<target><architecture>${architecture}</architecture><osabi>GNU/Linux</osabi>${parts.join("")}</target>`;
-  }
-
-  readRegister({ cpu }: Thread, { name, bytes }: DebugRegister): Uint8Array {
-    const { registers, layout } = this.process.abi.guest;
-    const register = registers[name];
-    const value = new Struct(8);
-    if (name === "pc") value.view.setBigUint64(0, cpu.pc, true);
-    else if (typeof register === "number") value.bytes.set(cpu.bytes(layout.offsetOf(register), bytes));
-    else value.view.setBigUint64(0, register.get(cpu), true);
-    return value.bytes.subarray(0, bytes);
-  }
-
-  writeRegister({ cpu }: Thread, { name, bytes }: DebugRegister, contents: Uint8Array): void {
-    if (contents.length !== bytes) fail(Errno.EINVAL);
-    const { registers, layout } = this.process.abi.guest;
-    const register = registers[name];
-    const value = contents.reduceRight((high, byte) => (high << 8n) | BigInt(byte), 0n);
-    if (name === "pc") cpu.pc = value;
-    else if (typeof register === "number") cpu.bytes(layout.offsetOf(register), bytes).set(contents);
-    else register.set(cpu, value);
   }
 
   /** As much of a range as can be read. */

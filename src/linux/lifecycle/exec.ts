@@ -125,7 +125,7 @@ function replaceProgram(thread: Thread, program: OpenProgram, privileges: ExecPr
   const { process, cpu } = thread;
   const { host, options, abi } = process;
   releaseRobustFutexes(thread);
-  thread.clearIdAt = 0;
+  thread.clearIdAt = thread.tagControl = 0;
   process.scheduler?.reportToParent();
   process.vfork?.release();
   process.vfork = undefined;
@@ -152,6 +152,8 @@ function forgetProgram(process: Process): void {
   const { memory, timers, actions } = process;
   for (const timer of timers) process.call("timer_delete", timer);
   timers.clear();
+  for (const { id } of process.aioContexts.values()) process.call("io_destroy", id);
+  process.aioContexts.clear();
   memory.locksNewPages = false;
   actions.forEach((action, signal) => {
     const handler = action?.handler === SIG_IGN ? SIG_IGN : DEFAULT_ACTION.handler;

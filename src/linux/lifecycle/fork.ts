@@ -42,6 +42,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
   process.threads.clear();
   process.threads.add(thread);
   process.timers.clear();
+  process.aioContexts.clear();
   process.hasNewTimeNamespace = false;
   thread.signals.pending = [];
   thread.robustList = 0;

@@ -30,6 +30,8 @@ export interface ProcessMapping {
   readonly label?: string;
   /** By `MADV_DONTFORK`. */
   readonly isLostInFork?: boolean;
+  /** By `MADV_DONTDUMP`. */
+  readonly isLeftOutOfCore?: boolean;
   /** By `MAP_GROWSDOWN`. */
   readonly growsDown?: boolean;
 }
@@ -38,9 +40,9 @@ export const STACK_LABEL = "[stack]";
 
 /** The same memory with other bounds. All fields are named, so that V8 sees objects of one shape. */
 export function resized(mapping: ProcessMapping, start: number, end: number, access = mapping.access): ProcessMapping {
-  const { shared, file, segment, label, isLostInFork = false, growsDown = false } = mapping;
+  const { shared, file, segment, label, isLostInFork = false, isLeftOutOfCore = false, growsDown = false } = mapping;
   const offset = file || segment ? mapping.offset + (start - mapping.start) : 0;
-  return { start, end, access, shared, file, segment, offset, label, isLostInFork, growsDown };
+  return { start, end, access, shared, file, segment, offset, label, isLostInFork, isLeftOutOfCore, growsDown };
 }
 
 /** What RLIMIT_DATA counts. */
@@ -53,6 +55,7 @@ const continues = (a: ProcessMapping, b: ProcessMapping): boolean =>
   a.shared === b.shared &&
   a.label === b.label &&
   a.isLostInFork === b.isLostInFork &&
+  a.isLeftOutOfCore === b.isLeftOutOfCore &&
   a.growsDown === b.growsDown &&
   a.file === b.file &&
   a.segment === b.segment &&

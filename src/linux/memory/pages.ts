@@ -47,6 +47,8 @@ export interface Pages {
   readonly size?: number;
   /** Addresses below this are quicker to reach, so whatever fits goes there. */
   readonly fastLimit?: number;
+  /** Where another process keeps its guest's memory, if it has a guest. */
+  spaceOf?(pid: number): { readonly base: number; readonly size: number } | undefined;
   /** Present if the host limits the number of mappings. See `AddressSpace.hasRoom`. */
   hasRoom?(guestCount: number, isTrim: boolean): boolean;
   /** Replaces whatever is in the range. The descriptor is -1 for anonymous memory. */

@@ -19,7 +19,14 @@ import type { HeldParent, Scheduler } from "./scheduler.ts";
 import { newThreadSignals, type ThreadSignals, tellHostAll } from "./signal-state.ts";
 
 /** `report` is a line for the user about a crash. */
-export type Termination = { readonly status: number } | { readonly signal: number; readonly report?: string };
+export type Termination =
+  { readonly status: number } | { readonly signal: number; readonly report?: string; readonly crash?: Crash };
+
+/** The thread that took a signal whose default action dumps core, and the signal's `siginfo_t`. */
+export interface Crash {
+  readonly thread: Thread;
+  readonly info: Uint8Array;
+}
 
 /** An exec that is past failing, and waits for the process's other threads to end. */
 export interface PendingExec {
@@ -28,6 +35,15 @@ export interface PendingExec {
   readonly signalMask: bigint;
   /** Puts the new program in the old one's place. */
   start(): void;
+}
+
+/** A context of `io_setup`. */
+export interface AioContext {
+  /** The host's. */
+  readonly id: number;
+  /** By ticket, the first two fields of the event of each request under way. */
+  readonly requests: Map<number, Uint8Array>;
+  tickets: number;
 }
 
 export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "maxInstructions" | "timed"> {
@@ -73,6 +89,8 @@ export class Process {
   readonly actions: (Action | undefined)[] = [];
   /** The ids of its POSIX timers, which an exec deletes. */
   readonly timers = new Set<number>();
+  /** By the address that the guest knows each by. An exec destroys them. */
+  readonly aioContexts = new Map<number, AioContext>();
   /** It starts on first need, since most programs have none. */
   scheduler: Scheduler | undefined;
   debugger: Debugger | undefined;
@@ -136,6 +154,11 @@ export class Process {
     return this.scheduler;
   }
 
+  /** Until there is a scheduler, a signal from outside would have the kernel dump Node's core in place of the guest's. */
+  prepareForCore(): void {
+    if (this.options.scheduler && this.limits.get(Resource.core).u64(0) > 0) this.startScheduler();
+  }
+
   /** From now on something else may run guest code in this memory, so fences count. */
   makeParallel(): void {
     const { backend } = this.options;
@@ -168,6 +191,8 @@ export class Thread {
   /** Guest addresses, or 0: the word to clear when the thread ends, and the head of its list of robust futexes. */
   clearIdAt = 0;
   robustList = 0;
+  /** What `PR_SET_TAGGED_ADDR_CTRL` set. */
+  tagControl = 0;
   /** The buffers that its system call has lent to the host to write to. */
   readonly loans: Range[] = [];
   /** The answer to its latest request. */

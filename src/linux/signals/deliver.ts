@@ -59,8 +59,11 @@ function deliver(thread: Thread, pending: Pending): void {
 
   if (!hasHandler(action)) {
     if (has(STOPPING, signal)) process.call("kill", process.id, signal);
-    else
-      process.termination = { signal, report: has(DUMPING, signal) ? crashReport(thread, signal, cause) : undefined };
+    else if (!has(DUMPING, signal)) process.termination = { signal };
+    else {
+      const crash = { thread, info: pending.info };
+      process.termination = { signal, report: crashReport(thread, signal, cause), crash };
+    }
     return;
   }
 

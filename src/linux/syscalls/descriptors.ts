@@ -115,6 +115,8 @@ export const descriptorSyscalls: SyscallTable = {
   dup3: forwarded(fd, fd, flags),
   pipe2: handled([address, flags], pipe),
   memfd_create: forwarded(text, flags),
+  memfd_secret: forwarded(flags),
+  cachestat: forwarded(fd, input(16), output(40), flags),
   fcntl: handled([fd, int, long], fcntl),
   flock: forwarded(fd, int),
   ftruncate: forwarded(fd, long),

@@ -4,6 +4,7 @@ import { Errno } from "../../common/errno.ts";
 import { Struct } from "../abi/bytes.ts";
 import { fail } from "../abi/errno.ts";
 import { EpollEvent } from "../abi/files.ts";
+import { convertOpenFlags } from "../abi/open-flags.ts";
 import { SIGSET_SIZE } from "../abi/signals.ts";
 import { type HostArgument, hostCall, type Steps } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
@@ -109,4 +110,8 @@ export const eventSyscalls: SyscallTable = {
   inotify_init1: forwarded(flags),
   inotify_add_watch: forwarded(fd, path, flags),
   inotify_rm_watch: forwarded(fd, int),
+  fanotify_init: handled([flags, flags], ({ process }, how, openFlags) =>
+    process.call("fanotify_init", how, convertOpenFlags(openFlags, process.abi.openFlags)),
+  ),
+  fanotify_mark: forwarded(fd, flags, long, fd, path),
 };

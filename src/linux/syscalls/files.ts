@@ -22,6 +22,7 @@ import {
   handled,
   input,
   int,
+  linked,
   linkPath,
   long,
   mode,
@@ -177,6 +178,10 @@ function attributeSyscalls(prefix: string, file: Parameter): SyscallTable {
   };
 }
 
+/** A `struct xattr_args`. */
+const attributeValue = (buffer: (size: number) => Parameter): Parameter =>
+  linked(16, (value) => [[0, buffer(value.u32(8))]]);
+
 export const fileSyscalls: SyscallTable = {
   openat: handled([fd, path, flags, mode], openat),
   openat2: handled([fd, path, address, long], openat2),
@@ -207,9 +212,13 @@ export const fileSyscalls: SyscallTable = {
   fchownat: withLinkFlag("fchownat", 4, int, int, flags),
   utimensat: withLinkFlag("utimensat", 3, input(32), flags),
   umask: forwarded(mode),
-  mount: forwarded(text, text, text, long, text),
-  umount2: forwarded(text, flags),
   sync: forwarded(),
+  setxattrat: withLinkFlag("setxattrat", 2, flags, text, attributeValue(input), long),
+  getxattrat: withLinkFlag("getxattrat", 2, flags, text, attributeValue(output), long),
+  listxattrat: withLinkFlag("listxattrat", 2, flags, filled(countIn(4)), long),
+  removexattrat: withLinkFlag("removexattrat", 2, flags, text),
+  file_getattr: withLinkFlag("file_getattr", 4, output(countIn(3)), long, flags),
+  file_setattr: withLinkFlag("file_setattr", 4, input(countIn(3)), long, flags),
   ...attributeSyscalls("", path),
   ...attributeSyscalls("l", linkPath),
   ...attributeSyscalls("f", fd),

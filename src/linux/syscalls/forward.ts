@@ -33,6 +33,8 @@ function translate(
       const isNeeded = value !== 0 && (memory.pages.base === undefined || kind !== ArgumentKind.input);
       return buffers.buffer(kind, value, typeof size === "number" ? size : isNeeded ? size(thread) : 0);
     }
+    case ArgumentKind.linked:
+      return buffers.linked(parameters[index], value);
     case ArgumentKind.inputVector:
       return buffers.vector(ArgumentKind.input, value, thread.argument(index + 1) | 0);
     case ArgumentKind.filledVector:

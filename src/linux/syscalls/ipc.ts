@@ -21,6 +21,7 @@ import {
   handled,
   input,
   int,
+  linked,
   long,
   mode,
   output,
@@ -108,6 +109,10 @@ function detach({ memory }: Thread, start: number): number {
 /** A message's text follows its 8-byte type. */
 const messageSize = (thread: Thread): number => 8 + thread.argument(2);
 
+const SIGEV_THREAD = 2;
+/** A `struct sigevent`. For a thread, its value points at a message that the kernel will send to the C library. */
+const NOTIFICATION = linked(64, (event) => (event.i32(12) === SIGEV_THREAD ? [[0, input(32)]] : undefined));
+
 export const ipcSyscalls: SyscallTable = {
   msgget: forwarded(int, flags),
   msgctl: control("msgctl", QUEUE_STATUS_SIZE),
@@ -125,5 +130,6 @@ export const ipcSyscalls: SyscallTable = {
   mq_unlink: forwarded(text),
   mq_timedsend: forwarded(fd, input(countIn(2)), long, int, input(16)),
   mq_timedreceive: forwarded(fd, filled(countIn(2)), long, output(4), input(16)),
+  mq_notify: forwarded(fd, NOTIFICATION),
   mq_getsetattr: forwarded(fd, input(QUEUE_ATTRIBUTES_SIZE), output(QUEUE_ATTRIBUTES_SIZE)),
 };

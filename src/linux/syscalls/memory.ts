@@ -183,7 +183,7 @@ const UNUSED_ADVICE = [5, 6, 7];
 /** What comes later puts faults in pages that we would take to be safe to touch. */
 const LAST_ADVICE = 25;
 
-const [MADV_DONTFORK, MADV_DOFORK, MADV_POPULATE_WRITE] = [10, 11, 23];
+const [MADV_DONTFORK, MADV_DOFORK, MADV_DONTDUMP, MADV_DODUMP, MADV_POPULATE_WRITE] = [10, 11, 16, 17, 23];
 
 function madvise(thread: Thread, start: number, size: number, advice: number): number {
   const { memory } = thread;
@@ -199,6 +199,11 @@ function madvise(thread: Thread, start: number, size: number, advice: number): n
       memory.mappings.add({ ...part, isLostInFork: advice === MADV_DONTFORK });
     }
     return eachPart(thread, start, size, () => 0);
+  }
+  if (advice === MADV_DONTDUMP || advice === MADV_DODUMP) {
+    for (const part of memory.mappings.within(start, end)) {
+      memory.mappings.add({ ...part, isLeftOutOfCore: advice === MADV_DONTDUMP });
+    }
   }
   if (DISCARDING_ADVICE.includes(advice)) memory.discardCode(start, end);
   return eachPart(thread, start, size, (at, length) => memory.pages.advise(at, length, advice));

@@ -15,7 +15,9 @@ import {
   flags,
   forwarded,
   handled,
+  input,
   int,
+  long,
   output,
   type Parameter,
   path,
@@ -50,6 +52,9 @@ const waitidWith = (id: Parameter): Parameter[] => [int, id, output(Info.size), 
 const wait = (thread: Thread, name: string, parameters: Parameter[]): number | Steps =>
   thread.process.options.scheduler ? forward(thread, name, parameters) : -Errno.ECHILD;
 
+const KCMP_EPOLL_TFD = 7;
+const kcmpWith = (last: Parameter): Parameter[] => [int, int, int, long, last];
+
 export const processSyscalls: SyscallTable = {
   execve: handled([path, address, address], (thread, nameAt, argsAt, environmentAt) =>
     execveat(thread, At.workingDirectory, nameAt, argsAt, environmentAt, 0),
@@ -57,5 +62,10 @@ export const processSyscalls: SyscallTable = {
   execveat: handled([fd, path, address, address, flags], execveat),
   wait4: handled(WAIT4, (thread) => wait(thread, "wait4", WAIT4)),
   waitid: handled(waitidWith(int), (thread, kind) => wait(thread, "waitid", waitidWith(kind === P_PIDFD ? fd : int))),
+  pidfd_getfd: forwarded(fd, int, flags),
+  process_mrelease: forwarded(fd, flags),
+  kcmp: handled(kcmpWith(long), (thread, _pid, _other, kind) =>
+    forward(thread, "kcmp", kcmpWith(kind === KCMP_EPOLL_TFD ? input(12) : long)),
+  ),
   pidfd_open: forwarded(int, flags),
 };

@@ -8,6 +8,7 @@ import { type HostArgument, hostCall, type Linked, type Steps } from "../hosts/h
 import type { Thread } from "../process/process.ts";
 import { returnPair } from "./descriptors.ts";
 import { forward } from "./forward.ts";
+import { FILTER_PROGRAM } from "./ioctl-requests.ts";
 import {
   ArgumentKind,
   address,
@@ -19,6 +20,7 @@ import {
   handled,
   input,
   int,
+  linked,
   long,
   output,
   type Parameter,
@@ -96,12 +98,15 @@ function* receiveMessage({ memory }: Thread, socket: number, at: number, how: nu
 
 /** Transfers messages one by one. As in Linux, an error is reported only if it comes first. */
 function* batch(
-  { memory }: Thread,
+  { memory, process }: Thread,
+  socket: number,
   at: number,
   count: number,
   transfer: (at: number, index: number) => Steps,
   isLate = () => false,
 ): Steps {
+  // Even so it must be a socket.
+  if (count === 0) return process.call("getsockname", socket, new Uint8Array(0), new Uint8Array(4));
   let done = 0;
   try {
     while (done < Math.min(count >>> 0, MAX_BATCH) && !(done > 0 && isLate())) {
@@ -115,7 +120,7 @@ function* batch(
   return done;
 }
 
-function receiveMessages(
+function* receiveMessages(
   thread: Thread,
   socket: number,
   at: number,
@@ -124,11 +129,19 @@ function receiveMessages(
   timeoutAt: number,
 ): Steps {
   const timeout = timeoutAt ? thread.memory.struct(timeoutAt, 16) : undefined;
-  const deadline = timeout ? Date.now() + timeout.i64(0) * 1e3 + timeout.i64(8) / 1e6 : Infinity;
+  if (timeout && (timeout.i64(0) < 0 || timeout.u64(8) >= 1e9)) return -Errno.EINVAL;
+  const start = performance.now();
+  const elapsed = (): number => Math.round((performance.now() - start) * 1e6);
+  const allowed = timeout ? timeout.i64(0) * 1e9 + timeout.i64(8) : Infinity;
   const later = how & MessageFlag.waitForOne ? MessageFlag.dontWait : 0;
   const receive = (messageAt: number, index: number): Steps =>
     receiveMessage(thread, socket, messageAt, (how & ~MessageFlag.waitForOne) | (index > 0 ? later : 0));
-  return batch(thread, at, count, receive, () => Date.now() >= deadline);
+  const done = yield* batch(thread, socket, at, count, receive, () => elapsed() >= allowed);
+  if (timeout && done > 0) {
+    const left = Math.max(0, allowed - elapsed());
+    thread.memory.write(timeoutAt, timeout.set64(0, Math.floor(left / 1e9)).set64(8, left % 1e9).bytes);
+  }
+  return done;
 }
 
 function socketpair(thread: Thread, domain: number, type: number, protocol: number, at: number): number {
@@ -139,13 +152,22 @@ function socketpair(thread: Thread, domain: number, type: number, protocol: numb
 
 const SET_OPTION = [fd, int, int, input(countIn(4)), int];
 
-function setOption(thread: Thread, _socket: number, level: number, name: number, at: number, size: number): Steps {
-  const isFilter = level === SOL_SOCKET && (name === SO_ATTACH_FILTER || name === SO_ATTACH_REUSEPORT_CBPF);
-  if (!isFilter || size !== 16) return forward(thread, "setsockopt", SET_OPTION);
-  const program = thread.memory.struct(at, size);
-  const code = thread.memory.read(thread.memory.pointerIn(program, 8), 8 * program.u16(0));
-  return forward(thread, "setsockopt", SET_OPTION, { 3: { bytes: program.bytes, links: [[8, code]] } });
+const [SOL_IP, SOL_IPV6, SOL_PACKET] = [0, 41, 263];
+const [PACKET_FANOUT_DATA, IPT_SO_SET_REPLACE] = [22, 64];
+
+/** A few options hold a pointer: a filter to its code, and a table of iptables to room for the old one's counters. */
+function optionValue(level: number, name: number, size: number): Parameter {
+  const isFilter =
+    level === SOL_SOCKET
+      ? name === SO_ATTACH_FILTER || name === SO_ATTACH_REUSEPORT_CBPF
+      : level === SOL_PACKET && name === PACKET_FANOUT_DATA;
+  if (isFilter && size === 16) return FILTER_PROGRAM;
+  const isTable = (level === SOL_IP || level === SOL_IPV6) && name === IPT_SO_SET_REPLACE && size >= 96;
+  return isTable ? linked(size, (table) => [[88, output(16 * table.u32(84))]]) : SET_OPTION[3];
 }
+
+const setOption = (thread: Thread, _socket: number, level: number, name: number, _at: number, size: number): Steps =>
+  forward(thread, "setsockopt", [fd, int, int, optionValue(level, name, size), int]);
 
 export const socketSyscalls: SyscallTable = {
   socket: forwarded(int, flags, int),
@@ -165,7 +187,7 @@ export const socketSyscalls: SyscallTable = {
   sendmsg: handled([fd, address, flags], sendMessage),
   recvmsg: handled([fd, address, flags], receiveMessage),
   sendmmsg: handled([fd, address, int, flags], (thread, socket, at, count, how) =>
-    batch(thread, at, count, (messageAt) => sendMessage(thread, socket, messageAt, how)),
+    batch(thread, socket, at, count, (messageAt) => sendMessage(thread, socket, messageAt, how)),
   ),
   recvmmsg: handled([fd, address, int, flags, address], receiveMessages),
 };

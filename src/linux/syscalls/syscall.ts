@@ -1,4 +1,5 @@
 /** How a system call is declared. One declaration drives the call itself, `-strace` and the list in the docs. */
+import type { Struct } from "../abi/bytes.ts";
 import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 
@@ -31,13 +32,19 @@ export enum ArgumentKind {
   /** Arrays of `iovec`, whose buffers are `input` or `filled`. The next argument is their count. */
   inputVector,
   filledVector,
+  /** A structure that holds pointers. The call may write its other fields. */
+  linked,
 }
 
 export interface Parameter {
   readonly kind: ArgumentKind;
   /** The size of a buffer. */
   readonly size?: Size;
+  readonly pointers?: Pointers;
 }
+
+/** Where a structure's pointers are, and the buffer of fixed size that each points at. Undefined if it has none after all. */
+export type Pointers = (structure: Struct) => readonly (readonly [offset: number, target: Parameter])[] | undefined;
 
 export type Size = number | ((thread: Thread) => number);
 
@@ -62,6 +69,7 @@ export const filledVector: Parameter = { kind: ArgumentKind.filledVector };
 export const input = (size: Size): Parameter => ({ kind: ArgumentKind.input, size });
 export const output = (size: Size): Parameter => ({ kind: ArgumentKind.output, size });
 export const filled = (size: Size): Parameter => ({ kind: ArgumentKind.filled, size });
+export const linked = (size: number, pointers: Pointers): Parameter => ({ kind: ArgumentKind.linked, size, pointers });
 
 /** Gives the result or a negated errno, or throws a `SyscallFailure`. */
 export type Handler = (thread: Thread, ...args: number[]) => number | Steps;

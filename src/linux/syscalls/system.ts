@@ -4,12 +4,12 @@ import { Errno } from "../../common/errno.ts";
 import { toBytes } from "../abi/bytes.ts";
 import { orFail } from "../abi/errno.ts";
 import type { Steps } from "../hosts/host.ts";
-import { growStack, PR_SET_NAME } from "../load/program.ts";
-import { Access, PAGE } from "../memory/pages.ts";
+import { growStack } from "../load/program.ts";
+import { PAGE } from "../memory/pages.ts";
 import { Resource } from "../process/limits.ts";
 import type { Thread } from "../process/process.ts";
-import { setPrivilege, setsPrivilege } from "./credentials.ts";
 import { forward } from "./forward.ts";
+import { prctlSyscalls } from "./prctl.ts";
 import {
   address,
   countIn,
@@ -21,9 +21,9 @@ import {
   int,
   long,
   output,
-  type Parameter,
   type SyscallTable,
   TIME_SIZE,
+  text,
 } from "./syscall.ts";
 
 const TIMEX_SIZE = 208;
@@ -66,6 +66,7 @@ function prlimit(thread: Thread, pid: number, resource: number, newAt: number, o
   if (newAt && resource === Resource.fileSize) process.options.beforeConfinement?.();
   if (newAt) process.limits.set(resource, memory.struct(newAt, LIMIT_SIZE));
   if (newAt && resource === Resource.stack) growStack(process);
+  if (newAt && resource === Resource.core) process.prepareForCore();
   if (oldAt) memory.write(oldAt, old.bytes);
   return 0;
 }
@@ -74,34 +75,14 @@ const GETRANDOM = [filled(countIn(1)), long, flags];
 /** The most that Linux hands out at once. */
 const MAX_RANDOM = 2 ** 25 - 1;
 
-function getrandom(thread: Thread, at: number, size: number): number | Steps {
+function getrandom(thread: Thread, at: number, size: number, how: number): number | Steps {
   const { random } = thread.process.options;
   if (!random) return forward(thread, "getrandom", GETRANDOM);
+  orFail(thread.process.call("getrandom", new Uint8Array(0), 0, how));
   const bytes = new Uint8Array(size < 0 ? MAX_RANDOM : Math.min(size, MAX_RANDOM));
   random(bytes);
   thread.memory.write(at, bytes);
   return bytes.length;
-}
-
-/** The options of `prctl` that mean the same for the guest as for the host, by their second argument. */
-const PRCTL_ARGUMENTS: [Parameter, number[]][] = [
-  // Setting and getting: the parent's death signal, dumpability, capabilities, secure bits, timer slack, reaping,
-  // privileges, huge pages and who may trace.
-  [long, [1, 3, 4, 7, 23, 27, 29, 30, 36, 39, 41, 42, 47, 0x59616d61]],
-  [output(4), [2, 37]], // PR_GET_PDEATHSIG, PR_GET_CHILD_SUBREAPER
-  [output(16), [16]], // PR_GET_NAME
-];
-
-function prctl(thread: Thread, option: number, at: number): number | Steps {
-  if (setsPrivilege(option, at)) return setPrivilege(thread, option);
-  if (option === PR_SET_NAME) {
-    const { memory } = thread;
-    const name = new Uint8Array(16);
-    name.set(memory.read(at, Math.max(1, memory.extent(at, 15, Access.read))));
-    return forward(thread, "prctl", [int, address], { 1: name });
-  }
-  const argument = PRCTL_ARGUMENTS.find(([, options]) => options.includes(option))?.[0];
-  return argument ? forward(thread, "prctl", [int, argument, long, long, long]) : -Errno.EINVAL;
 }
 
 export const miscSyscalls: SyscallTable = {
@@ -111,7 +92,7 @@ export const miscSyscalls: SyscallTable = {
   setpgid: forwarded(int, int),
   getsid: forwarded(int),
   setsid: forwarded(),
-  prctl: handled([int, address, long, long, long], prctl),
+  ...prctlSyscalls,
   personality: forwarded(flags),
   prlimit64: handled(PRLIMIT, prlimit),
   getrlimit: handled([int, address], (thread, resource, at) =>
@@ -147,5 +128,8 @@ export const miscSyscalls: SyscallTable = {
   setdomainname: forwarded(input(countIn(1)), int),
   sysinfo: forwarded(output(112)),
   syslog: forwarded(int, filled(countIn(2)), int),
+  acct: forwarded(text),
+  vhangup: forwarded(),
+  reboot: forwarded(flags, flags, flags, input(256)),
   getrandom: handled(GETRANDOM, getrandom),
 };

@@ -45,6 +45,7 @@ function startThread(parent: Thread, { flags, stack, tls, parentIdAt, childIdAt 
   if (stack !== 0) cpu.setNumber(abi.stackPointer, stack);
   if (flags & Clone.setTls) cpu.set64(abi.threadPointer, tls);
 
+  child.tagControl = parent.tagControl;
   signals.mask = parent.signals.mask;
   signals.isHostMaskStale = true;
   if (flags & Clone.parentSetId) storeId(parent, parentIdAt, child.id);
@@ -167,5 +168,7 @@ export const threadSyscalls: SyscallTable = {
   set_robust_list: handled([address, long], setRobustList),
   get_robust_list: handled([int, address, address], getRobustList),
   futex: handled(FUTEX, futex),
+  futex_wake: forwarded(input(4), long, int, flags),
+  futex_wait: forwarded(input(4), long, long, flags, input(TIME_SIZE), int),
   futex_waitv: handled([address, int, flags, address, int], futexWaitMany),
 };

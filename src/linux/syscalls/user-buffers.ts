@@ -6,20 +6,21 @@ import { fail } from "../abi/errno.ts";
 import type { HostArgument, Linked } from "../hosts/host.ts";
 import type { AddressSpace } from "../memory/address-space.ts";
 import { Access } from "../memory/pages.ts";
-import { ArgumentKind } from "./syscall.ts";
+import { ArgumentKind, type Parameter } from "./syscall.ts";
 
-const IOVEC_SIZE = 16;
-const MAX_IOVECS = 1024;
+export const IOVEC_SIZE = 16;
+export const MAX_IOVECS = 1024;
 /** Linux moves no more than this in one call. */
 const MAX_TRANSFER = 0x7ffff000;
 
 /** Where the host finds a guest address in flat memory. A wild one becomes an address in the host's kernel. */
-function hostPointer(base: number, limit: number, address: number): number {
+export function hostPointer(base: number, limit: number, address: number): number {
   return address > 0 && address < limit ? base + address : -(2 ** 32);
 }
 
 export class UserBuffers {
   private readonly written: [kind: ArgumentKind, address: number, copy: Uint8Array][] = [];
+  private structures: [address: number, before: Uint8Array, copy: Linked][] | undefined;
 
   constructor(readonly memory: AddressSpace) {}
 
@@ -51,6 +52,23 @@ export class UserBuffers {
     return { bytes: vectors.bytes, links };
   }
 
+  /** A buffer of fixed size, with all that it points at. */
+  linked({ kind, size = 0, pointers }: Parameter, address: number): HostArgument {
+    const { memory } = this;
+    const length = size as number;
+    if (!pointers) return this.buffer(kind, address, length);
+    // The host finds the fault, after the errors that come before it.
+    if (memory.extent(address, length, Access.read) < length) return this.buffer(ArgumentKind.input, address && -1, 1);
+    const structure = memory.struct(address, length);
+    const targets = pointers(structure);
+    if (!targets) return this.buffer(ArgumentKind.output, address, length);
+    const links = targets.map(([at, target]) => [at, this.linked(target, memory.pointerIn(structure, at))] as const);
+    const copy = { bytes: structure.bytes, links };
+    this.structures ??= [];
+    this.structures.push([address, structure.bytes.slice(), copy]);
+    return copy;
+  }
+
   /** Copies back what the host wrote, and passes its result on. */
   copyOut(result: number): number {
     let filled = Math.max(result, 0);
@@ -58,6 +76,10 @@ export class UserBuffers {
       const length = kind === ArgumentKind.filled ? Math.min(filled, copy.length) : copy.length;
       if (kind === ArgumentKind.filled) filled -= length;
       this.memory.write(address, copy.subarray(0, length));
+    }
+    for (const [address, before, { bytes, links }] of this.structures ?? []) {
+      for (const [at] of links) bytes.set(before.subarray(at, at + 8), at);
+      if (bytes.some((byte, at) => byte !== before[at])) this.memory.write(address, bytes);
     }
     return result;
   }

@@ -94,7 +94,9 @@ function openFlagConversions(own: OpenFlags): Conversions {
     };
   return {
     openat: inArgument(2),
+    open_by_handle_at: inArgument(2),
     pipe2: inArgument(1),
+    fanotify_init: inArgument(1),
     openat2(args) {
       if (!(args[2] instanceof Uint8Array)) return;
       const how = new Struct(args[2].slice());

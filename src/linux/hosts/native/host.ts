@@ -73,10 +73,10 @@ export class NativeHost implements LinuxHost {
   }
 
   /** Ends the process as the guest ended. Node's own exit would undo the guest's terminal settings. */
-  end(termination: Termination): number {
+  end(termination: Termination, mayDump = false): number {
     if ("signal" in termination) {
-      // A core file would be Node's, with all of the guest's address space in it.
-      nativeCall("prlimit64", 0, Resource.core, new Uint8Array(16), 0);
+      // Unless `dumpCore` has prepared for it, a core file would be Node's, with all of the guest's address space in it.
+      if (!mayDump) nativeCall("prlimit64", 0, Resource.core, new Uint8Array(16), 0);
       restoreDefault(termination.signal);
       nativeCall("rt_sigprocmask", SIG_UNBLOCK, new Struct(8).set64(0, 2 ** (termination.signal - 1)).bytes, 0, 8);
       nativeCall("tkill", nativeCall("gettid"), termination.signal);

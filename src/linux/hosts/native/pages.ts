@@ -8,10 +8,11 @@ import { Errno } from "../../../common/errno.ts";
 import { Sys, syscall } from "../../../host/native.ts";
 import { nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
 import { Access, MapFlag, type Pages, pageDown, type Remapping } from "../../memory/pages.ts";
+import { raiseBeacon, readBeacon } from "./beacon.ts";
 import { hostAbi, nativeCall } from "./calls.ts";
 import { HugePages } from "./huge-pages.ts";
 import { MapCount } from "./map-count.ts";
-import { RESERVED, reserve } from "./reservation.ts";
+import { RESERVED, type Reservation, reserve } from "./reservation.ts";
 
 const [MAP_LOCKED, MAP_STACK, MAP_HUGETLB] = [0x2000, 0x20000, 0x40000];
 /** Memory that is mapped like this is likely to be used densely. */
@@ -40,6 +41,11 @@ export class NativePages implements Pages {
     this.base = base;
     this.size = size;
     this.model = { kind: "flat", base, size, unchecked: true };
+    raiseBeacon(this);
+  }
+
+  spaceOf(pid: number): Reservation | undefined {
+    return pid === syscall(Sys.getpid) ? this : readBeacon(pid);
   }
 
   hasRoom(guestCount: number, isTrim: boolean): boolean {
