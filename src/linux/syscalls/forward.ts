@@ -3,7 +3,7 @@
 import { At } from "../abi/files.ts";
 import type { HostArgument, HostCall, Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
-import { ArgumentKind, isPointer, type Parameter } from "./syscall.ts";
+import { ArgumentKind, handled, isPointer, type Parameter, type Syscall } from "./syscall.ts";
 import { UserBuffers } from "./user-buffers.ts";
 
 function translate(
@@ -58,3 +58,10 @@ export function* forward(
   thread.wideResult = call.wideResult;
   return result;
 }
+
+/** A forwarded call after which the emulator's own files may be out of reach. */
+export const confining = (name: string, ...parameters: Parameter[]): Syscall =>
+  handled(parameters, (thread) => {
+    thread.process.options.beforeConfinement?.();
+    return forward(thread, name, parameters);
+  });

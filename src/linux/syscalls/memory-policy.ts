@@ -9,7 +9,7 @@ import { address, flags, forwarded, handled, input, int, long, output, type Sysc
 
 /** Linux reads and writes no more than this of a set of nodes. */
 const NODES_SIZE = PAGE;
-const MPOL_F_ADDR = 2;
+const [MPOL_DEFAULT, MPOL_F_ADDR] = [0, 2];
 
 /** The host would find its reservation where the guest has a hole. */
 const isMapped = ({ memory }: Thread, start: number, length: number): boolean =>
@@ -17,10 +17,12 @@ const isMapped = ({ memory }: Thread, start: number, length: number): boolean =>
 
 const MBIND = [input(0), long, int, input(NODES_SIZE), long, flags];
 
-function mbind(thread: Thread, start: number, size: number): number | Steps {
+function mbind(thread: Thread, start: number, size: number, policy: number): number | Steps {
   const { memory } = thread;
   if (start % PAGE !== 0 || size < 0) return -Errno.EINVAL;
-  if (!isMapped(thread, start, pageUp(size))) return -Errno.EFAULT;
+  const end = start + pageUp(size);
+  const mayHaveHoles = policy === MPOL_DEFAULT && end <= memory.limit && !memory.mappings.isFree(start, end);
+  if (!mayHaveHoles && !isMapped(thread, start, end - start)) return -Errno.EFAULT;
   return memory.hasRoom() ? forward(thread, "mbind", MBIND) : -Errno.ENOMEM;
 }
 

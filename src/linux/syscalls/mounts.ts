@@ -4,7 +4,7 @@ import { convertOpenFlags } from "../abi/open-flags.ts";
 import type { Steps } from "../hosts/host.ts";
 import { PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
-import { forward } from "./forward.ts";
+import { confining, forward } from "./forward.ts";
 import {
   countIn,
   fd,
@@ -32,7 +32,7 @@ export const mountSyscalls: SyscallTable = {
   // Some file systems take a structure where most take text.
   mount: forwarded(text, text, text, long, input(PAGE)),
   umount2: forwarded(text, flags),
-  pivot_root: forwarded(text, text),
+  pivot_root: confining("pivot_root", text, text),
   open_tree: forwarded(fd, text, flags),
   open_tree_attr: forwarded(fd, text, flags, input(countIn(4)), long),
   move_mount: forwarded(fd, text, fd, text, flags),

@@ -3,7 +3,7 @@
 import { Errno } from "../../common/errno.ts";
 import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
-import { forward } from "./forward.ts";
+import { confining, forward } from "./forward.ts";
 import {
   countIn,
   fd,
@@ -46,5 +46,5 @@ export const securitySyscalls: SyscallTable = {
   keyctl: handled([int, long, long, long, long], keyctl),
   landlock_create_ruleset: forwarded(input(countIn(1)), long, flags),
   landlock_add_rule: forwarded(fd, int, input(16), flags),
-  landlock_restrict_self: forwarded(fd, flags),
+  landlock_restrict_self: confining("landlock_restrict_self", fd, flags),
 };

@@ -52,7 +52,9 @@ function expand(pattern: string, { thread, info }: Crash): string {
     u: process.call("getuid"),
   };
   const expanded = pattern.replace(/%(.?)/g, (_, letter: string) => `${values[letter] ?? ""}`.replaceAll("/", "!"));
-  return !pattern.includes("%p") && setting(process, "core_uses_pid", "0") !== "0" ? `${expanded}.${process.id}` : expanded;
+  return !pattern.includes("%p") && setting(process, "core_uses_pid", "0") !== "0"
+    ? `${expanded}.${process.id}`
+    : expanded;
 }
 
 /** The runs of a private mapping's pages that hold what the guest wrote. With no /proc, any writable one may. */
@@ -128,7 +130,11 @@ function enterScratchFolder({ host }: Process): boolean {
   if (folder < 0 || statxOf(host, folder).u32(Statx.user) !== user || nativeCall("fchdir", folder) < 0) return false;
   // Earlier crashes have left their empty dumps.
   const entries = new Struct(PAGE);
-  for (let at = 0, size = nativeCall("getdents64", folder, entries.bytes, PAGE); at < size; at += entries.u16(at + 16)) {
+  for (
+    let at = 0, size = nativeCall("getdents64", folder, entries.bytes, PAGE);
+    at < size;
+    at += entries.u16(at + 16)
+  ) {
     nativeCall("unlinkat", folder, entries.bytes.subarray(at + ENTRY_NAME), 0);
   }
   return true;
