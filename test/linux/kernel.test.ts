@@ -45,6 +45,8 @@ describe("system calls behave as the kernel's do", native, () => {
     compare("descriptors", 'mkfifo fifo; "$@" 4<input 7<input 5<>fifo 6<>fifo 10<>fifo 11<>fifo 40<input');
   });
 
+  test("/proc describes the guest, to itself and to others", () => compare("proc", 'env -i A=b "$@" title; exit'));
+
   const start = `ulimit -Sn 500; env -i $'A=\\xff\\xc3' B= "$@" $'\\xfe bytes' '' -L é; exit`;
   test("a static program's view of itself", () => compare("process", start));
   test("a dynamic program's view of itself", () => compare("process", start, ["-pie"], ["-L", CROSS_ROOT]));

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { describe, test } from "node:test";
 import { parseRunOptions } from "../../src/cli/run-options.ts";
 import { extensionsOf } from "../../src/guest/riscv/models.ts";
-import { CROSS_ROOT, compileGuest, scratchFolder, tcg } from "../support/index.ts";
+import { CROSS_GCC, CROSS_ROOT, cli, compileGuest, needs, run, scratchFolder, tcg } from "../support/index.ts";
 import { native, source } from "./programs.ts";
 
 describe("parsing", () => {
@@ -154,4 +154,12 @@ describe("options", native, () => {
       symlinkSync(`/real/${name}`, join(folder, "root/lib", name));
     assert.equal(tcg(["run", "-L", "root/", compileGuest(source("crash"), []), "7"], { cwd: folder }).status, 7);
   });
+});
+
+test("arguments that Node looks for are the guest's", needs(CROSS_GCC), () => {
+  const text = "#include <stdio.h>\nint main(int count, char **args) { while (*++args) puts(*args); }";
+  const args = ["--env-file", "missing", "--env-file=missing", "--env-file-if-exists", "missing", "--", "--version"];
+  const env = { ...process.env, PATH: `${dirname(process.execPath)}:${process.env.PATH}` };
+  const expected = { status: 0, signal: null, stdout: `${args.join("\n")}\n`, stderr: "" };
+  assert.deepEqual(run(cli(), ["run", compileGuest({ text }), ...args], { env }), expected);
 });

@@ -1,8 +1,8 @@
 /** The native host leans on how Node starts its threads and opens its descriptors, so it is run on several releases. */
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { existsSync, renameSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, renameSync } from "node:fs";
+import { extname, join } from "node:path";
 import { describe, test } from "node:test";
 import { cacheFolder, exclusively } from "../support/cache.ts";
 import { CROSS_GCC, cli, compileGuest, compileHost, needs, run, scratchFolder } from "../support/index.ts";
@@ -49,6 +49,12 @@ for (const version of VERSIONS) {
         assert.deepEqual(run(fetchNode(version), command, { cwd: scratchFolder() }), expected);
       });
     }
+    test("--cpu-prof leaves its profile, though Node's event loops have stopped", () => {
+      const cwd = scratchFolder();
+      const guest = compileGuest({ text: "int main(void) { return 7; }" });
+      const { status } = run(fetchNode(version), ["--cpu-prof", cli(), "run", guest], { cwd });
+      assert.deepEqual([status, readdirSync(cwd).map(extname)], [7, [".cpuprofile"]]);
+    });
     test("credentials", asRoot, () => void compareCopies("credentials", fetchNode(version)));
     test("namespaces", withNamespaces, () => void compareCopies("namespaces", fetchNode(version)));
   });

@@ -41,7 +41,7 @@ export function cli(): string {
 
 /** For example, `tcg(["run", program])`. */
 export const tcg = (args: string[], options?: SpawnSyncOptions): Outcome =>
-  run(process.execPath, [cli(), ...args], options);
+  run(process.execPath, ["--", cli(), ...args], options);
 
 /** The host's own qemu-riscv64, which is 7.2 on Debian 12. */
 export const qemu = (args: string[], options?: SpawnSyncOptions): Outcome => run("qemu-riscv64", args, options);

@@ -3,7 +3,7 @@
 import { Errno } from "../../common/errno.ts";
 import { fromBytes, Struct } from "../abi/bytes.ts";
 import { At, FileType, Open } from "../abi/files.ts";
-import { procFile } from "../process/proc-files.ts";
+import { namedProcFile } from "../process/proc/files.ts";
 import type { Process } from "../process/process.ts";
 import { PACKET_SIZE } from "./connection.ts";
 
@@ -22,7 +22,7 @@ export class Files {
 
   open(path: string, flags: number): string {
     if (flags !== 0) return failure(Errno.EROFS);
-    const file = procFile(this.process, path) ?? this.process.paths.toHost(path);
+    const file = namedProcFile(this.process, path)?.read(0, Infinity) ?? this.process.paths.toHost(path);
     const result = typeof file === "string" ? this.withDescriptor(file, () => 0) : 0;
     return result < 0 ? failure(-result) : `F${(this.files.push(file) - 1).toString(16)}`;
   }

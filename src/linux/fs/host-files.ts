@@ -22,12 +22,6 @@ export function readAt(host: LinuxHost, descriptor: number, offset: number, leng
   return bytes.subarray(0, Math.max(0, host.call(hostCall("pread64", descriptor, bytes, length, offset))));
 }
 
-export function writeAll(host: LinuxHost, descriptor: number, bytes: Uint8Array): void {
-  for (let at = 0, count = 1; at < bytes.length && count > 0; at += count) {
-    count = host.call(hostCall("write", descriptor, bytes.subarray(at), bytes.length - at));
-  }
-}
-
 /** The first 64 KiB of a file, or undefined if it cannot be opened. */
 export function readSmallFile(host: LinuxHost, path: string): Uint8Array | undefined {
   const descriptor = openToRead(host, path);
@@ -46,3 +40,56 @@ export function workingDirectory(host: LinuxHost): string {
 
 export const exists = (host: LinuxHost, path: string): boolean =>
   host.call(hostCall("faccessat", At.workingDirectory, path, 0)) === 0;
+
+/** All of an open file, as a byte string. Fails the system call if the host does. */
+export function readText(host: LinuxHost, descriptor: number): string {
+  const bytes = new Uint8Array(1 << 14);
+  let text = "";
+  for (let size = 1; size > 0; text += fromBytes(bytes.subarray(0, size))) {
+    size = orFail(host.call(hostCall("pread64", descriptor, bytes, bytes.length, text.length)));
+  }
+  return text;
+}
+
+/** It is "" if the file cannot be opened. */
+export function textOfFile(host: LinuxHost, path: string): string {
+  const descriptor = openToRead(host, path);
+  if (descriptor < 0) return "";
+  try {
+    return readText(host, descriptor);
+  } finally {
+    host.call(hostCall("close", descriptor));
+  }
+}
+
+/** It is "" if the path is no link. */
+export function readLink(host: LinuxHost, path: string): string {
+  const target = new Uint8Array(PATH_MAX);
+  const size = host.call(hostCall("readlinkat", At.workingDirectory, path, target, PATH_MAX));
+  return fromBytes(target.subarray(0, Math.max(0, size)));
+}
+
+export interface FileIdentity {
+  readonly major: number;
+  readonly minor: number;
+  readonly inode: number | bigint;
+}
+
+export const identityOf = (status: Struct): FileIdentity => ({
+  major: status.u32(Statx.device),
+  minor: status.u32(Statx.device + 4),
+  inode: status.exact64(Statx.inode),
+});
+
+/** With a descriptor, the path may be "". */
+export function isFileAt(
+  host: LinuxHost,
+  path: string,
+  file: FileIdentity,
+  from: number = At.workingDirectory,
+): boolean {
+  const status = new Struct(Statx.size);
+  if (host.call(hostCall("statx", from, path, At.emptyPath, Statx.basic, status.bytes)) < 0) return false;
+  const { major, minor, inode } = identityOf(status);
+  return inode === file.inode && major === file.major && minor === file.minor;
+}

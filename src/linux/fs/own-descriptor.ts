@@ -47,6 +47,11 @@ export class OwnDescriptor {
     this.number = moved;
     return true;
   }
+
+  close(): void {
+    this.host.watched.delete(this.number);
+    this.host.call(hostCall("close", this.number));
+  }
 }
 
 export const isOwnDescriptor = ({ watched }: LinuxHost, descriptor: number): boolean =>

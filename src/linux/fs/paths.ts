@@ -4,19 +4,23 @@ import { Errno } from "../../common/errno.ts";
 import { fromBytes } from "../abi/bytes.ts";
 import { At } from "../abi/files.ts";
 import { hostCall, type LinuxHost } from "../hosts/host.ts";
-import { workingDirectory } from "./host-files.ts";
+import { readLink, workingDirectory } from "./host-files.ts";
 import { isOwnDescriptor } from "./own-descriptor.ts";
+import type { ProgramFile } from "./program-file.ts";
 
 const MAX_LINKS = 40;
 /** A longer link is left for the host to follow. */
 const MAX_TARGET = 512;
 const linkTarget = new Uint8Array(MAX_TARGET);
-const PROC_ENTRY = /^(\.\/)?((self|fd|\d+)(\/|$)|(exe|cpuinfo|auxv|cmdline|environ|mem|s?maps|stat(m|us)?)$)/;
+const PROC_ENTRY =
+  /^(\.\/)?((self|thread-self|task|fd|\d+)(\/|$)|(exe|cpuinfo|auxv|cmdline|environ|mem|s?maps|stat(m|us)?)$)/;
 const DESCRIPTOR_PATH = /^\/+(?:dev\/fd|proc\/([^/]+)(?:\/task\/\d+)?\/fd(?:info)?)\/(\d+)(?=\/|$)/;
 
 export class Paths {
-  /** The host's path of the running program. */
+  /** The host's path of the running program when it was loaded. */
   executable = "";
+  /** The native host can follow that file wherever it goes. */
+  programFile: ProgramFile | undefined;
 
   /** `root` has no trailing slash, and is "" for none. */
   constructor(
@@ -41,8 +45,13 @@ export class Paths {
 
   /** What follows /proc/self/ in a path, however the path names this process. */
   ownProcEntry(path: string): string | undefined {
-    const match = /^\/+proc\/+([^/]+)\/+(?:task\/\d+\/)?(.*)$/.exec(path);
+    const match = /^\/+proc\/+([^/]+)\/+(?:task\/+\d+\/+)?(.*)$/.exec(path.replace(/\/\.(?=\/)/g, ""));
     return match && this.isOwn(match[1]) ? match[2] : undefined;
+  }
+
+  /** Whether a path is /proc/self/exe, and that is there to be found. */
+  isOwnExe(path: string): boolean {
+    return this.ownProcEntry(path) === "exe" && (!this.programFile || readLink(this.host, path) !== "");
   }
 
   private isOwn(process: string): boolean {
@@ -50,7 +59,7 @@ export class Paths {
   }
 
   private special(path: string, follow: boolean): string {
-    if (follow && this.ownProcEntry(path) === "exe") return this.executable;
+    if (follow && this.isOwnExe(path)) return this.programFile?.reach() ?? this.executable;
     if (this.host.watched.isEmpty) return path;
     return path.replace(DESCRIPTOR_PATH, (whole: string, process: string | undefined, descriptor: string) => {
       const isHidden = (!process || this.isOwn(process)) && isOwnDescriptor(this.host, Number(descriptor));

@@ -23,6 +23,14 @@ export interface HostCall {
   wideResult?: bigint;
 }
 
+/** Where the parts of a program are, at the host's addresses. */
+export interface ShownProgram {
+  readonly code: readonly [start: number, end: number];
+  readonly stackPointer: number;
+  readonly args: readonly [start: number, end: number];
+  readonly environment: readonly [start: number, end: number];
+}
+
 export interface LinuxHost {
   readonly watched: WatchedDescriptors;
   /** As the text of its /proc shows them, if they are not the generic ones. Calls take the generic ones regardless. */
@@ -33,6 +41,8 @@ export interface LinuxHost {
   pathOf(descriptor: number): string;
   /** Closes the guest's descriptors that are marked close-on-exec. */
   closeForExec(): void;
+  /** Has the host's /proc give a program's command line and environment, and says whether it will. */
+  showProgram?(program: ShownProgram): boolean;
 }
 
 export const hostCall = (name: string, ...args: HostArgument[]): HostCall => ({ name, args });

@@ -4,15 +4,17 @@
  */
 
 import { Errno } from "../../common/errno.ts";
-import { PROGRAM_HEADER_SIZE, SegmentType } from "../../formats/elf.ts";
+import { PROGRAM_HEADER_SIZE, type Segment, SegmentType } from "../../formats/elf.ts";
 import { Auxiliary, type AuxiliaryEntry } from "../../guest/linux-abi.ts";
 import { SyscallFailure } from "../abi/errno.ts";
 import { exists } from "../fs/host-files.ts";
+import { ProgramFile } from "../fs/program-file.ts";
 import { STACK_LABEL } from "../memory/mappings.ts";
 import { Access, MapFlag, PAGE, pageUp } from "../memory/pages.ts";
+import type { Range } from "../memory/range-tree.ts";
 import { Resource } from "../process/limits.ts";
 import type { Process, Thread } from "../process/process.ts";
-import type { ExecArguments, LoadedProgram } from "../process/program.ts";
+import type { ExecArguments, InitialStack, LoadedProgram } from "../process/program.ts";
 import { Image, LoadError, shown } from "./image.ts";
 import { buildStack, sizeOfStrings } from "./stack.ts";
 
@@ -83,6 +85,34 @@ function mapStack(process: Process, { command, main }: OpenProgram): void {
   memory.ceiling = memory.stackTop - room - STACK_GAP;
 }
 
+/** By the kernel's rule, which takes the last segment for the data. */
+function boundsOf({ loads }: Image, bias: number): Pick<LoadedProgram, "code" | "data"> {
+  const rangeOf = (first: Segment, last: Segment): Range => ({
+    start: bias + Number(first.address),
+    end: bias + Number(last.address) + last.fileSize,
+  });
+  const last = loads[loads.length - 1];
+  const code = loads.filter(({ access }) => access & Access.execute);
+  return { code: rangeOf(code[0] ?? last, code.at(-1) ?? last), data: rangeOf(last, last) };
+}
+
+function showProgram({ host, memory }: Process, stack: InitialStack, code: Range): boolean {
+  const { base } = memory.pages;
+  if (base === undefined || !host.showProgram) return false;
+  return host.showProgram({
+    code: [base + code.start, base + code.end],
+    stackPointer: base + stack.pointer,
+    args: [base + stack.argumentsStart, base + stack.environmentStart],
+    environment: [base + stack.environmentStart, base + stack.environmentEnd],
+  });
+}
+
+function holdProgramFile({ host, options, paths }: Process, { descriptor, path }: Image): void {
+  paths.executable = host.pathOf(descriptor) || path;
+  paths.programFile?.release();
+  paths.programFile = options.scheduler && new ProgramFile(host, descriptor, paths.executable);
+}
+
 function mapProgram(process: Process, program: OpenProgram): { entry: number } & LoadedProgram {
   const { abi, memory, options } = process;
   const { command, main, loader } = program;
@@ -120,7 +150,9 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
   if (options.random) options.random(random);
   else process.call("getrandom", random, random.length, 0);
   const stack = buildStack(memory, memory.stackTop, command, auxiliary, random);
-  return { stack, entry: loader ? loaderBias + Number(loader.elf.entry) : bias + Number(entry) };
+  const bounds = boundsOf(main, bias);
+  const isShown = showProgram(process, stack, bounds.code);
+  return { stack, ...bounds, isShown, entry: loader ? loaderBias + Number(loader.elf.entry) : bias + Number(entry) };
 }
 
 /** Closes the program's files, and leaves the thread about to run it. Throws a `LoadError` if it does not fit. */
@@ -129,7 +161,7 @@ export function loadProgram({ process, cpu }: Thread, program: OpenProgram): voi
   try {
     const loaded = mapProgram(process, program);
     process.program = loaded;
-    process.paths.executable = process.host.pathOf(main.descriptor);
+    holdProgramFile(process, main);
     process.call("prctl", PR_SET_NAME, command.path.slice(command.path.lastIndexOf("/") + 1));
     cpu.setNumber(process.abi.stackPointer, loaded.stack.pointer);
     cpu.pc = BigInt.asUintN(64, BigInt(loaded.entry));

@@ -223,6 +223,7 @@ export class AddressSpace extends GuestMemory {
   /** Call it when the space is empty, before a program is loaded. */
   beginProgram(): void {
     this.files.reset();
+    this.mappings.peakSize = 0;
     this.locksNewPages = false;
     this.trapped = NOWHERE;
     this.onTrapped();

@@ -66,6 +66,8 @@ export class Mappings {
   /** The bytes of all mappings, and of those that are data. */
   size = 0;
   dataSize = 0;
+  /** The most that `size` has been under this program. */
+  peakSize = 0;
   private readonly tree = new RangeTree<ProcessMapping>();
 
   /** Made anew at each use, from all mappings. */
@@ -145,6 +147,7 @@ export class Mappings {
       old = above;
     }
     this.replace(old, mapping);
+    if (this.size > this.peakSize) this.peakSize = this.size;
   }
 
   remove(start: number, end: number): void {

@@ -1,4 +1,5 @@
 /** What a process knows of the program that it runs. */
+import type { Range } from "../memory/range-tree.ts";
 
 /** All are byte strings. */
 export interface ExecArguments {
@@ -19,4 +20,9 @@ export interface InitialStack {
 
 export interface LoadedProgram {
   readonly stack: InitialStack;
+  /** As /proc/self/stat gives them. */
+  readonly code: Range;
+  readonly data: Range;
+  /** Whether the host's /proc has its command line and environment. */
+  readonly isShown: boolean;
 }

@@ -61,7 +61,7 @@ export function* systemCall(thread: Thread): Steps<number | bigint> {
   const traced = options.trace && formatCall(thread, entry?.name ?? `syscall_${number}`, syscall);
   let result: number = -Errno.ENOSYS;
   try {
-    const intercepted = syscall && !host.watched.isEmpty ? intercept(thread, syscall) : undefined;
+    const intercepted = syscall && !host.watched.isEmpty ? intercept(thread, entry.name, syscall) : undefined;
     if (intercepted !== undefined) {
       result = intercepted;
     } else if (syscall?.handler) {

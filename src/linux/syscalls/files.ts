@@ -5,12 +5,10 @@ import { fromBytes, Struct, toBytes } from "../abi/bytes.ts";
 import { fail, orFail } from "../abi/errno.ts";
 import { At, ENTRY_NAME, Open, Stat, Statx } from "../abi/files.ts";
 import { convertOpenFlags } from "../abi/open-flags.ts";
-import { writeAll } from "../fs/host-files.ts";
 import { isOwnDescriptor } from "../fs/own-descriptor.ts";
 import { hostCall, type Steps } from "../hosts/host.ts";
 import { Access, PAGE } from "../memory/pages.ts";
-import { procFile } from "../process/proc-files.ts";
-import type { Process, Thread } from "../process/process.ts";
+import type { Thread } from "../process/process.ts";
 import { forward } from "./forward.ts";
 import {
   address,
@@ -33,6 +31,7 @@ import {
   type SyscallTable,
   text,
 } from "./syscall.ts";
+import { opened, openStandIn } from "./watched.ts";
 
 const STATFS_SIZE = 120;
 
@@ -43,42 +42,27 @@ function withLinkFlag(name: string, flagsIndex: number, ...rest: Parameter[]): S
   );
 }
 
-/** Gives the host's descriptor of a read-only file that has these contents. */
-function openContents(process: Process, contents: Uint8Array, closeOnExec: number): number {
-  const descriptor = orFail(process.call("memfd_create", "proc", closeOnExec ? 1 : 0));
-  writeAll(process.host, descriptor, contents);
-  process.call("lseek", descriptor, 0, 0);
-  const readOnly = process.call("openat", At.workingDirectory, `/proc/self/fd/${descriptor}`, Open.closeOnExec, 0);
-  if (readOnly >= 0) {
-    process.call("dup3", readOnly, descriptor, closeOnExec);
-    process.call("close", readOnly);
-  }
-  return descriptor;
-}
-
 function* openat(thread: Thread, folder: number, nameAt: number, asked: number, permissions: number): Steps {
   const { process } = thread;
   const how = convertOpenFlags(asked, process.abi.openFlags);
   const name = thread.process.paths.anchored(folder, thread.memory.string(nameAt));
-  const isPlainRead = (how & (Open.accessMask | Open.directory | Open.pathOnly)) === 0;
-  const contents = isPlainRead && name.includes("proc/") ? procFile(process, name) : undefined;
-  if (contents) return openContents(process, contents, how & Open.closeOnExec);
-  // Its offsets would be the emulator's addresses.
-  if (name.endsWith("/mem") && process.paths.ownProcEntry(name) === "mem") return -Errno.EACCES;
+  const standIn = openStandIn(process, name, how);
+  if (standIn !== undefined) return standIn;
   const hostPath = process.paths.toHost(name, !(how & Open.noFollow));
-  return yield hostCall("openat", folder, hostPath, how, permissions);
+  return opened(process, yield hostCall("openat", folder, hostPath, how, permissions), name, how);
 }
 
 const OPEN_HOW_SIZE = 24;
 
 /** A caller that restricts how its path is resolved gets that path as it is. */
-function* openat2(thread: Thread, _folder: number, _nameAt: number, howAt: number, size: number): Steps {
+function* openat2(thread: Thread, _folder: number, nameAt: number, howAt: number, size: number): Steps {
   if (size >= 0 && size < OPEN_HOW_SIZE) return -Errno.EINVAL;
   if (size < 0 || size > PAGE) return -Errno.E2BIG;
   const how = thread.memory.struct(howAt, size);
   how.set32(0, convertOpenFlags(how.i32(0), thread.process.abi.openFlags));
   const parameters = [fd, how.u64(16) !== 0 ? text : path, address, long];
-  return yield* forward(thread, "openat2", parameters, { 2: how.bytes });
+  const name = thread.memory.string(nameAt);
+  return opened(thread.process, yield* forward(thread, "openat2", parameters, { 2: how.bytes }), name, how.i32(0));
 }
 
 /** Makes a host call whose `struct stat` is for the guest. */
@@ -93,7 +77,26 @@ function fstatat(thread: Thread, folder: number, nameAt: number, status: number,
   const name =
     nameAt === 0 && how & At.emptyPath ? "" : thread.process.paths.anchored(folder, thread.memory.string(nameAt));
   const hostPath = thread.process.paths.toHost(name, !(how & At.noFollow));
-  return returnStatus(thread, status, (to) => thread.process.call("newfstatat", folder, hostPath, to, how));
+  returnStatus(thread, status, (to) => thread.process.call("newfstatat", folder, hostPath, to, how));
+  return countTasks(thread, name, status + Stat.links);
+}
+
+/** /proc/self/task has a link for each thread, by which sandboxes check that they are alone. */
+function countTasks({ memory, process }: Thread, name: string, linksAt: number): number {
+  if (name.includes("task") && /^task\/*$/.test(process.paths.ownProcEntry(name) ?? "")) {
+    memory.write32(linksAt, 2 + process.threads.size);
+  }
+  return 0;
+}
+
+const STATX = [fd, path, flags, flags, output(Statx.size)];
+
+function* statx(thread: Thread, folder: number, nameAt: number, how: number, _mask: number, status: number): Steps {
+  const { paths } = thread.process;
+  const name = nameAt === 0 ? "" : paths.anchored(folder, thread.memory.string(nameAt));
+  const hostPath = nameAt && paths.toHost(name, !(how & At.noFollow));
+  const result = yield* forward(thread, "statx", STATX, { 1: hostPath });
+  return result || countTasks(thread, name, status + Statx.links);
 }
 
 const fstat = (thread: Thread, descriptor: number, status: number): number =>
@@ -105,10 +108,10 @@ function readlinkat(thread: Thread, folder: number, nameAt: number, buffer: numb
   if (size <= 0) return -Errno.EINVAL;
   const { memory, process } = thread;
   const name = thread.process.paths.anchored(folder, memory.string(nameAt));
-  if (process.paths.ownProcEntry(name) !== "exe") {
+  if (!process.paths.isOwnExe(name)) {
     return forward(thread, "readlinkat", READLINK, { 1: process.paths.toHost(name, false) });
   }
-  const target = toBytes(process.paths.executable).subarray(0, size);
+  const target = toBytes(process.paths.programFile?.name ?? process.paths.executable).subarray(0, size);
   memory.write(buffer, target);
   return target.length;
 }
@@ -187,7 +190,7 @@ export const fileSyscalls: SyscallTable = {
   openat2: handled([fd, path, address, long], openat2),
   newfstatat: handled([fd, path, address, flags], fstatat),
   fstat: handled([fd, address], fstat),
-  statx: withLinkFlag("statx", 2, flags, flags, output(Statx.size)),
+  statx: handled(STATX, statx),
   statfs: forwarded(path, output(STATFS_SIZE)),
   fstatfs: forwarded(fd, output(STATFS_SIZE)),
   faccessat: forwarded(fd, path, mode),

@@ -12,6 +12,7 @@ import type { Termination } from "../../process/process.ts";
 import type { HostCall, LinuxHost } from "../host.ts";
 import { WatchedDescriptors } from "../watched-descriptors.ts";
 import { describeDescriptor, exactNativeCall, hostAbi, nativeCall } from "./calls.ts";
+import { showProgram } from "./command-line.ts";
 import { silenceWakeUps } from "./event-loops.ts";
 import { findNodeDescriptors, listedDescriptors, openDescriptors } from "./node-descriptors.ts";
 import { findNodeThreads } from "./node-threads.ts";
@@ -25,6 +26,7 @@ export class NativeHost implements LinuxHost {
   readonly openFlags = hostAbi.openFlags;
   /** They are listed now, since the guest may later put /proc out of reach. */
   readonly nodeThreads = findNodeThreads();
+  readonly showProgram = showProgram;
   private readonly nodeDescriptors: readonly number[];
 
   /** Undoes what Node did at its start. Its event loop must not run again, so the process must stop by `end`. */

@@ -2,8 +2,8 @@
  * Keeps the guest from using up `vm.max_map_count`, since V8 dies when it is refused a mapping. Only the kernel knows the
  * count, and asking is slow. So it is asked again only once enough calls have been made to have used the room up.
  */
-import { readFileSync } from "node:fs";
 import { ownMappingsMade } from "../../../host/native-memory.ts";
+import { textOf } from "./calls.ts";
 
 const DEFAULT_LIMIT = 65530;
 /** The guest is refused when fewer than this are left. What only trims a mapping may go on to half of it. */
@@ -13,17 +13,9 @@ const MIN_ALLOWANCE = 512;
 /** Enough that a short program never counts, and few enough for any limit that Node can start under. */
 const FIRST_ALLOWANCE = 2048;
 
-function readProc(path: string): Buffer | undefined {
-  try {
-    return readFileSync(path);
-  } catch {
-    return undefined;
-  }
-}
-
-function linesIn(text: Buffer): number {
+function linesIn(text: string): number {
   let lines = 0;
-  for (let at = text.indexOf(10); at >= 0; at = text.indexOf(10, at + 1)) lines++;
+  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) lines++;
   return lines;
 }
 
@@ -46,8 +38,8 @@ export class MapCount {
   }
 
   private count(guestCount: number): void {
-    this.limit ||= Number(readProc("/proc/sys/vm/max_map_count")?.toString() ?? DEFAULT_LIMIT);
-    const maps = readProc("/proc/self/maps");
+    this.limit ||= Number(textOf("/proc/sys/vm/max_map_count") || DEFAULT_LIMIT);
+    const maps = textOf("/proc/self/maps");
     // With no /proc, assume that a piece of the reservation follows each of the guest's mappings.
     const left = this.limit - (maps ? linesIn(maps) : 2 * guestCount + RESERVE);
     this.capacity = guestCount + left;

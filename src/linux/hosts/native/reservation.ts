@@ -1,12 +1,11 @@
 /** The range of this process's addresses that is set aside for the guest's. */
-import { readFileSync } from "node:fs";
 import { UsageError } from "../../../common/errors.ts";
 import { Sys, syscall } from "../../../host/native.ts";
 import { PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
 import { Struct } from "../../abi/bytes.ts";
 import { MapFlag } from "../../memory/pages.ts";
 import { Resource } from "../../process/limits.ts";
-import { nativeCall } from "./calls.ts";
+import { nativeCall, textOf } from "./calls.ts";
 
 export const RESERVED = MapFlag.private | MapFlag.anonymous | MapFlag.noReserve;
 /** On each side, so that a pointer that is slightly negative or just too large still faults. */
@@ -33,7 +32,7 @@ function allowed(): number {
   const limit = new Struct(16);
   nativeCall("prlimit64", 0, Resource.addressSpace, 0, limit.bytes);
   if (limit.i64(0) < 0) return Infinity;
-  const left = limit.u64(0) - PAGE_SIZE * Number.parseInt(readFileSync("/proc/self/statm", "latin1"), 10);
+  const left = limit.u64(0) - PAGE_SIZE * Number.parseInt(textOf("/proc/self/statm"), 10);
   return Math.floor((left - HEADROOM) / STEP) * STEP;
 }
 
