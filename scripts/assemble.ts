@@ -1,86 +1,45 @@
 /**
- * Just enough of an assembler for the example, so that it needs no cross compiler: the integer instructions, labels,
- * `li`, `mv`, `la` and `.ascii`. It runs the guest's decoding table backwards.
+ * Just enough of an assembler for the examples, so that they need no cross compiler: some instructions, labels,
+ * `.ascii` and `.float`. A source is for RISC-V unless it says `.arch armv8-a`.
  *
  * Usage: assemble.ts SOURCE PROGRAM
  */
 import { readFileSync, writeFileSync } from "node:fs";
-import { encodings } from "../src/guest/riscv/encodings.ts";
-import { xNames } from "../src/guest/riscv/state.ts";
+import { aarch64 } from "./assemblers/aarch64.ts";
+import type { Assembler } from "./assemblers/assembler.ts";
+import { riscv } from "./assemblers/riscv.ts";
 
 const BASE = 0x10000;
 /** The ELF header and one program header. */
 const HEADERS_SIZE = 64 + 56;
 
-type Statement = [mnemonic: string, ...operands: string[]];
-
-/** Spreads a value over the bits that a format such as "signed 31:25 11:7" reads it from. */
-function scatter(value: number, format: string): number {
-  let [word, width] = [0, 0];
-  for (const piece of format.replace("signed ", "").split(" ").reverse()) {
-    const [high, low = high] = piece.split(":").map(Number);
-    const size = piece.startsWith("'") ? piece.length - 2 : high - low + 1;
-    if (!piece.startsWith("'")) word |= ((value >> width) & (2 ** size - 1)) << low;
-    width += size;
-  }
-  const least = format.startsWith("signed") ? -(2 ** (width - 1)) : 0;
-  if (!(value >= least && value < least + 2 ** width)) throw new RangeError(`${value} does not fit in ${width} bits`);
-  return word;
+function dataOf(line: string): Buffer | undefined {
+  const [, directive, rest] = /^\s*\.(ascii|float) (".*"|.*)/.exec(line) ?? [];
+  if (directive === "float") return Buffer.from(Float32Array.from(rest.split(","), Number).buffer);
+  return directive ? Buffer.from(JSON.parse(rest)) : undefined;
 }
 
-function encode([mnemonic, ...operands]: Statement, valueOfOperand: (text: string) => number): number {
-  const row = encodings.find(([, name]) => name === mnemonic);
-  if (!row) throw new SyntaxError(`unknown instruction ${mnemonic}`);
-  const [pattern, , format = {}] = row;
-  const hasAddress = operands.at(-1)?.includes("(");
-  const fields = hasAddress ? [format.rd ? "rd" : "rs2", "imm", "rs1"] : ["rd", "rs1", "rs2", "imm"];
-  const values = operands.flatMap((text) => text.split(/[()]/).filter(Boolean));
-  return fields
-    .flatMap((field) => Object.entries(format).filter(([name]) => name === field))
-    .reduce(
-      (word, [, bits], i) => word | scatter(valueOfOperand(values[i]), `${bits}`),
-      Number.parseInt(pattern.replaceAll(" ", "").replaceAll(".", "0"), 2),
-    );
-}
-
-function expand(statement: Statement): Statement[] {
-  const [mnemonic, target, source] = statement;
-  if (mnemonic === "li") return [["addi", target, "zero", source]];
-  if (mnemonic === "mv") return [["addi", target, source, "0"]];
-  if (mnemonic !== "la") return [statement];
-  return [
-    ["auipc", target, "0"],
-    ["addi", target, target, `${source}+4`],
-  ];
-}
-
-/** The code begins with its first statement. A label stands for its distance from the instruction. */
-function assemble(source: string): Buffer {
+/** The code begins with its first statement. */
+function assemble(source: string, { comment, parse }: Assembler): Buffer {
   const labels = new Map<string, number>();
   const parts: (() => Buffer)[] = [];
   let size = 0;
   for (const line of source.split("\n")) {
-    const text = /^\s*\.ascii (".*")/.exec(line)?.[1];
-    const words = line
-      .replace(/#.*/, "")
-      .split(/[\s,]+/)
-      .filter(Boolean) as Statement;
-    if (text) {
-      const bytes = Buffer.from(JSON.parse(text));
-      parts.push(() => bytes);
-      size += bytes.length;
-    } else if (words[0]?.endsWith(":")) {
-      labels.set(words[0].slice(0, -1), size);
-    } else if (words.length > 0 && words[0] !== ".globl") {
-      for (const statement of expand(words)) {
+    const data = dataOf(line);
+    const text = line.replace(comment, "").trim().replace(/\s+/g, " ");
+    if (data) {
+      parts.push(() => data);
+      size += data.length;
+    } else if (text.endsWith(":")) {
+      labels.set(text.slice(0, -1), size);
+    } else if (text !== "" && !/^\.(globl|arch) /.test(text)) {
+      for (const instruction of parse(text)) {
         const here = size;
-        const valueOfOperand = (operand: string): number => {
-          const [name, addend = 0] = operand.split("+");
+        const distance = (name: string): number | undefined => {
           const label = labels.get(name);
-          if (label !== undefined) return label - here + Number(addend);
-          return xNames.includes(operand) ? xNames.indexOf(operand) : Number(operand);
+          return label === undefined ? undefined : label - here;
         };
-        parts.push(() => little([4, encode(statement, valueOfOperand)]));
+        parts.push(() => little([4, instruction(distance)]));
         size += 4;
       }
     }
@@ -95,14 +54,14 @@ function little(...fields: [size: number, value: number][]): Buffer {
   return Buffer.from(fields.flatMap(bytesOf));
 }
 
-function link(code: Buffer): Buffer {
+function link(code: Buffer, { elfMachine }: Assembler): Buffer {
   const size = HEADERS_SIZE + code.length;
   return Buffer.concat([
     Buffer.from("\x7fELF\x02\x01\x01".padEnd(16, "\0"), "latin1"),
-    // A RISC-V program, its entry point, and where its one program header is.
+    // A program, its CPU, its entry point, and where its one program header is.
     little(
       [2, 2],
-      [2, 243],
+      [2, elfMachine],
       [4, 1],
       [8, BASE + HEADERS_SIZE],
       [8, 64],
@@ -120,4 +79,6 @@ function link(code: Buffer): Buffer {
 }
 
 const [source, program] = process.argv.slice(2);
-writeFileSync(program, link(assemble(readFileSync(source, "utf8"))), { mode: 0o755 });
+const text = readFileSync(source, "utf8");
+const assembler = /^\s*\.arch armv8-a$/m.test(text) ? aarch64 : riscv;
+writeFileSync(program, link(assemble(text, assembler), assembler), { mode: 0o755 });

@@ -5,7 +5,7 @@ import { versionLine } from "./version.ts";
 const HELP = `Usage: tcg COMMAND [ARGS...]
 
 Commands:
-  run [OPTIONS] PROGRAM [ARGS...]   run a RISC-V Linux program
+  run [OPTIONS] PROGRAM [ARGS...]   run a RISC-V or AArch64 Linux program
   ir run|opt|asm FILE               run, optimise or compile a function written as IR text
 
 Options:

@@ -217,14 +217,14 @@ export function runHelp(): string {
   );
   return `Usage: tcg run [OPTIONS] PROGRAM [ARGS...]
 
-Runs a 64-bit RISC-V Linux program. Everything after PROGRAM belongs to it, and its streams and exit status are
+Runs a RISC-V or AArch64 Linux program. Everything after PROGRAM belongs to it, and its streams and exit status are
 this command's. It has the same access to this machine as you do: this is no sandbox.
 
   Option              Variable
 ${lines.join("")}
 Exits with 127 if PROGRAM is missing, and with 126 if it cannot be run.
 
-Example: tcg run -L /usr/riscv64-linux-gnu ./hello world
+Example: tcg run -L /usr/aarch64-linux-gnu ./hello world
 `;
 }
 

@@ -4,7 +4,7 @@ import { koffi, whyNotNative } from "./native.ts";
 
 type ValueType = "i32" | "i64" | "pointer";
 
-export interface NativeFunction {
+export interface CallTarget {
   readonly address: number;
   readonly convention: "sysv" | "win64";
   readonly parameters: readonly ValueType[];
@@ -20,7 +20,7 @@ function arrangeForWindows([first = 0n, second = 0n, third = 0n, fourth = 0n, ..
 }
 
 /** The caller takes the heap addresses of the arguments, eight bytes each, and of the result. */
-export function callerOf(signature: NativeFunction, heap: LinearHeap): (values: number, result: number) => void {
+export function callerOf(signature: CallTarget, heap: LinearHeap): (values: number, result: number) => void {
   const reason = whyNotNative();
   if (reason) throw new Error(`a native helper cannot be called: ${reason}`);
   const { address, convention, parameters, result } = signature;

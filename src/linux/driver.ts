@@ -59,6 +59,7 @@ const advance = ({ cpu }: Thread, bytes: number): void => cpu.setNumber(Header.p
 /** Says whether a fault was one that the guest must not see. The instruction then runs again. */
 function absorbFault({ cpu, memory, process }: Thread): boolean {
   if ((cpu.get32(Header.cause) & Fault.accessMask) === Fault.fetch) return false;
+  if (process.translator.expectTags(cpu)) return true;
   const address = memory.untag(cpu.get32(Header.address), cpu.get32(Header.address + 4));
   if (process.code.claimFault(address, cpu.getNumber(Header.pc))) return true;
   if (!memory.growDownTo(address)) return false;

@@ -135,8 +135,7 @@ export class Translator {
     if (exit === Exit.stopped) return ~StopReason.stopped;
     if (exit !== Exit.fault) throw new Error(`the code of guest ${this.options.guest.name} failed: ${Exit[exit]}`);
     exits.fault++;
-    // Instrumented code has counted the block as run, so its owner must do the retrying.
-    return !this.options.instrument && this.expectTags(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
+    return ~StopReason.fault;
   }
 
   private untagged(address: bigint): bigint {
@@ -151,8 +150,8 @@ export class Translator {
   }
 
   /**
-   * Few programs tag their pointers, so code does not drop tags until one has made it fault. Says whether that is what
-   * happened. Another CPU may go on in the old code, which is right until it too faults.
+   * Few programs tag their pointers, so code does not drop tags until one has made it fault. Call it after a fault:
+   * it says whether that is what happened. Another CPU may go on in the old code, which is right until it too faults.
    */
   expectTags(cpu: Cpu): boolean {
     const { reader } = this.pipeline;

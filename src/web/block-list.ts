@@ -6,7 +6,7 @@ import type { HotBlock } from "./messages.ts";
 export class BlockList {
   private readonly list = byId("blocks");
   private readonly listings = {
-    guest: new Listing("RISC-V", "The guest's instructions."),
+    guest: new Listing("Guest code", "The program's own instructions."),
     ir: new Listing("IR", "What each instruction does, as simple ops."),
     optimised: new Listing("Optimised IR", "What is left after the optimiser."),
     host: new Listing("WebAssembly", "The code that your browser runs."),

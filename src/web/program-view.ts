@@ -9,9 +9,10 @@ const MAX_DROPPED_MIB = 512;
 
 /** Each is built from the file of its name in examples/. */
 const examples = {
-  mandelbrot: "Mandelbrot set",
-  primes: "Prime sieve (asks for input)",
-  life: "Game of Life (runs until stopped)",
+  mandelbrot: "Mandelbrot set (RISC-V)",
+  primes: "Prime sieve (RISC-V, asks for input)",
+  life: "Game of Life (RISC-V, runs until stopped)",
+  julia: "Julia set (AArch64, with vectors)",
 };
 
 interface Program {

@@ -6,7 +6,10 @@ import { describe, test } from "node:test";
 import { compileGuest, crossRoot, debianRoot, needs, qemu10, scratchFolder, tcg } from "../support/index.ts";
 import { withTools } from "./support.ts";
 
-const TEXT = Array.from({ length: 20_000 }, (_, n) => `${(n * 7919) % 100003} is line ${n.toString(36)} ${n / 7}\n`).join("");
+const TEXT = Array.from(
+  { length: 20_000 },
+  (_, n) => `${(n * 7919) % 100003} is line ${n.toString(36)} ${n / 7}\n`,
+).join("");
 
 /** Eight frames of 128 by 96 pixels, with a pattern that moves. */
 const VIDEO = Uint8Array.from({ length: 8 * 128 * 144 }, (_, at) => {
@@ -49,7 +52,20 @@ const CASES: [packageName: string, program: string, ...args: string[]][] = [
   ["cpp-14", "libexec/gcc/aarch64-linux-gnu/14/cc1", "-quiet", "-nostdinc", "-O3", "code.c", "-o", "-"],
   ["openssl", "bin/openssl", "enc", "-aes-128-cbc", ...KEY, "-in", "video"],
   ["openssl", "bin/openssl", "enc", "-chacha20", "-K", KEY[1] + KEY[3], "-iv", KEY[3], "-in", "video"],
-  ["openssl", "bin/openssl", "mac", "-cipher", "AES-128-GCM", "-macopt", `hexkey:${KEY[1]}`, "-macopt", "hexiv:0102", "-in", "text", "GMAC"],
+  [
+    "openssl",
+    "bin/openssl",
+    "mac",
+    "-cipher",
+    "AES-128-GCM",
+    "-macopt",
+    `hexkey:${KEY[1]}`,
+    "-macopt",
+    "hexiv:0102",
+    "-in",
+    "text",
+    "GMAC",
+  ],
   ["x264", "bin/x264", ...X264.split(" ")],
   ["fzf", "bin/fzf", "--filter", "77linez"],
   ["ripgrep", "bin/rg", "-n", "^\\d*77 is line \\w+z ", "text"],

@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, test } from "node:test";
 import { availableBackends } from "../../src/backend/index.ts";
 import { runProgram } from "../../src/index.ts";
-import { compileGuest, crossRoot, qemu10, scratchFolder, tcg } from "../support/index.ts";
+import { compileGuest, crossRoot, PROJECT, qemu10, run, scratchFolder, tcg } from "../support/index.ts";
 import { withTools } from "./support.ts";
 
 const program = (name: string, flags = ["-static"]) =>
@@ -47,6 +48,28 @@ describe("AArch64 Linux", withTools, () => {
     const [arm, riscv] = [compileGuest(RELAY, ["-static"], "aarch64"), compileGuest(RELAY)];
     const later = ["riscv64", "aarch64", "aarch64"].map((machine) => `${machine} NODE_OPTIONS=--for,the-guest\n`);
     assert.deepEqual(tcg(["run", arm, riscv, arm, arm]), printing(`aarch64 -\n${later.join("")}`));
+  });
+
+  test("a second run takes its code from disk, unless it has another CPU model", () => {
+    const [relay, env] = [compileGuest(RELAY, ["-static"], "aarch64"), { XDG_CACHE_HOME: scratchFolder() }];
+    const runs = [[], [], ["-cpu", "cortex-a53"]].map((options) => {
+      const { stdout, stderr } = tcg(["run", "--stats", ...options, relay], { env });
+      assert.match(stdout, /^aarch64 /);
+      return [/^blocks +0\b/m.test(stderr), /^blocks from disk +0\b/m.test(stderr)];
+    });
+    assert.deepEqual(runs, [
+      [false, true],
+      [true, false],
+      [false, true],
+    ]);
+  });
+
+  test("the example, from our assembler, draws on every back end what GNU's and QEMU make of it", () => {
+    const [source, ours] = [join(PROJECT, "examples/julia.S"), join(scratchFolder(), "julia")];
+    run(process.execPath, ["--import", "tsx", "scripts/assemble.ts", source, ours], { cwd: PROJECT });
+    const expected = qemu10([compileGuest(source, ["-nostdlib", "-static"], "aarch64")], {}, "aarch64");
+    assert.match(expected.stdout, /^Hello from AArch64.*@@@@/s);
+    for (const backend of availableBackends()) assert.deepEqual(tcg(["run", "--backend", backend, ours]), expected);
   });
 
   test("runProgram chooses the guest by the file", async () => {

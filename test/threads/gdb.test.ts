@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer } from "node:net";
 import { describe, test } from "node:test";
-import { CROSS_GCC, compileGuest, needs, tcg } from "../support/index.ts";
+import { CROSS_GCC, compileGuest, crossGcc, needs, tcg } from "../support/index.ts";
 import { Running, source } from "./programs.ts";
 
 const program = (linking = ["-static"]): string => compileGuest(source("debugged.c"), ["-g", "-O0", ...linking]);
@@ -66,6 +66,35 @@ describe("GDB", needs("native", CROSS_GCC, "gdb-multiarch"), () => {
       output: "total 49, half 2.5, next descriptor 3\n",
     });
   });
+
+  test(
+    "does the same in an AArch64 program, and goes through its signal frame",
+    needs(crossGcc("aarch64")),
+    async () => {
+      const arm = compileGuest(source("debugged.c"), ["-g", "-O0"], "aarch64");
+      const { guest, gdb } = await debug(
+        [arm, "sum"],
+        `break square; continue; backtrace; finish; delete; print square(7); break *halve; continue; print $d0.f;
+      set $v0.d.f[0] = 5; set $before = $pc; stepi; print $pc - $before; set $cpsr = 0x60000000; stepi; print/x $cpsr;
+      print/x $fpcr; continue`,
+      );
+      await expectOutput(
+        gdb,
+        /#1 .* in main \(count=2/,
+        /Value returned is \$\d = 1\n/,
+        /= 49\n/,
+        /= 14\n/,
+        /= 4\n/,
+        /= 0x60000000\n/,
+        /= 0x0\n/,
+        /exited with code 016/,
+      );
+      assert.match((await guest.ended).output, /^total 14, half 2.5,/);
+
+      const signals = await debug([arm, "signals"], "continue; break on_signal; continue; backtrace; kill");
+      await expectOutput(signals.gdb, /<signal handler called>.* in main /s, /killed/);
+    },
+  );
 
   test("lists threads, holds the others while one steps, and sees each hit of a breakpoint", async () => {
     const { guest, gdb } = await debug(

@@ -87,6 +87,13 @@ describe("in Chromium", needs("chromium"), () => {
       await shows(page, "#status", "Exited with 0");
     });
 
+    test("runs an AArch64 example, whose vectors become Wasm's", async () => {
+      await page.selectOption("#program-choice", { index: 3 });
+      await shows(page, "#terminal", "Hello from AArch64");
+      await shows(page, "#status", "Exited with 0");
+      for (const text of [/fmul +v3\.4s/, "fmul_v", "f32x4.mul"]) await shows(page, "#stages .line", text);
+    });
+
     test("stops a program that floods the terminal, whose name and output stay text", needs(CROSS_GCC), async () => {
       const markup = "<img src=x onerror=alert(1)>";
       const text = "#include <stdio.h>\nint main(int count, char **args) { for (;;) puts(args[1]); }";

@@ -3,7 +3,7 @@
  * rounding a sum, a product, a quotient or a root to one and then to the other is the same as rounding it once.
  */
 import type { Builder } from "../builder.ts";
-import { type FloatControl, FloatOption } from "../float-control.ts";
+import { type FloatControl, FloatOption, optionsIn } from "../float-control.ts";
 import { Op } from "../ops.ts";
 import { double, half, single } from "../softfloat/format.ts";
 import { Cond, Element, Rounding, type Vector } from "../types.ts";
@@ -14,6 +14,9 @@ const { e16, e32, e64 } = Element;
 /** No half is tiny as a single, and arithmetic knows only the standard halves. */
 const relevant = (control: FloatControl = Rounding.dynamic): FloatControl =>
   control & ~(FloatOption.flushToZero | FloatOption.alternativeHalf);
+
+/** For a conversion that loses nothing. The dynamic mode is the one that hosts are quick in. */
+const exact = (control: FloatControl): FloatControl => optionsIn(control) | Rounding.dynamic;
 
 /** Computes the even elements and then the odd ones, each in the low half of a wider element. */
 function inTwoParts(
@@ -31,7 +34,7 @@ function inTwoParts(
 const lowHalves = ({ vector: v }: Builder, a: Vector): Vector => v.and(a, v.constantLike(e32, a, 0xffff));
 
 const widened = (ir: Builder, wide: Element, parts: Vector[], control: FloatControl): [Vector, ...Vector[]] =>
-  parts.map((part) => ir.floatVector.widen(wide, part, control)) as [Vector];
+  parts.map((part) => ir.floatVector.widen(wide, part, exact(control))) as [Vector];
 
 /** Widening makes every NaN quiet, which loses the precedence of a signalling one. `inputs` are in their order. */
 function preferSignalling(ir: Builder, result: Vector, inputs: Vector[], control: FloatControl): Vector {
@@ -63,7 +66,8 @@ const arithmetic =
     const result = inTwoParts(ir, e32, inputs as Vector[], (parts) => {
       const singles = widened(ir, e32, parts, control);
       if (op === Op.fdiv_vec && control & FloatOption.flushHalvesToZero) singles[1] = exactWhereTiny(ir, singles);
-      return ir.floatVector.narrow(e32, ir.vector.like(op, e32, singles, own), control);
+      const isWhole = op === Op.fround_vec || op === Op.froundx_vec;
+      return ir.floatVector.narrow(e32, ir.vector.like(op, e32, singles, own), isWhole ? exact(control) : control);
     });
     const kindsDiffer = control & FloatOption.propagateNan || op === Op.fminnum_vec || op === Op.fmaxnum_vec;
     return kindsDiffer && inputs.length > 1 ? preferSignalling(ir, result, inputs as Vector[], control) : result;

@@ -17,7 +17,7 @@ import { softBackend } from "./pages.ts";
 import { asBytes, CallbackError, ProgramStreams } from "./program-streams.ts";
 
 export interface ProgramOptions {
-  /** A RISC-V ELF file, or its path among `files`. */
+  /** An ELF file for one of the guests, or its path among `files`. */
   readonly program: Uint8Array | string;
   /** What follows the program's name. */
   readonly args?: readonly string[];
