@@ -1,19 +1,25 @@
-/** `npm run bench -- [SECTION...] [--runs N] [--only NAME,...] [--backend NAME] [--chart FILE]`. It prints Markdown. */
+/**
+ * `npm run bench -- [SECTION...] [--guest NAME] [--runs N] [--only NAME,...] [--backend NAME] [--chart FILE]`.
+ * It prints Markdown.
+ */
 import { writeFileSync } from "node:fs";
 import { parseArgs } from "node:util";
-import { scratchFolder } from "../test/support/index.ts";
+import { scratchFolder, type TestGuest } from "../test/support/index.ts";
 import { chart } from "./chart.ts";
+import { benchGuests } from "./guests.ts";
 import { fasterQemu, measure, median, type Result, race, underTcg, type Workload, workloads } from "./programs.ts";
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
+    guest: { type: "string", default: "riscv64" },
     runs: { type: "string", default: "3" },
     only: { type: "string" },
     backend: { type: "string" },
     chart: { type: "string" },
   },
 });
+const guest = values.guest as TestGuest;
 const runs = Number(values.runs);
 const options = values.backend ? ["--backend", values.backend] : [];
 
@@ -25,13 +31,13 @@ function heading(...titles: string[]): void {
 }
 
 const chosen = (...kinds: Workload["kind"][]): Workload[] =>
-  workloads().filter(({ name, kind }) => kinds.includes(kind) && (values.only?.split(",").includes(name) ?? true));
+  workloads(guest).filter(({ name, kind }) => kinds.includes(kind) && (values.only?.split(",").includes(name) ?? true));
 
 const lead = (result: Result, run: "cold" | "warm"): number => fasterQemu(result).seconds / result[run].seconds;
 
 function programs(): void {
   heading("program", "native", "QEMU 7.2", "QEMU 10", "tcg cold", "tcg warm", "speed-up, cold", "memory over QEMU's");
-  const results = chosen("integer", "float", "large").map((workload) => {
+  const results = chosen("integer", "float", "vector", "large").map((workload) => {
     const result = race(workload, runs, options);
     const { native, qemu7, qemu10, cold, warm } = result;
     const extra = Math.max(cold.megabytes, warm.megabytes) - Math.min(qemu7.megabytes, qemu10.megabytes);
@@ -81,7 +87,7 @@ function translation(): void {
 
 function memory(): void {
   heading("lua, repeated", "time", "peak memory");
-  const [lua] = workloads();
+  const [lua] = workloads(guest);
   for (const rounds of [4, 40]) {
     const workload = { ...lua, command: [...lua.command.slice(0, -1), `${rounds}`] };
     const { seconds, megabytes } = measure(underTcg(workload, options), scratchFolder());
@@ -94,12 +100,16 @@ const sections: Record<string, () => unknown> = {
   "start-up": startUp,
   translation,
   memory,
-  threads: async () => (await import("./threads.ts")).benchThreads(),
-  processes: async () => (await import("./processes.ts")).benchProcesses(),
+  threads: async () => (await import("./threads.ts")).benchThreads(guest),
+  processes: async () => (await import("./processes.ts")).benchProcesses(guest),
   library: async () => (await import("./library.ts")).benchmarkLibrary(),
-  machine: async () => (await import("./machine.ts")).benchMachine(values.backend),
+  machine: async () => (await import("./machine.ts")).benchMachine(guest, values.backend),
 };
 
+if (!Object.hasOwn(benchGuests, guest)) {
+  console.error(`bench: there is no guest "${guest}"; the guests are ${Object.keys(benchGuests).join(", ")}`);
+  process.exit(2);
+}
 const unknown = positionals.find((name) => !(name in sections));
 if (unknown || !(Number.isInteger(runs) && runs > 0)) {
   const cause = unknown ? `there is no section "${unknown}"` : "--runs takes a positive whole number";

@@ -6,7 +6,8 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { Machine } from "tcg-ts";
-import { compileGuest, compileHost } from "../test/support/compile.ts";
+import { compileGuest, compileHost, type TestGuest } from "../test/support/compile.ts";
+import { benchGuests } from "./guests.ts";
 
 type Mode = "plain" | "count" | "code" | "read" | "restore";
 
@@ -16,6 +17,12 @@ interface Job {
   readonly argument: number;
   readonly calls: number;
   readonly mode: Mode;
+}
+
+/** The file that machine/workloads.c was compiled to. */
+interface Program {
+  readonly guest: TestGuest;
+  readonly path: string;
 }
 
 interface Timing {
@@ -43,10 +50,14 @@ const costs: Record<string, Job> = {
   "a restore and a run that changes 4 pages": { name: "touch_pages", argument: 4, calls: 1000, mode: "restore" },
 };
 
-function onMachine(program: string, backend: string | undefined, { name, argument, calls, mode }: Job): Timing {
-  const machine = new Machine({ guest: "riscv64", backend });
+function onMachine(
+  { guest, path }: Program,
+  backend: string | undefined,
+  { name, argument, calls, mode }: Job,
+): Timing {
+  const machine = new Machine({ guest, backend });
   const { memory, registers } = machine;
-  const { symbols } = machine.loadElf(readFileSync(program));
+  const { symbols } = machine.loadElf(readFileSync(path));
   memory.map(STACK, STACK_SIZE, "rw");
   for (const index of [1, 2, 3]) memory.map(index << 28, BUFFER_SIZE, "rw");
   registers.sp = BigInt(STACK + STACK_SIZE);
@@ -55,26 +66,27 @@ function onMachine(program: string, backend: string | undefined, { name, argumen
   const saved = mode === "restore" ? machine.snapshot() : undefined;
   const options = { from: symbols[name], until: RETURN, count: mode === "count" ? 2 ** 50 : undefined };
 
+  const { argument: inAndOut, link } = benchGuests[guest];
   let result = 0n;
   const start = process.cpuUsage();
   for (let call = 0; call < calls; call++) {
     if (saved) machine.restore(saved);
-    registers.a0 = BigInt(argument);
-    registers.ra = RETURN;
+    registers[inAndOut] = BigInt(argument);
+    registers[link] = RETURN;
     machine.run(options);
-    result = registers.a0;
+    result = registers[inAndOut];
   }
   const { user, system } = process.cpuUsage(start);
   machine.dispose();
   return { result, events, seconds: (user + system) / 1e6 };
 }
 
-function onUnicorn(program: string, { name, argument, calls, mode }: Job): Timing {
+function onUnicorn({ guest, path }: Program, { name, argument, calls, mode }: Job): Timing {
   const driver = compileHost(new URL("machine/unicorn.c", import.meta.url), ["-O2", "-lunicorn"]);
-  const machine = new Machine({ guest: "riscv64" });
-  const entry = machine.loadElf(readFileSync(program)).symbols[name];
+  const machine = new Machine({ guest });
+  const entry = machine.loadElf(readFileSync(path)).symbols[name];
   machine.dispose();
-  const output = execFileSync(driver, [program, entry, argument, calls, mode].map(String), { encoding: "utf8" });
+  const output = execFileSync(driver, [guest, path, entry, argument, calls, mode].map(String), { encoding: "utf8" });
   const [result, events, seconds] = output.split(" ");
   return { result: BigInt(result), events: Number(events), seconds: Number(seconds) };
 }
@@ -94,7 +106,7 @@ const row = (title: string, ...cells: string[]): void =>
 
 const geometricMean = (values: number[]): number => values.reduce((a, b) => a * b) ** (1 / values.length);
 
-function compare(program: string, backend: string | undefined, job: Job): { speedUp: number; countCost: number } {
+function compare(program: Program, backend: string | undefined, job: Job): { speedUp: number; countCost: number } {
   const ours = (changes: Partial<Job>) => (): Timing => onMachine(program, backend, { ...job, ...changes });
   const [unicorn, machine] = race(job.name, () => onUnicorn(program, job), ours({}));
   // What is long enough for Unicorn can be too short to show the cost of counting.
@@ -107,9 +119,16 @@ function compare(program: string, backend: string | undefined, job: Job): { spee
 }
 
 /** Prints processor times, and returns whether the geometric means of each suite meet their ratios. */
-export function benchMachine(backend?: string): boolean {
-  const flags = ["-O2", "-static", "-nostdlib", "-ffreestanding", "-fno-pie", "-Wl,--no-relax,-e,0,-Tdata=0x20000"];
-  const program = compileGuest(new URL("machine/workloads.c", import.meta.url), flags);
+export function benchMachine(guest: TestGuest, backend?: string): boolean {
+  const flags = [
+    "-O2",
+    "-static",
+    "-nostdlib",
+    "-ffreestanding",
+    "-fno-pie",
+    "-Wl,--no-relax,-e,0,-Ttext-segment=0x10000,-Tdata=0x20000",
+  ];
+  const program = { guest, path: compileGuest(new URL("machine/workloads.c", import.meta.url), flags, guest) };
   let meetsRatios = true;
 
   for (const [suite, workloads] of Object.entries(suites)) {
@@ -136,4 +155,5 @@ export function benchMachine(backend?: string): boolean {
   return meetsRatios;
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) process.exitCode = benchMachine(process.argv[2]) ? 0 : 1;
+if (process.argv[1] === fileURLToPath(import.meta.url))
+  process.exitCode = benchMachine("riscv64", process.argv[2]) ? 0 : 1;

@@ -1,5 +1,5 @@
 /**
- * Debian's riscv64 programs under tcg and two QEMUs, beside their amd64 builds. Runs take turns, each figure is the
+ * Debian's programs under tcg and two QEMUs, beside their amd64 builds. Runs take turns, each figure is the
  * median for the whole process, and tcg's output must be QEMU's.
  */
 import { spawnSync } from "node:child_process";
@@ -7,12 +7,14 @@ import { createHash } from "node:crypto";
 import { closeSync, mkdtempSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { cli, compileHost, debianRoot, scratchFolder } from "../test/support/index.ts";
-import { largeSource, soundInput, textInput } from "./programs/inputs.ts";
+import { cli, compileHost, debianRoot, scratchFolder, type TestGuest } from "../test/support/index.ts";
+import { benchGuests } from "./guests.ts";
+import { largeSource, soundInput, textInput, videoInput } from "./programs/inputs.ts";
 
 export interface Workload {
   readonly name: string;
-  readonly kind: "integer" | "float" | "large" | "start-up";
+  readonly guest: TestGuest;
+  readonly kind: "integer" | "float" | "vector" | "large" | "start-up";
   /** The program's path within a root, and its arguments. */
   readonly command: readonly string[];
   readonly stdin?: string;
@@ -28,19 +30,34 @@ export interface Result extends Record<"native" | "qemu7" | "qemu10" | "cold" | 
 }
 
 const PACKAGES = ["busybox-static", "bzip2", "lame", "lua5.4", "python3.13", "sqlite3", "xz-utils"];
-const CC1 = "usr/libexec/gcc/riscv64-linux-gnu/14/cc1";
-/** The same compiler, built to run on amd64. */
-const NATIVE_CC1 = "usr/libexec/gcc-cross/riscv64-linux-gnu/14/cc1";
+/** RISC-V has no vector instructions here, so only AArch64 runs these. */
+const VECTOR_PACKAGES = ["flac", "openssl", "x264"];
+const cc1 = (guest: TestGuest): string => `usr/libexec/gcc/${guest}-linux-gnu/14/cc1`;
 
 const input = (name: string): string => fileURLToPath(new URL(`programs/${name}`, import.meta.url));
-const guestRoot = (): string => debianRoot([...PACKAGES, "cpp-14"]);
-const hostRoot = (): string => debianRoot([...PACKAGES, "cpp-14-riscv64-linux-gnu", "qemu-user"], "amd64");
+const packagesOf = (guest: TestGuest): string[] => (guest === "aarch64" ? [...PACKAGES, ...VECTOR_PACKAGES] : PACKAGES);
+const guestRoot = (guest: TestGuest): string =>
+  debianRoot([...packagesOf(guest), "cpp-14"], benchGuests[guest].architecture);
+const hostRoot = (guest: TestGuest): string =>
+  debianRoot([...packagesOf(guest), `cpp-14-${guest}-linux-gnu`, "qemu-user"], "amd64");
 
-export function workloads(): Workload[] {
-  const library = join(guestRoot(), "usr/lib/python3.13");
+function vectorWorkloads(text: string): Omit<Workload, "guest">[] {
+  const x264 = "usr/bin/x264 --quiet --no-progress --threads 1 --demuxer raw --input-res 352x288 -o -".split(" ");
+  const flac = "usr/bin/flac -s -8 -c --force-raw-format --endian=little --sign=signed --channels=2 --bps=16".split(
+    " ",
+  );
+  return [
+    { name: "x264", kind: "vector", command: [...x264, videoInput()] },
+    { name: "flac", kind: "vector", command: [...flac, "--sample-rate=44100", "-p", soundInput()] },
+    { name: "sha256", kind: "vector", command: ["usr/bin/openssl", "sha256", ...Array<string>(100).fill(text)] },
+  ];
+}
+
+export function workloads(guest: TestGuest): Workload[] {
+  const library = join(guestRoot(guest), "usr/lib/python3.13");
   const text = textInput(library);
   const python = ["usr/bin/python3.13", "-B", "-S"];
-  return [
+  const all: Omit<Workload, "guest">[] = [
     { name: "lua", kind: "integer", command: ["usr/bin/lua5.4", input("search.lua"), "4"] },
     { name: "sqlite", kind: "integer", command: ["usr/bin/sqlite3", ":memory:"], stdin: input("graph.sql") },
     { name: "python", kind: "integer", command: [...python, input("library.py"), library] },
@@ -48,10 +65,16 @@ export function workloads(): Workload[] {
     { name: "bzip2", kind: "integer", command: ["usr/bin/bzip2", "-9", "-c", text, text, text] },
     { name: "lame", kind: "float", command: ["usr/bin/lame", "--quiet", "-r", "-t", soundInput(), "-"] },
     { name: "waves", kind: "float", command: ["usr/bin/lua5.4", input("waves.lua")] },
-    { name: "cc1", kind: "large", command: [CC1, "-quiet", "-w", "-O2", "-fpreprocessed", largeSource(), "-o", "-"] },
+    ...(guest === "aarch64" ? vectorWorkloads(text) : []),
+    {
+      name: "cc1",
+      kind: "large",
+      command: [cc1(guest), "-quiet", "-w", "-O2", "-fpreprocessed", largeSource(), "-o", "-"],
+    },
     { name: "echo", kind: "start-up", command: ["usr/bin/busybox", "echo", "hello"] },
     { name: "python start", kind: "start-up", command: [...python, "-c", "print(1)"] },
   ];
+  return all.map((workload) => ({ ...workload, guest }));
 }
 
 /** Runs a command in a bare environment whose cache folder is `cache`. */
@@ -82,20 +105,23 @@ export function median(measurements: readonly Measurement[]): Measurement {
 }
 
 /** The command that runs a workload under tcg. */
-export function underTcg({ command: [program, ...args] }: Workload, options: readonly string[] = []): string[] {
-  return [process.execPath, cli(), "run", ...options, "-L", guestRoot(), join(guestRoot(), program), ...args];
+export function underTcg({ guest, command: [program, ...args] }: Workload, options: readonly string[] = []): string[] {
+  return [process.execPath, cli(), "run", ...options, "-L", guestRoot(guest), join(guestRoot(guest), program), ...args];
 }
 
 /** `cold` starts with an empty cache folder, and `warm` with what that run left in it. */
 export function race(workload: Workload, runs: number, options: readonly string[]): Result {
-  const [guest, host] = [guestRoot(), hostRoot()];
+  const { guest } = workload;
+  const [root, host] = [guestRoot(guest), hostRoot(guest)];
   const [program, ...args] = workload.command;
   const loader = [join(host, "lib64/ld-linux-x86-64.so.2"), "--library-path", join(host, "usr/lib/x86_64-linux-gnu")];
-  const emulated = ["-L", guest, join(guest, program), ...args];
+  const emulated = [...benchGuests[guest].qemuOptions, "-L", root, join(root, program), ...args];
+  // The compiler's native twin is the cross compiler for the same guest.
+  const native = program.replace("libexec/gcc/", "libexec/gcc-cross/");
   const commands = {
-    native: [...loader, join(host, program === CC1 ? NATIVE_CC1 : program), ...args],
-    qemu7: ["qemu-riscv64", ...emulated],
-    qemu10: [join(host, "usr/bin/qemu-riscv64"), ...emulated],
+    native: [...loader, join(host, native), ...args],
+    qemu7: [`qemu-${guest}`, ...emulated],
+    qemu10: [join(host, `usr/bin/qemu-${guest}`), ...emulated],
     cold: underTcg(workload, options),
     warm: underTcg(workload, options),
   };

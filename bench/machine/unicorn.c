@@ -1,5 +1,5 @@
-// Runs one measurement of the Machine benchmark on Unicorn. Prints a0 and the seconds that it took.
-// usage: unicorn ELF ENTRY ARGUMENT CALLS plain|count|code|read|restore
+// Runs one measurement of the Machine benchmark on Unicorn. Prints the result and the seconds that it took.
+// usage: unicorn riscv64|aarch64 ELF ENTRY ARGUMENT CALLS plain|count|code|read|restore
 #include <elf.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,6 +10,10 @@
 // The same map as in ../machine.ts.
 enum { IMAGE = 0x10000, IMAGE_SIZE = 0x400000, STACK = 0x800000, STACK_SIZE = 0x100000, BUFFER_SIZE = 0x8000 };
 static const uint64_t RETURN = IMAGE + IMAGE_SIZE - 4096;
+
+static const struct guest { uc_arch arch; uc_mode mode; int stack, argument, link; }
+  riscv64 = {UC_ARCH_RISCV, UC_MODE_RISCV64, UC_RISCV_REG_SP, UC_RISCV_REG_A0, UC_RISCV_REG_RA},
+  aarch64 = {UC_ARCH_ARM64, UC_MODE_ARM, UC_ARM64_REG_SP, UC_ARM64_REG_X0, UC_ARM64_REG_LR};
 
 static uint64_t events;
 static char file[1 << 20], saved[IMAGE_SIZE];
@@ -41,7 +45,8 @@ static void load(uc_engine *uc, const char *path) {
 }
 
 int main(int argc, char **argv) {
-  if (argc != 6) return 2;
+  if (argc != 7) return 2;
+  struct guest guest = strcmp(*++argv, "aarch64") ? riscv64 : aarch64;
   uint64_t entry = strtoull(argv[2], 0, 10), argument = strtoull(argv[3], 0, 10), calls = strtoull(argv[4], 0, 10);
   uint64_t stack = STACK + STACK_SIZE, result;
   size_t count = strcmp(argv[5], "count") ? 0 : (size_t)1 << 50;
@@ -49,9 +54,9 @@ int main(int argc, char **argv) {
   uc_engine *uc;
   uc_hook hook;
   uc_context *context;
-  check(uc_open(UC_ARCH_RISCV, UC_MODE_RISCV64, &uc));
+  check(uc_open(guest.arch, guest.mode, &uc));
   load(uc, argv[1]);
-  check(uc_reg_write(uc, UC_RISCV_REG_SP, &stack));
+  check(uc_reg_write(uc, guest.stack, &stack));
   if (!strcmp(argv[5], "code")) check(uc_hook_add(uc, &hook, UC_HOOK_CODE, count_event, 0, 1, 0));
   if (!strcmp(argv[5], "read")) check(uc_hook_add(uc, &hook, UC_HOOK_MEM_READ, count_event, 0, 1, 0));
   check(uc_context_alloc(uc, &context));
@@ -65,10 +70,10 @@ int main(int argc, char **argv) {
       check(uc_context_restore(uc, context));
       check(uc_mem_write(uc, IMAGE, saved, IMAGE_SIZE));
     }
-    check(uc_reg_write(uc, UC_RISCV_REG_A0, &argument));
-    check(uc_reg_write(uc, UC_RISCV_REG_RA, &RETURN));
+    check(uc_reg_write(uc, guest.argument, &argument));
+    check(uc_reg_write(uc, guest.link, &RETURN));
     check(uc_emu_start(uc, entry, RETURN, 0, count));
-    check(uc_reg_read(uc, UC_RISCV_REG_A0, &result));
+    check(uc_reg_read(uc, guest.argument, &result));
   }
   printf("%lu %lu %.9f\n", result, events, now() - start);
 }

@@ -39,6 +39,17 @@ export const soundInput = (): string =>
     return new Uint8Array(samples.buffer);
   });
 
+/** Sixty raw frames of 352 by 288 pixels: a pattern that drifts, with a little noise. */
+export const videoInput = (): string =>
+  kept("video", () => {
+    const below = seeded();
+    const [width, rows] = [352, 288 * 1.5];
+    return Uint8Array.from({ length: 60 * width * rows }, (_, index) => {
+      const [x, y, frame] = [index % width, Math.floor(index / width) % rows, Math.floor(index / width / rows)];
+      return 120 + 90 * Math.sin((x + 3 * frame) / 19) * Math.cos((y - frame + x / 7) / 11) + below(16);
+    });
+  });
+
 /** A C file of 100 functions with loops, switches, structures and calls. */
 export const largeSource = (): string =>
   kept("large.c", () => {

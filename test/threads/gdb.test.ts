@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer } from "node:net";
 import { describe, test } from "node:test";
+import { setTimeout } from "node:timers/promises";
 import { CROSS_GCC, compileGuest, crossGcc, needs, tcg } from "../support/index.ts";
 import { Running, source } from "./programs.ts";
 
@@ -18,6 +19,16 @@ async function freePort(): Promise<number> {
   const { server, port } = await listening();
   await once(server.close(), "close");
   return port;
+}
+
+/** One attempt at a time, since the stub takes a single connection and resets any other. */
+async function connectOnce(port: number, guest: Running) {
+  for (;;) {
+    const socket = connect(port, "127.0.0.1");
+    if (await once(socket, "connect").catch(() => false)) return socket;
+    assert.equal(guest.child.exitCode ?? guest.child.signalCode, null, guest.output);
+    await setTimeout(5);
+  }
 }
 
 /** GDB is given no file: it gets the program and its libraries through the stub. */
@@ -178,13 +189,8 @@ describe("GDB", needs("native", CROSS_GCC, "gdb-multiarch"), () => {
         ["vFile:pread:9,1,0", "F-1,9"],
       ].map(([packet, reply]) => [framed(packet), `+${framed(reply)}`]),
     ];
-    let replies: string | undefined;
-    await guest.until(() => {
-      const socket = connect(port, "127.0.0.1", async () => {
-        replies = (await socket.end(exchanges.map(([packet]) => packet).join("")).toArray()).join("");
-      }).on("error", () => {});
-      return replies !== undefined;
-    });
+    const socket = await connectOnce(port, guest);
+    const replies = (await socket.end(exchanges.map(([packet]) => packet).join("")).toArray()).join("");
     assert.equal(replies, exchanges.map(([, reply]) => reply).join(""));
     assert.equal((await guest.ended).status, 14);
   });
