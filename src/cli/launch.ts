@@ -16,9 +16,8 @@ const filename = `${__dirname}/cli.cjs`;
 
 /** V8 does not notice damaged bytecode, so the cache holds it twice: comparing is quicker than any checksum here. */
 function fromUserCache(): Buffer | undefined {
-  return DiskCache.open(false)?.read(name, (read, size) => {
-    const both = Buffer.allocUnsafeSlow(size);
-    read(both);
+  return DiskCache.open(false)?.read(name, (descriptor, size) => {
+    const both = readFileSync(descriptor);
     return both.subarray(0, size / 2).equals(both.subarray(size / 2)) ? both.subarray(0, size / 2) : undefined;
   });
 }

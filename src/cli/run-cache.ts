@@ -1,118 +1,131 @@
-/** Keeps a program's translations on disk between runs. */
+/** Keeps hot regions on disk between runs, in a `RegionFile` for each program and library. */
 
-import { bytesOf, type Parts } from "../backend/code-saver.ts";
-import { type Digests, nativeDigests } from "../host/digests.ts";
+import { type Checksum, nativeChecksum } from "../host/checksum.ts";
 import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
+import type { Helper } from "../ir/helper.ts";
+import type { MappedFile, ProcessMapping } from "../linux/memory/mappings.ts";
 import { Resource } from "../linux/process/limits.ts";
 import type { Process } from "../linux/process/process.ts";
+import type { RegionStore, SavedFile } from "../runtime/cache/saved-regions.ts";
 import { launcher } from "./launcher.ts";
+import { RegionFile } from "./region-file.ts";
 import type { RunSettings } from "./run-options.ts";
 
-const MAX_IMAGE_BYTES = MAX_CACHE_BYTES / 3;
-/** Writing an image pays once a run has translated this share of what it found ready. */
-const WORTH_SAVING = 1 / 200;
+const MAX_FILE_BYTES = MAX_CACHE_BYTES / 2;
+/** A long run saves as it goes, so that it holds little, and loses little if it is killed. */
+const MAX_UNSAVED_BYTES = 4 << 20;
 
-const padded = (length: number): number => (length + 7) & -8;
-
-/** A file is a checksum of the rest, the number of parts and their lengths, and then the parts. All are padded. */
-function pack(parts: Parts, { checksum }: Digests): Uint8Array[] {
-  const header = Int32Array.of(0, parts.length, ...parts.map((part) => part.length));
-  const pieces = [bytesOf(header), ...parts].flatMap((part) => [
-    part,
-    new Uint8Array(padded(part.length) - part.length),
-  ]);
-  header[0] = pieces.reduce((sum, piece, index) => checksum(index === 0 ? piece.subarray(4) : piece, sum), 0);
-  return pieces;
-}
-
-function unpack(file: Uint8Array, { checksum }: Digests): Parts | undefined {
-  const header = new Int32Array(file.buffer, 0, file.length >> 2);
-  if (file.length < 8 || checksum(file.subarray(4), 0) !== header[0]) return undefined;
-  let end = 8 + 4 * header[1];
-  return Array.from(header.subarray(2, 2 + header[1]), (length) => {
-    end = padded(end) + length;
-    return file.subarray(end - length, end);
-  });
-}
-
-interface Saver {
-  isWorthwhile(): boolean;
-  save(): void;
-}
-
-/**
- * Takes up the image that an earlier run left, and gives what leaves one for the next. `identity` is
- * all that the translations depend on, besides the back end and the guest's bytes, which are checked as they are used.
- */
-function keepTranslations(
-  { translator, abi }: Process,
-  disk: DiskCache,
-  identity: readonly unknown[],
-): Saver | undefined {
-  const { codeSaver, hotThreshold } = translator.backend;
-  const digests = codeSaver && nativeDigests();
-  if (!digests) return undefined;
-
-  const key = Buffer.from(JSON.stringify([launcher.buildId, codeSaver.key, hotThreshold, identity]));
-  const name = `${Buffer.from(digests.digest(key)).toString("hex", 0, 16)}.code`;
-  const saved = translator.keepCode(codeSaver, abi.helpers, digests.digest);
-  const parts = disk.read(name, (read, size) => {
-    const file = Buffer.allocUnsafeSlow(Math.min(size, MAX_IMAGE_BYTES));
-    read(file);
-    return unpack(file, digests);
-  });
-  if (parts) saved.restore(parts);
-
-  let before = { ...translator.stats };
-  const since = (count: "blocks" | "regions" | "savedBlocks"): number => translator.stats[count] - before[count];
-  return {
-    isWorthwhile: () => since("regions") > 0 || since("blocks") > since("savedBlocks") * WORTH_SAVING,
-    save() {
-      before = { ...translator.stats, savedBlocks: before.savedBlocks };
-      const image = saved.save();
-      const fits = image && image.reduce((size, part) => size + part.length + 12, 16) <= MAX_IMAGE_BYTES;
-      if (fits) disk.write(name, pack(image, digests));
-      else disk.remove(name);
-    },
-  };
+/** 64 bits of a text, in hex. */
+function fingerprint(text: string): string {
+  let low = 1;
+  let high = 1;
+  for (let at = 0; at < text.length; at++) {
+    low = Math.imul(low ^ (low >>> 15) ^ text.charCodeAt(at), 0x9e3779b1);
+    high = Math.imul(high ^ (high >>> 13) ^ low, 0x85ebca6b);
+  }
+  return [high, low].map((half) => (half >>> 0).toString(16).padStart(8, "0")).join("");
 }
 
 /** The caches of whichever program the guest is running. */
-export class Caches {
+export class Caches implements RegionStore {
+  readonly helpers: readonly Helper[];
   private readonly disk: DiskCache | undefined;
-  /** The process that loaded the program. The copies that a fork makes leave the saving to it. */
-  private owner = 0;
-  private translations: Saver | undefined;
+  private checksum: Checksum | undefined;
+  /** Those that the program has opened, by name. */
+  private readonly files = new Map<string, RegionFile>();
+  private unsavedBytes = 0;
+  private readonly firstProcess: number;
 
   constructor(
     private readonly guest: Process,
     private readonly settings: RunSettings,
   ) {
+    this.helpers = guest.abi.helpers;
+    this.firstProcess = guest.id;
     this.disk = settings.noCache || !guest.translator.backend.codeSaver ? undefined : DiskCache.open();
-  }
-
-  /** Call it when a program has been loaded, and nothing is translated. */
-  open(): void {
-    const { guest, settings, disk } = this;
     const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
-    const identity = [guest.paths.executable, guest.paths.root, settings.model];
-    this.translations = disk && isPlain ? keepTranslations(guest, disk, identity) : undefined;
-    this.owner = guest.id;
+    if (this.disk && isPlain) guest.translator.keepRegions(this);
   }
 
-  /** Call it when the program is about to end, or to put the cache out of reach. `prepare` runs if there is work. */
-  save(prepare?: () => void): void {
-    const { guest, disk, translations } = this;
-    const hasNewCode = translations?.isWorthwhile();
-    if (guest.id !== this.owner || !(hasNewCode || !launcher.hasBytecode) || !disk?.isInReach) return;
+  mappingAt(address: number): MappedFile | undefined {
+    const { memory } = this.guest;
+    const mapping = memory.mappings.find(address);
+    return mapping?.file && !memory.isAliased(mapping) ? mapping.file : undefined;
+  }
+
+  open(address: number): SavedFile {
+    const { guest, files, disk } = this;
+    this.checksum ??= nativeChecksum();
+    if (!this.checksum || !disk) return { regionsOn: () => [], add: () => guest.translator.stats.regionsNotKept++ };
+    const name = this.nameFor(guest.memory.mappings.find(address) as ProcessMapping);
+    let file = files.get(name);
+    if (!file) {
+      // The file has a descriptor for a moment, which no thread must meet.
+      guest.scheduler?.stopOthers();
+      const onAdd = (bytes: number): void => this.added(bytes);
+      file = new RegionFile({ disk, checksum: this.checksum, maxBytes: MAX_FILE_BYTES, onAdd }, name);
+      files.set(name, file);
+    }
+    return file;
+  }
+
+  /** Call it when a program has replaced another, whose files may have grown since they were opened. */
+  forgetFiles(): void {
+    for (const file of this.files.values()) file.close();
+    this.files.clear();
+  }
+
+  /** Call it when the program may be about to end, or to put the cache out of reach. */
+  save(): void {
+    this.write(true);
+  }
+
+  /** Call it when the process is about to end. `prepare` runs if there is work. */
+  finish(prepare: () => void): void {
+    this.write(false, prepare);
+  }
+
+  /** Call it in the child of a fork, which leaves it to the parent to save what they both have. */
+  forked(): void {
+    for (const file of this.files.values()) file.disown();
+    this.unsavedBytes = 0;
+  }
+
+  /**
+   * The fingerprint is of all that the code depends on, besides the guest's bytes. Those are checked as they are used,
+   * so the guest file's name and size need only tell most files apart, and a copy of it elsewhere shares its regions.
+   */
+  private nameFor({ start, offset, file }: ProcessMapping): string {
+    const { abi, translator } = this.guest;
+    const { codeSaver, hotThreshold, parallel } = translator.backend;
+    const { path, size } = file as MappedFile;
+    const name = path.slice(path.lastIndexOf("/") + 1);
+    const emulator = [launcher.buildId, codeSaver?.key, hotThreshold, parallel, abi.machine, this.settings.model];
+    const key = fingerprint(JSON.stringify([emulator, name, size, start - offset]));
+    return `${name.slice(0, 64).replace(/[^\w.+-]|^\./g, "_")}-${key}.code`;
+  }
+
+  private added(bytes: number): void {
+    this.unsavedBytes += bytes;
+    if (this.unsavedBytes > MAX_UNSAVED_BYTES) this.save();
+  }
+
+  private write(goesOn: boolean, prepare?: () => void): void {
+    const { guest, disk } = this;
+    const { limits, translator } = guest;
+    const savesBytecode = !launcher.hasBytecode && guest.id === this.firstProcess;
+    if (!disk || (this.unsavedBytes === 0 && !savesBytecode)) return;
+    this.unsavedBytes = 0;
+    // To pass the limit on the size of files would raise a signal.
+    if (!disk.isInReach || limits.get(Resource.fileSize).u64(8) < MAX_CACHE_BYTES) {
+      for (const file of this.files.values()) translator.stats.regionsNotKept += file.disown();
+      return;
+    }
     prepare?.();
     guest.scheduler?.stopOthers();
-    const { limits } = guest;
-    // To pass the limit on the size of files would raise a signal.
-    if (limits.get(Resource.fileSize).u64(8) < MAX_CACHE_BYTES) return;
     limits.lifting([Resource.fileSize, Resource.openFiles], () => {
-      if (hasNewCode) translations?.save();
-      launcher.saveBytecode(disk);
+      for (const file of this.files.values()) translator.stats.regionsNotKept += file.save(goesOn);
+      if (savesBytecode) launcher.saveBytecode(disk);
     });
   }
 }

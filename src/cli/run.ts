@@ -138,7 +138,7 @@ async function createProcess(
   backendName: string,
   host: Host,
   { root, abi }: Executable,
-  hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "beforeConfinement" | "relaunch">,
+  hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "afterFork" | "beforeConfinement" | "relaunch">,
 ): Promise<Process> {
   const { stackSize, release, seed, logItems, logFile } = settings;
   const machine = settingUp(() =>
@@ -235,7 +235,8 @@ async function runGuest(
   const executable = findExecutable(host, settings, command[0]);
   const guest = await createProcess(settings, backendName, host, executable, {
     beforeExec: () => caches.save(),
-    afterExec: () => caches.open(),
+    afterExec: () => caches.forgetFiles(),
+    afterFork: () => caches.forked(),
     beforeConfinement: () => caches.save(),
     relaunch: relauncher(host, { ...settings, root: executable.root }, args, environment),
   });
@@ -244,11 +245,10 @@ async function runGuest(
   const firstId = thread.id;
   const printStats = settings.stats ? await statsPrinter(guest, host) : undefined;
   load(thread, settings, executable.file, command);
-  caches.open();
   if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
   const termination = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in termination && termination.report) complain(termination.report);
+  if (host instanceof NativeHost) caches.finish(() => host.ignoreSignals());
   if (guest.id === firstId) printStats?.();
-  if (host instanceof NativeHost) caches.save(() => host.ignoreSignals());
   return termination;
 }

@@ -16,6 +16,12 @@ export enum ElfType {
   core = 4,
 }
 
+/** How many of a file's first bytes `isSharedObject` needs. */
+export const SHARED_OBJECT_PREFIX = 18;
+
+export const isSharedObject = (start: Uint8Array): boolean =>
+  String.fromCharCode(...start.subarray(0, 4)) === "\x7fELF" && start[16] === ElfType.shared && start[17] === 0;
+
 export enum SegmentType {
   load = 1,
   interpreter = 3,

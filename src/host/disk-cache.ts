@@ -1,13 +1,13 @@
 /** The user's private cache folder. Nothing in it is needed, so any failure just means that an entry is not there. */
 import {
   closeSync,
+  constants,
   fchmodSync,
   fstatSync,
   futimesSync,
   mkdirSync,
   openSync,
   readdirSync,
-  readSync,
   renameSync,
   type Stats,
   statSync,
@@ -17,6 +17,14 @@ import {
 
 /** Past this, the entries that were used longest ago are deleted. */
 export const MAX_CACHE_BYTES = 256 << 20;
+
+/**
+ * Measuring the folder takes a call for each entry, which is too much for every short process. So each write adds a byte
+ * to the tally file for each unit that it wrote, and the folder is measured when those come to the slack.
+ */
+const TALLY = "tally";
+const TALLY_UNIT = 16 << 10;
+const SLACK_BYTES = MAX_CACHE_BYTES / 16;
 
 /** Entries hold code that we will run, so nobody else may have been able to write them. */
 const isPrivate = ({ uid, mode }: Stats): boolean => uid === process.geteuid?.() && (mode & 0o077) === 0;
@@ -41,6 +49,23 @@ function makeFolder(path: string): Stats | undefined {
   }
 }
 
+function chooseFolder(): string | undefined {
+  const { TCG_NO_CACHE, TCG_CACHE_DIR, XDG_CACHE_HOME, HOME } = process.env;
+  if (TCG_NO_CACHE) return undefined;
+  // The place may be shared between users, and may hold other files, which we must not take for old entries.
+  if (TCG_CACHE_DIR) return `${absolute(TCG_CACHE_DIR)}/code-${process.geteuid?.()}`;
+  if (XDG_CACHE_HOME?.startsWith("/")) return `${XDG_CACHE_HOME}/tcg-ts/code`;
+  return HOME?.startsWith("/") ? `${HOME}/.cache/tcg-ts/code` : undefined;
+}
+
+function absolute(path: string): string {
+  try {
+    return path.startsWith("/") ? path : `${process.cwd()}/${path}`;
+  } catch {
+    return path;
+  }
+}
+
 export class DiskCache {
   private constructor(
     private readonly folder: string,
@@ -52,10 +77,8 @@ export class DiskCache {
    * and is not to be made.
    */
   static open(mayMake = true): DiskCache | undefined {
-    const { TCG_NO_CACHE, XDG_CACHE_HOME, HOME } = process.env;
-    const base = XDG_CACHE_HOME?.startsWith("/") ? XDG_CACHE_HOME : HOME?.startsWith("/") && `${HOME}/.cache`;
-    if (TCG_NO_CACHE || !base) return undefined;
-    const folder = `${base}/tcg-ts/code`;
+    const folder = chooseFolder();
+    if (!folder) return undefined;
     const found = statusOf(folder) ?? (mayMake ? makeFolder(folder) : undefined);
     return found && new DiskCache(folder, found);
   }
@@ -69,8 +92,8 @@ export class DiskCache {
     return now?.ino === this.found.ino && now.dev === this.found.dev && isPrivate(now);
   }
 
-  /** Has `use` read an entry, piece by piece. `read` fills the array that it is given, or throws. */
-  read<T>(name: string, use: (read: (into: Uint8Array) => void, size: number) => T): T | undefined {
+  /** Has `use` read an entry, by a descriptor that is closed afterwards. */
+  read<T>(name: string, use: (descriptor: number, size: number) => T): T | undefined {
     let descriptor: number | undefined;
     try {
       const path = `${this.folder}/${name}`;
@@ -82,10 +105,7 @@ export class DiskCache {
       if (!stats.isFile() || !isPrivate(stats)) return undefined;
       const now = Date.now() / 1000;
       if (now - stats.mtimeMs / 1000 > 3600) futimesSync(file, now, now);
-      const read = (into: Uint8Array): void => {
-        if (readSync(file, into, 0, into.length, null) !== into.length) throw new Error("the entry is cut short");
-      };
-      return use(read, stats.size);
+      return use(file, stats.size);
     } catch {
       return undefined;
     } finally {
@@ -114,8 +134,29 @@ export class DiskCache {
     }
   }
 
-  remove(name: string): void {
-    if (this.isInReach) this.unlink(name);
+  /** Adds to an entry, or starts one, in a write that no other splits. Says whether it did. */
+  append(name: string, bytes: Uint8Array): boolean {
+    if (!this.isInReach) return false;
+    try {
+      this.makeRoom(bytes.length);
+      return this.addTo(name, bytes) >= 0;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Gives the size that the file had, or -1 if it is not ours or the disk is full. */
+  private addTo(name: string, bytes: Uint8Array): number {
+    const { O_WRONLY, O_APPEND, O_CREAT, O_NOFOLLOW, O_NONBLOCK } = constants;
+    const file = openSync(`${this.folder}/${name}`, O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK, 0o600);
+    try {
+      const stats = fstatSync(file);
+      if (!stats.isFile() || !isPrivate(stats)) return -1;
+      if (stats.size === 0) fchmodSync(file, 0o600);
+      return writevSync(file, [bytes]) === bytes.length ? stats.size : -1;
+    } finally {
+      closeSync(file);
+    }
   }
 
   private unlink(name: string): void {
@@ -126,15 +167,30 @@ export class DiskCache {
     }
   }
 
+  /** Says whether the folder is due to be measured. */
+  private tally(bytes: number): boolean {
+    try {
+      const units = Math.ceil(bytes / TALLY_UNIT);
+      const before = this.addTo(TALLY, new Uint8Array(units));
+      if (before > 0 && (before + units) * TALLY_UNIT <= SLACK_BYTES) return false;
+    } catch {
+      // It is started again below.
+    }
+    return true;
+  }
+
   private makeRoom(needed: number): void {
+    if (!this.tally(needed)) return;
+    this.unlink(TALLY);
     const entries = readdirSync(this.folder).flatMap((name) => {
       const stats = statSync(`${this.folder}/${name}`, { throwIfNoEntry: false });
       return stats ? [{ name, size: stats.size, used: stats.mtimeMs }] : [];
     });
-    let total = needed;
+    let total = needed + SLACK_BYTES;
     for (const { name, size } of entries.sort((a, b) => b.used - a.used)) {
       total += size;
       if (total > MAX_CACHE_BYTES) this.unlink(name);
     }
+    this.tally(1);
   }
 }

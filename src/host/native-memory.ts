@@ -1,4 +1,5 @@
 /** The process's own address space: mapping it, and seeing it from JavaScript. */
+import { Errno } from "../common/errno.ts";
 import { LimitError } from "../common/errors.ts";
 import type { Chunk, Heap } from "./heap.ts";
 import { koffi, Sys, syscall } from "./native.ts";
@@ -14,6 +15,8 @@ export enum Protection {
 }
 
 const MADV_HUGEPAGE = 14;
+const FUTEX_CMP_REQUEUE_PRIVATE = 0x84;
+const PRIVATE = 2;
 const PRIVATE_ANONYMOUS_UNRESERVED = 0x4022;
 const SHARED_ANONYMOUS_UNRESERVED = 0x4021;
 export const MADV_DONTNEED = 4;
@@ -25,14 +28,21 @@ export const mapMemory = (size: number, protection: Protection = Protection.read
 export const mapShared = (size: number): number =>
   map(size, Protection.read | Protection.write, SHARED_ANONYMOUS_UNRESERVED);
 
+/** The start of a file, to be read. */
+export const mapFile = (descriptor: number, size: number): number => map(size, Protection.read, PRIVATE, descriptor);
+
+/** Whether an aligned word can be read. The kernel compares it and wakes nobody, and reports what would kill us. */
+export const canTouch = (address: number): boolean =>
+  syscall(Sys.futex, address, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, address + 4, 0) !== -Errno.EFAULT;
+
 let mappingsMade = 0;
 
 /** How many times the emulator has mapped memory for itself. */
 export const ownMappingsMade = (): number => mappingsMade;
 
-function map(size: number, protection: Protection, flags: number): number {
+function map(size: number, protection: Protection, flags: number, descriptor = -1): number {
   mappingsMade++;
-  const address = syscall(Sys.mmap, 0, size, protection, flags, -1, 0);
+  const address = syscall(Sys.mmap, 0, size, protection, flags, descriptor, 0);
   if (address < 0) throw new LimitError(`the host refused to map ${size} bytes (errno ${-address})`);
   return address;
 }

@@ -54,6 +54,8 @@ export enum CompileResult {
 
 export class Pipeline {
   readonly reader: BlockReader;
+  /** Told of each region's code before it is installed. */
+  onRegion: ((head: number, code: Code, builder: FunctionBuilder) => void) | undefined;
   private readonly ir: Builder;
   private readonly optimiser = new Optimiser();
   private readonly builder: FunctionBuilder;
@@ -87,6 +89,7 @@ export class Pipeline {
     const code = this.generate(block);
     if (code === undefined) return CompileResult.codeBufferFull;
 
+    if (region) this.onRegion?.(block, code, this.builder);
     this.install(block, code);
     return CompileResult.installed;
   }

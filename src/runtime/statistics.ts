@@ -6,8 +6,9 @@ export class Statistics {
   /** Hot regions compiled, and the guest instructions in them. */
   regions = 0;
   regionInstructions = 0;
-  /** Blocks that an earlier run had translated. */
-  savedBlocks = 0;
+  /** Regions that an earlier run had compiled, and those of this run that the disk cache could not keep. */
+  savedRegions = 0;
+  regionsNotKept = 0;
   codeBytes = 0;
   /** Only measured when the translator is asked to be `timed`. */
   translationMilliseconds = 0;

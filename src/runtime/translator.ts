@@ -6,15 +6,13 @@
  */
 
 import { type Backend, type Code, Exit } from "../backend/backend.ts";
-import type { CodeSaver } from "../backend/code-saver.ts";
 import type { Cpu } from "../backend/cpu.ts";
-import { Fault, PAGE_BYTES, pageOf } from "../backend/memory-model.ts";
+import { Fault, PAGE_BYTES } from "../backend/memory-model.ts";
 import { LimitError } from "../common/errors.ts";
-import type { Helper } from "../ir/helper.ts";
 import { Header } from "../ir/state.ts";
 import { BlockCache, BlockField, Link } from "./cache/block-cache.ts";
 import { NIL } from "./cache/records.ts";
-import { SavedCode } from "./cache/saved-code.ts";
+import { type RegionStore, SavedRegions } from "./cache/saved-regions.ts";
 import { CompileResult, Pipeline, type PipelineOptions } from "./pipeline.ts";
 import { Profile } from "./regions/profile.ts";
 import { RegionChooser } from "./regions/region.ts";
@@ -63,7 +61,7 @@ export class Translator {
   private readonly pipeline: Pipeline;
   private readonly profile: Profile;
   private readonly regions: RegionChooser;
-  private saved: SavedCode | undefined;
+  private saved: SavedRegions | undefined;
 
   constructor(private readonly options: TranslatorOptions) {
     const { backend } = options;
@@ -179,12 +177,11 @@ export class Translator {
     this.saved?.clear();
   }
 
-  /** Starts keeping what it takes to save the code. Call it before any is translated. */
-  keepCode(codeSaver: CodeSaver, helpers: readonly Helper[], digest: (bytes: Uint8Array) => Uint8Array): SavedCode {
-    const resetProfile = (block: number): void => this.profile.reset(block);
-    const { source } = this.options;
-    this.saved = new SavedCode(this.cache, codeSaver, helpers, source, digest, resetProfile);
-    return this.saved;
+  /** From now on regions are saved in a store, and taken from it. The back end must have a `codeSaver`. */
+  keepRegions(store: RegionStore): void {
+    const saved = new SavedRegions(store, this.backend, this.options.source, this.cache, this.profile, this.stats);
+    this.pipeline.onRegion = (head, code, builder) => saved.save(head, code, builder);
+    this.saved = saved;
   }
 
   private blockAt(cpu: Cpu): number {
@@ -211,9 +208,7 @@ export class Translator {
   }
 
   private activate(cpu: Cpu): number {
-    const activated = this.saved?.activate(pageOf(cpu.get32(Header.pc), cpu.get32(Header.pc + 4))) ?? 0;
-    this.stats.savedBlocks += activated;
-    return activated > 0 ? this.blockAt(cpu) : NIL;
+    return this.saved?.reach(cpu.get32(Header.pc), cpu.get32(Header.pc + 4)) ? this.blockAt(cpu) : NIL;
   }
 
   private follow(cpu: Cpu, link: number): Code {
@@ -227,7 +222,6 @@ export class Translator {
   private translate(cpu: Cpu, mayFlush = true): number {
     const { cache, backend, pipeline, stats } = this;
     const started = this.options.timed ? performance.now() : 0;
-    // Saved blocks count too, since they need room in the table once they are used.
     if (cache.blocks.count >= backend.table.limit) this.flush();
 
     const block = cache.addBlock(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode));
@@ -261,6 +255,7 @@ export class Translator {
   private promote(cpu: Cpu): void {
     const hot = this.blockAt(cpu);
     if (hot === NIL) return;
+    this.saved?.heat(hot);
     for (const head of this.regions.heads(hot)) this.makeRegion(head);
   }
 
@@ -268,12 +263,12 @@ export class Translator {
     const { cache, stats } = this;
     const started = this.options.timed ? performance.now() : 0;
     const nodes = this.regions.choose(head);
+    const instructions = nodes.reduce((sum, node) => sum + this.regions.sizeOf(node), 0);
+    cache.blocks.set(head, BlockField.regionInstructions, instructions);
     if (this.pipeline.compile(head, nodes) === CompileResult.codeBufferFull) {
       this.flush();
       return;
     }
-    const instructions = nodes.reduce((sum, node) => sum + this.regions.sizeOf(node), 0);
-    cache.blocks.set(head, BlockField.regionInstructions, instructions);
     this.regions.absorb(nodes);
     stats.codeBytes += this.backend.sizeOf(cache.blocks.get(head, BlockField.code));
     stats.regions++;

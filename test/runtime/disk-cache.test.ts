@@ -1,28 +1,40 @@
 import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
 import * as fs from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { describe, test } from "node:test";
+import { promisify } from "node:util";
 import { MAX_CACHE_BYTES } from "../../src/host/disk-cache.ts";
-import { CROSS_GCC, cli, compileGuest, needs, run, scratchFolder, tcg } from "../support/index.ts";
+import {
+  CROSS_GCC,
+  cli,
+  compileGuest,
+  crossGcc,
+  crossRoot,
+  needs,
+  qemu,
+  run,
+  scratchFolder,
+  tcg,
+} from "../support/index.ts";
 
-/** A hot loop, a float op that needs a software helper, and with an argument a fault. */
-const build = (factor) =>
-  compileGuest({
-    text: `#include <stdio.h>
-      int main(int count) {
-        unsigned long sum = 0;
-        for (volatile int i = 0; i < 200000; i++) sum = sum * 3 + (i ^ ${factor});
-        double third;
-        asm("fdiv.d %0, %1, %2, rmm" : "=f"(third) : "f"(1.0), "f"(3.0));
-        printf("%lu %a\\n", sum, third);
-        return count > 1 ? *(volatile int *)24 : 0;
-      }`,
-  });
+const source = (name) => new URL(`programs/${name}.c`, import.meta.url);
+const build = (seed) => compileGuest(source("steps"), ["-static", `-DSEED=${seed}`]);
 
-function expected(factor) {
+function loop(factor, seed) {
   let sum = 0n;
-  for (let i = 0; i < 200_000; i++) sum = BigInt.asUintN(64, sum * 3n + BigInt(i ^ factor));
-  return `${sum} 0x1.5555555555555p-2\n`;
+  for (let i = 0; i < 100_000; i++) sum = BigInt.asUintN(64, sum * BigInt(factor) + BigInt(i ^ seed));
+  return sum;
+}
+
+const FACTORS = { a: 3, b: 5, c: 7 };
+const expected = (steps, seed = 5) =>
+  steps.map((step) => (FACTORS[step] ? `${step} ${loop(FACTORS[step], seed)}\n` : "")).join("");
+
+/** The numbers of regions that a run compiled, and that it took from disk. */
+function countsIn(stats) {
+  const [made, restored] = [/^regions +(\d+)/m, /^regions from disk +(\d+)/m].map((line) => +line.exec(stats)[1]);
+  return { made, restored };
 }
 
 function setUp() {
@@ -30,83 +42,164 @@ function setUp() {
   const [program, folder] = [join(home, "program"), join(home, "tcg-ts/code")];
   const env = { XDG_CACHE_HOME: home };
   fs.copyFileSync(build(5), program);
-  const images = () => (fs.existsSync(folder) ? fs.readdirSync(folder) : []).filter((name) => name.endsWith(".code"));
-  /** Checks the output, and gives the numbers of blocks translated and taken from disk. */
-  const start = (factor = 5, options = [], more = {}) => {
-    const { stdout, stderr } = tcg(["run", "--stats", ...options, program], { env: { ...env, ...more } });
-    assert.equal(stdout, expected(factor), stderr);
-    const [translated, saved] = [/^blocks +(\d+)/m, /^blocks from disk +(\d+)/m].map((line) =>
-      Number(line.exec(stderr)[1]),
-    );
-    return { translated, saved };
+  const entries = () => (fs.existsSync(folder) ? fs.readdirSync(folder) : []).filter((name) => name.endsWith(".code"));
+  const check = (command, output, more = {}) => {
+    const { status, stdout, stderr } = tcg(["run", "--stats", ...command], { env: { ...env, ...more } });
+    assert.deepEqual([status, stdout], [0, output], stderr);
+    return countsIn(stderr);
   };
-  return { program, folder, env, start, images, image: () => join(folder, images()[0]) };
+  const start = (steps = ["a"], more = {}) => check([program, ...steps], expected(steps), more);
+  return { home, program, folder, env, check, start, entries, entry: () => join(folder, entries()[0]) };
 }
 
-describe("translations on disk", needs("native", CROSS_GCC), () => {
-  test("spare a second run all its translating, and are private", () => {
-    const { start, folder, image } = setUp();
-    const { translated, saved } = start();
-    assert.equal(saved, 0);
-    assert.deepEqual(start(), { translated: 0, saved: translated });
+function assertWarm({ made, restored }) {
+  assert.equal(made, 0);
+  assert.ok(restored > 0);
+}
+
+function assertCold({ made, restored }) {
+  assert.equal(restored, 0);
+  assert.ok(made > 0);
+}
+
+describe("regions on disk", needs("native", CROSS_GCC), () => {
+  test("spare a second run its compiling, and are private", () => {
+    const { start, folder, entry } = setUp();
+    const cold = start();
+    assertCold(cold);
+    const { size } = fs.statSync(entry());
+    assert.deepEqual(start(), { made: 0, restored: cold.made });
+    assert.equal(fs.statSync(entry()).size, size);
     assert.deepEqual(
-      [folder, image()].map((path) => fs.statSync(path).mode & 0o777),
+      [folder, entry()].map((path) => fs.statSync(path).mode & 0o777),
       [0o700, 0o600],
     );
   });
 
-  test("still report a fault exactly", () => {
-    const { program, env } = setUp();
-    const [cold, warm] = [0, 1].map(() => tcg(["run", program, "crash"], { env }));
-    assert.match(cold.stderr, /SIGSEGV.*main.*0x18/);
-    assert.deepEqual(warm, cold);
+  test("add up over runs, each of which loads only what it reaches", () => {
+    const { start, entries } = setUp();
+    const [a, b] = [start(["a"]), start(["b"])];
+    assertCold(b);
+    assert.deepEqual(start(["b", "a"]), { made: 0, restored: a.made + b.made });
+    assert.deepEqual(start(["a"]), { made: 0, restored: a.made });
+    assert.deepEqual(start([]), { made: 0, restored: 0 });
+    assert.equal(entries().length, 1);
+  });
+
+  test("are added by processes that run at once", async () => {
+    const { start, program, env } = setUp();
+    const lists = [["a"], ["b"], ["c"], ["a", "b"]];
+    const runs = lists.map((steps) =>
+      promisify(execFile)(process.execPath, [cli(), "run", program, ...steps], { env }),
+    );
+    assert.deepEqual(
+      (await Promise.all(runs)).map(({ stdout }) => stdout),
+      lists.map((steps) => expected(steps)),
+    );
+    assertWarm(start(["a", "b", "c"]));
+  });
+
+  test("come from children, and from each program that a process runs, and once only", () => {
+    const [family, single] = [setUp(), setUp()];
+    family.start(["a", "fork", "b", "exec", "c"]);
+    for (const step of ["a", "b", "c"]) single.start([step]);
+    assert.equal(fs.statSync(family.entry()).size, fs.statSync(single.entry()).size);
+    assertWarm(family.start(["c", "exec", "b", "exec", "a"]));
+  });
+
+  test("are kept apart for code with threads, which needs its fences", () => {
+    const { start } = setUp();
+    start(["a"]);
+    assertCold(start(["thread", "a"]));
+    assertWarm(start(["a", "thread", "a"]));
+  });
+
+  test("find their helpers, and the registers at a fault", needs("qemu-riscv64"), () => {
+    const { check } = setUp();
+    const program = compileGuest(source("region-state"));
+    const compare = (...steps) => check([program, ...steps], qemu([program, ...steps]).stdout);
+    assertCold(compare("divide", "multiply", "tick", "fault"));
+    assertWarm(compare("tick", "multiply", "divide", "fault"));
+    assertWarm(compare("fault"));
+  });
+
+  test("give a real program's output when nearly all of it is hot, and when the code buffer keeps filling", () => {
+    const { start } = setUp();
+    const hot = { TCG_HOT_THRESHOLD: "2" };
+    const { made } = start(["a", "b", "c"], hot);
+    assert.ok(made > 50);
+    assert.ok(start(["c", "b", "a"], hot).made < made / 2);
+    assert.ok(start(["a", "b", "c"], { ...hot, TCG_CODE_SIZE: "20000" }).restored > 0);
   });
 
   test("are not used for code that has changed, even with its size and time kept", () => {
-    const { start, program } = setUp();
+    const { start, check, program } = setUp();
     start();
     const { size, mtime } = fs.statSync(program);
     fs.copyFileSync(build(6), program);
     fs.utimesSync(program, mtime, mtime);
     assert.equal(fs.statSync(program).size, size);
-    assert.ok(start(6).translated > 0);
-    start(6);
-    assert.equal(start(6).translated, 0);
+    assertCold(check([program, "a"], expected(["a"], 6)));
+    assertWarm(check([program, "a"], expected(["a"], 6)));
+    fs.copyFileSync(build(5), program);
+    assertWarm(start());
   });
 
   test("are not shared between host features", () => {
     const { start } = setUp();
     start();
-    assert.equal(start(5, [], { TCG_DISABLE: "avx,bmi" }).saved, 0);
+    assertCold(start(["a"], { TCG_DISABLE: "avx,bmi" }));
   });
 
   test("are ignored and replaced when damaged, or when others could write them", () => {
-    const { start, image } = setUp();
+    const { start, entry } = setUp();
     const flip = (share) => () => {
-      const bytes = fs.readFileSync(image());
+      const bytes = fs.readFileSync(entry());
       bytes[Math.floor(share * (bytes.length - 1))] ^= 0x10;
-      fs.writeFileSync(image(), bytes);
+      fs.writeFileSync(entry(), bytes);
     };
-    const cut = (length) => () => fs.truncateSync(image(), length);
+    const cut = (length) => () => fs.truncateSync(entry(), length);
     start();
-    for (const damage of [flip(0), flip(0.2), flip(1), cut(5000), cut(0), () => fs.chmodSync(image(), 0o666)]) {
+    const sound = fs.readFileSync(entry());
+    for (const damage of [flip(0), flip(0.5), cut(50), cut(0), () => fs.chmodSync(entry(), 0o666)]) {
       damage();
-      assert.equal(start().saved, 0);
+      assertCold(start());
+      assert.deepEqual([fs.statSync(entry()).size, fs.statSync(entry()).mode & 0o777], [sound.length, 0o600]);
     }
-    assert.equal(start().translated, 0);
+    assertWarm(start());
   });
 
-  test("are switched off by a flag or a variable", () => {
-    const { start, images } = setUp();
-    start(5, ["--no-cache"]);
-    start(5, [], { TCG_NO_CACHE: "1" });
-    assert.deepEqual(images(), []);
+  test("may be cut short while they are in use", () => {
+    const { start, entry } = setUp();
+    start(["a", "b"]);
+    const { made, restored } = start(["a", "shell", `: > ${entry()}`, "b"]);
+    assert.ok(made > 0 && restored > 0);
+  });
+
+  test("are switched off by a flag or a variable, and a run with nothing hot leaves none", () => {
+    const { start, check, program, entries } = setUp();
+    const withFlag = () => check(["--no-cache", program, "a"], expected(["a"]));
+    withFlag();
+    start(["a"], { TCG_NO_CACHE: "1" });
+    start([]);
+    assert.deepEqual(entries(), []);
     start();
-    assert.equal(start(5, ["--no-cache"]).saved, 0);
+    assertCold(withFlag());
+  });
+
+  test("go where TCG_CACHE_DIR says, and leave other files there alone", () => {
+    const { start, entries } = setUp();
+    const place = scratchFolder();
+    fs.chmodSync(place, 0o755);
+    fs.writeFileSync(join(place, "large"), "");
+    fs.truncateSync(join(place, "large"), 2 * MAX_CACHE_BYTES);
+    assertCold(start(["a"], { TCG_CACHE_DIR: place }));
+    assertWarm(start(["a"], { TCG_CACHE_DIR: place }));
+    assert.deepEqual([entries(), fs.readdirSync(place).sort()], [[], [`code-${process.geteuid()}`, "large"]]);
   });
 
   test("push out the oldest to stay within their bound", () => {
-    const { start, folder, images } = setUp();
+    const { start, folder, entries } = setUp();
     fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
     for (const [age, name] of ["new.code", "old.code"].entries()) {
       fs.writeFileSync(join(folder, name), "");
@@ -114,18 +207,59 @@ describe("translations on disk", needs("native", CROSS_GCC), () => {
       fs.utimesSync(join(folder, name), 1000 - age, 1000 - age);
     }
     start();
-    assert.deepEqual([images().length, images().includes("new.code"), images().includes("old.code")], [2, true, false]);
+    const left = entries();
+    assert.deepEqual([left.length, left.includes("new.code"), left.includes("old.code")], [2, true, false]);
   });
 
   test("do no harm where they cannot be written", () => {
-    const { start, program, env, images } = setUp();
-    assert.equal(start(5, [], { XDG_CACHE_HOME: program }).saved, 0);
-    const limited = run("/bin/sh", ["-c", 'ulimit -f 1; exec "$@"', "sh", process.execPath, cli(), "run", program], {
-      env,
-    });
-    assert.deepEqual([limited.status, limited.stdout, images()], [0, expected(5), []]);
+    const { start, program, env, entries } = setUp();
+    assertCold(start(["a"], { XDG_CACHE_HOME: program }));
+    const command = [process.execPath, cli(), "run", "--stats", program, "a"];
+    const limited = run("/bin/sh", ["-c", 'ulimit -f 1; exec "$@"', "sh", ...command], { env });
+    assert.deepEqual([limited.status, limited.stdout, entries()], [0, expected(["a"]), []]);
+    assert.match(limited.stderr, /^regions not kept +[1-9]/m);
   });
 });
+
+for (const guest of ["riscv64", "aarch64"]) {
+  describe(`a library's regions on ${guest}`, needs("native", crossGcc(guest)), () => {
+    const library = (seed, padding = 1) =>
+      compileGuest(
+        {
+          text: `char padding[${padding}];
+            unsigned long work(void) {
+              unsigned long sum = 0;
+              for (volatile int i = 0; i < 100000; i++) sum = sum * 3 + (i ^ ${seed});
+              return sum;
+            }`,
+        },
+        ["-shared", "-fPIC"],
+        guest,
+      );
+    const program = (...flags) => [
+      "-L",
+      crossRoot(guest),
+      compileGuest(source("steps"), ["-DDYNAMIC", ...flags], guest),
+    ];
+    const output = (...seeds) => seeds.map((seed) => `library ${loop(3, seed)}\n`).join("");
+
+    test("serve another program, which has other libraries and a copy of this one", () => {
+      const { check, home } = setUp();
+      const copy = join(home, basename(library(1)));
+      fs.copyFileSync(library(1), copy);
+      assertCold(check([...program(), "call", library(1)], output(1)));
+      assertWarm(check([...program("-no-pie"), "open", library(2, 300_000), "call", copy], output(1)));
+    });
+
+    test("give way to those of another library that takes its place", () => {
+      const { check } = setUp();
+      const steps = [1, 3, 1].flatMap((seed) => ["call", library(seed)]);
+      const cold = check([...program(), ...steps], output(1, 3, 1));
+      assert.ok(cold.made > 0 && cold.restored > 0);
+      assertWarm(check([...program(), ...steps], output(1, 3, 1)));
+    });
+  });
+}
 
 /** Does what its argument names, and exits with 7. */
 const meddler = () =>
@@ -138,6 +272,7 @@ const meddler = () =>
       #include <unistd.h>
       #define ON(name) if (!strcmp(args[1], name))
       int main(int count, char **args) {
+        for (volatile int i = 0; i < 50000; i++);
         ON("umask") umask(0777);
         ON("soft file size") setrlimit(RLIMIT_FSIZE, &(struct rlimit){0, -1});
         ON("hard file size") setrlimit(RLIMIT_FSIZE, &(struct rlimit){0, 0});
@@ -153,7 +288,7 @@ const meddler = () =>
       }`,
   });
 
-describe("translations on disk are saved, and the guest ends as it would", needs("native", CROSS_GCC), () => {
+describe("regions are saved, and the guest ends as it would", needs("native", CROSS_GCC), () => {
   const forRoot = ["chroot", "setuid"];
   for (const deed of ["umask", "soft file size", "hard file size", "no descriptors", "truncated code", ...forRoot]) {
     test(`after ${deed}`, { skip: forRoot.includes(deed) && process.getuid() !== 0 && "needs root" }, () => {
@@ -165,12 +300,12 @@ describe("translations on disk are saved, and the guest ends as it would", needs
         fs.writeFileSync(join(cwd, "code"), Uint32Array.of(0x8067));
         const { status, stderr } = tcg(["run", "--stats", meddler(), deed], { cwd, env: { XDG_CACHE_HOME: home } });
         assert.equal(status, 7, stderr);
-        return Number(/^blocks from disk +(\d+)/m.exec(stderr)[1]);
+        return countsIn(stderr);
       };
-      assert.equal(start(), 0);
-      assert.ok(start() > 100);
+      assertCold(start());
+      assertWarm(start());
       const modes = fs.readdirSync(folder).map((name) => fs.statSync(join(folder, name)).mode & 0o777);
-      assert.deepEqual([modes, fs.readdirSync(inJail)], [[0o600], []]);
+      assert.deepEqual([modes, fs.readdirSync(inJail)], [[0o600, 0o600], []]);
     });
   }
 });

@@ -1,62 +1,152 @@
 /**
- * Saves and restores the code buffer. Under unchecked flat memory a function holds no host address: it reaches the
- * stubs and counters by their distance, and guest memory through a register. So it runs unchanged at the same offset.
+ * Saves and restores one function. Under unchecked flat memory a function holds no host address: it reaches the stubs
+ * by their distance, and guest memory through a register. So it is its bytes, its relocations, and all that
+ * `Recovery` looks up at its sites. Saved offsets are from the function's entry.
  */
-
-import { REGISTER_COUNT } from "../../codegen/residents.ts";
+import type { Residents } from "../../codegen/residents.ts";
+import type { WordReader, WordWriter } from "../../common/words.ts";
 import type { Helper } from "../../ir/helper.ts";
 import { softHelperNamed } from "../../ir/softfloat/helpers.ts";
-import { bytesOf, type CodeSaver, type Parts, takeWords } from "../code-saver.ts";
+import type { Code } from "../backend.ts";
+import type { CodeSaver } from "../code-saver.ts";
+import type { FlatModel } from "../memory-model.ts";
 import type { CodeBuffer } from "./code-buffer.ts";
 import type { NativeGenerator } from "./generator.ts";
+import { Status } from "./host.ts";
+import { Relocation, RelocationField } from "./relocations.ts";
+import { kindOf, REMAINING_BITS, Site, SiteKind } from "./sites.ts";
+import { movedBy, Preamble } from "./slots.ts";
+
+/** A function keeps its place within a cache line, since its loops, constants and slots are aligned. */
+const ALIGNMENT = 64;
+const REMAINING_MASK = (1 << REMAINING_BITS) - 1;
 
 const helperNamed = (name: string, known: readonly Helper[]): Helper | undefined =>
   known.find((helper) => helper.name === name) ?? softHelperNamed(name);
 
-export class NativeCodeSaver implements CodeSaver {
-  readonly key: string;
+/** The index of an item, which is added if it is new. */
+function indexIn<T>(list: T[], item: T): number {
+  const index = list.indexOf(item);
+  return index >= 0 ? index : list.push(item) - 1;
+}
 
+export class NativeCodeSaver implements CodeSaver {
   constructor(
     private readonly g: NativeGenerator,
     private readonly buffer: CodeBuffer,
     private readonly firstFunction: number,
-  ) {
-    this.key = [firstFunction, buffer.size, g.featureKey].join();
+  ) {}
+
+  get key(): string {
+    const { g } = this;
+    return [this.firstFunction, g.featureKey, (g.memory as FlatModel).base === 0].join();
   }
 
-  save(known: readonly Helper[]): Parts | undefined {
-    const { asm, sites, residentSets, helpers, parallel } = this.g;
-    const names = helpers.map(({ name }) => name);
-    if (!names.every((name) => helperNamed(name, known))) return undefined;
-    const residents = new Int32Array(residentSets.length * REGISTER_COUNT);
-    for (const [index, set] of residentSets.entries()) residents.set(set, index * REGISTER_COUNT);
-    return [
-      asm.bytes.subarray(this.firstFunction, asm.position),
-      bytesOf(sites.words.subarray(0, sites.length)),
-      bytesOf(residents),
-      new TextEncoder().encode(JSON.stringify([parallel, names])),
-    ];
-  }
+  save(to: WordWriter, code: Code, firstExit: number, known: readonly Helper[]): boolean {
+    const { asm } = this.g;
+    const helpers: Helper[] = [];
+    const residentSets: Residents[] = [];
+    const relocations = this.relocationsOf(code, firstExit, helpers);
+    const sites = this.sitesOf(code, helpers, residentSets);
+    if (!relocations || !helpers.every(({ name }) => helperNamed(name, known))) return false;
 
-  restore(parts: Parts, known: readonly Helper[]): boolean {
-    const { g, firstFunction } = this;
-    const { asm, sites, residentSets } = g;
-    const code = parts.shift() as Uint8Array;
-    while (firstFunction + code.length > asm.bytes.length) if (!g.widenView()) return false;
-    asm.bytes.set(code, firstFunction);
-    asm.position = firstFunction + code.length;
-    this.buffer.publish(firstFunction, asm.position);
-
-    const siteWords = takeWords(parts);
-    if (siteWords.length > 0) sites.words = siteWords;
-    sites.length = siteWords.length;
-    const residents = takeWords(parts);
-    for (let at = REGISTER_COUNT; at < residents.length; at += REGISTER_COUNT) {
-      residentSets.push(residents.subarray(at, at + REGISTER_COUNT));
-    }
-    const [parallel, names]: [boolean, string[]] = JSON.parse(String.fromCharCode(...(parts.shift() as Uint8Array)));
-    g.parallel = parallel;
-    g.helpers.push(...names.map((name) => helperNamed(name, known) as Helper));
+    to.word(code);
+    to.bytes(asm.bytes.subarray(code - Preamble.bytes, asm.read32(code + Preamble.end)));
+    to.word(helpers.length);
+    for (const { name } of helpers) to.text(name);
+    to.word(residentSets.length);
+    for (const residents of residentSets) to.words(residents);
+    to.words(relocations);
+    to.words(sites);
     return true;
+  }
+
+  restore(from: WordReader, firstExit: number, known: readonly Helper[]): Code | undefined {
+    const { g } = this;
+    const { asm } = g;
+    const oldCode = from.word();
+    const bytes = from.bytes();
+    const start = asm.position + ((oldCode - Preamble.bytes - asm.position) & (ALIGNMENT - 1));
+    const code = start + Preamble.bytes;
+    while (start + bytes.length > asm.bytes.length) if (!g.widenView()) return undefined;
+    asm.bytes.set(bytes, start);
+    asm.position = start + bytes.length;
+    movedBy(asm, code, code - oldCode);
+
+    const helpers: number[] = [];
+    for (let count = from.word(); count > 0; count--) {
+      helpers.push(g.indexOfHelper(helperNamed(from.text(), known) as Helper));
+    }
+    const firstSet = g.residentSets.length;
+    for (let count = from.word(); count > 0; count--) g.residentSets.push(from.words().slice());
+    this.relocate(from.words(), code, firstExit, helpers);
+    this.addSites(from.words(), code, helpers, firstSet);
+    this.buffer.publish(start, asm.position);
+    return code;
+  }
+
+  /** Undefined if the function refers to something that another process lacks. */
+  private relocationsOf(code: Code, firstExit: number, helpers: Helper[]): number[] | undefined {
+    const { asm } = this.g;
+    const { words, length } = asm.relocations;
+    const saved: number[] = [];
+    for (let at = 0; at < length; at += RelocationField.words) {
+      const kind: Relocation = words[at + RelocationField.kind];
+      const offset = words[at + RelocationField.offset];
+      const value = words[at + RelocationField.value];
+      if (kind === Relocation.unknown) return undefined;
+      if (kind === Relocation.helper) saved.push(kind, offset - code, indexIn(helpers, this.g.helpers[value]));
+      if (kind === Relocation.exitValue && value >= firstExit) saved.push(kind, offset - code, value - firstExit);
+      // A reference that was aimed again had only been a placeholder.
+      if (kind === Relocation.outside && asm.read32(offset) === asm.encodeJump(offset, value)) {
+        if (value >= this.firstFunction) return undefined;
+        saved.push(kind, offset - code, value);
+      }
+    }
+    return saved;
+  }
+
+  private relocate(saved: Int32Array, code: Code, firstExit: number, helpers: readonly number[]): void {
+    const { asm } = this.g;
+    for (let at = 0; at < saved.length; at += RelocationField.words) {
+      const kind: Relocation = saved[at + RelocationField.kind];
+      const offset = code + saved[at + RelocationField.offset];
+      const value = saved[at + RelocationField.value];
+      if (kind === Relocation.outside) asm.write32(offset, asm.encodeJump(offset, value));
+      else asm.write32(offset, kind === Relocation.helper ? Status.firstHelper + helpers[value] : firstExit + value);
+    }
+  }
+
+  /** In the copy, helpers and residents are numbered by the two lists. */
+  private sitesOf(code: Code, helpers: Helper[], residentSets: Residents[]): Int32Array {
+    const { g } = this;
+    const { words, length } = g.sites;
+    let first = length;
+    while (first > 0 && words[first - Site.words + Site.offset] >= code) first -= Site.words;
+    const saved = words.slice(first, length);
+    for (let at = 0; at < saved.length; at += Site.words) {
+      const context = saved[at + Site.context];
+      const set = indexIn(residentSets, g.residentSets[context >>> REMAINING_BITS]);
+      saved[at + Site.offset] -= code;
+      saved[at + Site.context] = (set << REMAINING_BITS) | (context & REMAINING_MASK);
+      if (kindOf(saved[at + Site.details]) === SiteKind.helper) {
+        saved[at + Site.displacement] = indexIn(helpers, g.helpers[saved[at + Site.displacement]]);
+      }
+    }
+    return saved;
+  }
+
+  private addSites(saved: Int32Array, code: Code, helpers: readonly number[], firstSet: number): void {
+    const { sites } = this.g;
+    const first = sites.length;
+    sites.addAll(saved);
+    const { words, length } = sites;
+    for (let at = first; at < length; at += Site.words) {
+      words[at + Site.offset] += code;
+      words[at + Site.context] += firstSet << REMAINING_BITS;
+      if (kindOf(words[at + Site.details]) === SiteKind.helper) {
+        words[at + Site.displacement] = helpers[words[at + Site.displacement]];
+      }
+    }
   }
 }

@@ -152,6 +152,8 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
     this.labels.reset(this.fn.labelCount);
     this.slots.reset();
     this.beginFunction();
+    asm.origin = this.fn.isHot ? asm.position : 0;
+    asm.relocations.length = 0;
     asm.position += Preamble.bytes;
     if (this.fn.isHot) asm.position = (asm.position + HOT_ALIGNMENT - 1) & -HOT_ALIGNMENT;
     return asm.position;

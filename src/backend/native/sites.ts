@@ -1,6 +1,7 @@
 /**
  * Sites: the places where generated code can stop in mid-function. Each costs a record here and no instruction,
  * since the allocator keeps every global in memory or in its resident register across them.
+ * code-saver.ts must carry whatever a record refers to.
  */
 import { grown } from "../../ir/function.ts";
 
@@ -60,6 +61,13 @@ export class Sites {
     words[length + Site.displacement] = displacement;
     words[length + Site.context] = context;
     this.length += Site.words;
+  }
+
+  /** Appends whole records. */
+  addAll(records: Int32Array): void {
+    while (this.length + records.length > this.words.length) this.words = grown(this.words, 4 * this.words.length);
+    this.words.set(records, this.length);
+    this.length += records.length;
   }
 
   /** The index in `words` of the first record at exactly this offset, or -1. */

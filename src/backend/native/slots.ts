@@ -70,6 +70,18 @@ export class Slots {
   }
 }
 
+/** Brings the preamble and the records up to date in a function that has been copied to `entry`. */
+export function movedBy(asm: CodeWriter, entry: number, distance: number): void {
+  const move = (start: number, end: number): void => {
+    for (let at = start; at < end; at += 4) {
+      const offset = asm.read32(at);
+      if (offset !== NO_JUMP) asm.write32(at, offset + distance);
+    }
+  };
+  move(entry - Preamble.bytes, entry);
+  move(asm.read32(entry + Preamble.slots), asm.read32(entry + Preamble.end));
+}
+
 /** Points a slot of a finished function at other code, or at nothing. Other threads may be running it. */
 export function linkSlot(buffer: CodeBuffer, asm: CodeWriter, from: number, slot: number, to?: number): void {
   const record = asm.read32(from + Preamble.slots) + slot * SlotRecord.bytes;

@@ -10,6 +10,7 @@ import { Exit } from "../backend.ts";
 import { Field } from "../native/cpu-fields.ts";
 import { type GeneratorContext, NativeGenerator } from "../native/generator.ts";
 import type { TableSearch } from "../native/host.ts";
+import { Relocation } from "../native/relocations.ts";
 import type { RuleTable } from "../native/rule.ts";
 import { Alu, Assembler, Cc, Enc, Opcode } from "./asm/assembler.ts";
 import { ConstantPool } from "./asm/constant-pool.ts";
@@ -147,6 +148,12 @@ export class Generator extends NativeGenerator<Assembler> {
       this.asm.movImmediate(Reg.rax, exit);
       this.asm.jump(Cc.always, this.stubs.abandon);
     });
+  }
+
+  /** Puts the constant operand of an `exit_tb` in rax. */
+  loadExitValue(low: number, high: number): void {
+    this.asm.movImmediate(Reg.rax, low, high);
+    if (high === 0) this.asm.relocate(Relocation.exitValue, low);
   }
 
   suspend(details: number, displacement = 0): void {

@@ -12,7 +12,6 @@
 import { type Jump, NO_JUMP } from "../native/code-writer.ts";
 import { packSite, type SiteKind } from "../native/sites.ts";
 import { type Assembler, Cc } from "./asm/assembler.ts";
-import { Reg } from "./asm/registers.ts";
 import type { Generator } from "./generator.ts";
 
 /** A loop of a few instructions can take twice as long if it straddles a cache line. */
@@ -129,7 +128,7 @@ export class Jumps {
       const { slot, jump, bypass, exitLow, exitHigh } = unlinkedPaths[index];
       g.slots.define(slot, jump);
       if (bypass !== NO_JUMP) asm.aim(bypass);
-      asm.movImmediate(Reg.rax, exitLow, exitHigh);
+      g.loadExitValue(exitLow, exitHigh);
       asm.jump(Cc.always, g.stubs.exit);
     }
   }

@@ -39,6 +39,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
   const { process, cpu, memory } = thread;
   const { abi } = process;
   thread.id = process.id = process.call("getpid");
+  process.options.afterFork?.();
   process.threads.clear();
   process.threads.add(thread);
   process.timers.clear();

@@ -17,6 +17,9 @@ const CODE_FLOOR = 2 ** 30;
 const CODE_CEILING = 2 ** 31;
 /** A larger file is probably data. */
 const LARGEST_CODE = 2 ** 28;
+/** Libraries go between these, which leaves the top of the code's range to what the guest generates. */
+const [LIBRARY_FLOOR, LIBRARY_CEILING] = [0x5000_0000, 0x7800_0000];
+const LIBRARY_TRIES = 8;
 /** The kernel keeps this much free under a mapping that grows down. */
 const GUARD_GAP = 2 ** 20;
 
@@ -102,6 +105,23 @@ export class AddressSpace extends GuestMemory {
       this.highestGap(length, this.stackTop, this.limit) ??
       fail(Errno.ENOMEM)
     );
+  }
+
+  /**
+   * Finds room for a library, at a place that follows from its size in bytes. So it has the same address in nearly
+   * every program, and what was translated from it in one serves in the others.
+   */
+  placeLibrary(size: number): number {
+    const length = pageUp(size);
+    if (length <= LARGEST_CODE && this.ceiling >= LIBRARY_CEILING) {
+      const places = (LIBRARY_CEILING - LIBRARY_FLOOR - length) / PAGE;
+      for (let tries = 0, hash = size; tries < LIBRARY_TRIES; tries++) {
+        hash = Math.imul(hash ^ (hash >>> 15), 0x9e3779b1) >>> 0;
+        const start = LIBRARY_FLOOR + Math.floor((hash / 2 ** 32) * places) * PAGE;
+        if (this.isVacant(start, start + length)) return start;
+      }
+    }
+    return this.place(length, true);
   }
 
   /** Whether a mapping that was not asked to go exactly there may take a range. */

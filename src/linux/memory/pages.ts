@@ -14,6 +14,7 @@ export enum MapFlag {
   fixed = 0x10,
   anonymous = 0x20,
   growsDown = 0x100,
+  denyWrite = 0x800,
   noReserve = 0x4000,
   fixedNoReplace = 0x100000,
 }

@@ -67,6 +67,8 @@ export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "ma
   /** Called while the old program is still in memory, and once a new guest program is. */
   readonly beforeExec?: () => void;
   readonly afterExec?: () => void;
+  /** Called in the child. */
+  readonly afterFork?: () => void;
   /** Called before a change of root, mounts, user or limits that may put the emulator's own files out of reach. */
   readonly beforeConfinement?: () => void;
   /** The host's command that runs a program in a new emulator like this one. */

@@ -1,7 +1,9 @@
 /** Calls that change the address space. Their arguments are checked here, in the kernel's order. */
 
 import { Errno } from "../../common/errno.ts";
+import { isSharedObject, SHARED_OBJECT_PREFIX } from "../../formats/elf.ts";
 import { fail, orFail } from "../abi/errno.ts";
+import { readAt } from "../fs/host-files.ts";
 import { hostCall, type Steps } from "../hosts/host.ts";
 import { MMAP_MIN_ADDRESS } from "../memory/address-space.ts";
 import { isData, type ProcessMapping, STACK_LABEL } from "../memory/mappings.ts";
@@ -34,7 +36,8 @@ export function mayGrow({ cpu, memory, process }: Thread, growth: number, dataGr
   return memory.size + growth <= limit;
 }
 
-function choosePlace(thread: Thread, hint: number, length: number, how: number, mayBeCode: boolean): number {
+/** Undefined if the guest leaves the choice to us. */
+function requestedPlace(thread: Thread, hint: number, length: number, how: number): number | undefined {
   const { memory } = thread;
   if (how & (MapFlag.fixed | MapFlag.fixedNoReplace)) {
     if (!isInside(thread, hint, length)) fail(Errno.ENOMEM);
@@ -45,7 +48,18 @@ function choosePlace(thread: Thread, hint: number, length: number, how: number, 
   }
   const start = Math.max(pageDown(hint), MMAP_MIN_ADDRESS);
   const fits = hint >= PAGE && start + length <= memory.ceiling && memory.isVacant(start, start + length);
-  return fits ? start : memory.place(length, mayBeCode);
+  return fits ? start : undefined;
+}
+
+/**
+ * Whether a mapping is the first that a dynamic loader makes for a library, which covers all of it. glibc's says
+ * `MAP_DENYWRITE`. To align a library it reserves room first, and older versions give only an odd size as a sign of that.
+ */
+function isForLibrary(thread: Thread, size: number, access: Access, how: number, descriptor: number): boolean {
+  if (how & MapFlag.denyWrite) return true;
+  if (how & MapFlag.anonymous) return access === Access.none && !isAligned(size);
+  if (how & MapFlag.shared || access & Access.write || thread.argument(5) !== 0) return false;
+  return isSharedObject(readAt(thread.process.host, descriptor, 0, SHARED_OBJECT_PREFIX));
 }
 
 function mmap(
@@ -64,7 +78,11 @@ function mmap(
   if (!isAnonymous && descriptor < 0) return -Errno.EBADF;
   if (size === 0) return -Errno.EINVAL;
   if (size < 0 || !memory.hasRoom()) return -Errno.ENOMEM;
-  const start = choosePlace(thread, hint, length, how, !isAnonymous || (access & Access.execute) !== 0);
+  const start =
+    requestedPlace(thread, hint, length, how) ??
+    (isForLibrary(thread, size, access, how, descriptor)
+      ? memory.placeLibrary(size)
+      : memory.place(length, !isAnonymous || (access & Access.execute) !== 0));
   if ((how & MapFlag.typeMask) === 0 || (how & MapFlag.typeMask) > 3) return -Errno.EINVAL;
   const growth = how & MapFlag.fixed ? length - memory.mappedIn(start, start + length) : length;
   const addsData = access & Access.write && !(how & (MapFlag.shared | MapFlag.growsDown));
@@ -153,7 +171,9 @@ function mremap(thread: Thread, start: number, size: number, newSize: number, ho
     !memory.mappings.isFree(start + length, start + newLength)
   ) {
     if (!(how & Remap.mayMove)) return -Errno.ENOMEM;
-    target = choosePlace(thread, keepsOld ? wanted : 0, newLength, 0, (mapping.access & Access.execute) !== 0);
+    target =
+      requestedPlace(thread, keepsOld ? wanted : 0, newLength, 0) ??
+      memory.place(newLength, (mapping.access & Access.execute) !== 0);
   }
   const kind = mapping.shared ? "shared" : mapping.file ? "file" : "anonymous";
   // Such a mapping cannot grow without its last page going away for a moment.

@@ -63,8 +63,6 @@ export class BlockCache {
   readonly extents = new Records<Extent>(Extent.words);
   /** The first extent of each page that has code, by page number. */
   readonly pages = new Map<number, number>();
-  /** Told of each page that gets its first code. */
-  onCodePage: ((page: number) => void) | undefined;
 
   /** By the low word of the address. Of two that share it, the older is dropped. */
   private readonly suspended = new Map<number, Suspended>();
@@ -149,7 +147,6 @@ export class BlockCache {
       extents.set(extent, Extent.end, Math.min(PAGE_BYTES, start + rest));
       extents.set(extent, Extent.nextOnPage, first ?? NIL);
       pages.set(page, extent);
-      if (first === undefined) this.onCodePage?.(page);
     }
   }
 

@@ -28,16 +28,6 @@ export class Records<Field extends number> {
     this.words[index * this.size + field] = value;
   }
 
-  get used(): Int32Array {
-    return this.words.subarray(0, this.count * this.size);
-  }
-
-  /** Takes over what `used` once gave. */
-  adopt(words: Int32Array): void {
-    this.words = words;
-    this.count = words.length / this.size;
-  }
-
   /** Drops the records from this index on. */
   truncate(count = 1): void {
     this.words.fill(0, count * this.size, this.count * this.size);

@@ -1,5 +1,6 @@
 /** The x86-64 encoder. It writes straight into the code buffer, and allocates nothing. */
 import { CodeWriter, type Jump } from "../../native/code-writer.ts";
+import { Relocation } from "../../native/relocations.ts";
 import { Reg } from "./registers.ts";
 
 /** An opcode is its last byte, or-ed with these. */
@@ -192,6 +193,7 @@ export class Assembler extends CodeWriter {
 
   movAddress(to: number, address: number): void {
     this.movImmediate(to, address | 0, Math.floor(address / 2 ** 32));
+    this.relocate(Relocation.unknown);
   }
 
   /** `reg = reg op rm` */
@@ -257,7 +259,7 @@ export class Assembler extends CodeWriter {
   /** Jumps to a known offset in the code buffer. */
   jump(cc: Cc, target: number): void {
     const distance = target - (this.position + 2);
-    if (fitsByte(distance)) {
+    if (fitsByte(distance) && target >= this.origin) {
       this.byte(cc === Cc.always ? 0xeb : 0x70 | cc);
       this.byte(distance);
     } else {
@@ -321,6 +323,8 @@ export class Assembler extends CodeWriter {
     if (base === RIP) {
       this.byte(field | 5);
       this.int32(displacement - (this.position + 4));
+      if (displacement < this.origin || displacement >= this.bytes.length)
+        this.relocate(Relocation.outside, displacement);
       return;
     }
 

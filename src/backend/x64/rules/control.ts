@@ -4,8 +4,8 @@ import { variableOf } from "../../../codegen/target.ts";
 import type { HelperTarget } from "../../../ir/helper.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
-import { Type } from "../../../ir/types.ts";
 import { Status } from "../../native/host.ts";
+import { Relocation } from "../../native/relocations.ts";
 import { SiteKind } from "../../native/sites.ts";
 import { Alu, Cc, Enc, Indirect, Opcode } from "../asm/assembler.ts";
 import { conventions, Reg } from "../asm/registers.ts";
@@ -53,7 +53,9 @@ const call = rule("", (g) => {
     asm.op(Opcode.indirect, Indirect.call, rax);
   } else {
     // Returning to JavaScript and being resumed is several times quicker than a callback, and lets helpers throw.
-    asm.movImmediate(rax, Status.firstHelper + g.indexOfHelper(helper));
+    const index = g.indexOfHelper(helper);
+    asm.movImmediate(rax, Status.firstHelper + index);
+    asm.relocate(Relocation.helper, index);
     asm.call(g.stubs.pause);
   }
 });
@@ -63,7 +65,9 @@ const exit = rule("ai", (g, value) => {
   const isPartOfGoto = allocator.position > 0 && fn.opcode(fn.order[allocator.position - 1]) === Op.goto_tb;
   if (g.isConstant(value)) {
     if (isPartOfGoto) return;
-    g.loadConstant(Type.i64, rax, g.immediate(value), g.immediateHigh(value));
+    g.loadExitValue(g.immediate(value), g.immediateHigh(value));
+  } else {
+    g.asm.relocate(Relocation.unknown);
   }
   if (fn.isHelper) g.asm.ret();
   else g.asm.jump(Cc.always, g.stubs.exit);

@@ -6,7 +6,7 @@
 import type { FlatModel } from "../../../backend/memory-model.ts";
 import { Errno } from "../../../common/errno.ts";
 import { Sys, syscall } from "../../../host/native.ts";
-import { nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
+import { canTouch, nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
 import { Access, MapFlag, type Pages, pageDown, type Remapping } from "../../memory/pages.ts";
 import { raiseBeacon, readBeacon } from "./beacon.ts";
 import { hostAbi, nativeCall } from "./calls.ts";
@@ -22,7 +22,6 @@ const TRIAL = MapFlag.shared | MapFlag.anonymous | MapFlag.noReserve;
 /** The host may refuse to promise more memory than this. */
 const ALWAYS_GRANTED = 2 ** 26;
 const [MAY_MOVE, MOVE_TO, KEEP_OLD] = [1, 3, 4];
-const FUTEX_CMP_REQUEUE_PRIVATE = 0x84;
 const [MS_INVALIDATE, MLOCK_ONFAULT, SHM_REMAP] = [2, 1, 0x4000];
 
 /** The host never runs guest code as it is. */
@@ -143,10 +142,8 @@ export class NativePages implements Pages {
     return syscall(Sys.msync, this.base + start, length, flags);
   }
 
-  /** Has the kernel compare a word and wake nobody, since it reports what would kill us. */
   isBacked(page: number): boolean {
-    const at = this.base + page;
-    return syscall(Sys.futex, at, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, at + 4, 0) !== -Errno.EFAULT;
+    return canTouch(this.base + page);
   }
 
   bytes(address: number, length: number): Uint8Array {

@@ -1,0 +1,51 @@
+/* Takes the steps that its arguments name. Most are a hot loop, and print what it computed. */
+#include <dlfcn.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#ifndef SEED
+#define SEED 5
+#endif
+
+#define LOOP(name, factor)                                                       \
+  __attribute__((noinline, aligned(4096))) static void name(void) {              \
+    unsigned long sum = 0;                                                       \
+    for (volatile int i = 0; i < 100000; i++) sum = sum * factor + (i ^ SEED);   \
+    printf(#name " %lu\n", sum);                                                 \
+  }
+LOOP(a, 3)
+LOOP(b, 5)
+LOOP(c, 7)
+
+static void *nothing(void *unused) { return unused; }
+
+int main(int count, char **args) {
+  setbuf(stdout, 0);
+  for (char **step = args + 1; *step; step++) {
+#define ON(name) if (!strcmp(*step, name))
+    ON("a") a();
+    ON("b") b();
+    ON("c") c();
+    ON("thread") {
+      pthread_t thread;
+      pthread_create(&thread, 0, nothing, 0);
+      pthread_join(thread, 0);
+    }
+    /* The child takes the other steps. */
+    ON("fork") if (fork()) return wait(0) < 0;
+    ON("exec") execv(args[0], step);
+    ON("shell") if (system(*++step)) return 1;
+#ifdef DYNAMIC
+    ON("open") dlopen(*++step, RTLD_NOW);
+    ON("call") {
+      void *library = dlopen(*++step, RTLD_NOW);
+      printf("library %lu\n", ((unsigned long (*)(void))dlsym(library, "work"))());
+      dlclose(library);
+    }
+#endif
+  }
+}
