@@ -7,6 +7,6 @@ export interface CodeSource {
   codePage(addressLow: number, addressHigh: number, isAgain?: boolean): Uint8Array | undefined;
   /** The same, but only for a page that may change unnoticed. Its code tests itself, and calls `codePage` if it has. */
   checkedPage?(addressLow: number, addressHigh: number): Uint8Array | undefined;
-  /** The same, but only for a page that is likely to be there in another run and that the guest cannot write. */
+  /** As `codePage` with `isAgain`, but only for a page that comes from a file, and so may be there in another run. */
   lastingPage?(addressLow: number, addressHigh: number): Uint8Array | undefined;
 }

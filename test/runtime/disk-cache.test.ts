@@ -145,6 +145,19 @@ describe("regions on disk", needs("native", CROSS_GCC), () => {
     assertWarm(start());
   });
 
+  test("are kept for a file's code that can be written, and notice when it is", needs("qemu-riscv64"), () => {
+    const { check } = setUp();
+    const program = compileGuest(source("region-state"));
+    const compare = (...steps) => check([program, ...steps], qemu([program, ...steps]).stdout);
+    assertCold(compare("unprotect", "count"));
+    assertWarm(compare("unprotect", "count"));
+    assert.ok(compare("unprotect", "count", "patch", "count").restored > 0);
+    // A page that its own code writes to cannot be guarded, so that code must test itself.
+    const often = ["unprotect", "scribble", "count", "patch", "count"];
+    assertCold(compare(...often));
+    assertWarm(compare(...often));
+  });
+
   test("are not shared between host features", () => {
     const { start } = setUp();
     start();

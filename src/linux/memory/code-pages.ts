@@ -95,9 +95,9 @@ export class CodePages implements CodeSource, CodeWatcher {
     const { memory } = this;
     const start = pageAt(addressLow, addressHigh);
     const mapping = memory.mappings.find(start);
-    const isLasting = mapping?.file && !(mapping.access & Access.write) && !memory.isAliased(mapping);
+    const isLasting = mapping?.file && !memory.isAliased(mapping);
     // The guest is not about to run the page, so it must come to no harm if the file has been cut short.
-    return isLasting && memory.pages.isBacked(start) ? this.codePage(addressLow, addressHigh) : undefined;
+    return isLasting && memory.pages.isBacked(start) ? this.codePage(addressLow, addressHigh, true) : undefined;
   }
 
   checkedPage(addressLow: number, addressHigh: number): Uint8Array | undefined {

@@ -90,7 +90,7 @@ export class SavedRegions {
     const mapping = this.mappingAt(address);
     if (!mapping) return;
     if (mapping.file) {
-      // Its region may take in code of a library that was not there yet when the page was reached.
+      // Its region may not have fitted when the page was reached: it may take in a library that came later.
       const regions = mapping.file.regionsOn(pageDown(address));
       this.restoreAll(regions.filter((region) => region.address === address && !region.isUsed));
       return;
@@ -131,6 +131,7 @@ export class SavedRegions {
       to.word(start);
       to.word(highOf(start));
       to.bytes(bytes);
+      to.word(this.checksOn(start | 0, highOf(start)));
     }
 
     const { firstLink } = builder.transfers;
@@ -200,6 +201,7 @@ export class SavedRegions {
       const saved = from.bytes();
       const page = this.lastingPage(addressOf(low & -PAGE_BYTES, high));
       if (!page || !holds(page, low & (PAGE_BYTES - 1), saved)) return undefined;
+      if (from.word() !== this.checksOn(low, high)) return undefined;
       pieces.push(low, high, saved.length);
     }
     return pieces;
@@ -209,6 +211,11 @@ export class SavedRegions {
     const { pages } = this;
     if (!pages.has(page)) pages.set(page, this.source.lastingPage?.(page | 0, highOf(page)));
     return pages.get(page);
+  }
+
+  /** 1 if code made from a page has to test its own bytes, and otherwise 0. */
+  private checksOn(low: number, high: number): number {
+    return this.source.checkedPage?.(low, high) ? 1 : 0;
   }
 
   private addressOf(block: number): number {

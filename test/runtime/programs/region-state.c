@@ -1,4 +1,4 @@
-/* Hot loops that need more than their code to be restored: helpers, and the registers at a fault. */
+/* Hot loops that need more than their code to be restored: helpers, the registers at a fault, and self-checks. */
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -48,13 +48,34 @@ __attribute__((noinline, aligned(4096))) static void fault(void) {
                : "+r"(at));
 }
 
-int main(int count, char **args) {
+/* A loop, and a word of data on the same page. */
+asm(".pushsection .text.page, \"ax\"\n .balign 4096\n .option push\n .option norvc\n"
+    "sum: li a1, 0\n 1: step: addi a1, a1, 3\n addi a0, a0, -1\n bnez a0, 1b\n mv a0, a1\n ret\n"
+    "store: lla a1, spare\n sw a0, (a1)\n ret\n spare: .word 0\n .option pop\n .balign 4096\n .popsection");
+long sum(long rounds);
+void store(int value);
+extern unsigned step[];
+
+static void unprotect(void) { mprotect(sum, 4096, PROT_READ | PROT_WRITE | PROT_EXEC); }
+static void count(void) { printf("%ld\n", sum(30000)); }
+static void scribble(void) { store(1); }
+
+static void patch(void) {
+  *step += 1 << 20;
+  __builtin___clear_cache(step, step + 1);
+}
+
+int main(int unused, char **args) {
   setbuf(stdout, 0);
-  for (char **step = args + 1; *step; step++) {
-#define ON(name) if (!strcmp(*step, #name)) name()
+  while (*++args) {
+#define ON(name) if (!strcmp(*args, #name)) name()
     ON(divide);
     ON(multiply);
     ON(tick);
     ON(fault);
+    ON(unprotect);
+    ON(count);
+    ON(scribble);
+    ON(patch);
   }
 }
