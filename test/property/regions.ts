@@ -189,7 +189,7 @@ export function generateRegion(ir: Builder, seed: number, steps: readonly number
   };
   const place = (random: Random) => {
     ir.setLabel(labels[placed++]);
-    weigh(random.pick([16, 256, 4096]));
+    weigh(random.pick([16, 256, 4096, 4096]));
     start();
     if (random.percent(70)) ir.fn.emit(Op.poll, 0);
   };
@@ -209,6 +209,7 @@ export function generateRegion(ir: Builder, seed: number, steps: readonly number
       place(random);
     } else if (random.percent(30)) ir.brcond(g.cond(), ir.extrl(a), ir.extrl(b), label);
     else ir.brcond(g.cond(), a, b, label);
+    if (random.percent(70)) weigh(random.pick([0, 16, 256, 2048]));
   };
 
   weigh(256);

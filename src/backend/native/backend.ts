@@ -111,7 +111,7 @@ export class NativeBackend implements Backend {
   }
 
   list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined {
-    return listCode(this.host, this.generator, () => this.compile(ir));
+    return listCode(this.host, this.generator, ir.fn, () => this.compile(ir));
   }
 
   sizeOf(code: Code): number {

@@ -22,10 +22,11 @@ import { type Element, Type } from "../../ir/types.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import type { CodeWriter } from "./code-writer.ts";
 import { jumpCacheOffset } from "./cpu-fields.ts";
+import { DeferredWrites, NO_WRITES } from "./deferred-writes.ts";
 import type { EntryStubs, TableSearch } from "./host.ts";
 import { Labels } from "./labels.ts";
 import { MOVE, Rule, type RuleTable } from "./rule.ts";
-import { packSite, REMAINING_BITS, SiteKind, Sites } from "./sites.ts";
+import { packSite, REMAINING_BITS, Site, SiteKind, Sites } from "./sites.ts";
 import { Preamble, Slots } from "./slots.ts";
 
 /** Where code is written. The counters of `count` follow its `size` bytes. */
@@ -55,6 +56,8 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   readonly labels: Labels;
   readonly slots: Slots;
   readonly sites = new Sites();
+  /** What `lower` left out of the function. */
+  readonly deferredWrites = new DeferredWrites();
   /** The residents of the functions, which sites refer to. The first is the pinned globals. */
   readonly residentSets: Residents[];
   /** The JS helpers that generated code refers to. */
@@ -135,7 +138,7 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
     for (this.frameSize = 0; ; ) {
       const entry = this.begin();
       const needed = allocator.emit();
-      this.finish(entry);
+      this.finish(entry, siteCount);
       const fits = asm.position <= asm.bytes.length;
       if (fits && needed <= this.frameSize) return entry;
 
@@ -159,12 +162,24 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
     return asm.position;
   }
 
-  private finish(entry: number): void {
+  private finish(entry: number, firstSite: number): void {
     this.onInstruction?.(0);
     this.emitOutOfLine();
     this.asm.write32(entry + Preamble.codeEnd, this.asm.position);
     this.emitConstants();
+    if (!this.deferredWrites.isEmpty) this.emitDeferredWrites(firstSite);
     this.slots.emitRecords(entry);
+  }
+
+  /** Only now can the function's sites learn where their lists are. */
+  private emitDeferredWrites(firstSite: number): void {
+    const { asm } = this;
+    const { words, length } = this.sites;
+    for (let site = firstSite; site < length; site += Site.words) {
+      const list = words[site + Site.deferred];
+      if (list !== NO_WRITES) words[site + Site.deferred] = asm.position + 4 * list - words[site + Site.offset];
+    }
+    this.deferredWrites.emit(asm);
   }
 
   /** Lets the assembler reach more of the buffer. Gives false if it already reaches all of it. */
@@ -248,7 +263,15 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
     const pcHigh = instruction && fn.constant(instruction, InsnStart.pcHigh);
     const remaining = instruction && fn.constant(instruction, InsnStart.remaining);
     const context = (this.residentSet << REMAINING_BITS) | remaining;
-    this.sites.add(this.asm.position, pcLow, pcHigh, details, displacement, context);
+    this.sites.add(
+      this.asm.position,
+      pcLow,
+      pcHigh,
+      details,
+      displacement,
+      context,
+      this.deferredWrites.listAt(this.op),
+    );
   }
 
   /** Calls a JS helper from out-of-line code. Every register but the flags survives. */

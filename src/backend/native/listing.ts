@@ -1,5 +1,6 @@
 /** Disassembles a function as it is compiled, to say which guest instruction each line came from. */
 
+import type { IrFunction } from "../../ir/function.ts";
 import { Op } from "../../ir/ops.ts";
 import type { Code, ListingLine } from "../backend.ts";
 import type { NativeGenerator } from "./generator.ts";
@@ -9,16 +10,17 @@ import { Preamble } from "./slots.ts";
 export function listCode(
   host: HostCpu,
   g: NativeGenerator,
+  fn: IrFunction,
   compile: () => Code | undefined,
 ): { code: Code; lines: ListingLine[] } | undefined {
   const { asm } = g;
+  const starts = [...fn.order.subarray(0, fn.opCount)].filter((op) => fn.opcode(op) === Op.insn_start);
+  const indexes = new Map(starts.map((op, index) => [op, index]));
   let marks: { position: number; instruction: number }[] = [];
   g.onInstruction = (op) => {
     // The generator may go through a function twice, and only the last time counts.
     if (marks.at(-1)?.instruction === -1) marks = [];
-    const earlier = op === 0 ? [] : g.fn.order.subarray(0, g.allocator.position);
-    const instruction = op === 0 ? -1 : earlier.filter((other) => g.fn.opcode(other) === Op.insn_start).length;
-    marks.push({ position: asm.position, instruction });
+    marks.push({ position: asm.position, instruction: indexes.get(op) ?? -1 });
   };
   const code = compile();
   g.onInstruction = undefined;

@@ -8,9 +8,10 @@ import { Exit } from "../backend.ts";
 import type { Cpu } from "../cpu.ts";
 import { Fault, type FlatModel, SlowResult, type TlbModel } from "../memory-model.ts";
 import { Field } from "./cpu-fields.ts";
+import { NO_WRITES, replay } from "./deferred-writes.ts";
 import type { NativeGenerator } from "./generator.ts";
 import type { SavedRegisters } from "./host.ts";
-import { baseOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind } from "./sites.ts";
+import { baseOf, indexOf, kindOf, memidxOf, memopOf, REMAINING_BITS, Site, SiteKind, scaleOf } from "./sites.ts";
 import { StackWindow } from "./stack-window.ts";
 
 const faults: Partial<Record<SiteKind, Fault>> = {
@@ -51,6 +52,8 @@ export class Recovery {
       return undefined;
     }
     this.storeResidents(cpu, words[site + Site.context] >>> REMAINING_BITS);
+    const list = words[site + Site.deferred];
+    if (list !== NO_WRITES) replay(g.asm, words[site + Site.offset] + list, g.layout, cpu);
     cpu.set32(Header.pc, words[site + Site.pcLow]);
     cpu.set32(Header.pc + 4, words[site + Site.pcHigh]);
     cpu.set32(Header.unfinished, words[site + Site.context] & ((1 << REMAINING_BITS) - 1));
@@ -58,6 +61,7 @@ export class Recovery {
     if (kind === SiteKind.hot) return Exit.hot;
 
     this.storeAddress(cpu, baseOf(details), words[site + Site.displacement]);
+    if (indexOf(details) >= 0) this.addIndex(cpu, indexOf(details), scaleOf(details));
     if (kind === SiteKind.slowRead || kind === SiteKind.slowWrite) {
       const result = (g.memory as TlbModel).access(
         cpu,
@@ -101,6 +105,12 @@ export class Recovery {
     const low = (base < 0 ? 0 : this.saved.get32(at) >>> 0) + displacement;
     cpu.set32(Header.address, low);
     cpu.set32(Header.address + 4, (base < 0 ? 0 : this.saved.get32(at + 4)) + Math.floor(low / 2 ** 32));
+  }
+
+  private addIndex(cpu: Cpu, register: number, scale: number): void {
+    const at = this.registers.offsetOf(register);
+    const index = (BigInt(this.saved.get32(at + 4)) << 32n) | BigInt(this.saved.get32(at) >>> 0);
+    cpu.set64(Header.address, cpu.get64(Header.address) + (index << BigInt(scale)));
   }
 
   /** An access that crosses into a bad page faults at that page's start, which only the kernel knows. */

@@ -1,6 +1,6 @@
 /**
  * Sites: the places where generated code can stop in mid-function. Each costs a record here and no instruction,
- * since the allocator keeps every global in memory or in its resident register across them.
+ * since across them every global is in memory, in its resident register, or among the site's deferred writes.
  * code-saver.ts must carry whatever a record refers to.
  */
 import { grown } from "../../ir/function.ts";
@@ -29,10 +29,12 @@ export enum Site {
   pcHigh,
   /** See `packSite`. */
   details,
-  /** The access is to this plus a register. */
+  /** The access is to this plus its base and index registers. */
   displacement,
   /** The index of the function's residents, with `remaining` of the instruction in the low bits. */
   context,
+  /** How far after `offset` its list of deferred writes is, or `NO_WRITES`. */
+  deferred,
   words,
 }
 
@@ -42,6 +44,11 @@ export const REMAINING_BITS = 10;
 export const packSite = (kind: SiteKind, base = -1, memop = 0, memidx = 0): number =>
   kind | ((base + 1) << 4) | (memop << 10) | (memidx << 16);
 
+/** Or it into the details of a `read` or a `write`, which have no memop. `index` is a register, or -1. */
+export const packIndex = (index: number, scale: number): number => ((index + 1) << 10) | (scale << 16);
+
+export const indexOf = (details: number): number => (kindOf(details) <= SiteKind.write ? memopOf(details) - 1 : -1);
+export const scaleOf = (details: number): number => details >> 16;
 export const kindOf = (details: number): SiteKind => details & 15;
 export const baseOf = (details: number): number => ((details >> 4) & 63) - 1;
 export const memopOf = (details: number): number => (details >> 10) & 63;
@@ -51,7 +58,15 @@ export class Sites {
   words = new Int32Array(256 * Site.words);
   length = 0;
 
-  add(offset: number, pcLow: number, pcHigh: number, details: number, displacement: number, context: number): void {
+  add(
+    offset: number,
+    pcLow: number,
+    pcHigh: number,
+    details: number,
+    displacement: number,
+    context: number,
+    deferred = 0,
+  ): void {
     if (this.length === this.words.length) this.words = grown(this.words, 4 * this.length);
     const { words, length } = this;
     words[length + Site.offset] = offset;
@@ -60,6 +75,7 @@ export class Sites {
     words[length + Site.details] = details;
     words[length + Site.displacement] = displacement;
     words[length + Site.context] = context;
+    words[length + Site.deferred] = deferred;
     this.length += Site.words;
   }
 

@@ -18,6 +18,7 @@ import { type Features, featureNames } from "./asm/features.ts";
 import { loadValue, moveValue, storeValue } from "./asm/moves.ts";
 import { conventions, ENV_REGISTER, Reg } from "./asm/registers.ts";
 import { Jumps } from "./jumps.ts";
+import { Deferral } from "./passes/deferral/index.ts";
 import { tuneFloats } from "./passes/index.ts";
 import { useLowWords } from "./passes/low-words.ts";
 import { foldVectorOperands } from "./passes/vector-operands.ts";
@@ -40,6 +41,7 @@ export class Generator extends NativeGenerator<Assembler> {
 
   protected readonly rules: RuleTable<Generator> = rules;
   private readonly deferred: (() => void)[] = [];
+  private deferral: Deferral | undefined;
   private readonly routines = new Map<string, number>();
 
   constructor(
@@ -59,12 +61,17 @@ export class Generator extends NativeGenerator<Assembler> {
   }
 
   lower(ir: Builder, supports: Supports): void {
+    this.deferredWrites.reset();
     if (!this.features.avx2) splitVectors(ir);
     expandUnsupported(ir, supports);
     if (!ir.fn.isHot) return;
     tuneFloats(ir.fn, this.features);
     useLowWords(ir.fn);
     foldVectorOperands(ir.fn);
+    // Under a TLB, sites are frequent, and the code goes on afterwards.
+    if (this.memory?.kind !== "flat" || ir.fn.isHelper) return;
+    this.deferral ??= new Deferral(this.deferredWrites, this.memory.unchecked === true);
+    this.deferral.run(ir.fn);
   }
 
   protected beginFunction(): void {

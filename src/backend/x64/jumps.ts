@@ -22,6 +22,7 @@ const TIGHT_LOOP_OPS = 32;
 interface SitePath {
   readonly jump: Jump;
   readonly kind: SiteKind;
+  readonly op: number;
   readonly instruction: number;
 }
 
@@ -80,7 +81,8 @@ export class Jumps {
 
   /** On a condition, stops at a site that involves no access. */
   toSite(cc: Cc, kind: SiteKind): void {
-    this.sitePaths[this.siteCount++] = { jump: this.asm.farJump(cc), kind, instruction: this.g.instruction };
+    const { op, instruction } = this.g;
+    this.sitePaths[this.siteCount++] = { jump: this.asm.farJump(cc), kind, op, instruction };
   }
 
   // To other functions.
@@ -119,8 +121,9 @@ export class Jumps {
   emitPaths(): void {
     const { asm, g, sitePaths, unlinkedPaths } = this;
     for (let index = 0; index < this.siteCount; index++) {
-      const { jump, kind, instruction } = sitePaths[index];
+      const { jump, kind, op, instruction } = sitePaths[index];
       asm.aim(jump);
+      g.op = op;
       g.instruction = instruction;
       g.suspend(packSite(kind));
     }

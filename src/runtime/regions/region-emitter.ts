@@ -103,9 +103,11 @@ export class RegionEmitter {
       (!fallsInto(next) && (taken ? next !== undefined && node.chance < 0.5 : next !== undefined || node.chance > 0.5));
     if (inverts) {
       this.ir.brcond(invertCond(cond), left, right, this.labelFor(following, next, 1 - node.chance));
+      this.weigh(node.frequency * node.chance);
       this.goTo(target, taken, node.frame);
     } else {
       this.ir.brcond(cond, left, right, this.labelFor(target, taken, node.chance));
+      this.weigh(node.frequency * (1 - node.chance));
       this.goTo(following, next, node.frame);
     }
   }

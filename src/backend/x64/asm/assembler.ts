@@ -101,9 +101,9 @@ export class Assembler extends CodeWriter {
     return MEMORY;
   }
 
-  /** `gs:[base + displacement]`. The segment's base is guest address 0, which saves a register. */
-  guest(base: number, displacement: number): number {
-    this.at(base, displacement);
+  /** The same in `gs:`. The segment's base is guest address 0, which saves a register. */
+  guest(base: number, displacement: number, index: number = NO_REGISTER, scale = 0): number {
+    this.at(base, displacement, index, scale);
     this.inGuestSegment = true;
     return MEMORY;
   }

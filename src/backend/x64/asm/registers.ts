@@ -46,7 +46,7 @@ export const letters: Letters = {
     /** Fits a zero-extended one. */
     Z: (_low, high) => high === 0,
     /** A guest address that can be a displacement. See `unchecked`. */
-    D: (low, high) => high === 0 && low >= 0 && low < 2 ** 31 - MAX_FOLDED_OFFSET,
+    D: (low, high) => high === low >> 31 && Math.abs(low) < 2 ** 31 - MAX_FOLDED_OFFSET,
   },
 };
 

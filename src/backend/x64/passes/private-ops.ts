@@ -5,6 +5,16 @@ import { Type } from "../../../ir/types.ts";
 const float = [Type.f32, Type.f64];
 const quietCompare = "d:i64 = a:float, b:float, earlierFlags:int";
 
+const accessed = opTable[Op.qemu_ld][0];
+const indexing = "base:i64, index:i64; memop, memidx, offset, scale";
+
+/** Accesses to unchecked guest memory at `base + (index << scale) + offset`. */
+// biome-ignore format: one row for each op
+export const indexedAccesses: Readonly<Record<"load" | "store", Op>> = {
+  load: definePrivateOp([accessed, `d = ${indexing}`, "qemu_ld with an index.", opTable[Op.qemu_ld][3]]),
+  store: definePrivateOp([accessed, `value, ${indexing}`, "qemu_st with an index.", opTable[Op.qemu_st][3]]),
+};
+
 /** For a comparison, the op that also does the `set_fflags` after it. It takes boxes, as a boxed form does. */
 // biome-ignore format: one row for each op
 export const quietForms: ReadonlyMap<Op, Op> = new Map([

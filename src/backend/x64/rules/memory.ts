@@ -16,11 +16,13 @@ import {
   VICTIM_BITS,
   victimOffset,
 } from "../../memory-model.ts";
-import { packSite, SiteKind } from "../../native/sites.ts";
+import { packIndex, packSite, SiteKind } from "../../native/sites.ts";
 import { Alu, Cc, Enc, NO_REGISTER, Opcode, Shift } from "../asm/assembler.ts";
 import { loadValue, storeValue } from "../asm/moves.ts";
 import { ENV_REGISTER, MAX_FOLDED_OFFSET, Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
+import { SCALE } from "../passes/address-modes.ts";
+import { indexedAccesses } from "../passes/private-ops.ts";
 import { type Choice, type Emit, type Rule, type Rules, rule } from "./rule.ts";
 
 const { wide } = Enc;
@@ -88,11 +90,21 @@ export function checkAlignment(g: Generator, isWrite: boolean, base: number, off
 }
 
 /** An address in unchecked flat memory. The very next instruction must be the access. */
-export function unchecked(g: Generator, isWrite: boolean, address: number, offset: number): number {
+export function unchecked(
+  g: Generator,
+  isWrite: boolean,
+  address: number,
+  offset: number,
+  index = NO_REGISTER,
+  scale = 0,
+): number {
   const base = isRegister(address) ? address : NO_REGISTER;
   const displacement = isRegister(address) ? offset : offset + g.immediate(address);
-  g.site(packSite(isWrite ? SiteKind.write : SiteKind.read, base), displacement);
-  return (g.memory as FlatModel).base === 0 ? g.asm.at(base, displacement) : g.asm.guest(base, displacement);
+  // With no base, an instruction is longer.
+  if (base === NO_REGISTER && index !== NO_REGISTER && scale === 0) return unchecked(g, isWrite, index, displacement);
+  g.site(packSite(isWrite ? SiteKind.write : SiteKind.read, base) | packIndex(index, scale), displacement);
+  if ((g.memory as FlatModel).base === 0) return g.asm.at(base, displacement, index, scale);
+  return g.asm.guest(base, displacement, index, scale);
 }
 
 function checked(g: Generator, isWrite: boolean, address: number, scratch: number): number {
@@ -271,5 +283,11 @@ export const memoryRules: Rules = {
   [Op.qemu_ld]: guestAccess(guestLoads, unusualLoad),
   [Op.qemu_st]: guestAccess(guestStores, unusualStore),
   [Op.qemu_st8]: guestAccess(guestStores, unusualStore),
+  [indexedAccesses.load]: forBothClasses("V = rD, r", (g, d, base, index) =>
+    load(g, memopOf(g), d, unchecked(g, false, base, offsetOf(g), index, g.constant(SCALE))),
+  ),
+  [indexedAccesses.store]: forBothClasses("Ve, rD, r", (g, value, base, index) =>
+    store(g, memopOf(g), value, unchecked(g, true, base, offsetOf(g), index, g.constant(SCALE))),
+  ),
   [Op.mb]: barrier,
 };

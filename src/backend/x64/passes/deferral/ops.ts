@@ -1,0 +1,107 @@
+/** What the steps of deferral ask about an op. */
+import type { IrFunction } from "../../../../ir/function.ts";
+import { AccessConstant, Effect, Op, signatureOf } from "../../../../ir/ops.ts";
+import { accessBytes, isVector, Kind, Type, typeBytes } from "../../../../ir/types.ts";
+import { canReplay } from "../../../native/deferred-writes.ts";
+import { plainFormOf, unkeptForms } from "../private-ops.ts";
+
+export enum Role {
+  none,
+  access,
+  // The rest can be deferred.
+  plain,
+  /** It can be an address mode. */
+  sum,
+  /** It keeps the low 4 bytes of its input as they are, or the low 8. */
+  extends4,
+  extends8,
+}
+
+// biome-ignore format: grouped by role
+const specialRoles: Partial<Record<Op, Role>> = {
+  [Op.add]: Role.sum, [Op.shladd]: Role.sum,
+  [Op.ext32s]: Role.extends4, [Op.ext32u]: Role.extends4, [Op.ext_i32_i64]: Role.extends4, [Op.extu_i32_i64]: Role.extends4,
+  [Op.from_f32_vec]: Role.extends4, [Op.from_f64_vec]: Role.extends8, [Op.zero_extend_vec]: Role.extends8,
+  [Op.qemu_ld]: Role.access, [Op.qemu_st]: Role.access,
+  // Only its unkept forms can wait, since another op has raised their flag.
+  [Op.fcmp]: Role.none,
+};
+
+/** The op that `replay` knows it as. */
+export const replayedAs = (opcode: Op): Op => ([...unkeptForms.values()].includes(opcode) ? Op.fcmp : opcode);
+
+const roles: Role[] = [];
+
+export function roleOf(opcode: Op): Role {
+  roles[opcode] ??= specialRoles[plainFormOf(opcode)] ?? (canReplay(replayedAs(opcode)) ? Role.plain : Role.none);
+  return roles[opcode];
+}
+
+export const isExtension = (role: Role): boolean => role === Role.extends4 || role === Role.extends8;
+export const bytesKeptBy = (role: Role): number => (role === Role.extends4 ? 4 : role === Role.extends8 ? 8 : 0);
+
+/** Whether a site could recover the op's result: its inputs are globals, but for one constant. */
+export function readsOnlyState(fn: IrFunction, op: number): boolean {
+  const a = fn.kinds[fn.input(op, 0)];
+  if (fn.inputCount(op) === 1) return a === Kind.global || a === Kind.constant;
+  const b = fn.kinds[fn.input(op, 1)];
+  return a === Kind.global ? b === Kind.global || b === Kind.constant : a === Kind.constant && b === Kind.global;
+}
+
+/** Whether the globals must really be written by the time of the op. A deferred comparison could raise a flag again. */
+export const needsGlobals = (opcode: Op, effects: Effect): boolean =>
+  (effects & Effect.readsGlobals && effects & Effect.branches) !== 0 || opcode === Op.call || opcode === Op.set_fflags;
+
+const WHOLE = 32;
+const readsLowWord: ReadonlySet<Op> = new Set([Op.extrl_i64_i32, Op.ext8s, Op.ext8u, Op.ext16s, Op.ext16u]);
+const readsOneHalf: ReadonlySet<Op> = new Set([Op.swiden_vec, Op.uwiden_vec, Op.smul_wide_vec, Op.umul_wide_vec]);
+
+/** How many low bytes of an input the op's rule depends on. */
+export function bytesRead(fn: IrFunction, op: number, index: number): number {
+  const opcode = fn.opcode(op);
+  const type = fn.type(op);
+  const role = roleOf(opcode);
+  if (role === Role.access) return index === 0 && fn.outputCount(op) === 0 ? storedBytes(fn, op) : WHOLE;
+  if (readsLowWord.has(opcode)) return 4;
+  if (readsOneHalf.has(opcode) && fn.constant(op, 0) === 0) return 8;
+  if (isExtension(role) && type !== Type.v256) return bytesKeptBy(role);
+  // A copy moves as much as its destination holds.
+  if (opcode === Op.call || opcode === Op.mov) return WHOLE;
+  const operand = signatureOf(opcode).inputs[index].type;
+  if (operand === "other") return type === Type.f32 ? 8 : 4;
+  return operand === "own" ? typeBytes[type] : WHOLE;
+}
+
+const storedBytes = (fn: IrFunction, store: number): number => accessBytes(fn.constant(store, AccessConstant.memop));
+
+/** Whether a read of this many bytes is of no more than an extension into the variable may keep. */
+export const isLowPart = (fn: IrFunction, variable: number, bytes: number): boolean =>
+  bytes <= (isVector(fn.types[variable]) ? 8 : 4);
+
+const constantCountOf = (fn: IrFunction, op: number): number => signatureOf(fn.opcode(op)).constants.length;
+
+/** A new record, since the allocator keeps its facts by record. */
+export function copyOf(fn: IrFunction, op: number): number {
+  const count = fn.variableOperandCount(op) + constantCountOf(fn, op);
+  const copy = fn.newRecord(fn.header(op), count);
+  for (let index = 0; index < count; index++) fn.setOperand(copy, index, fn.operand(op, index));
+  return copy;
+}
+
+export function areSame(fn: IrFunction, a: number, b: number): boolean {
+  if (a === b) return true;
+  if (fn.header(a) !== fn.header(b)) return false;
+  const variables = fn.variableOperandCount(a);
+  for (let index = 0; index < variables; index++) {
+    const x = fn.operand(a, index);
+    const y = fn.operand(b, index);
+    if (x === y) continue;
+    if (!fn.isConstant(x) || !fn.isConstant(y) || fn.lows[x] !== fn.lows[y] || fn.highs[x] !== fn.highs[y])
+      return false;
+  }
+  return constantCountOf(fn, a) === 0 || fn.constant(a, 0) === fn.constant(b, 0);
+}
+
+/** Whether one of a deferrable op's inputs is the variable. */
+export const reads = (fn: IrFunction, op: number, variable: number): boolean =>
+  fn.input(op, 0) === variable || fn.input(op, fn.inputCount(op) - 1) === variable;
