@@ -99,6 +99,13 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
     (g, ir, random) => g.setX(ir.shladd(g.x(), g.x(), 1 + random.below(3))),
   ],
   flags: [
+    (g, ir, random) => {
+      const [x, cond] = [g.x(), random.pick([Cond.lt, Cond.ge, Cond.gt])];
+      const sized = random.percent(50) ? (value) => value : (value) => ir.extrl(value);
+      const choices = random.percent(50) ? [ir.neg(x), x] : [x, ir.neg(random.pick([x, g.x()]))];
+      const result = ir.movcond(cond, sized(x), sized(ir.i64(0)), ...choices.map(sized));
+      g.setX(ir.typeOf(result) === Type.i32 ? ir.extu(result) : result);
+    },
     (g) => void g.compare(),
     (g, ir) => g.setX(ir.movcond(g.cond(), ...g.compare(), g.x(), g.operand())),
     (g, ir) => g.setX(ir.extu(ir.movcond(g.cond(), ir.extrl(g.flags[0]), ir.i32(0), ir.extrl(g.x()), ir.extrl(ir.neg(g.x()))))),
@@ -116,6 +123,7 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
       const value = ir.qemuLd(Type.i64, address, random.pick(INTEGER_SIZES), 0, random.pick([0, 0, 8, -8]));
       ir.assign(address < ir.fn.globalCount && random.percent(50) ? address : g.x(), value);
     },
+    (g, ir, random) => g.setX(ir.ext32u(ir.qemuLd(Type.i64, g.address(), random.pick([MemOp.s8, MemOp.s16, MemOp.s32])))),
     (g, ir, random) => ir.qemuSt(g.operand(), g.address(), random.below(4), 0, random.pick([0, 8])),
     (g, ir) => {
       const address = g.pointer();
@@ -165,6 +173,11 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
       g.ir.assign(g.v(), vector.fromFloat(Type.v128, result));
     },
     (g, { vector }) => g.ir.assign(g.v(), vector.zeroExtend(vector.add(Element.e16, vector.low(g.v()), vector.low(g.v())))),
+    (g, { vector }) => {
+      const sum = vector.add(Element.e8, g.v(), g.v());
+      g.ir.assign(g.v(), vector.zeroExtend(vector.low(sum)));
+      g.ir.assign(g.v(), vector.sub(Element.e8, sum, g.v()));
+    },
     (g, { vector }) => g.ir.assign(g.v(), vector.add(Element.e32, g.v(), g.v())),
   ],
 };

@@ -55,7 +55,7 @@ const meanings: Partial<Record<Op, (a: bigint, b: bigint, scale: number, type: T
   [Op.fcmp]: (a, b, _, type) => order(asFloat(a, type), asFloat(b, type)),
 };
 
-export const canReplay = (opcode: Op): boolean => meanings[opcode] !== undefined;
+export const replayableOps = (): Op[] => Object.keys(meanings).map(Number);
 
 /** Those of the function being generated. */
 export class DeferredWrites {

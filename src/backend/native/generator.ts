@@ -44,7 +44,8 @@ export interface GeneratorContext {
   readonly memory: MemoryModel | undefined;
 }
 
-const HOT_ALIGNMENT = 16;
+/** As much as a loop is aligned, so that a function is the same wherever it lies. */
+const HOT_ALIGNMENT = 32;
 
 export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter> implements Target {
   readonly buffer: CodeSpace;

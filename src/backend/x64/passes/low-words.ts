@@ -3,8 +3,10 @@
  * conversions between i32 and i64 need no instruction. This leaves i32 ops that have i64 operands.
  */
 import { type IrFunction, makeHeader, NOP } from "../../../ir/function.ts";
-import { Effect, OP_COUNT, Op } from "../../../ir/ops.ts";
-import { Kind, Type } from "../../../ir/types.ts";
+import { AccessConstant, Effect, OP_COUNT, Op } from "../../../ir/ops.ts";
+import { Kind, MemOp, Type } from "../../../ir/types.ts";
+import { findAbsolute } from "./absolute.ts";
+import { unkeptForms } from "./private-ops.ts";
 
 enum Trait {
   /** Its i32 rule takes inputs of either width, and writes the whole of its output. */
@@ -36,21 +38,31 @@ export function useLowWords(fn: IrFunction): void {
     const op = order[position];
     const opcode = fn.opcode(op);
     if (opcode === Op.ext32u || opcode === Op.extu_i32_i64) {
-      if (absorbExtension(fn, order[position - 1], op, reads)) order[position] = NOP;
+      if (narrow(fn, order[position - 1], op, reads)) {
+        fn.setOutput(order[position - 1], 0, fn.output(op, 0));
+        order[position] = NOP;
+      }
+    } else if (opcode === Op.ext32s) {
+      narrow(fn, order[position - 1], op, reads);
     }
   }
   for (let position = 0; position < opCount; position++) {
-    if (fn.opcode(order[position]) === Op.extrl_i64_i32) bypassTruncation(fn, position);
+    const opcode = fn.opcode(order[position]);
+    if (opcode === Op.extrl_i64_i32) bypassTruncation(fn, position);
+    else if (opcode === Op.movcond) findAbsolute(fn, position);
   }
 }
 
-/** Has an op write, as an i32, the variable that its result is then extended into. */
-function absorbExtension(fn: IrFunction, op: number, extension: number, reads: Int32Array): boolean {
-  const [result, extended] = [fn.input(extension, 0), fn.output(extension, 0)];
+/** Makes an op whose result is only extended into one that writes a word, with zeros above. Gives whether it could. */
+function narrow(fn: IrFunction, op: number, extension: number, reads: Int32Array): boolean {
+  const result = fn.input(extension, 0);
+  const extended = fn.output(extension, 0);
   if (fn.outputCount(op) !== 1 || fn.output(op, 0) !== result) return false;
   if (result !== extended && (fn.kinds[result] !== Kind.temporary || reads[result] > 1)) return false;
   const opcode = fn.opcode(op);
   const isWide = fn.type(op) === Type.i64;
+  if (opcode === Op.qemu_ld) return isWide && fn.opcode(extension) === Op.ext32u && narrowLoad(fn, op);
+  if (opcode === unkeptForms.get(Op.fcmp) || opcode === unkeptForms.get(Op.fcmps)) return true;
   if (isWide ? traits[opcode] !== Trait.narrows : !traits[opcode]) return false;
   if (SHIFTS.includes(opcode)) {
     // A count of 0 may emit nothing, and counts wrap at the op's width.
@@ -58,7 +70,6 @@ function absorbExtension(fn: IrFunction, op: number, extension: number, reads: I
     if (fn.isConstant(count) ? fn.lows[count] < 1 || fn.lows[count] > 31 : isWide) return false;
   }
   fn.setHeader(op, makeHeader(opcode, Type.i32, 1, fn.inputCount(op)));
-  fn.setOutput(op, 0, extended);
   for (let index = fn.inputCount(op) - 1; isWide && index >= 0; index--) {
     const input = fn.input(op, index);
     if (fn.isConstant(input)) fn.setInput(op, index, fn.newConstant(Type.i32, fn.lows[input]));
@@ -66,10 +77,18 @@ function absorbExtension(fn: IrFunction, op: number, extension: number, reads: I
   return true;
 }
 
+function narrowLoad(fn: IrFunction, load: number): boolean {
+  const memop = fn.constant(load, AccessConstant.memop);
+  if (memop !== MemOp.s8 && memop !== MemOp.s16) return false;
+  fn.setHeader(load, makeHeader(Op.qemu_ld, Type.i32, 1, 1));
+  return true;
+}
+
 /** Has the ops that read a low half read the whole value. The allocator drops the truncation if none is left. */
 function bypassTruncation(fn: IrFunction, start: number): void {
   const { order } = fn;
-  const [low, whole] = [fn.output(order[start], 0), fn.input(order[start], 0)];
+  const low = fn.output(order[start], 0);
+  const whole = fn.input(order[start], 0);
   if (fn.isConstant(whole)) return;
   for (let position = start + 1; position < Math.min(fn.opCount, start + WINDOW); position++) {
     const op = order[position];

@@ -5,6 +5,8 @@ import { Type } from "../../../ir/types.ts";
 const float = [Type.f32, Type.f64];
 const quietCompare = "d:i64 = a:float, b:float, earlierFlags:int";
 
+export const absolute: Op = definePrivateOp([opTable[Op.neg][0], "d = a", "a, or -a if a is negative."]);
+
 const accessed = opTable[Op.qemu_ld][0];
 const indexing = "base:i64, index:i64; memop, memidx, offset, scale";
 

@@ -4,6 +4,7 @@ import { Op } from "../../../ir/ops.ts";
 import { Cond, isTest } from "../../../ir/types.ts";
 import { Alu, Cc, Opcode, Unary } from "../asm/assembler.ts";
 import type { Generator } from "../generator.ts";
+import { absolute } from "../passes/private-ops.ts";
 import { alu } from "./arithmetic.ts";
 import { type Rules, rule } from "./rule.ts";
 
@@ -55,6 +56,12 @@ export const compareRules: Rules = {
   [Op.negsetcond]: rule("r = rm, rem", (g, d, a, b) => {
     setcond(g, d, a, b);
     g.asm.op(Opcode.unary | g.width, Unary.neg, d);
+  }),
+  [absolute]: rule("r, &r = r", (g, d, scratch, a) => {
+    const negated = d === a ? scratch : d;
+    g.asm.mov(g.width, negated, a);
+    g.asm.op(Opcode.unary | g.width, Unary.neg, negated);
+    g.asm.op(Opcode.cmov | (d === a ? Cc.ns : Cc.s) | g.width, d, d === a ? scratch : a);
   }),
   [Op.movcond]: rule("r = r, rem, rm, r", (g, d, a, b, then, otherwise) => {
     const cc = compare(g, a, b);

@@ -16,6 +16,7 @@ import type { IrFunction } from "../../../../ir/function.ts";
 import type { DeferredWrites } from "../../../native/deferred-writes.ts";
 import { Chooser } from "./choose.ts";
 import { Flow } from "./flow.ts";
+import { assignRoles } from "./ops.ts";
 import { Rewriter } from "./rewrite.ts";
 
 /** Its steps reuse their arrays from one function to the next. */
@@ -26,6 +27,7 @@ export class Deferral {
 
   /** With `fusesAddresses`, the guest's memory is such that an access is one instruction. */
   constructor(writes: DeferredWrites, fusesAddresses: boolean) {
+    assignRoles();
     this.rewriter = new Rewriter(this.flow, this.chooser, writes, fusesAddresses);
   }
 

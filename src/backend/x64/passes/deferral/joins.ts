@@ -33,6 +33,7 @@ export class Joins {
   }
 
   addEdge(label: number, op: number, writes: readonly number[], otherwise?: readonly number[]): void {
+    if (writes.length === 0 && this.edges[label] === PASSED) return;
     const edge = { op, writes, otherwise, earlier: this.edges[label] };
     if (edge.earlier === PASSED) this.settle(label, edge, writes);
     else this.edges[label] = edge;

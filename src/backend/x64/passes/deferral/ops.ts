@@ -1,9 +1,9 @@
 /** What the steps of deferral ask about an op. */
 import type { IrFunction } from "../../../../ir/function.ts";
-import { AccessConstant, Effect, Op, signatureOf } from "../../../../ir/ops.ts";
+import { AccessConstant, Effect, OP_COUNT, Op, opEffects, signatureOf } from "../../../../ir/ops.ts";
 import { accessBytes, isVector, Kind, Type, typeBytes } from "../../../../ir/types.ts";
-import { canReplay } from "../../../native/deferred-writes.ts";
-import { plainFormOf, unkeptForms } from "../private-ops.ts";
+import { replayableOps } from "../../../native/deferred-writes.ts";
+import { boxedForms, unkeptForms } from "../private-ops.ts";
 
 export enum Role {
   none,
@@ -27,14 +27,17 @@ const specialRoles: Partial<Record<Op, Role>> = {
   [Op.fcmp]: Role.none,
 };
 
-/** The op that `replay` knows it as. */
-export const replayedAs = (opcode: Op): Op => ([...unkeptForms.values()].includes(opcode) ? Op.fcmp : opcode);
+/** The op that `replay` knows a deferred one as. The only private ones are comparisons. */
+export const replayedAs = (opcode: Op): Op => (opcode < OP_COUNT ? opcode : Op.fcmp);
 
-const roles: Role[] = [];
+/** Indexed by op. */
+export const roles: Uint8Array = new Uint8Array(opEffects.length);
 
-export function roleOf(opcode: Op): Role {
-  roles[opcode] ??= specialRoles[plainFormOf(opcode)] ?? (canReplay(replayedAs(opcode)) ? Role.plain : Role.none);
-  return roles[opcode];
+/** Fills in `roles`, on first use. */
+export function assignRoles(): void {
+  for (const opcode of [...replayableOps(), ...unkeptForms.values()]) roles[opcode] = Role.plain;
+  for (const [opcode, role] of Object.entries(specialRoles)) roles[Number(opcode)] = role;
+  roles[boxedForms.get(Op.qemu_st) as Op] = Role.access;
 }
 
 export const isExtension = (role: Role): boolean => role === Role.extends4 || role === Role.extends8;
@@ -60,7 +63,7 @@ const readsOneHalf: ReadonlySet<Op> = new Set([Op.swiden_vec, Op.uwiden_vec, Op.
 export function bytesRead(fn: IrFunction, op: number, index: number): number {
   const opcode = fn.opcode(op);
   const type = fn.type(op);
-  const role = roleOf(opcode);
+  const role = roles[opcode];
   if (role === Role.access) return index === 0 && fn.outputCount(op) === 0 ? storedBytes(fn, op) : WHOLE;
   if (readsLowWord.has(opcode)) return 4;
   if (readsOneHalf.has(opcode) && fn.constant(op, 0) === 0) return 8;

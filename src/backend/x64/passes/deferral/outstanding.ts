@@ -18,20 +18,38 @@ export class Outstanding {
   private inputs = 0;
 
   set(writes: readonly number[]): void {
-    const { fn } = this;
     this.writes = writes;
     this.outputs = this.inputs = 0;
-    for (const op of writes) {
-      this.outputs |= filterBit(fn.output(op, 0));
-      this.inputs |= filterBit(fn.input(op, 0)) | filterBit(fn.input(op, fn.inputCount(op) - 1));
+    for (let index = 0; index < writes.length; index++) this.admit(writes[index]);
+  }
+
+  private admit(op: number): void {
+    const { fn } = this;
+    this.outputs |= filterBit(fn.operand(op, 0));
+    for (let index = fn.inputCount(op); index > 0; index--) {
+      if (fn.operand(op, index) < fn.globalCount) this.inputs |= filterBit(fn.operand(op, index));
     }
   }
 
   /** The write to a variable, or `NONE`. */
   to(variable: number): number {
     if (!(this.outputs & filterBit(variable))) return NONE;
-    for (const op of this.writes) if (this.fn.output(op, 0) === variable) return op;
+    const { fn, writes } = this;
+    for (let index = 0; index < writes.length; index++)
+      if (fn.output(writes[index], 0) === variable) return writes[index];
     return NONE;
+  }
+
+  /** False if the op's operands have nothing to do with any write. */
+  mayInvolve(op: number): boolean {
+    const { fn } = this;
+    const outputs = fn.outputCount(op);
+    for (let index = fn.variableOperandCount(op) - 1; index >= 0; index--) {
+      const variable = fn.operand(op, index);
+      const involved = index < outputs ? this.outputs | this.inputs : this.outputs;
+      if (variable < fn.globalCount && involved & filterBit(variable)) return true;
+    }
+    return false;
   }
 
   mayRead(variable: number): boolean {
@@ -39,7 +57,8 @@ export class Outstanding {
   }
 
   add(op: number): void {
-    this.set([...this.writes, op]);
+    this.writes = this.writes.concat(op);
+    this.admit(op);
   }
 
   remove(op: number): void {

@@ -14,7 +14,7 @@ import { canIndex, indexed, isAddressMode, recentSum } from "../address-modes.ts
 import type { Chooser } from "./choose.ts";
 import { type Flow, Likely } from "./flow.ts";
 import { Joins } from "./joins.ts";
-import { bytesKeptBy, bytesRead, copyOf, needsGlobals, Role, reads, replayedAs, roleOf } from "./ops.ts";
+import { bytesKeptBy, bytesRead, copyOf, needsGlobals, Role, reads, replayedAs, roles } from "./ops.ts";
 import { NONE, Outstanding } from "./outstanding.ts";
 
 export class Rewriter {
@@ -24,7 +24,8 @@ export class Rewriter {
   private readonly outstanding = new Outstanding();
   private readonly joins = new Joins();
   private isReachable = true;
-  /** While a loop's second copy is made, the labels that stand for the first's. */
+  /** Whether a loop's second copy is being made, and the labels in it that stand for the first's. */
+  private isCopying = false;
   private readonly copiedLabels = new Map<number, number>();
   /** Pairs of a write, and what it is to become after the op at hand. */
   private readonly stepped: number[] = [];
@@ -48,19 +49,29 @@ export class Rewriter {
     this.joins.start(fn);
     this.isReachable = true;
     fn.opCount = 0;
-    this.visitAll(0, opCount, false);
+    this.visitAll(0, opCount);
     this.joins.finish();
   }
 
-  private visitAll(start: number, end: number, isCopy: boolean): void {
-    const { fn, ops } = this;
+  private visitAll(start: number, end: number): void {
+    const { fn, ops, outstanding } = this;
+    const { isDeferred } = this.chooser;
     for (let position = start; position < end; position++) {
       const op = ops[position];
       const opcode = fn.opcode(op);
+      const effects = opEffects[opcode];
+      if (opcode === Op.nop) continue;
       if (opcode === Op.insn_start || opcode === Op.frequency) fn.append(op);
-      else if (this.chooser.isDeferred[position]) this.defer(op);
+      else if (isDeferred[position]) this.defer(op);
       else if (opcode === Op.set_label) this.arrive(labelOf(fn, op), op);
-      else if (opcode !== Op.nop) this.visit(position, isCopy ? copyOf(fn, op) : op, opcode);
+      else if (effects & Effect.branches && !(effects & Effect.readsGlobals)) this.jump(position, op);
+      else {
+        const own = this.isCopying ? copyOf(fn, op) : op;
+        const mayIndex = roles[opcode] === Role.access && this.fusesAddresses && canIndex(fn, op);
+        if (outstanding.writes.length > 0) this.visit(position, own, opcode, mayIndex);
+        else fn.append(mayIndex ? this.withAddressMode(own) : own);
+        if (effects & Effect.ends) this.isReachable = false;
+      }
     }
   }
 
@@ -72,27 +83,21 @@ export class Rewriter {
     outstanding.add(op);
   }
 
-  private visit(position: number, original: number, opcode: Op): void {
+  /** Emits an op while writes are outstanding. */
+  private visit(position: number, original: number, opcode: Op, mayIndex: boolean): void {
     const { fn, outstanding } = this;
     const effects = opEffects[opcode];
-    const mayIndex = this.fusesAddresses && roleOf(opcode) === Role.access && canIndex(fn, original);
-    if (outstanding.writes.length > 0) {
-      if (needsGlobals(opcode, effects)) outstanding.doAll();
-      this.readInputs(original, mayIndex);
-    }
-    if (effects & Effect.branches && !(effects & Effect.readsGlobals)) {
-      this.jump(position, original);
-      return;
-    }
-
+    if (needsGlobals(opcode, effects)) outstanding.doAll();
+    const isInvolved = outstanding.mayInvolve(original);
+    const outputs = isInvolved ? fn.outputCount(original) : 0;
+    if (isInvolved) this.readInputs(original, mayIndex);
     const seen = this.chooser.seenAfter[position];
-    const outputs = outstanding.writes.length > 0 ? fn.outputCount(original) : 0;
     for (let index = 0; index < outputs; index++) this.protect(original, fn.output(original, index), seen);
+
     const op = mayIndex ? this.withAddressMode(original) : original;
     fn.append(op);
     if (effects & Effect.readsGlobals && outstanding.writes.length > 0) this.describe(op);
     for (let index = 0; index < outputs; index++) this.overwrite(fn.output(original, index));
-    if (effects & Effect.ends) this.isReachable = false;
   }
 
   /** Does the writes that an op reads, but for an extension whose low part will do and a sum that is its address. */
@@ -103,7 +108,7 @@ export class Rewriter {
       const input = fn.input(op, index);
       const write = outstanding.to(input);
       if (write === NONE || (mayIndex && outputs + index === 1 && isAddressMode(fn, write))) continue;
-      const isKept = fn.input(write, 0) === input && bytesRead(fn, op, index) <= bytesKeptBy(roleOf(fn.opcode(write)));
+      const isKept = fn.input(write, 0) === input && bytesRead(fn, op, index) <= bytesKeptBy(roles[fn.opcode(write)]);
       if (!isKept) outstanding.do(write);
     }
   }
@@ -189,15 +194,19 @@ export class Rewriter {
     const { fn, flow, outstanding, copiedLabels } = this;
     const label = labelOf(fn, original);
     const isConditional = !(opEffects[fn.opcode(original)] & Effect.ends);
+    if (outstanding.writes.length > 0) this.readInputs(original, false);
     if (flow.peeledEnds[label] === position && outstanding.writes.length > 0) {
       this.peel(label, position, original);
     } else {
-      const isCopied = copiedLabels.has(label);
+      const isCopied = this.isCopying && copiedLabels.has(label);
       const target = isCopied ? (copiedLabels.get(label) as number) : label;
       const isLikely = (flow.ways[position] & Likely.taken) !== 0;
       if (flow.isLoopHead[label] && !isCopied && isLikely) outstanding.doAll();
       const writes = this.among(this.chooser.seenAt(label));
-      this.joins.addEdge(target, this.emitJump(original, target), writes, isLikely ? outstanding.writes : undefined);
+      // The op is changed if its writes take a detour, and a second copy may yet be made of it.
+      const op = this.isCopying || writes.length > 0 ? this.copyJump(original, target) : original;
+      fn.append(op);
+      this.joins.addEdge(target, op, writes, isLikely ? outstanding.writes : undefined);
     }
     if (!isConditional) {
       this.isReachable = false;
@@ -205,17 +214,16 @@ export class Rewriter {
     }
   }
 
-  private emitJump(original: number, label: number): number {
+  private copyJump(original: number, label: number): number {
     const { fn } = this;
     const op = copyOf(fn, original);
     fn.setConstant(op, fn.inputCount(op) === 0 ? 0 : 1, label);
-    fn.append(op);
     return op;
   }
 
   private arrive(label: number, original: number): void {
     const { fn, outstanding, joins } = this;
-    const copy = this.copiedLabels.get(label);
+    const copy = this.isCopying ? this.copiedLabels.get(label) : undefined;
     const op = copy === undefined ? original : this.labelOp(copy);
     if (this.isReachable) joins.addEdge(copy ?? label, op, this.among(this.chooser.seenAt(label)));
     outstanding.set(joins.meet(copy ?? label, copy === undefined && this.flow.isLoopHead[label] === 1));
@@ -236,7 +244,8 @@ export class Rewriter {
     const [second, after] = [fn.newLabel(), fn.newLabel()];
     const isConditional = fn.opcode(jump) === Op.brcond;
     if (isConditional) {
-      const exit = this.emitJump(jump, after);
+      const exit = this.copyJump(jump, after);
+      fn.append(exit);
       fn.setConstant(exit, 0, invertCond(fn.constant(jump, 0)));
       joins.addEdge(after, exit, outstanding.writes);
     }
@@ -245,14 +254,16 @@ export class Rewriter {
     for (let position = start; position < end; position++) {
       if (fn.opcode(ops[position]) === Op.set_label) copiedLabels.set(labelOf(fn, ops[position]), fn.newLabel());
     }
-    this.visitAll(start, end, true);
+    this.isCopying = true;
+    this.visitAll(start, end);
+    this.isCopying = false;
     copiedLabels.clear();
 
     this.readInputs(jump, false);
     const extra = joins.beyond(outstanding.writes, expected);
     if (extra === undefined) outstanding.doAll();
     else for (const write of extra) if (outstanding.writes.includes(write)) outstanding.do(write);
-    this.emitJump(jump, extra === undefined ? head : second);
+    fn.append(this.copyJump(jump, extra === undefined ? head : second));
     if (!isConditional) return;
     const op = this.labelOp(after);
     joins.addEdge(after, op, outstanding.writes);
