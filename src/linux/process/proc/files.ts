@@ -128,7 +128,7 @@ function fileAt(process: Process, path: string, descriptor?: () => number): Proc
   if (!name) return undefined;
   const view: HostView = {
     text: () => (descriptor ? readText(host, descriptor()) : textOfFile(host, path)),
-    sibling: (other) => textOfFile(host, `${mount}/self/${other}`),
+    sibling: (other) => process.limits.withSpareDescriptors(() => textOfFile(host, `${mount}/self/${other}`)),
   };
   if (!descriptor && (NEED_HOST.includes(name) || name.startsWith("fdinfo")) && !exists(host, path)) return undefined;
   if (name.startsWith("fdinfo"))
