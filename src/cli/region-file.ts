@@ -157,7 +157,7 @@ export class RegionFile implements SavedFile {
     return this.unsaved.splice(0).length;
   }
 
-  /** Gives how many regions there was no room for. With `goesOn`, the file can be used afterwards. */
+  /** Gives how many regions could not be kept. With `goesOn`, the file can be used afterwards. */
   save(goesOn: boolean): number {
     if (this.unsaved.length === 0) return 0;
     const { name, unsaved } = this;
@@ -176,16 +176,16 @@ export class RegionFile implements SavedFile {
     const kept = clearsOut ? used : log.regions;
     const added = firstThatFit(fresh, maxBytes - (clearsOut ? sizeOf(used) : log.size));
     const needsRewrite = isDamaged || log.isDamaged || clearsOut || log.batches >= MAX_BATCHES;
-    if (needsRewrite || (added.length > 0 && !disk.append(name, this.pack(added)))) {
+    const isWritten =
+      (!needsRewrite && (added.length === 0 || disk.append(name, this.pack(added)))) ||
       disk.write(name, [this.pack(latestVersions([...kept, ...added]))]);
-    }
 
     if (goesOn) {
       this.reload();
       this.sortByPage();
     }
     this.unsaved = [];
-    return fresh.length - added.length;
+    return fresh.length - (isWritten ? added.length : 0);
   }
 
   close(): void {

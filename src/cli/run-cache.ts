@@ -4,6 +4,7 @@ import { type Checksum, nativeChecksum } from "../host/checksum.ts";
 import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
 import type { Helper } from "../ir/helper.ts";
 import type { MappedFile, ProcessMapping } from "../linux/memory/mappings.ts";
+import { Access } from "../linux/memory/pages.ts";
 import { Resource } from "../linux/process/limits.ts";
 import type { Process } from "../linux/process/process.ts";
 import type { RegionStore, SavedFile } from "../runtime/cache/saved-regions.ts";
@@ -30,6 +31,7 @@ function fingerprint(text: string): string {
 export class Caches implements RegionStore {
   readonly helpers: readonly Helper[];
   private readonly disk: DiskCache | undefined;
+  private readonly keepsRegions: boolean;
   private checksum: Checksum | undefined;
   /** Those that the program has opened, by name. */
   private readonly files = new Map<string, RegionFile>();
@@ -44,7 +46,8 @@ export class Caches implements RegionStore {
     this.firstProcess = guest.id;
     this.disk = settings.noCache || !guest.translator.backend.codeSaver ? undefined : DiskCache.open();
     const isPlain = !guest.options.observer && !settings.oneInstructionPerBlock && settings.gdbPort === undefined;
-    if (this.disk && isPlain) guest.translator.keepRegions(this);
+    this.keepsRegions = this.disk !== undefined && isPlain;
+    if (this.keepsRegions) guest.translator.keepRegions(this);
   }
 
   mappingAt(address: number): MappedFile | undefined {
@@ -54,19 +57,9 @@ export class Caches implements RegionStore {
   }
 
   open(address: number): SavedFile {
-    const { guest, files, disk } = this;
-    this.checksum ??= nativeChecksum();
-    if (!this.checksum || !disk) return { regionsOn: () => [], add: () => guest.translator.stats.regionsNotKept++ };
-    const name = this.nameFor(guest.memory.mappings.find(address) as ProcessMapping);
-    let file = files.get(name);
-    if (!file) {
-      // The file has a descriptor for a moment, which no thread must meet.
-      guest.scheduler?.stopOthers();
-      const onAdd = (bytes: number): void => this.added(bytes);
-      file = new RegionFile({ disk, checksum: this.checksum, maxBytes: MAX_FILE_BYTES, onAdd }, name);
-      files.set(name, file);
-    }
-    return file;
+    const { memory, translator } = this.guest;
+    const file = this.fileFor(memory.mappings.find(address) as ProcessMapping, translator.backend.parallel);
+    return file ?? { regionsOn: () => [], add: () => translator.stats.regionsNotKept++ };
   }
 
   /** Call it when a program has replaced another, whose files may have grown since they were opened. */
@@ -75,9 +68,19 @@ export class Caches implements RegionStore {
     this.files.clear();
   }
 
-  /** Call it when the program may be about to end, or to put the cache out of reach. */
+  /** Call it when the program may be about to end. */
   save(): void {
     this.write(true);
+  }
+
+  /** Call it when the guest may put the cache out of reach. What is there for its files can still be read afterwards. */
+  beforeConfinement(): void {
+    this.save();
+    if (!this.keepsRegions) return;
+    for (const mapping of this.guest.memory.mappings.list) {
+      if (!(mapping.access & Access.execute) || !this.mappingAt(mapping.start)) continue;
+      for (const isParallel of [false, true]) this.fileFor(mapping, isParallel);
+    }
   }
 
   /** Call it when the process is about to end. `prepare` runs if there is work. */
@@ -91,16 +94,30 @@ export class Caches implements RegionStore {
     this.unsavedBytes = 0;
   }
 
+  private fileFor(mapping: ProcessMapping, isParallel: boolean): RegionFile | undefined {
+    const { files, disk } = this;
+    this.checksum ??= nativeChecksum();
+    if (!this.checksum || !disk) return undefined;
+    const name = this.nameFor(mapping, isParallel);
+    if (!files.has(name)) {
+      // The file has a descriptor for a moment, which no thread must meet.
+      this.guest.scheduler?.stopOthers();
+      const onAdd = (bytes: number): void => this.added(bytes);
+      files.set(name, new RegionFile({ disk, checksum: this.checksum, maxBytes: MAX_FILE_BYTES, onAdd }, name));
+    }
+    return files.get(name);
+  }
+
   /**
    * The fingerprint is of all that the code depends on, besides the guest's bytes. Those are checked as they are used,
    * so the guest file's name and size need only tell most files apart, and a copy of it elsewhere shares its regions.
    */
-  private nameFor({ start, offset, file }: ProcessMapping): string {
+  private nameFor({ start, offset, file }: ProcessMapping, isParallel: boolean): string {
     const { abi, translator } = this.guest;
-    const { codeSaver, hotThreshold, parallel } = translator.backend;
+    const { codeSaver, hotThreshold } = translator.backend;
     const { path, size } = file as MappedFile;
     const name = path.slice(path.lastIndexOf("/") + 1);
-    const emulator = [launcher.buildId, codeSaver?.key, hotThreshold, parallel, abi.machine, this.settings.model];
+    const emulator = [launcher.buildId, codeSaver?.key, hotThreshold, isParallel, abi.machine, this.settings.model];
     const key = fingerprint(JSON.stringify([emulator, name, size, start - offset]));
     return `${name.slice(0, 64).replace(/[^\w.+-]|^\./g, "_")}-${key}.code`;
   }

@@ -237,7 +237,7 @@ async function runGuest(
     beforeExec: () => caches.save(),
     afterExec: () => caches.forgetFiles(),
     afterFork: () => caches.forked(),
-    beforeConfinement: () => caches.save(),
+    beforeConfinement: () => caches.beforeConfinement(),
     relaunch: relauncher(host, { ...settings, root: executable.root }, args, environment),
   });
   const caches: Caches = new Caches(guest, settings);

@@ -113,9 +113,9 @@ export class DiskCache {
     }
   }
 
-  /** Replaces an entry in one step, so that a reader finds all of the old one or all of the new. */
-  write(name: string, parts: readonly Uint8Array[]): void {
-    if (!this.isInReach) return;
+  /** Replaces an entry in one step, so that no reader finds a part of it. Says whether it did. */
+  write(name: string, parts: readonly Uint8Array[]): boolean {
+    if (!this.isInReach) return false;
     const temporary = `${this.folder}/${name}.${process.pid}`;
     const size = parts.reduce((sum, part) => sum + part.length, 0);
     try {
@@ -129,8 +129,10 @@ export class DiskCache {
         closeSync(file);
       }
       renameSync(temporary, `${this.folder}/${name}`);
+      return true;
     } catch {
       this.unlink(`${name}.${process.pid}`);
+      return false;
     }
   }
 

@@ -189,6 +189,17 @@ describe("regions on disk", needs("native", CROSS_GCC), () => {
     assert.ok(made > 0 && restored > 0);
   });
 
+  test("serve a guest that has shut itself in, which adds none", {
+    skip: process.getuid() !== 0 && "needs root",
+  }, () => {
+    const { home, program, check, start } = setUp();
+    fs.mkdirSync(join(home, "jail"));
+    start(["a"]);
+    const confined = (step) => check([program, "chroot", join(home, "jail"), step], expected([step]));
+    assertWarm(confined("a"));
+    for (let round = 0; round < 2; round++) assertCold(confined("b"));
+  });
+
   test("are switched off by a flag or a variable, and a run with nothing hot leaves none", () => {
     const { start, check, program, entries } = setUp();
     const withFlag = () => check(["--no-cache", program, "a"], expected(["a"]));

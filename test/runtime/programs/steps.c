@@ -38,6 +38,7 @@ int main(int count, char **args) {
     /* The child takes the other steps. */
     ON("fork") if (fork()) return wait(0) < 0;
     ON("exec") execv(args[0], step);
+    ON("chroot") if (chroot(*++step)) return 1;
     ON("shell") if (system(*++step)) return 1;
 #ifdef DYNAMIC
     ON("open") dlopen(*++step, RTLD_NOW);
