@@ -98,13 +98,13 @@ const BUGS = `#include <pthread.h>
 int shared;
 static void *race(void *unused) { shared++; return 0; }
 int main(int count, char **args) {
-  char *volatile block = malloc(32);
+  volatile char *volatile block = malloc(32);
   pthread_t threads[2];
   if (*args[1] == 'r') for (int i = 0; i < 2; i++) pthread_create(threads + i, 0, race, 0);
   if (*args[1] == 'r') for (int i = 0; i < 2; i++) pthread_join(threads[i], 0);
   if (*args[1] == 'o') block[32] = 1;
   if (*args[1] == 'u') printf("%d", count << 16 * count);
-  free(block);
+  free((char *)block);
   puts("done");
 }`;
 
