@@ -163,7 +163,9 @@ export interface NamedRegister {
   readonly bytes: number;
 }
 
-/** `type` is one of GDB's. */
 export interface DebugRegister extends NamedRegister {
+  /** One of GDB's own types, or of those that `definition` gives. */
   readonly type: string;
+  /** XML that defines types, for this register and those after it. */
+  readonly definition?: string;
 }

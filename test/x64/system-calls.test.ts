@@ -16,7 +16,9 @@ for (const [host, header] of Object.entries(headers)) {
     () => {
       const numbers = systemCallsOf(host);
       const macros = Object.keys(numbers).map((name) => `__NR_${kernelName(name)}`);
-      const { stdout } = run("gcc", ["-E", "-P", "-"], { input: `#define __ARCH_WANT_SYS_CLONE3\n#include <${header}>\n${macros.join()}\n` });
+      const { stdout } = run("gcc", ["-E", "-P", "-"], {
+        input: `#define __ARCH_WANT_SYS_CLONE3\n#include <${header}>\n${macros.join()}\n`,
+      });
       assert.equal(Object.values(numbers).join(), stdout.trim().split("\n").at(-1).replaceAll(" ", ""));
     },
   );

@@ -6,6 +6,21 @@ const [NT_PRFPREG, NT_ARM_TLS] = [2, 0x401];
 const numbered = (prefix: string, count: number, bytes: number, type: string): DebugRegister[] =>
   Array.from({ length: count }, (_, n) => ({ name: prefix + n, bytes, type }));
 
+/** A vector as GDB shows it on a real machine, where `$v0.s.f[1]` is the second single. */
+function vectorType(): string {
+  const floats: Record<string, string> = { d: "ieee_double", s: "ieee_single", h: "ieee_half" };
+  const union = (id: string, fields: string[]): string =>
+    `<union id="${id}">${fields.map((name) => `<field name="${name}" type="${id}${name}"/>`).join("")}</union>`;
+  const bySize = Object.entries({ d: 64, s: 32, h: 16, b: 8, q: 128 }).map(([size, bits]) => {
+    const kinds = { ...(floats[size] && { f: floats[size] }), u: `uint${bits}`, s: `int${bits}` };
+    const vectors = Object.entries(kinds).map(
+      ([kind, type]) => `<vector id="v${size}${kind}" type="${type}" count="${128 / bits}"/>`,
+    );
+    return vectors.join("") + union(`v${size}`, Object.keys(kinds));
+  });
+  return bySize.join("") + union("v", [..."dshbq"]);
+}
+
 export function describeForDebugger(): DebugDescription {
   const integers = [
     ...numbered("x", 31, 8, "int"),
@@ -13,7 +28,8 @@ export function describeForDebugger(): DebugDescription {
     { name: "pc", bytes: 8, type: "code_ptr" },
   ];
   const floats = [
-    ...numbered("v", 32, 16, "uint128"),
+    { name: "v0", bytes: 16, type: "v", definition: vectorType() },
+    ...numbered("v", 32, 16, "v").slice(1),
     ...["fpsr", "fpcr"].map((name) => ({ name, bytes: 4, type: "int" })),
   ];
   const threadPointer = [{ name: "tpidr", bytes: 8, type: "data_ptr" }];

@@ -26,8 +26,8 @@ export class Inferior {
 
   describe(): string {
     const { architecture, features } = this.description;
-    const register = ({ name, bytes, type }: DebugRegister): string =>
-      `<reg name="${name}" bitsize="${8 * bytes}" type="${type}"/>`;
+    const register = ({ name, bytes, type, definition = "" }: DebugRegister): string =>
+      `${definition}<reg name="${name}" bitsize="${8 * bytes}" type="${type}"/>`;
     const parts = Object.entries(features).map(
       ([name, registers]) => `<feature name="${name}">${registers.map(register).join("")}</feature>`,
     );

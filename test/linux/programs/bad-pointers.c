@@ -16,7 +16,8 @@ int main(void) {
   munmap(p + PAGE, PAGE);
   mprotect(p + 2 * PAGE, PAGE, PROT_NONE);
   mprotect(p + 3 * PAGE, PAGE, PROT_READ);
-  char *all[] = {(char *)1, p + PAGE, p + 2 * PAGE, (char *)(1L << 38), (char *)(1L << 56), (char *)-1, (char *)INT64_MIN};
+  // The last two are odd, since AArch64 ignores their top bytes and would take them for null.
+  char *all[] = {(char *)1, p + PAGE, p + 2 * PAGE, (char *)(1L << 38), (char *)-1, (char *)(1L << 56 | 1), (char *)(INT64_MIN | 1)};
 
   for (unsigned i = 0; i < sizeof all / sizeof *all; i++) {
     char *bad = all[i];
