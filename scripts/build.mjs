@@ -1,10 +1,22 @@
 // Builds dist/: the `tcg` program and the library. `--types` adds the declarations.
-import { execFileSync, spawnSync } from "node:child_process";
+// `--old-templates` saves some seconds, for a change that affects neither cold code nor the CPU state.
+import { execFile, execFileSync, spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { promisify } from "node:util";
 import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -22,6 +34,8 @@ const compileRoutines = {
     });
   },
 };
+
+const templatesMade = process.argv.includes("--old-templates") || makeTemplates();
 
 const common = {
   bundle: true,
@@ -71,6 +85,8 @@ await build({
 });
 chmodSync("dist/tcg.cjs", 0o755);
 
+await templatesMade;
+
 // One run leaves V8's bytecode beside the program. A host that cannot run it natively just starts more slowly.
 for (const name of readdirSync("dist")) if (name.endsWith(".v8")) rmSync(`dist/${name}`);
 const scratch = mkdtempSync(join(tmpdir(), "tcg-build-"));
@@ -83,6 +99,20 @@ rmSync(scratch, { recursive: true });
 if (process.argv.includes("--types")) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--emitDeclarationOnly"], { stdio: "inherit" });
   pruneDeclarations("dist/types");
+}
+
+/** It takes some seconds, so it is skipped if the code that it runs has not changed. */
+async function makeTemplates() {
+  const options = { entryPoints: ["scripts/make-templates.ts"], platform: "node", packages: "external", format: "esm" };
+  const [{ text }] = (await build({ ...options, bundle: true, minifySyntax: true, write: false })).outputFiles;
+  const [script, finished] = ["dist/make-templates.mjs", "dist/made-templates.mjs"];
+  if (existsSync(finished) && readFileSync(finished, "utf8") === text) return;
+  mkdirSync("dist", { recursive: true });
+  writeFileSync(script, text);
+  const run = (...args) => promisify(execFile)(process.execPath, [script, ...args]);
+  const guests = (await run()).stdout.trim().split(" ");
+  await Promise.all(guests.map((guest) => run(guest, `dist/${guest}.templates`)));
+  renameSync(script, finished);
 }
 
 /** tsc declares every source file. Users need only those that the entry point leads to. */

@@ -7,6 +7,7 @@ import type { BlockTable } from "./block-table.ts";
 import type { CodeSaver } from "./code-saver.ts";
 import type { Cpu } from "./cpu.ts";
 import type { MemoryModel } from "./memory-model.ts";
+import type { Stitcher, StitcherOptions } from "./templates.ts";
 import type { HostThreadOptions, HostThreads } from "./threads.ts";
 
 /**
@@ -46,6 +47,8 @@ export interface BackendOptions {
   readonly hotThreshold?: number;
   /** Host features to leave unused, such as "avx2". "optional-ops" sends every op that can be to its expander. */
   readonly disable?: readonly string[];
+  /** The guest's templates, for a back end that has a stitcher. They need unchecked flat memory. */
+  readonly templates?: StitcherOptions;
 }
 
 /** A compiled function: a positive 32-bit number by which the back end finds it. It is valid until the next `flush`. */
@@ -89,6 +92,8 @@ export interface Backend {
   readonly regionLimits?: RegionLimits;
   /** Present if its code can outlast the process. */
   readonly codeSaver?: CodeSaver;
+  /** Present if it was given templates that suit this CPU. */
+  readonly stitcher?: Stitcher;
   /** Whether its code gains from `TlbModel.direct`, which takes a lot of address space. */
   readonly usesDirectWindow?: boolean;
   /** Whether CPUs run at the same time, so that code compiled from now on needs fences and safe patching. */

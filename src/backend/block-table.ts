@@ -78,6 +78,11 @@ export class BlockTable {
     this.chunk.words[this.capacity * Bucket.words + index] = tag;
   }
 
+  /** Says that generated code has added keys. It keeps below the limit itself. */
+  noteAdded(): void {
+    this.used ||= 1;
+  }
+
   clear(): void {
     if (this.used === 0) return;
     if (this.chunk.clear) this.chunk.clear();

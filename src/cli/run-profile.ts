@@ -6,17 +6,18 @@ import type { Statistics } from "../runtime/statistics.ts";
 import type { Observer } from "../runtime/translator.ts";
 
 export function statsReport(backend: string, stats: Statistics): string {
-  const { exits } = stats;
+  const { exits, stitched } = stats;
   const work = (count: number, instructions: number, milliseconds: number): string =>
     `${count} (${instructions} guest instructions, ${milliseconds.toFixed(1)} ms)`;
   const rows = {
     "back end": backend,
+    "stitched blocks": `${stitched.blocks} (${stitched.instructions} guest instructions)`,
     blocks: work(stats.blocks, stats.instructions, stats.translationMilliseconds),
     regions: work(stats.regions, stats.regionInstructions, stats.regionMilliseconds),
     "regions from disk": stats.savedRegions,
     "regions not kept": stats.regionsNotKept,
     "translation time": `${(stats.translationMilliseconds + stats.regionMilliseconds).toFixed(1)} ms`,
-    "host code": `${stats.codeBytes} bytes`,
+    "host code": `${stats.codeBytes + stitched.codeBytes} bytes`,
     invalidated: stats.invalidated,
     flushes: stats.flushes,
     exits: Object.values(exits).reduce((sum, count) => sum + count),

@@ -25,6 +25,7 @@ import { Caches } from "./run-cache.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import type { NodeHost } from "./run-portable.ts";
 import { relaunchedSettings, relauncher } from "./run-relaunch.ts";
+import { mapTemplates } from "./run-templates.ts";
 import { seededRandom } from "./seeded-random.ts";
 import { tuneForNative, tuneForWasm } from "./tune-engine.ts";
 import { versionLine } from "./version.ts";
@@ -128,7 +129,12 @@ async function chooseBackend(name: string = ""): Promise<string> {
 
 function createNative(host: NativeHost, abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
   const pages = new NativePages(abi.addressLimit);
-  const backend = nativeBackend.create({ layout: abi.guest.layout, memory: () => pages.model, ...testingOptions() });
+  const backend = nativeBackend.create({
+    layout: abi.guest.layout,
+    memory: () => pages.model,
+    templates: mapTemplates(abi),
+    ...testingOptions(),
+  });
   host.closeNodeDescriptors(backend);
   return { pages, backend };
 }

@@ -2,7 +2,7 @@
 import { Errno } from "../common/errno.ts";
 import { LimitError } from "../common/errors.ts";
 import type { Chunk, Heap } from "./heap.ts";
-import { koffi, Sys, syscall } from "./native.ts";
+import { koffi, libc, type NativeFunction, Sys, syscall } from "./native.ts";
 
 export const PAGE_SIZE = 4096;
 export const HUGE_PAGE_SIZE = 2 << 20;
@@ -79,6 +79,14 @@ export function nativeBytes(address: number, length: number): Uint8Array {
     windows.set(index, window);
   }
   return new Uint8Array(window, offset, length);
+}
+
+let moveNothing: NativeFunction | undefined;
+
+/** Where a typed array's elements are. They stay there for as long as it lives. */
+export function addressOfView(view: Int32Array): number {
+  moveNothing ??= libc().func("memmove", "long", ["void *", "long", "long"]) as NativeFunction;
+  return moveNothing(view as never, 0, 0);
 }
 
 export const nativeHeap: Heap = {

@@ -8,11 +8,11 @@
  */
 import type { Cpu } from "../backend/cpu.ts";
 import { accessData, PAGE_BYTES, pageOf, SlowResult } from "../backend/memory-model.ts";
+import { NIL } from "../backend/records.ts";
 import { Header } from "../ir/state.ts";
 import { accessBytes, MemOp } from "../ir/types.ts";
 import { OFFSET_MASK, pageAfter } from "../memory/page.ts";
 import { Extent } from "../runtime/cache/block-cache.ts";
-import { NIL } from "../runtime/cache/records.ts";
 import type { Core } from "./core.ts";
 import { UnwatchedRange } from "./unwatched-range.ts";
 

@@ -5,7 +5,9 @@ export interface CodeSource {
    * it translates one function. With `isAgain`, no new code is wanted: the page must hold what its blocks were made from.
    */
   codePage(addressLow: number, addressHigh: number, isAgain?: boolean): Uint8Array | undefined;
-  /** The same, but only for a page that may change unnoticed. Its code tests itself, and calls `codePage` if it has. */
+  /** Whether generated code may read a page in guest memory, because its code is invalidated or suspended before it changes. */
+  isSteady?(addressLow: number, addressHigh: number): boolean;
+  /** As `codePage`, but only for a page that may change unnoticed. Its code tests itself, and calls `codePage` if it has. */
   checkedPage?(addressLow: number, addressHigh: number): Uint8Array | undefined;
   /** As `codePage` with `isAgain`, but only for a page that comes from a file, and so may be there in another run. */
   lastingPage?(addressLow: number, addressHigh: number): Uint8Array | undefined;

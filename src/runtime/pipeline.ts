@@ -1,12 +1,12 @@
 /** The way from guest bytes to installed code. `Pipeline.compile` is the whole of it. */
 import type { Backend, Code, ListingLine } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
+import { BlockField, Link, NIL } from "../backend/records.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Builder } from "../ir/builder.ts";
 import { IrFunction } from "../ir/function.ts";
 import { Optimiser } from "../opt/index.ts";
-import { type BlockCache, BlockField, Link } from "./cache/block-cache.ts";
-import { NIL } from "./cache/records.ts";
+import type { BlockCache } from "./cache/block-cache.ts";
 import type { CodeSource } from "./code-source.ts";
 import type { Profile } from "./regions/profile.ts";
 import type { RegionNode } from "./regions/region.ts";

@@ -8,11 +8,12 @@
 import { type Backend, type Code, Exit } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { Fault, PAGE_BYTES } from "../backend/memory-model.ts";
+import { BlockField, Link, NIL } from "../backend/records.ts";
 import { LimitError } from "../common/errors.ts";
 import { Header } from "../ir/state.ts";
-import { BlockCache, BlockField, Link } from "./cache/block-cache.ts";
-import { NIL } from "./cache/records.ts";
+import { BlockCache } from "./cache/block-cache.ts";
 import { type RegionStore, SavedRegions } from "./cache/saved-regions.ts";
+import { FirstTier } from "./first-tier.ts";
 import { CompileResult, Pipeline, type PipelineOptions } from "./pipeline.ts";
 import { Profile } from "./regions/profile.ts";
 import { RegionChooser } from "./regions/region.ts";
@@ -56,8 +57,9 @@ const halvesOf = (address: bigint): [low: number, high: number] => [
 export class Translator {
   readonly backend: Backend;
   readonly cache: BlockCache;
-  readonly stats = new Statistics();
 
+  private readonly counts = new Statistics();
+  private readonly firstTier: FirstTier | undefined;
   private readonly pipeline: Pipeline;
   private readonly profile: Profile;
   private readonly regions: RegionChooser;
@@ -70,6 +72,18 @@ export class Translator {
     this.profile = new Profile(this.cache, backend);
     this.pipeline = new Pipeline(options, this.cache, this.profile);
     this.regions = new RegionChooser(this.cache, backend, this.profile);
+    const { stitcher, hotThreshold } = backend;
+    const isPlain =
+      !options.observer && !options.instrument && options.maxInstructions === undefined && hotThreshold > 0;
+    this.firstTier =
+      stitcher && isPlain ? new FirstTier(stitcher, this.cache, options.source, this.profile) : undefined;
+  }
+
+  get stats(): Statistics {
+    const { counts } = this;
+    const totals = this.backend.stitcher?.totals;
+    if (totals) counts.stitched = totals;
+    return counts;
   }
 
   run(cpu: Cpu): StopReason {
@@ -91,21 +105,22 @@ export class Translator {
   /** The code to run at the CPU's pc. With `dispatch`, it lets a driver run generated code on another thread. */
   codeFor(cpu: Cpu, link: number = NIL): Code {
     if (cpu.takeInterrupt()) {
-      this.stats.exits.interrupt++;
+      this.counts.exits.interrupt++;
       cpu.set32(Header.unfinished, 0);
       return ~StopReason.interrupted;
     }
-    const { flushes } = this.stats;
-    const block = this.blockAt(cpu) || this.resume(cpu) || this.activate(cpu) || this.translate(cpu);
+    const { flushes } = this.counts;
+    const block =
+      this.blockAt(cpu) || this.resume(cpu) || this.activate(cpu) || this.stitch(cpu) || this.translate(cpu);
     if (block === NIL) return this.dropTagOfPc(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
-    if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
+    if (link !== NIL && flushes === this.counts.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
     return this.cache.blocks.get(block, BlockField.code);
   }
 
   /** Deals with an exit from generated code, and returns the code to run next. It must come before any flush. */
   dispatch(cpu: Cpu, exit: Exit): Code {
-    const { exits } = this.stats;
+    const { exits } = this.counts;
     if (exit === Exit.normal) {
       const value = cpu.get32(Header.result);
       if (value >= ExitValue.firstLink) {
@@ -157,6 +172,7 @@ export class Translator {
     if (this.untagged(address) === address) return false;
     reader.tagged ??= new Set();
     reader.tagged.add(cpu.get32(Header.pc));
+    this.firstTier?.bar(cpu.get32(Header.pc), cpu.get32(Header.pc + 4));
     this.invalidate(cpu.pc, 1);
     return true;
   }
@@ -164,22 +180,23 @@ export class Translator {
   /** Drops the code made from these bytes, and says whether there was any. A CPU inside it must be interrupted. */
   invalidate(address: bigint, length: number): boolean {
     const dropped = this.cache.invalidate(address, length);
-    this.stats.invalidated += dropped;
+    this.counts.invalidated += dropped;
     return dropped > 0;
   }
 
   /** Drops all code. No CPU may be in the middle of any, not even inside a helper. */
   flush(): void {
     this.options.beforeFlush?.();
-    this.stats.flushes++;
+    this.counts.flushes++;
     this.backend.flush();
     this.cache.clear();
+    this.profile.clear();
     this.saved?.clear();
   }
 
   /** From now on regions are saved in a store, and taken from it. The back end must have a `codeSaver`. */
   keepRegions(store: RegionStore): void {
-    const saved = new SavedRegions(store, this.backend, this.options.source, this.cache, this.profile, this.stats);
+    const saved = new SavedRegions(store, this.backend, this.options.source, this.cache, this.profile, this.counts);
     this.pipeline.onRegion = (head, code, builder) => saved.save(head, code, builder);
     this.saved = saved;
   }
@@ -211,6 +228,10 @@ export class Translator {
     return this.saved?.reach(cpu.get32(Header.pc), cpu.get32(Header.pc + 4)) ? this.blockAt(cpu) : NIL;
   }
 
+  private stitch(cpu: Cpu): number {
+    return this.firstTier?.translate(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode)) ?? NIL;
+  }
+
   private follow(cpu: Cpu, link: number): Code {
     const { links } = this.cache;
     cpu.set32(Header.pc, links.get(link, Link.pcLow));
@@ -220,7 +241,7 @@ export class Translator {
 
   /** Returns `NIL`, with the fault in the CPU's header, if there is no code to fetch. */
   private translate(cpu: Cpu, mayFlush = true): number {
-    const { cache, backend, pipeline, stats } = this;
+    const { cache, backend, pipeline, counts: stats } = this;
     const started = this.options.timed ? performance.now() : 0;
     if (cache.blocks.count >= backend.table.limit) this.flush();
 
@@ -248,7 +269,7 @@ export class Translator {
     cpu.set32(Header.cause, Fault.fetch);
     cpu.set32(Header.unfinished, 0);
     cpu.set64(Header.address, cpu.pc + BigInt(offset));
-    this.stats.exits.fault++;
+    this.counts.exits.fault++;
   }
 
   /** Replaces the block at the CPU's pc, which has become hot, with a region. */
@@ -260,7 +281,7 @@ export class Translator {
   }
 
   private makeRegion(head: number): void {
-    const { cache, stats } = this;
+    const { cache, counts: stats } = this;
     const started = this.options.timed ? performance.now() : 0;
     const nodes = this.regions.choose(head);
     const instructions = nodes.reduce((sum, node) => sum + this.regions.sizeOf(node), 0);

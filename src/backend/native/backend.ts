@@ -20,6 +20,7 @@ import { BlockTable, tableSizeFor } from "../block-table.ts";
 import type { CodeSaver } from "../code-saver.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
+import { FileHeader } from "../templates.ts";
 import type { HostThreadOptions, HostThreads } from "../threads.ts";
 import { CodeBuffer } from "./code-buffer.ts";
 import { NativeCodeSaver } from "./code-saver.ts";
@@ -27,12 +28,14 @@ import { NativeCpu } from "./cpu.ts";
 import { Field, RETURN_STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
 import { catchFaults } from "./faults.ts";
 import type { NativeGenerator } from "./generator.ts";
-import { type EntryStubs, type HostCpu, RESUME, Status } from "./host.ts";
+import { type CodeFinder, type EntryStubs, type HostCpu, RESUME, Status } from "./host.ts";
 import { listCode } from "./listing.ts";
 import { Recovery } from "./recovery.ts";
 import { Search } from "./routines/layout.ts";
 import { loadRoutines, type Routines } from "./routines/load.ts";
+import type { RoutineName } from "./routines/target.ts";
 import { linkSlot, Preamble } from "./slots.ts";
+import { NativeStitcher } from "./stitch/stitcher.ts";
 import { NativeStruct } from "./struct.ts";
 import { awaitEnd, endThread } from "./threads/node-threads.ts";
 import { NativeThreads } from "./threads/threads.ts";
@@ -51,21 +54,22 @@ export class NativeBackend implements Backend {
   readonly generator: NativeGenerator;
   readonly stubs: EntryStubs;
   readonly routines: Routines;
+  readonly search: NativeStruct;
+  readonly stitcher: NativeStitcher | undefined;
   private endingThread = 0;
   readonly codeSaver: CodeSaver | undefined;
 
   private readonly layout: StateLayout;
   private readonly cpus = new Set<NativeCpu>();
-  private readonly search: NativeStruct;
   private readonly recovery: Recovery;
   private readonly supports: Supports;
-  private readonly enter: NativeFunction;
+  private readonly enterStub: NativeFunction;
   private readonly firstFunction: number;
   private readonly stopCatchingFaults: () => void;
 
   constructor(
     readonly host: HostCpu,
-    { layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 10_000, disable = [] }: BackendOptions,
+    { layout, memory, codeSize = DEFAULT_CODE_SIZE, hotThreshold = 10_000, disable = [], templates }: BackendOptions,
   ) {
     this.name = host.name;
     this.regionLimits = host.regionLimits;
@@ -80,10 +84,23 @@ export class NativeBackend implements Backend {
 
     const { generator, buffer, routines } = this;
     this.search = this.describeTable();
-    this.stubs = generator.emitEntryStubs({ address: routines.addressOf("findBlock"), argument: this.search.address });
+    const stitcher = templates && new NativeStitcher(this, templates);
+    const routine = (name: RoutineName, { address }: NativeStruct): CodeFinder => ({
+      address: routines.addressOf(name),
+      argument: address,
+    });
+    const stitching = stitcher && {
+      target: routine("stitchTarget", stitcher.state),
+      link: routine("followLink", stitcher.state),
+    };
+    this.stubs = generator.emitEntryStubs(routine("findBlock", this.search), stitching);
+    if (stitcher && stitcher.text(FileHeader.key) === generator.templateKey && !disable.includes("templates")) {
+      this.stitcher = stitcher;
+      generator.templateHelperNames = () => stitcher.text(FileHeader.helpers).split(",");
+    }
     this.firstFunction = generator.asm.position;
     buffer.publish(0, this.firstFunction);
-    this.enter = nativeFunction(this.addressOf(this.stubs.enter), 2);
+    this.enterStub = nativeFunction(this.addressOf(this.stubs.enter), 2);
 
     const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
     this.supports = (fn, op) => !skipped?.has(fn.opcode(op)) && generator.hasRule(fn, op);
@@ -132,6 +149,7 @@ export class NativeBackend implements Backend {
 
   flush(): void {
     this.generator.rewind(this.firstFunction);
+    this.stitcher?.forgetPosition();
     this.table.clear();
     for (const cpu of this.cpus) cpu.clearJumpCache();
   }
@@ -207,7 +225,15 @@ export class NativeBackend implements Backend {
     this.stopCatchingFaults();
     this.table.chunk.free();
     unmapMemory(this.search.address, Search.bytes);
+    this.stitcher?.dispose();
     this.buffer.dispose();
+  }
+
+  private enter(env: number, code: Code): number {
+    this.stitcher?.handOver();
+    const status = this.enterStub(env, code);
+    this.stitcher?.takeBack();
+    return status;
   }
 
   private describeTable(): NativeStruct {

@@ -17,13 +17,14 @@ import type { Supports } from "../../ir/expand/expansion.ts";
 import type { IrFunction } from "../../ir/function.ts";
 import type { Helper, State } from "../../ir/helper.ts";
 import { InsnStart } from "../../ir/ops.ts";
+import { softHelperNamed } from "../../ir/softfloat/helpers.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { type Element, Type } from "../../ir/types.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import type { CodeWriter } from "./code-writer.ts";
 import { jumpCacheOffset } from "./cpu-fields.ts";
 import { DeferredWrites, NO_WRITES } from "./deferred-writes.ts";
-import type { EntryStubs, TableSearch } from "./host.ts";
+import type { CodeFinder, EntryStubs, Stitching } from "./host.ts";
 import { Labels } from "./labels.ts";
 import { MOVE, Rule, type RuleTable } from "./rule.ts";
 import { packSite, REMAINING_BITS, Site, SiteKind, Sites } from "./sites.ts";
@@ -47,6 +48,9 @@ export interface GeneratorContext {
 /** As much as a loop is aligned, so that a function is the same wherever it lies. */
 const HOT_ALIGNMENT = 32;
 
+/** Templates number their helpers from here, by a list of their own. */
+export const TEMPLATE_HELPERS = 1 << 20;
+
 export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter> implements Target {
   readonly buffer: CodeSpace;
   readonly layout: StateLayout;
@@ -63,6 +67,7 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   readonly residentSets: Residents[];
   /** The JS helpers that generated code refers to. */
   readonly helpers: Helper[] = [];
+  templateHelperNames: (() => readonly string[]) | undefined;
   /** Whether code needs its barriers, and each slot's jumps must be aligned for `CodeBuffer.patch`. */
   parallel = false;
 
@@ -79,6 +84,7 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   protected frameSize = 0;
   private rule: Rule<never> = MOVE;
   private residentSet = 0;
+  private readonly templateHelpers: Helper[] = [];
 
   constructor(
     { buffer, layout, memory }: GeneratorContext,
@@ -102,7 +108,9 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   /** The optional features that its code uses, which a process must have to take up that code. */
   abstract readonly featureKey: string;
   /** Called once, before any function is generated. */
-  abstract emitEntryStubs(search: TableSearch): EntryStubs;
+  abstract emitEntryStubs(search: CodeFinder, stitching?: Stitching): EntryStubs;
+  /** Once the stubs are there: all that templates assume. Undefined if this CPU cannot run them. */
+  abstract readonly templateKey: string | undefined;
   /** Expands the ops that are not supported, and runs any passes of the CPU's own. */
   abstract lower(ir: Builder, supports: Supports): void;
   /** Forgets the last function. */
@@ -205,8 +213,13 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   }
 
   runHelper(index: number, state: State): void {
-    const { target } = this.helpers[index];
+    const { target } = index < TEMPLATE_HELPERS ? this.helpers[index] : this.templateHelper(index - TEMPLATE_HELPERS);
     if (target.kind === "js") target.run(state);
+  }
+
+  private templateHelper(index: number): Helper {
+    this.templateHelpers[index] ??= softHelperNamed(this.templateHelperNames?.()[index] as string) as Helper;
+    return this.templateHelpers[index];
   }
 
   private ruleFor(op: number): Rule<never> | undefined {

@@ -54,15 +54,21 @@ export interface EntryStubs {
   readonly enter: number;
   /** Code for `enter` that looks up `Header.pc` and goes there. */
   readonly atPc: number;
-  /** Where an indirect jump goes when the jump cache cannot serve it. It makes the `TableSearch`. */
+  /** Where an indirect jump goes when the jump cache cannot serve it. It searches the block table. */
   readonly missed: number;
   /** Where the fault handler sends a thread. It suspends the run, at the site whose address is in `Field.faultPc`. */
   readonly faulted: number;
 }
 
-/** A C function that gives the host address of a guest address's code, or 0. It uses no float or vector register. */
-export interface TableSearch {
+/** The stitcher's routines. They take the guest address of an indirect jump, and the operand of an `exit_tb`. */
+export interface Stitching {
+  readonly target: CodeFinder;
+  readonly link: CodeFinder;
+}
+
+/** A C function that gives the host address of code to go to, or 0. It uses no float or vector register. */
+export interface CodeFinder {
   readonly address: number;
-  /** Its arguments are `env`, the guest address, and this. */
+  /** Its arguments are `env`, what is looked for, and this. */
   readonly argument: number;
 }

@@ -25,7 +25,7 @@ export enum Preamble {
 }
 
 /** The arguments of `Slots.define`. The jump of a slot that was optimised away is `NO_JUMP`. */
-enum SlotRecord {
+export enum SlotRecord {
   jump = 0,
   unlinked = 4,
   gate = 8,
@@ -63,6 +63,10 @@ export class Slots {
     asm.write32(entry + Preamble.slots, asm.position);
     for (let index = 0; index < length; index++) asm.int32(words[index]);
     asm.write32(entry + Preamble.end, asm.position);
+  }
+
+  get isEmpty(): boolean {
+    return this.length === 0;
   }
 
   reset(): void {

@@ -9,12 +9,12 @@ import { isInteger, isVector, Type } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
 import { Field } from "../native/cpu-fields.ts";
 import { type GeneratorContext, NativeGenerator } from "../native/generator.ts";
-import type { TableSearch } from "../native/host.ts";
+import type { CodeFinder, Stitching } from "../native/host.ts";
 import { Relocation } from "../native/relocations.ts";
 import type { RuleTable } from "../native/rule.ts";
 import { Alu, Assembler, Cc, Enc, Opcode } from "./asm/assembler.ts";
 import { ConstantPool } from "./asm/constant-pool.ts";
-import { type Features, featureNames } from "./asm/features.ts";
+import { type Features, featureNames, TEMPLATE_FEATURES } from "./asm/features.ts";
 import { loadValue, moveValue, storeValue } from "./asm/moves.ts";
 import { conventions, ENV_REGISTER, Reg } from "./asm/registers.ts";
 import { Jumps } from "./jumps.ts";
@@ -53,11 +53,16 @@ export class Generator extends NativeGenerator<Assembler> {
     this.featureKey = featureNames.filter((name) => features[name]).join();
   }
 
-  emitEntryStubs(search: TableSearch): Stubs {
+  emitEntryStubs(search: CodeFinder, stitching?: Stitching): Stubs {
     const { asm, layout, jumpCache } = this;
     const { fixed, pinned } = this.allocator;
-    this.stubs = emitStubs({ asm, layout, fixed, pinned, search, jumpCache });
+    this.stubs = emitStubs({ asm, layout, fixed, pinned, search, stitching, jumpCache });
     return this.stubs;
+  }
+
+  get templateKey(): string | undefined {
+    const canRun = TEMPLATE_FEATURES.every((name) => this.features[name]);
+    return canRun ? [this.jumpCache, ...Object.values(this.stubs)].join() : undefined;
   }
 
   lower(ir: Builder, supports: Supports): void {

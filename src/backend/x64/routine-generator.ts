@@ -76,6 +76,7 @@ class RoutineGenerator extends Generator {
 export const routineTarget: RoutineTarget<Generator> = {
   systemCalls: systemCallsOf("x64"),
   signalContext: { stack: 16, stackSize: 32, env: 120, pc: 168, mask: 296 },
+  jumpOrigin: 4,
   calleeSavedCount: calleeSaved.length,
   createGenerator: (context) => new RoutineGenerator(context),
   emitStubs: ({ asm }) => emitRoutineStubs(asm),

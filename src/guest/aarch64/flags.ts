@@ -28,11 +28,29 @@ enum Recipe {
   maybeSum = 16,
   maybeCarries = 64,
   given = 128,
+  /** Without `maybeSum`, it says that the immediate is not known. */
+  anyImmediate = 256,
 }
 
 const NZCV_SHIFT = 8;
 const IMMEDIATE_SHIFT = 12;
 const UNKNOWN = 0;
+
+/** What a template may know: how the flags were set, if by a plain sum or difference, but not with what number. */
+export function coarsenMemo(memo: number): number {
+  if (memo & (Recipe.maybeSum | Recipe.maybeCarries | Recipe.given)) return UNKNOWN;
+  // The immediate of a sum is always 0.
+  const kind = memo & (Recipe.anyImmediate - 1);
+  return memo & Recipe.immediate && memo & Recipe.invertsRight ? kind | Recipe.anyImmediate : kind;
+}
+
+export const coarseMemos = (): number[] => [
+  UNKNOWN,
+  ...[Recipe.sum, Recipe.difference]
+    .flatMap((kind) => [kind, kind | Recipe.immediate])
+    .flatMap((kind) => [kind, kind | Recipe.narrow])
+    .map(coarsenMemo),
+];
 
 /** The manual's conditions. The low bit inverts one, except that `nv` is another `al`. */
 // biome-ignore format: each beside its opposite
@@ -193,8 +211,12 @@ export class Flags {
     const { ir } = this;
     const sized = (value: I64): Int => (recipe & Recipe.narrow ? ir.extrl(value) : value);
     const left = sized(flagsLeft);
-    const right = recipe & Recipe.immediate ? ir.constantLike(left, recipe >> IMMEDIATE_SHIFT) : sized(flagsRight);
-    const isWithZero = recipe & Recipe.immediate && recipe >> IMMEDIATE_SHIFT === 0;
+    const isAny = (recipe & (Recipe.anyImmediate | Recipe.maybeSum)) === Recipe.anyImmediate;
+    const isKnown = recipe & Recipe.immediate && !isAny;
+    const right = isKnown
+      ? ir.constantLike(left, recipe >> IMMEDIATE_SHIFT)
+      : sized(isAny ? ir.sari(flagsRecipe, IMMEDIATE_SHIFT) : flagsRight);
+    const isWithZero = isKnown && recipe >> IMMEDIATE_SHIFT === 0;
     if (recipe & Recipe.maybeCarries) {
       const carry = ir.shri(flagsRecipe, Math.log2(Recipe.carriesIn));
       return this.ofSum(code, left, right, ir.add(ir.add(flagsLeft, flagsRight), carry));

@@ -16,6 +16,8 @@ const OPTIONAL = {
 export type Extension = keyof typeof OPTIONAL;
 export const ALL_EXTENSIONS = Object.keys(OPTIONAL) as readonly Extension[];
 
+export const isOptional = (mnemonic: string): boolean => Object.values(OPTIONAL).some((names) => names.test(mnemonic));
+
 const ALWAYS = ["g", "i", "m", "a", "f", "d", "c", "zicsr", "zifencei", "zicntr"];
 
 const MODELS: Readonly<Record<string, readonly Extension[]>> = {
@@ -39,8 +41,8 @@ export function extensionsOf(model: string): Extension[] {
   for (const property of properties) {
     const [, key, value = "on"] = /^(\w+)(?:=(true|on|yes|false|off|no))?$/.exec(property.toLowerCase()) ?? [];
     const isOn = /true|on|yes/.test(value);
-    const isOptional = key !== undefined && Object.hasOwn(OPTIONAL, key);
-    if (!key || (!isOptional && isOn !== ALWAYS.includes(key)))
+    const isSwitchable = key !== undefined && Object.hasOwn(OPTIONAL, key);
+    if (!key || (!isSwitchable && isOn !== ALWAYS.includes(key)))
       throw new UsageError(`the CPU property ${property} is not supported`);
     if (isOn) chosen.add(key);
     else chosen.delete(key);

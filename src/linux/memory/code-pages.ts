@@ -91,6 +91,12 @@ export class CodePages implements CodeSource, CodeWatcher {
     return page.bytes;
   }
 
+  isSteady(addressLow: number, addressHigh: number): boolean {
+    if (!this.codePage(addressLow, addressHigh)) return false;
+    const page = this.pages.get(pageAt(addressLow, addressHigh)) as CodePage;
+    return !page.isChecked && !this.aliased.has(page);
+  }
+
   lastingPage(addressLow: number, addressHigh: number): Uint8Array | undefined {
     const { memory } = this;
     const start = pageAt(addressLow, addressHigh);

@@ -133,6 +133,7 @@ export class Process {
       backend,
       source: {
         codePage: (low, high, isAgain) => (this.debugger ?? this.code).codePage(low, high, isAgain),
+        isSteady: (low, high) => !this.debugger && this.code.isSteady(low, high),
         checkedPage: (low, high) => this.code.checkedPage(low, high),
         lastingPage: (low, high) => this.code.lastingPage(low, high),
       },

@@ -2,43 +2,7 @@
 import type { Backend, Code } from "../../backend/backend.ts";
 import { REMOVED } from "../../backend/block-table.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES, pageOf } from "../../backend/memory-model.ts";
-import { NIL, Records } from "./records.ts";
-
-export enum BlockField {
-  pcLow,
-  pcHigh,
-  mode,
-  /** Its own code, or that of the hot region that it heads. 0 once it is dropped. */
-  code,
-  /** The size of that region, or 0 if it heads none. */
-  regionInstructions,
-  /** The runs that it had before its counter was last started again. */
-  earlierRuns,
-  instructions,
-  /** How it ends: a `Terminator`. */
-  terminator,
-  /** The links to where it goes on, and to where it branches or calls, or `NIL`. */
-  next,
-  taken,
-  /** The list of links that are chained to it. */
-  incoming,
-  words,
-}
-
-/** A jump out of a function to a known address. While it is not chained, it exits with its own index. */
-export enum Link {
-  pcLow,
-  pcHigh,
-  mode,
-  /** The block whose code it is in, and that code. */
-  owner,
-  from,
-  slot,
-  nextIncoming,
-  /** A block, or `NIL`. */
-  chainedTo,
-  words,
-}
+import { BlockField, Link, NIL, Records } from "../../backend/records.ts";
 
 /** The bytes of one page that a block's code was made from. */
 export enum Extent {
@@ -67,7 +31,30 @@ export class BlockCache {
   /** By the low word of the address. Of two that share it, the older is dropped. */
   private readonly suspended = new Map<number, Suspended>();
 
+  /** The pages that the stitcher may have added blocks to. Those blocks get extents only when a page's code changes. */
+  private readonly openPages = new Set<number>();
+  private firstWithoutExtent = NIL + 1;
+
   constructor(private readonly backend: Backend) {}
+
+  /** Lets the stitcher make blocks from a page, until something on it is invalidated or suspended. */
+  open(page: number): void {
+    this.backend.stitcher?.open(page);
+    this.openPages.add(page);
+    if (!this.pages.has(page)) this.pages.set(page, NIL);
+  }
+
+  private close(page: number): void {
+    if (!this.openPages.delete(page)) return;
+    this.backend.stitcher?.close(page);
+    const { blocks } = this;
+    for (let block = this.firstWithoutExtent; block < blocks.count; block++) {
+      const length = blocks.get(block, BlockField.stitchedBytes);
+      if (length > 0)
+        this.addExtent(block, blocks.get(block, BlockField.pcLow), blocks.get(block, BlockField.pcHigh), length);
+    }
+    this.firstWithoutExtent = blocks.count;
+  }
 
   /** A block with no code yet. */
   addBlock(pcLow: number, pcHigh: number, mode: number): number {
@@ -171,6 +158,7 @@ export class BlockCache {
   /** The same, for offsets within one page. */
   invalidateOnPage(page: number, start: number, end: number): number {
     const { extents, blocks } = this;
+    this.close(page);
     let dropped = 0;
     let kept = NIL;
     for (let extent = this.pages.get(page) ?? NIL; extent !== NIL; ) {
@@ -197,6 +185,7 @@ export class BlockCache {
   /** Takes a page's blocks out of use until `endSuspension`, and says whether any was in use. */
   suspend(page: number): boolean {
     const { extents, blocks } = this;
+    this.close(page);
     let wasInUse = false;
     for (let extent = this.pages.get(page) ?? NIL; extent !== NIL; extent = extents.get(extent, Extent.nextOnPage)) {
       const block = extents.get(extent, Extent.block);
@@ -239,6 +228,9 @@ export class BlockCache {
   }
 
   clear(): void {
+    for (const page of this.openPages) this.backend.stitcher?.close(page);
+    this.openPages.clear();
+    this.firstWithoutExtent = NIL + 1;
     this.suspended.clear();
     this.blocks.truncate();
     this.links.truncate();

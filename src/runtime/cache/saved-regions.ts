@@ -8,6 +8,7 @@
 import type { Backend, Code } from "../../backend/backend.ts";
 import type { CodeSaver } from "../../backend/code-saver.ts";
 import { PAGE_BYTES } from "../../backend/memory-model.ts";
+import { BlockField, Link, NIL } from "../../backend/records.ts";
 import { WordReader, WordWriter } from "../../common/words.ts";
 import type { Helper } from "../../ir/helper.ts";
 import type { CodeSource } from "../code-source.ts";
@@ -15,8 +16,7 @@ import type { Profile } from "../regions/profile.ts";
 import type { Statistics } from "../statistics.ts";
 import { ExitValue } from "../translate/block-reader.ts";
 import type { FunctionBuilder } from "../translate/function-builder.ts";
-import { type BlockCache, BlockField, Link } from "./block-cache.ts";
-import { NIL } from "./records.ts";
+import type { BlockCache } from "./block-cache.ts";
 
 export interface SavedRegion {
   /** The guest address of its head. */

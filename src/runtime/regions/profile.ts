@@ -1,11 +1,11 @@
 /** What cold blocks have counted as they ran: how often, which way they branched, and where they jumped. */
 import type { Backend } from "../../backend/backend.ts";
+import { BlockField, NIL } from "../../backend/records.ts";
 import type { Chunk } from "../../host/heap.ts";
 import type { Builder } from "../../ir/builder.ts";
-import { Cond, type I64, type Pointer, Type } from "../../ir/types.ts";
-import { type BlockCache, BlockField } from "../cache/block-cache.ts";
-import { NIL } from "../cache/records.ts";
-import { Terminator } from "../translate/block-reader.ts";
+import { Cond, Type } from "../../ir/types.ts";
+import type { BlockCache } from "../cache/block-cache.ts";
+import { type BlockReader, Terminator } from "../translate/block-reader.ts";
 
 /** A block's first counter counts down its runs, and its second the runs that did not branch. */
 export const runCounter = (block: number): number => 2 * block;
@@ -24,6 +24,16 @@ const MIN_RUNS_DIVISOR = 100;
 const FREE_CHANGES = 2;
 const RUNS_PER_CHANGE = 50;
 
+/** Emits the ops by which the cold block just read notes where its computed jump or call is about to go. */
+export function emitNoteTarget(ir: Builder, { terminator, target }: BlockReader, targets: bigint, block: number): void {
+  if ((terminator !== Terminator.call && terminator !== Terminator.jump) || ir.fn.isConstant(target)) return;
+  const record = ir.pointer(targets + BigInt(4 * TargetRecord.words * block));
+  const low = ir.extrl(target);
+  const changed = ir.setcond(Cond.ne, low, ir.ld(Type.i32, record, 4 * TargetRecord.latestLow));
+  ir.st(ir.add(changed, ir.ld(Type.i32, record, 4 * TargetRecord.changes)), record, 4 * TargetRecord.changes);
+  ir.st(low, record, 4 * TargetRecord.latestLow);
+}
+
 export class Profile {
   private readonly targets: Chunk | undefined;
 
@@ -40,7 +50,6 @@ export class Profile {
     counters[runCounter(block)] = hotThreshold;
     counters[straightCounter(block)] = 0;
     this.cache.blocks.set(block, BlockField.earlierRuns, 0);
-    if (this.targets) this.targets.words[block * TargetRecord.words + TargetRecord.changes] = 0;
   }
 
   /** The block has to get hot anew. What is known of it stays. */
@@ -49,15 +58,15 @@ export class Profile {
     this.backend.counters[runCounter(block)] = this.backend.hotThreshold;
   }
 
-  /** Emits the ops by which a cold block notes where it is about to go. */
-  noteTarget(ir: Builder, block: number, target: I64): void {
-    if (!this.targets || ir.fn.isConstant(target)) return;
-    const address = this.targets.address + 4 * TargetRecord.words * block;
-    const record = ir.fn.newConstant(ir.fn.pointerType, address | 0, Math.floor(address / 2 ** 32)) as Pointer;
-    const low = ir.extrl(target);
-    const changed = ir.setcond(Cond.ne, low, ir.ld(Type.i32, record, 4 * TargetRecord.latestLow));
-    ir.st(ir.add(changed, ir.ld(Type.i32, record, 4 * TargetRecord.changes)), record, 4 * TargetRecord.changes);
-    ir.st(low, record, 4 * TargetRecord.latestLow);
+  /** Where blocks note their targets, or 0 if they do not. */
+  get targetsAddress(): number {
+    return this.targets?.address ?? 0;
+  }
+
+  /** For when all blocks are dropped. */
+  clear(): void {
+    if (this.targets?.clear) this.targets.clear();
+    else this.targets?.words.fill(0);
   }
 
   runsOf(block: number): number {

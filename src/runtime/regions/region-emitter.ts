@@ -2,11 +2,12 @@
  * The control flow of a hot region: edges between its blocks become branches, and the others become exits. A way out
  * of an inlined call makes that call after all, so the guest's calls and returns still pair up.
  */
+
+import { BlockField, Link, NIL } from "../../backend/records.ts";
 import type { Builder } from "../../ir/builder.ts";
 import { ENTRY_WEIGHT, Op } from "../../ir/ops.ts";
 import { Cond, type I32, type I64, invertCond, type Label, Type } from "../../ir/types.ts";
-import { type BlockCache, BlockField, Link } from "../cache/block-cache.ts";
-import { NIL } from "../cache/records.ts";
+import type { BlockCache } from "../cache/block-cache.ts";
 import type { BlockReader } from "../translate/block-reader.ts";
 import type { Transfers } from "../translate/transfers.ts";
 import type { InlineFrame, RegionNode } from "./region.ts";

@@ -1,7 +1,7 @@
 /** Chooses a hot region: the blocks that control most likely passes through after a hot one. */
 import type { Backend, RegionLimits } from "../../backend/backend.ts";
-import { type BlockCache, BlockField } from "../cache/block-cache.ts";
-import { NIL } from "../cache/records.ts";
+import { BlockField, NIL } from "../../backend/records.ts";
+import type { BlockCache } from "../cache/block-cache.ts";
 import { Terminator } from "../translate/block-reader.ts";
 import { type Profile, runCounter } from "./profile.ts";
 import { arrange } from "./region-layout.ts";

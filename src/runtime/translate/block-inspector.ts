@@ -6,8 +6,7 @@ import { Header } from "../../ir/state.ts";
 import { printFunction } from "../../ir/text/print.ts";
 import { Optimiser } from "../../opt/index.ts";
 import type { CodeSource } from "../code-source.ts";
-import { BlockReader, ExitValue, Terminator } from "./block-reader.ts";
-import { MAX_BLOCK_INSTRUCTIONS } from "./function-builder.ts";
+import { BlockReader, ExitValue, MAX_BLOCK_INSTRUCTIONS, Terminator } from "./block-reader.ts";
 
 export class BlockInspector {
   private readonly ir: Builder;

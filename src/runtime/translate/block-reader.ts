@@ -7,6 +7,8 @@ import { GUEST_MODE, Header } from "../../ir/state.ts";
 import { Cond, type I32, type I64, type Immediate, type Int, type Label, Type } from "../../ir/types.ts";
 import type { CodeSource } from "../code-source.ts";
 
+export const MAX_BLOCK_INSTRUCTIONS = 128;
+
 /** How a block ends. */
 export enum Terminator {
   /** It has not ended yet. */
@@ -115,6 +117,10 @@ export class BlockReader implements Translation {
     for (let index = 0; index < this.instructions; index++) {
       fn.setConstant(starts[index], InsnStart.remaining, this.instructions - index);
     }
+  }
+
+  get hasSideExits(): boolean {
+    return this.sideExits.length > 0;
   }
 
   /** Call it last in each function. */

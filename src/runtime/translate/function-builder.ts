@@ -1,20 +1,19 @@
 /** Builds the IR of a cold block or a hot region out of guest code. */
 import type { Backend } from "../../backend/backend.ts";
+import { BlockField, NIL } from "../../backend/records.ts";
 import type { Builder } from "../../ir/builder.ts";
 import { Op } from "../../ir/ops.ts";
 import { Header } from "../../ir/state.ts";
 import { Cond, Type } from "../../ir/types.ts";
-import { type BlockCache, BlockField } from "../cache/block-cache.ts";
-import { NIL } from "../cache/records.ts";
+import type { BlockCache } from "../cache/block-cache.ts";
 import { Memos } from "../regions/memos.ts";
-import { type Profile, runCounter, straightCounter } from "../regions/profile.ts";
+import { emitNoteTarget, type Profile, runCounter } from "../regions/profile.ts";
 import type { RegionNode } from "../regions/region.ts";
 import { keptAcrossBranch, RegionEmitter } from "../regions/region-emitter.ts";
 import { Variant } from "../variant.ts";
-import { type BlockReader, Terminator } from "./block-reader.ts";
+import { type BlockReader, MAX_BLOCK_INSTRUCTIONS, Terminator } from "./block-reader.ts";
+import { endColdBlock } from "./cold-block.ts";
 import { Transfers } from "./transfers.ts";
-
-export const MAX_BLOCK_INSTRUCTIONS = 128;
 
 /** Guest bytes that a function was made from. */
 export interface Span {
@@ -65,30 +64,9 @@ export class FunctionBuilder {
     this.read(block, isStep ? 1 : Math.min(maxInstructions ?? Infinity, MAX_BLOCK_INSTRUCTIONS), first);
     if (reader.instructions === 0) return false;
 
-    const following = reader.relative(0);
-    let next = NIL;
-    let taken = NIL;
-    if (counts && (reader.terminator === Terminator.call || reader.terminator === Terminator.jump)) {
-      this.profile.noteTarget(ir, block, reader.target);
-    }
-    if (reader.terminator === Terminator.branch) {
-      const label = ir.newLabel();
-      const target = keptAcrossBranch(ir, reader.target);
-      ir.brcond(reader.cond, reader.left, reader.right, label);
-      if (counts) ir.fn.emit(Op.count, 2, straightCounter(block), 0);
-      next = transfers.jump(following);
-      ir.setLabel(label);
-      taken = transfers.jump(target);
-    } else if (reader.terminator === Terminator.call) {
-      taken = transfers.call(reader.target, following);
-      if (transfers.callsResume) next = transfers.jump(following);
-    } else if (reader.terminator === Terminator.return) {
-      transfers.return(reader.target);
-    } else if (reader.terminator !== Terminator.exit) {
-      next = transfers.jump(reader.terminator === Terminator.jump ? reader.target : following);
-    }
-    reader.emitSideExits();
-
+    const { targetsAddress } = this.profile;
+    if (counts && targetsAddress) emitNoteTarget(ir, reader, BigInt(targetsAddress), block);
+    const { next, taken } = endColdBlock(ir, reader, transfers, counts ? block : NIL);
     blocks.set(block, BlockField.instructions, reader.instructions);
     blocks.set(block, BlockField.terminator, reader.terminator);
     blocks.set(block, BlockField.next, next);
@@ -110,7 +88,12 @@ export class FunctionBuilder {
         region.callForFrame();
         return;
       }
-      this.read(node.block, MAX_BLOCK_INSTRUCTIONS, node.isLoopHead ? Op.poll : Op.nop, memos.into(node));
+      this.read(
+        node.block,
+        blocks.get(node.block, BlockField.instructions) || MAX_BLOCK_INSTRUCTIONS,
+        node.isLoopHead ? Op.poll : Op.nop,
+        memos.into(node),
+      );
       if (reader.terminator !== Terminator.call) memos.outOf(node, reader.memo);
       const following = reader.relative(0);
       if (reader.terminator === Terminator.branch) {

@@ -4,13 +4,13 @@
  * The jump cache and the stack of return addresses hold only code of guest mode 0, so neither has to compare modes,
  * and a change of mode has nothing to clear. In other modes a call or a return is a jump, and a look-up checks the mode.
  */
+
+import { Link, NIL, type Records } from "../../backend/records.ts";
 import type { Builder } from "../../ir/builder.ts";
 import { makeHeader } from "../../ir/function.ts";
 import { Op } from "../../ir/ops.ts";
 import { GUEST_MODE, Header } from "../../ir/state.ts";
 import { type I32, type I64, type Int, Type } from "../../ir/types.ts";
-import { Link } from "../cache/block-cache.ts";
-import { NIL, type Records } from "../cache/records.ts";
 import { ExitValue } from "./block-reader.ts";
 
 export class Transfers {

@@ -72,6 +72,10 @@ export class RoutineBuilder {
     return this.ir.or(this.word(a), this.word(b));
   }
 
+  xor(a: Value, b: Value): Word {
+    return this.ir.xor(this.word(a), this.word(b));
+  }
+
   shl(a: Value, b: Value): Word {
     return this.ir.shl(this.word(a), this.word(b));
   }
@@ -98,6 +102,20 @@ export class RoutineBuilder {
   /** Signed. */
   load32(base: Word, offset = 0): Word {
     return this.ir.ld32s(pointer(base), offset);
+  }
+
+  /** Unsigned, as is `load8`. */
+  load16(base: Word, offset = 0): Word {
+    return this.ir.ld16u(Type.i64, pointer(base), offset);
+  }
+
+  load8(base: Word, offset = 0): Word {
+    return this.ir.ld8u(Type.i64, pointer(base), offset);
+  }
+
+  /** Adds to 64 bits. */
+  increase(base: Word, offset: number, amount: Value): void {
+    this.store(base, offset, this.add(this.load(base, offset), amount));
   }
 
   store(base: Word, offset: number, value: Value): void {

@@ -5,6 +5,8 @@ import { Op } from "../../../ir/ops.ts";
 import { StateLayout } from "../../../ir/state.ts";
 import { Kind, Type } from "../../../ir/types.ts";
 import type { NativeGenerator } from "../generator.ts";
+import { ensureBlock, findBucket, followLink, stitchBlock, stitchTarget } from "../stitch/blocks.ts";
+import { findTemplate, placeTemplate } from "../stitch/templates.ts";
 import { type Routine, RoutineBuilder } from "./builder.ts";
 import { findBlock } from "./find-block.ts";
 import { onFault, onSignal } from "./handlers.ts";
@@ -18,6 +20,7 @@ import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
 // biome-ignore format: grouped by job
 const routines: Record<RoutineName, Routine> = {
   findBlock,
+  findTemplate, placeTemplate, findBucket, stitchBlock, ensureBlock, stitchTarget, followLink,
   callInPlace, setMask, runGuest, awaitTurn, serveMailbox, depart, spawn,
   runCalls, exitThread, awaitGate, startParked, stayParked, runParked,
   onFault, onSignal,

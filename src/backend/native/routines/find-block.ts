@@ -11,8 +11,7 @@ import { Search } from "./layout.ts";
  * interrupt is due.
  */
 export const findBlock: Routine = (r, env, pc, search) => {
-  const hash = r.unsigned32(r.mul(r.shr(r.unsigned32(pc), 1n), BigInt(HASH_MULTIPLIER)));
-  const index = r.variable(r.shr(hash, r.load(search, Search.shift)));
+  const index = r.variable(firstBucketOf(r, search, pc));
   r.loop((giveUpIf) => {
     r.block((tryNextIf) => {
       const bucket = r.element(r.load(search, Search.table), index, 4 * Bucket.words);
@@ -26,6 +25,11 @@ export const findBlock: Routine = (r, env, pc, search) => {
     r.set(index, r.and(r.add(index, 1n), r.load(search, Search.mask)));
   });
 };
+
+export function firstBucketOf(r: RoutineBuilder, search: Word, pc: Word): Word {
+  const hash = r.unsigned32(r.mul(r.shr(r.unsigned32(pc), 1n), BigInt(HASH_MULTIPLIER)));
+  return r.shr(hash, r.load(search, Search.shift));
+}
 
 function returnCode(
   r: RoutineBuilder,

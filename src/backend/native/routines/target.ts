@@ -13,6 +13,7 @@ import type { GeneratorContext, NativeGenerator } from "../generator.ts";
 // biome-ignore format: grouped by file
 export type RoutineName =
   | "findBlock"
+  | "findTemplate" | "placeTemplate" | "findBucket" | "stitchBlock" | "ensureBlock" | "stitchTarget" | "followLink"
   | "onFault"
   | "callInPlace" | "setMask" | "runGuest" | "awaitTurn" | "serveMailbox" | "depart" | "spawn"
   | "runCalls" | "exitThread" | "awaitGate" | "startParked" | "stayParked" | "runParked"
@@ -76,6 +77,8 @@ export interface SignalContext {
 export interface RoutineHost {
   readonly systemCalls: SystemCallNumbers;
   readonly signalContext: SignalContext;
+  /** A `Jump` holds the distance to its target from this many bytes after itself. */
+  readonly jumpOrigin: number;
 }
 
 export interface RoutineTarget<Generator extends NativeGenerator> extends RoutineHost {

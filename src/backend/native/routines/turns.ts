@@ -52,7 +52,7 @@ export const awaitTurn: Routine = (r, mailbox) => {
   r.return(r.load32(mailbox, Mailbox.index));
 };
 
-function unlock(r: RoutineBuilder): void {
+export function unlock(r: RoutineBuilder): void {
   const lock = r.shared(Shared.lock);
   r.when(r.exchange(lock, BigInt(Lock.free)), Cond.eq, BigInt(Lock.contended), () => r.wake(lock, 1));
 }

@@ -156,7 +156,9 @@ export class NativeThreads implements HostThreads {
   /** Gives up JavaScript until some thread has a result. Helpers are served on the way. */
   private takeTurns(): HostThread {
     for (;;) {
+      this.backend.stitcher?.handOver();
       const thread = this.threads[this.depart(this.current.mailbox.address)] as NativeThread;
+      this.backend.stitcher?.takeBack();
       this.current = thread;
       if (!thread.hasSignalStack) thread.installSignalStack();
       const result = this.resultOf(thread);

@@ -27,6 +27,9 @@ export type Features = Readonly<Record<Feature, boolean>>;
 
 export const featureNames = Object.keys(featureBits) as Feature[];
 
+/** Templates are compiled with these, which make up x86-64-v3. On an older CPU the pipeline makes every block. */
+export const TEMPLATE_FEATURES: readonly Feature[] = featureNames.filter((name) => !/aes|pclmul|sha/.test(name));
+
 /** Each feature is only used together with this one. */
 const prerequisites: Partial<Record<Feature, Feature>> = {
   sse41: "ssse3",

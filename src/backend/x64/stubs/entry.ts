@@ -5,7 +5,7 @@ import { GUEST_MODE, Header, type StateLayout } from "../../../ir/state.ts";
 import { FloatFlag, Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
 import { CacheEntry, Field } from "../../native/cpu-fields.ts";
-import { type EntryStubs, type SavedRegisters, Status, type TableSearch } from "../../native/host.ts";
+import { type CodeFinder, type EntryStubs, type SavedRegisters, Status, type Stitching } from "../../native/host.ts";
 import { Alu, type Assembler, Cc, Enc, Indirect, LDMXCSR, Opcode, STMXCSR } from "../asm/assembler.ts";
 import { loadValue, storeValue } from "../asm/moves.ts";
 import { CALLEE_SAVED, conventions, ENV_REGISTER as env, Reg } from "../asm/registers.ts";
@@ -49,7 +49,8 @@ export interface StubContext {
   readonly layout: StateLayout;
   readonly fixed: Residents;
   readonly pinned: Residents;
-  readonly search: TableSearch;
+  readonly search: CodeFinder;
+  readonly stitching: Stitching | undefined;
   readonly jumpCache: number;
 }
 
@@ -58,6 +59,14 @@ export function emitStubs(context: StubContext): Stubs {
   const tables = emitFloatTables(asm);
 
   const exit = asm.position;
+  if (context.stitching) {
+    // A call that found the return stack full, or an interrupt due, must really leave.
+    asm.op(Opcode.test, rsp, asm.at(env, Header.running));
+    const mustLeave = asm.skip(Cc.e);
+    emitFind(asm, context.stitching.link);
+    asm.land(mustLeave);
+  }
+  const leave = asm.position;
   asm.store(wide, asm.at(env, Header.result), rax);
   transfer(context, context.pinned, storeValue);
   asm.movImmediate(rax, Exit.normal);
@@ -75,8 +84,11 @@ export function emitStubs(context: StubContext): Stubs {
   const notFound = asm.position;
   asm.store(wide, asm.at(env, Header.pc), rax);
   asm.movImmediate(rax, 0);
-  asm.jump(Cc.always, exit);
-  const missed = emitTableSearch(context, notFound);
+  asm.jump(Cc.always, leave);
+  const missed = asm.position;
+  emitFind(asm, context.search);
+  if (context.stitching) emitFind(asm, context.stitching.target);
+  asm.jump(Cc.always, notFound);
 
   // The bottom of the return stack holds this address. It puts itself back, so the stack cannot run dry.
   const underflow = asm.position;
@@ -200,21 +212,20 @@ function emitSuspend(asm: Assembler, pause: number): number {
   return suspend;
 }
 
-/** Calls the search for rax, and goes where it says. Between functions, only rcx and rdx hold nothing. */
-function emitTableSearch({ asm, search }: StubContext, notFound: number): number {
+/** Asks for the code for rax, and goes there if there is any. Between functions, only rcx and rdx hold nothing. */
+function emitFind(asm: Assembler, finder: CodeFinder): void {
   const live = [rax, rsi, rdi, r8, r9, r10, r11];
   const [first, second, third] = conventions.sysv.argumentRegisters;
-  const missed = asm.position;
   for (const register of live) asm.push(register);
   asm.mov(wide, first, env);
   asm.mov(wide, second, rax);
-  asm.movAddress(third, search.argument);
-  asm.movAddress(rax, search.address);
+  asm.movAddress(third, finder.argument);
+  asm.movAddress(rax, finder.address);
   asm.op(Opcode.indirect, Indirect.call, rax);
   asm.mov(wide, rdx, rax);
   for (const register of live.toReversed()) asm.pop(register);
   asm.op(Opcode.test | wide, rdx, rdx);
-  asm.jump(Cc.e, notFound);
+  const isNone = asm.skip(Cc.e);
   asm.op(Opcode.indirect, Indirect.jmp, rdx);
-  return missed;
+  asm.land(isNone);
 }

@@ -19,7 +19,7 @@ const OPERATIONS = ["and", "andc", "or", "orc", "xor", "eqv", "and", "andc"] as 
 const MNEMONICS = ["and", "bic", "orr", "orn", "eor", "eon", "ands", "bics"];
 
 /** The size of the element that a bit mask repeats. */
-const elementBits = ({ n, imms }: Fields): number => 1 << (31 - Math.clz32((n << 6) | (~imms & 63) | 1));
+export const elementBits = ({ n, imms }: Fields): number => 1 << (31 - Math.clz32((n << 6) | (~imms & 63) | 1));
 
 const isBitMask = (fields: Fields): boolean =>
   fields.n <= fields.sf && (~fields.imms & (elementBits(fields) - 1)) !== 0;

@@ -3,9 +3,10 @@
  * the same paths, which the shell itself never does. So children leave the addresses in memory that they share with
  * their parent, and the parent translates those before it next forks.
  */
+
+import { BlockField } from "../../../backend/records.ts";
 import { mapShared, nativeBytes } from "../../../host/native-memory.ts";
 import { Header } from "../../../ir/state.ts";
-import { BlockField } from "../../../runtime/cache/block-cache.ts";
 import type { Process } from "../../process/process.ts";
 
 const MAX_BLOCKS = 8192;

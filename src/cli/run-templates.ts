@@ -1,0 +1,20 @@
+/** Maps the guest's file of templates, which the build left beside the program. */
+import { closeSync, fstatSync, openSync } from "node:fs";
+import { dirname } from "node:path";
+import type { StitcherOptions } from "../backend/templates.ts";
+import { linuxAbis } from "../guest/index.ts";
+import type { LinuxAbi } from "../guest/linux-abi.ts";
+import { mapFile } from "../host/native-memory.ts";
+
+/** Without the file everything still runs, but the pipeline makes each cold block. */
+export function mapTemplates({ guest }: LinuxAbi): StitcherOptions | undefined {
+  let descriptor: number;
+  try {
+    descriptor = openSync(`${dirname(import.meta.url)}/${guest.name}.templates`, "r");
+  } catch {
+    return undefined;
+  }
+  const file = mapFile(descriptor, fstatSync(descriptor).size);
+  closeSync(descriptor);
+  return { file, isDefaultModel: linuxAbis.some((abi) => abi.guest === guest) };
+}

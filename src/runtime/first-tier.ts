@@ -1,0 +1,40 @@
+/** Decides which pages the back end's stitcher may make cold blocks from, without coming back to JavaScript. */
+import { PAGE_BYTES, pageOf } from "../backend/memory-model.ts";
+import { NIL } from "../backend/records.ts";
+import type { Stitcher } from "../backend/templates.ts";
+import type { BlockCache } from "./cache/block-cache.ts";
+import type { CodeSource } from "./code-source.ts";
+import type { Profile } from "./regions/profile.ts";
+import { ExitValue, MAX_BLOCK_INSTRUCTIONS } from "./translate/block-reader.ts";
+
+export class FirstTier {
+  /** Pages with an instruction that has met a tagged address, which templates do not expect. */
+  private readonly barred = new Set<number>();
+
+  constructor(
+    private readonly stitcher: Stitcher,
+    private readonly cache: BlockCache,
+    private readonly source: CodeSource,
+    profile: Profile,
+  ) {
+    stitcher.start({
+      blocks: cache.blocks,
+      links: cache.links,
+      firstLinkExit: ExitValue.firstLink,
+      maxInstructions: MAX_BLOCK_INSTRUCTIONS,
+      targets: profile.targetsAddress,
+    });
+  }
+
+  /** Opens an address's page and stitches its block. Gives `NIL` if the pipeline has to make it. */
+  translate(pcLow: number, pcHigh: number, mode: number): number {
+    const page = pageOf(pcLow, pcHigh);
+    if (mode !== 0 || this.barred.has(page) || !this.source.isSteady?.(pcLow, pcHigh)) return NIL;
+    this.cache.open(page);
+    return this.stitcher.stitch(page * PAGE_BYTES + (pcLow & (PAGE_BYTES - 1)));
+  }
+
+  bar(pcLow: number, pcHigh: number): void {
+    this.barred.add(pageOf(pcLow, pcHigh));
+  }
+}
