@@ -7,6 +7,8 @@ import type { CodeSource } from "./code-source.ts";
 import type { Profile } from "./regions/profile.ts";
 import { ExitValue, MAX_BLOCK_INSTRUCTIONS } from "./translate/block-reader.ts";
 
+const LONGEST_INSTRUCTION = 4;
+
 export class FirstTier {
   /** Pages with an instruction that has met a tagged address, which templates do not expect. */
   private readonly barred = new Set<number>();
@@ -29,12 +31,25 @@ export class FirstTier {
   /** Opens an address's page and stitches its block. Gives `NIL` if the pipeline has to make it. */
   translate(pcLow: number, pcHigh: number, mode: number): number {
     const page = pageOf(pcLow, pcHigh);
-    if (mode !== 0 || this.barred.has(page) || !this.source.isSteady?.(pcLow, pcHigh)) return NIL;
-    this.cache.open(page);
-    return this.stitcher.stitch(page * PAGE_BYTES + (pcLow & (PAGE_BYTES - 1)));
+    const offset = pcLow & (PAGE_BYTES - 1);
+    if (mode !== 0 || !this.open(page)) return NIL;
+    const block = this.stitcher.stitch(page * PAGE_BYTES + offset);
+    if (block !== NIL || offset <= PAGE_BYTES - LONGEST_INSTRUCTION || !this.open(page + 1)) return block;
+
+    // The instruction straddles two pages. Control's first arrival on the second must still come to the translator.
+    const straddling = this.stitcher.stitch(page * PAGE_BYTES + offset);
+    this.stitcher.close(page + 1);
+    return straddling;
   }
 
   bar(pcLow: number, pcHigh: number): void {
     this.barred.add(pageOf(pcLow, pcHigh));
+  }
+
+  private open(page: number): boolean {
+    const address = page * PAGE_BYTES;
+    if (this.barred.has(page) || !this.source.isSteady?.(address | 0, Math.floor(address / 2 ** 32))) return false;
+    this.cache.open(page);
+    return true;
   }
 }

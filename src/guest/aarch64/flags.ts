@@ -34,6 +34,8 @@ enum Recipe {
 
 const NZCV_SHIFT = 8;
 const IMMEDIATE_SHIFT = 12;
+/** An immediate that is not shifted is below this, and one that is shifted is not, so each has one template. */
+const IMMEDIATE_LIMIT = 1 << 12;
 const UNKNOWN = 0;
 
 /** What a template may know: how the flags were set, if by a plain sum or difference, but not with what number. */
@@ -166,7 +168,7 @@ export class Flags {
     const recipe = kind | (is64 ? 0 : Recipe.narrow);
     ir.mov(flagsLeft, left);
     const constant = ir.constantValue(right);
-    if (constant !== undefined && constant >= 0 && constant < 1 << (30 - IMMEDIATE_SHIFT)) {
+    if (constant !== undefined && constant >= 0 && constant < IMMEDIATE_LIMIT) {
       const value = Number(constant);
       // Adding anything but zero sets the flags as subtracting its negative does.
       if (kind === Recipe.sum && value !== 0)

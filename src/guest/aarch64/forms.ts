@@ -22,8 +22,8 @@ const countOfZr = ({ rd, rn, rm }: Fields): number => [rd, rn, rm].filter((regis
 // biome-ignore format: a group to a line
 const COMMON: Readonly<Record<string, (fields: Fields) => boolean>> = {
   bitfield: (f) => countOfZr(f) === 0,
-  "add-register": (f) => f.amount <= 4 || countOfZr(f) === 0 || (f.rd === ZR && f.s === 1 && countOfZr(f) === 1),
-  "logical-register": (f) => f.amount === 0 || countOfZr(f) === 0,
+  "add-register": (f) => f.amount <= 4 || (f.rm !== ZR && (f.rd !== ZR || f.s === 1)),
+  "logical-register": (f) => f.amount === 0 || (f.rm !== ZR && (f.rn !== ZR || f.opc === 1) && (f.rd !== ZR || f.opc === 3)),
   "logical-immediate": (f) => f.immr === undefined || (f.immr < elementBits(f) && (f.rn !== ZR || f.opc === 1) && (f.rd !== ZR || f.opc === 3)),
   "simd immediate": (f) => f.shift === undefined || isRunOfOnes(f.imm) || (f.shift === 0 && f.imm <= 16),
   "simd shift by immediate": (f) => f.s === 0 || f.imm >= 64,

@@ -60,19 +60,19 @@ function leaveIfFull(r: RoutineBuilder, stitch: Word, leaveIf: LeaveIf): void {
   }
 }
 
-/** Gives the new block, or `NIL`. It ends where its page does, and before an instruction that has no template. */
+/** Gives the new block, or `NIL`. It ends before a page that is not open, and before an instruction that has no template. */
 export const stitchBlock: Routine = (r, stitch, start) => {
   const giveUpIf: LeaveIf = (a, cond, b) => r.when(a, cond, b, () => r.return(BigInt(NIL)));
   const file = r.load(stitch, Stitch.file);
   const common = (field: FileHeader): Word => r.add(file, r.load32(file, field));
   const page = r.shr(start, BigInt(GUEST_PAGE_BITS));
-  const room = (): Word => r.sub(r.add(r.or(start, BigInt(PAGE_BYTES - 1)), 1n), r.load(stitch, sourceAt(Source.pc)));
+  const slotOf = (number: Word): Word =>
+    r.load(r.element(stitch, r.and(number, BigInt(OPEN_PAGES - 1)), 8), Stitch.openPages);
+  giveUpIf(slotOf(page), Cond.ne, r.add(page, 1n));
+  const end = r.variable(r.add(r.or(start, BigInt(PAGE_BYTES - 1)), 1n));
+  r.when(slotOf(r.add(page, 1n)), Cond.eq, r.add(page, 2n), () => r.set(end, r.add(end, BigInt(PAGE_BYTES))));
+  const room = (): Word => r.sub(end, r.load(stitch, sourceAt(Source.pc)));
 
-  giveUpIf(
-    r.load(r.element(stitch, r.and(page, BigInt(OPEN_PAGES - 1)), 8), Stitch.openPages),
-    Cond.ne,
-    r.add(page, 1n),
-  );
   giveUpIf(start, Cond.tstne, r.load32(file, FileHeader.misalignment));
   leaveIfFull(r, stitch, giveUpIf);
   r.store(stitch, sourceAt(Source.pc), start);

@@ -124,18 +124,20 @@ const onBytes =
   (t, fields) =>
     gives(compute)(new Elements(t, fields, Element.e8));
 
+const THREE_BYTES = "<Vd>.<bytes>, <Vn>.<bytes>, <Vm>.<bytes>";
+
 const bitwise = (u: number, opcode: string, mnemonic: string, compute: (e: Elements) => Lanes): Row => [
   `0 q ${u} 01110 ${opcode} 1 rm 00011 1 rn rd`,
-  `${mnemonic} <Vd>.<bytes>, <Vn>.<bytes>, <Vm>.<bytes>`,
+  `${mnemonic} ${THREE_BYTES}`,
   onBytes(compute),
 ];
 
 // biome-ignore format: an instruction to a line
 const logic = (): Row[] => [
-  ["0 q 0 01110 10 1 rm 00011 1 rn rd", "mov <Vd>.<bytes>, <Vn>.<bytes>", onBytes((e) => e.n), { when: (f) => f.rn === f.rm }],
+  ["0 q 0 01110 10 1 rm 00011 1 rn rd", ({ rn, rm }) => (rn === rm ? "mov <Vd>.<bytes>, <Vn>.<bytes>" : `orr ${THREE_BYTES}`),
+    onBytes(({ v, n, m, fields }) => (fields.rn === fields.rm ? n : v.or(n, m)))],
   bitwise(0, "00", "and", ({ v, n, m }) => v.and(n, m)),
   bitwise(0, "01", "bic", ({ v, n, m }) => v.andc(n, m)),
-  bitwise(0, "10", "orr", ({ v, n, m }) => v.or(n, m)),
   bitwise(0, "11", "orn", ({ v, n, m }) => v.orc(n, m)),
   bitwise(1, "00", "eor", ({ v, n, m }) => v.xor(n, m)),
   bitwise(1, "01", "bsl", ({ v, d, n, m }) => v.bitsel(d, n, m)),
