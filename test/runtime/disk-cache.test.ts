@@ -103,7 +103,8 @@ describe("regions on disk", needs("native", CROSS_GCC), () => {
     const [family, single] = [setUp(), setUp()];
     family.start(["a", "fork", "b", "exec", "c"]);
     for (const step of ["a", "b", "c"]) single.start([step]);
-    assert.equal(fs.statSync(family.entry()).size, fs.statSync(single.entry()).size);
+    // Where blocks end varies a little. One more copy of any region would add a third.
+    assert.ok(fs.statSync(family.entry()).size < 1.15 * fs.statSync(single.entry()).size);
     assertWarm(family.start(["c", "exec", "b", "exec", "a"]));
   });
 
