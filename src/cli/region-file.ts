@@ -26,6 +26,7 @@ enum Header {
 enum Index {
   addressLow,
   addressHigh,
+  mode,
   length,
   checksum,
   words,
@@ -60,6 +61,7 @@ class MappedRegion implements Region {
     private readonly log: Log,
     private readonly offset: number,
     readonly address: number,
+    readonly mode: number,
     readonly length: number,
     readonly checksum: number,
   ) {}
@@ -117,8 +119,11 @@ class Log {
     let offset = start + 4 * length;
     for (let at = 0; index && at < index.length; at += Index.words) {
       const address = index[at + Index.addressHigh] * 2 ** 32 + (index[at + Index.addressLow] >>> 0);
-      this.regions.push(new MappedRegion(this, offset, address, index[at + Index.length], index[at + Index.checksum]));
-      offset += 4 * index[at + Index.length];
+      const words = index[at + Index.length];
+      this.regions.push(
+        new MappedRegion(this, offset, address, index[at + Index.mode], words, index[at + Index.checksum]),
+      );
+      offset += 4 * words;
     }
     if (offset > this.size) this.isDamaged = true;
     return offset;
@@ -144,9 +149,9 @@ export class RegionFile implements SavedFile {
     return this.pages.get(page) ?? [];
   }
 
-  add(address: number, words: Int32Array): void {
+  add(address: number, mode: number, words: Int32Array): void {
     const checksum = this.options.checksum(words);
-    const region = { address, length: words.length, checksum, isUsed: true, read: () => words };
+    const region = { address, mode, length: words.length, checksum, isUsed: true, read: () => words };
     this.unsaved.push(region);
     this.enter(region);
     this.options.onAdd(words.byteLength);
@@ -221,6 +226,7 @@ export class RegionFile implements SavedFile {
       const at = Header.words + number * Index.words;
       batch[at + Index.addressLow] = region.address;
       batch[at + Index.addressHigh] = region.address / 2 ** 32;
+      batch[at + Index.mode] = region.mode;
       batch[at + Index.length] = region.length;
       batch[at + Index.checksum] = region.checksum;
       batch.set(region.read() ?? [], end);

@@ -196,7 +196,8 @@ export class Translator {
 
   /** From now on regions are saved in a store, and taken from it. The back end must have a `codeSaver`. */
   keepRegions(store: RegionStore): void {
-    const saved = new SavedRegions(store, this.backend, this.options.source, this.cache, this.profile, this.counts);
+    const { backend, options, cache, profile, firstTier, counts } = this;
+    const saved = new SavedRegions(store, backend, options.source, cache, profile, firstTier, counts);
     this.pipeline.onRegion = (head, code, builder) => saved.save(head, code, builder);
     this.saved = saved;
   }

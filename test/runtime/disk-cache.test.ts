@@ -76,13 +76,14 @@ describe("regions on disk", needs("native", CROSS_GCC), () => {
     );
   });
 
-  test("add up over runs, each of which loads only what it reaches", () => {
+  test("add up over runs, each of which loads only what it runs often", () => {
     const { start, entries } = setUp();
     const [a, b] = [start(["a"]), start(["b"])];
     assertCold(b);
     assert.deepEqual(start(["b", "a"]), { made: 0, restored: a.made + b.made });
     assert.deepEqual(start(["a"]), { made: 0, restored: a.made });
     assert.deepEqual(start([]), { made: 0, restored: 0 });
+    assert.deepEqual(start(["a", "b briefly"]), { made: 0, restored: a.made });
     assert.equal(entries().length, 1);
   });
 

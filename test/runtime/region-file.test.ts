@@ -17,7 +17,7 @@ function setUp(maxBytes = 1 << 20) {
   const open = () => new RegionFile({ disk, checksum: nativeChecksum(), maxBytes, onAdd() {} }, "entry");
   /** Region n is at that offset in the page, and is 1000 bytes of words that hold n. */
   const add = (file, ...numbers) => {
-    for (const number of numbers) file.add(PAGE + number, new Int32Array(250).fill(number));
+    for (const number of numbers) file.add(PAGE + number, 0, new Int32Array(250).fill(number));
     return file;
   };
   const contents = () =>

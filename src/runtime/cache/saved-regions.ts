@@ -3,7 +3,8 @@
  *
  * Each region is saved by itself, under the file that its head lies in, with a copy of the guest code that it was made
  * from. A file's regions are left alone until one of its blocks gets hot, so a short run does no work for them. From
- * then on, each page that control has reached gets those of its regions whose guest code is still the same.
+ * then on, the heads of regions on each page that control has reached get hot early. A head that does is given its
+ * saved region, if the guest's code is still the same.
  */
 import type { Backend, Code } from "../../backend/backend.ts";
 import type { CodeSaver } from "../../backend/code-saver.ts";
@@ -12,6 +13,7 @@ import { BlockField, Link, NIL } from "../../backend/records.ts";
 import { WordReader, WordWriter } from "../../common/words.ts";
 import type { Helper } from "../../ir/helper.ts";
 import type { CodeSource } from "../code-source.ts";
+import type { FirstTier } from "../first-tier.ts";
 import type { Profile } from "../regions/profile.ts";
 import type { Statistics } from "../statistics.ts";
 import { ExitValue } from "../translate/block-reader.ts";
@@ -21,6 +23,7 @@ import type { BlockCache } from "./block-cache.ts";
 export interface SavedRegion {
   /** The guest address of its head. */
   readonly address: number;
+  readonly mode: number;
   /** Whether this run has made it or taken it up. */
   isUsed: boolean;
   /** Undefined if it is damaged. */
@@ -31,7 +34,7 @@ export interface SavedRegion {
 export interface SavedFile {
   /** Those whose heads are on the page at an address, newest first. */
   regionsOn(page: number): readonly SavedRegion[];
-  add(address: number, words: Int32Array): void;
+  add(address: number, mode: number, words: Int32Array): void;
 }
 
 export interface RegionStore {
@@ -57,6 +60,9 @@ const addressOf = (low: number, high: number): number => (high >>> 0) * 2 ** 32 
 const highOf = (address: number): number => Math.floor(address / 2 ** 32) | 0;
 const pageDown = (address: number): number => address - (address % PAGE_BYTES);
 
+/** Restoring a region costs about this many times less than compiling it, so it pays after as many times fewer runs. */
+const RESTORING_ADVANTAGE = 50;
+
 /** The words that are saved of each link. */
 const LINK_KEY = [Link.pcLow, Link.pcHigh, Link.mode];
 
@@ -64,6 +70,8 @@ export class SavedRegions {
   private mappings = new WeakMap<object, Mapping>();
   /** The guest's pages, for the length of one call. */
   private readonly pages = new Map<number, Uint8Array | undefined>();
+  /** The blocks that will get hot early, and by how many runs. */
+  private readonly hastened = new Map<number, number>();
   private writer: WordWriter | undefined;
 
   constructor(
@@ -72,37 +80,49 @@ export class SavedRegions {
     private readonly source: CodeSource,
     private readonly cache: BlockCache,
     private readonly profile: Profile,
+    private readonly firstTier: FirstTier | undefined,
     private readonly stats: Statistics,
   ) {}
 
-  /** Call it when control reaches an address that has no code. Says whether its page got any. */
+  /** Call it when control reaches an address that has no code. Says whether its page may have got some. */
   reach(pcLow: number, pcHigh: number): boolean {
     const page = addressOf(pcLow & -PAGE_BYTES, pcHigh);
     const mapping = this.mappingAt(page);
     if (!mapping || mapping.reached.has(page)) return false;
     mapping.reached.add(page);
-    return mapping.file !== undefined && this.restoreAll(mapping.file.regionsOn(page));
+    return mapping.file !== undefined && this.expect(mapping.file, page);
   }
 
   /** Call it when a block has got hot, before it is given a region. It may then have one. */
   heat(block: number): void {
     const address = this.addressOf(block);
     const mapping = this.mappingAt(address);
+    const earlyBy = this.hastened.get(block);
+    this.hastened.delete(block);
     if (!mapping) return;
-    if (mapping.file) {
-      // Its region may not have fitted when the page was reached: it may take in a library that came later.
-      const regions = mapping.file.regionsOn(pageDown(address));
-      this.restoreAll(regions.filter((region) => region.address === address && !region.isUsed));
-      return;
-    }
-    const file = this.store.open(address);
-    mapping.file = file;
-    this.restoreAll([...mapping.reached.add(pageDown(address))].flatMap((page) => file.regionsOn(page)));
+    const isFirst = !mapping.file;
+    mapping.file ??= this.store.open(address);
+
+    // A region that has been in use was dropped for a reason, such as a tagged address, that a new one will allow for.
+    const isFresh = isFirst || earlyBy !== undefined;
+    const isRestored = mapping.file
+      .regionsOn(pageDown(address))
+      .some(
+        (region) =>
+          region.address === address &&
+          region.mode === this.modeOf(block) &&
+          (isFresh || !region.isUsed) &&
+          this.restore(region),
+      );
+    // It gets another chance when it is really hot, since its region may take in a library that has yet to be loaded.
+    if (!isRestored && earlyBy !== undefined) this.profile.hasten(block, -earlyBy);
+    if (isFirst) for (const page of mapping.reached) this.expect(mapping.file, page, block);
   }
 
   /** After a flush, the restored code is gone too. */
   clear(): void {
     this.mappings = new WeakMap();
+    this.hastened.clear();
   }
 
   /** Call it with a region's new code, before that is installed. */
@@ -113,13 +133,12 @@ export class SavedRegions {
     const isWhole = mapping !== undefined && this.write(this.writer, head, code, builder);
     const words = this.writer.take();
     this.pages.clear();
-    if (isWhole) (mapping.file ?? this.store.open(address)).add(address, words);
+    if (isWhole) (mapping.file ?? this.store.open(address)).add(address, this.modeOf(head), words);
     else this.stats.regionsNotKept++;
   }
 
   private write(to: WordWriter, head: number, code: Code, builder: FunctionBuilder): boolean {
     const { blocks, links } = this.cache;
-    to.word(blocks.get(head, BlockField.mode));
     to.word(blocks.get(head, BlockField.regionInstructions));
 
     const pieces = piecesOf(builder);
@@ -140,34 +159,47 @@ export class SavedRegions {
     return (this.backend.codeSaver as CodeSaver).save(to, code, ExitValue.firstLink + firstLink, this.store.helpers);
   }
 
-  /** Says whether any was restored. */
-  private restoreAll(regions: readonly SavedRegion[]): boolean {
-    const { cache, stats } = this;
-    const firstLink = cache.links.count;
-    const before = stats.savedRegions;
+  /** Has the heads on a page get hot early, apart from one that is hot now. Says whether there are any. */
+  private expect(file: SavedFile, page: number, hot = NIL): boolean {
+    const { cache, backend, profile, hastened } = this;
+    const regions = file.regionsOn(page);
+    if (regions.length === 0 || !this.source.lastingPage?.(page | 0, highOf(page))) return false;
+    const runs = Math.ceil(backend.hotThreshold / RESTORING_ADVANTAGE);
     for (const region of regions) {
-      const words = region.read();
-      if (!words || !this.restore(region.address, new WordReader(words))) continue;
-      region.isUsed = true;
-      stats.savedRegions++;
+      const { address, mode } = region;
+      const high = highOf(page);
+      const head = cache.find(address | 0, high, mode) || this.firstTier?.translate(address | 0, high, mode);
+      // A cold block that cannot be stitched costs more than the region does.
+      if (!head) this.restore(region);
+      else if (head !== hot && !hastened.has(head) && cache.blocks.get(head, BlockField.regionInstructions) === 0) {
+        const earlyBy = Math.max(0, profile.runsUntilHot(head) - Math.max(1, runs - profile.runsOf(head)));
+        profile.hasten(head, earlyBy);
+        hastened.set(head, earlyBy);
+      }
     }
-    this.pages.clear();
-    for (let link = firstLink; link < cache.links.count; link++) {
-      const target = cache.targetOf(link);
-      if (target !== NIL) cache.chain(link, target);
-    }
-    return stats.savedRegions > before;
+    return true;
   }
 
-  private restore(address: number, from: WordReader): boolean {
+  private restore(region: SavedRegion): boolean {
+    const words = region.read();
+    const isRestored = words !== undefined && this.install(region, new WordReader(words));
+    this.pages.clear();
+    if (!isRestored) return false;
+    region.isUsed = true;
+    this.stats.savedRegions++;
+    return true;
+  }
+
+  private install({ address, mode }: SavedRegion, from: WordReader): boolean {
     const { cache, backend } = this;
     const { blocks, links } = cache;
-    const mode = from.word();
     const instructions = from.word();
-    let head = cache.find(address | 0, highOf(address), mode);
-    if (head !== NIL && blocks.get(head, BlockField.regionInstructions) > 0) return false;
     const pieces = this.verify(from);
-    if (!pieces || blocks.count >= backend.table.limit) return false;
+    if (!pieces) return false;
+    // Checking the guest's code may have dropped blocks.
+    let head = cache.find(address | 0, highOf(address), mode);
+    if (head === NIL ? blocks.count >= backend.table.limit : blocks.get(head, BlockField.regionInstructions) > 0)
+      return false;
     const targets = from.words();
     const code = (backend.codeSaver as CodeSaver).restore(from, ExitValue.firstLink + links.count, this.store.helpers);
     if (code === undefined) return false;
@@ -187,6 +219,8 @@ export class SavedRegions {
       links.set(link, Link.owner, head);
       links.set(link, Link.from, code);
       links.set(link, Link.slot, slot);
+      const target = cache.targetOf(link);
+      if (target !== NIL) cache.chain(link, target);
     }
     for (let at = 0; at < pieces.length; at += 3) cache.addExtent(head, pieces[at], pieces[at + 1], pieces[at + 2]);
     return true;
@@ -221,6 +255,10 @@ export class SavedRegions {
   private addressOf(block: number): number {
     const { blocks } = this.cache;
     return addressOf(blocks.get(block, BlockField.pcLow), blocks.get(block, BlockField.pcHigh));
+  }
+
+  private modeOf(block: number): number {
+    return this.cache.blocks.get(block, BlockField.mode);
   }
 
   private mappingAt(address: number): Mapping | undefined {

@@ -74,6 +74,17 @@ export class Profile {
     return this.cache.blocks.get(block, BlockField.earlierRuns) + hotThreshold - counters[runCounter(block)];
   }
 
+  runsUntilHot(block: number): number {
+    return this.backend.counters[runCounter(block)];
+  }
+
+  /** Has a block get hot this many runs sooner. What is known of it stays. */
+  hasten(block: number, runs: number): void {
+    const { blocks } = this.cache;
+    this.backend.counters[runCounter(block)] -= runs;
+    blocks.set(block, BlockField.earlierRuns, blocks.get(block, BlockField.earlierRuns) - runs);
+  }
+
   isKnown(block: number): boolean {
     return this.runsOf(block) * MIN_RUNS_DIVISOR >= this.backend.hotThreshold;
   }

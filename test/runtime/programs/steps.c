@@ -11,11 +11,13 @@
 #define SEED 5
 #endif
 
+enum { ROUNDS = 100000 };
+
 #define LOOP(name, factor)                                                       \
-  __attribute__((noinline, aligned(4096))) static void name(void) {              \
+  __attribute__((noinline, aligned(4096))) static void name(int rounds) {        \
     unsigned long sum = 0;                                                       \
-    for (volatile int i = 0; i < 100000; i++) sum = sum * factor + (i ^ SEED);   \
-    printf(#name " %lu\n", sum);                                                 \
+    for (volatile int i = 0; i < rounds; i++) sum = sum * factor + (i ^ SEED);   \
+    if (rounds == ROUNDS) printf(#name " %lu\n", sum);                           \
   }
 LOOP(a, 3)
 LOOP(b, 5)
@@ -27,9 +29,10 @@ int main(int count, char **args) {
   setbuf(stdout, 0);
   for (char **step = args + 1; *step; step++) {
 #define ON(name) if (!strcmp(*step, name))
-    ON("a") a();
-    ON("b") b();
-    ON("c") c();
+    ON("a") a(ROUNDS);
+    ON("b") b(ROUNDS);
+    ON("b briefly") b(20);
+    ON("c") c(ROUNDS);
     ON("thread") {
       pthread_t thread;
       pthread_create(&thread, 0, nothing, 0);
