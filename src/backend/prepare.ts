@@ -11,7 +11,7 @@ export function endFunction(ir: Builder): void {
 /** The scalar ops that no back end has to have. Disabling "optional-ops" sends them all to their expanders. */
 // biome-ignore format: grouped by kind
 export const optionalOps: ReadonlySet<Op> = new Set([
-  Op.neg, Op.rem, Op.remu, Op.shladd,
+  Op.neg, Op.rem, Op.remu, Op.quot, Op.quotu, Op.shladd,
   Op.not, Op.andc, Op.eqv, Op.nand, Op.nor, Op.orc, Op.clz, Op.ctz, Op.ctpop, Op.bitrev, Op.rotl, Op.rotr,
   Op.ext8s, Op.ext8u, Op.ext16s, Op.ext16u, Op.ext32s, Op.ext32u, Op.bswap16, Op.bswap32, Op.bswap64,
   Op.deposit, Op.extract, Op.sextract, Op.extract2, Op.negsetcond, Op.movcond,

@@ -51,6 +51,8 @@ const LOOP_FACTOR = 8;
 const MAX_LOOP_DEPTH = 5;
 /** Nothing waits for a store that is never read back, so it costs little more than a move. */
 const UNREAD_FACTOR = 0.25;
+/** A swap takes whole instructions, where about half of the uses of a value in memory are an operand or a reuse. */
+const SWAP_FACTOR = 2;
 
 export class ResidentChooser {
   /** Whether the function writes each variable. */
@@ -78,13 +80,13 @@ export class ResidentChooser {
     const { savings, isRead, isWritten, entries, registers } = this;
 
     const gainOf = (variable: number): number => {
-      const swapping = fn.kinds[variable] === Kind.local ? 0 : entries * (1 + isWritten[variable]);
+      const swapping = fn.kinds[variable] === Kind.local ? 0 : SWAP_FACTOR * entries * (1 + isWritten[variable]);
       return (
         savings[variable] * (isRead[variable] ? 1 : UNREAD_FACTOR) - swapping - this.calls * (1 + isWritten[variable])
       );
     };
     const lossOf = (register: number): number =>
-      outside[register] === NONE ? 0 : savings[outside[register]] + 2 * entries;
+      outside[register] === NONE ? 0 : savings[outside[register]] + 2 * SWAP_FACTOR * entries;
 
     const candidates: number[] = [];
     for (let variable = 0; variable < fn.variableCount; variable++) {

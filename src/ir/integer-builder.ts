@@ -54,6 +54,21 @@ export class IntegerBuilder extends VariableBuilder {
     return this.binary(Op.remu, a, b);
   }
 
+  /** `div` that cannot fail. Whatever b is, `a - quotient × b` is the remainder. */
+  quot<T extends Int>(a: T, b: NoInfer<T>, ifZero: NoInfer<T>): T {
+    return this.quotient(Op.quot, a, b, ifZero);
+  }
+
+  quotu<T extends Int>(a: T, b: NoInfer<T>, ifZero: NoInfer<T>): T {
+    return this.quotient(Op.quotu, a, b, ifZero);
+  }
+
+  private quotient<T extends Int>(op: Op, a: T, b: T, ifZero: T): T {
+    const result = this.tempLike(a);
+    this.fn.emit(makeHeader(op, this.typeOf(a), 1, 3), 4, result, a, b, ifZero);
+    return result;
+  }
+
   mulsh<T extends Int>(a: T, b: NoInfer<T>): T {
     return this.binary(Op.mulsh, a, b);
   }

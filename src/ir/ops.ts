@@ -5,7 +5,7 @@ import { Element, Type } from "./types.ts";
 export enum Op {
   nop, discard, mov, call,
   set_label, br, brcond, brcond2,
-  add, sub, neg, mul, div, divu, rem, remu, shladd,
+  add, sub, neg, mul, div, divu, rem, remu, quot, quotu, shladd,
   and, or, xor, not, andc, eqv, nand, nor, orc, clz, ctz, ctpop, bitrev,
   shl, shr, sar, rotl, rotr,
   ext8s, ext8u, ext16s, ext16u, ext32s, ext32u, bswap16, bswap32, bswap64,
@@ -159,6 +159,8 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.divu]: [int, binary, "Unsigned quotient. A zero divisor is an error.", mayTrap],
     [Op.rem]: [int, binary, "Signed remainder, with the sign of a. A zero divisor or an overflow is an error.", mayTrap],
     [Op.remu]: [int, binary, "Unsigned remainder. A zero divisor is an error.", mayTrap],
+    [Op.quot]: [int, "d = a, b, ifZero", "div that cannot fail: a zero divisor gives `ifZero`, and an overflow gives a."],
+    [Op.quotu]: [int, "d = a, b, ifZero", "divu that cannot fail: a zero divisor gives `ifZero`."],
     [Op.shladd]: [int, "d = a, b; scale", "d = (a << scale) + b, for a scale of 1, 2 or 3."],
   }),
   ...family(Family.logic, {

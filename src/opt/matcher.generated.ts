@@ -13,6 +13,8 @@ export function applyRules(at: Cursor): string | undefined {
     case Op.remu: return match_remu(at);
     case Op.div: return match_div(at);
     case Op.rem: return match_rem(at);
+    case Op.quot: return match_quot(at);
+    case Op.quotu: return match_quotu(at);
     case Op.mulsh: return match_mulsh(at);
     case Op.muluh: return match_muluh(at);
     case Op.and: return match_and(at);
@@ -282,6 +284,42 @@ function match_rem(at: Cursor): string | undefined {
       at.becomes(Op.remu, at.outputType, 2, xVariable, yVariable);
       return "rem x y => remu x y if !x.mayBeNegative && !y.mayBeNegative";
     }
+  }
+  return undefined;
+}
+
+function match_quot(at: Cursor): string | undefined {
+  {
+    const k = at.b;
+    if ((k.isConstant && !k.is(0) && !k.is(-1)) && at.target.has(Op.div)) {
+      const xVariable = at.input(0);
+      const kVariable = at.input(1);
+      at.becomes(Op.div, at.outputType, 2, xVariable, kVariable);
+      return "quot x k _ => div x k if k.isConstant && !k.is(0) && !k.is(-1)";
+    }
+  }
+  if (at.b.is(0)) {
+    const zVariable = at.input(2);
+    at.becomesCopy(zVariable);
+    return "quot _ #0 z => z";
+  }
+  return undefined;
+}
+
+function match_quotu(at: Cursor): string | undefined {
+  {
+    const k = at.b;
+    if ((k.isConstant && !k.is(0) && !k.is(-1)) && at.target.has(Op.divu)) {
+      const xVariable = at.input(0);
+      const kVariable = at.input(1);
+      at.becomes(Op.divu, at.outputType, 2, xVariable, kVariable);
+      return "quotu x k _ => divu x k if k.isConstant && !k.is(0) && !k.is(-1)";
+    }
+  }
+  if (at.b.is(0)) {
+    const zVariable = at.input(2);
+    at.becomesCopy(zVariable);
+    return "quotu _ #0 z => z";
   }
   return undefined;
 }

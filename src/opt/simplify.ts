@@ -1,12 +1,14 @@
 /** The forward pass: it propagates copies, constants and known bits, and applies the rules to each op. */
 import { type IrFunction, inputCountOf, NOP, opOf, outputCountOf } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
-import { Cond, invertCond, isInteger, isVector, Kind } from "../ir/types.ts";
+import { Cond, invertCond, isInteger, Kind } from "../ir/types.ts";
 import { Cursor, type Matcher } from "./cursor.ts";
 import { fold } from "./fold.ts";
 import { computeKnownBits } from "./known-bits.ts";
+import { LabelFacts } from "./label-facts.ts";
 import { Repeats } from "./repeats.ts";
 import type { OpTarget } from "./target.ts";
+import { targetOf } from "./unreachable.ts";
 import { NONE, type ValueInfo, type Values } from "./values.ts";
 
 const CHANGES_FACTS = Effect.readsGlobals | Effect.writesGlobals | Effect.branches | Effect.joins;
@@ -16,6 +18,9 @@ export class Simplifier {
   private readonly at: Cursor;
   private readonly values: Values;
   private readonly repeats = new Repeats();
+  private readonly labelFacts: LabelFacts;
+  /** Whether control can fall into the op at hand. */
+  private isReachable = true;
   private settledBranch = false;
   /** How many `mb` ops the latest run passed. */
   barrierCount = 0;
@@ -26,6 +31,7 @@ export class Simplifier {
   ) {
     this.at = new Cursor(target, this.visitor);
     this.values = this.at.values;
+    this.labelFacts = new LabelFacts(this.values);
   }
 
   /** Gives whether a conditional branch turned out to go one way only. */
@@ -35,6 +41,8 @@ export class Simplifier {
     this.barrierCount = 0;
     this.values.start(fn);
     this.repeats.reset();
+    this.labelFacts.start(fn);
+    this.isReachable = true;
     fn.rewrite(this.visitor);
     return this.settledBranch;
   }
@@ -47,7 +55,7 @@ export class Simplifier {
     if (outputCountOf(header) + inputCountOf(header) === 0) {
       fn.append(op);
       if (opOf(header) === Op.mb) this.barrierCount++;
-      if (effects & CHANGES_FACTS) this.applyEffects(effects);
+      if (effects & CHANGES_FACTS) this.passControl(op, effects);
       return;
     }
 
@@ -56,6 +64,15 @@ export class Simplifier {
     if (at.op === NOP || (at.opcode === Op.mov && this.holdsAlready(at.output, result))) return;
     fn.append(at.op);
     this.record(result, at.op === op ? effects : opEffects[at.opcode]);
+  }
+
+  private passControl(op: number, effects: Effect): void {
+    const { fn } = this.at;
+    const opcode = fn.opcode(op);
+    const isWayIn = opcode === Op.br || (opcode === Op.set_label && this.isReachable);
+    if (isWayIn) this.labelFacts.addWay(fn.constant(op, 0));
+    this.applyEffects(effects);
+    if (opcode === Op.set_label) this.labelFacts.restore(fn.constant(op, 0));
   }
 
   /** Folds and applies rules until nothing fits, and gives the value of the first output. */
@@ -80,7 +97,7 @@ export class Simplifier {
         at.setInput(0, at.input(1));
         at.setInput(1, constant);
       } else if (!fold(at) && this.applyRules(at) === undefined) {
-        if (!isVector(at.type) || !this.repeats.reuse(at, result)) return result;
+        if (!this.repeats.reuse(at, result)) return result;
       }
     }
   }
@@ -122,6 +139,7 @@ export class Simplifier {
     const { at, values } = this;
     const { fn, op, opcode, output, inputCount } = at;
     for (let index = inputCount - 1; index >= 0; index--) values.read(at.input(index));
+    if (effects & Effect.branches && targetOf(fn, op) >= 0) this.labelFacts.addWay(targetOf(fn, op));
     if (opcode === Op.brcond) this.learnFromFallThrough();
     if (output !== NONE && opcode !== Op.mov) {
       result.opcode = opcode;
@@ -152,6 +170,7 @@ export class Simplifier {
 
   private applyEffects(effects: Effect): void {
     const { values } = this;
+    if (effects & (Effect.ends | Effect.joins)) this.isReachable = !(effects & Effect.ends);
     if (effects & (Effect.readsGlobals | Effect.branches)) values.observe(Kind.global);
     if (effects & (Effect.writesGlobals | Effect.joins)) values.forget(Kind.global);
     // Globals and locals keep their facts when a branch is not taken. No temporary is made to outlive its block.

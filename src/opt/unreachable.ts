@@ -3,7 +3,7 @@ import { type IrFunction, NOP } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
 
 /** The label that an op may jump to, or -1. */
-function targetOf(fn: IrFunction, op: number): number {
+export function targetOf(fn: IrFunction, op: number): number {
   const opcode = fn.opcode(op);
   if (opcode === Op.br) return fn.constant(op, 0);
   return opcode === Op.brcond || opcode === Op.brcond2 ? fn.constant(op, 1) : -1;

@@ -35,6 +35,26 @@ cases("the specification's examples", [
   ["discard kills what fed it", "add_i64 flags, a, b; discard_i64 flags", "discard_i64 flags"],
 ]);
 
+const LOOP = "set_label $L0; ext32s_i64 b, a; add_i64 c, c, b;";
+
+// biome-ignore format: a case to a line or two
+cases("facts at labels", [
+  ["what holds on both ways in stays", "ext8u_i64 a, a; brcond_i64 b, c, eq, $L0; mov_i64 a, $7; set_label $L0; ext16u_i64 b, a",
+    "ext8u_i64 a, a; brcond_i64 b, c, eq, $L0; mov_i64 a, $7; set_label $L0; mov_i64 b, a"],
+  ["what holds on one does not", "brcond_i64 b, c, eq, $L0; mov_i64 a, $7; set_label $L0; ext16u_i64 b, a"],
+  ["a loop keeps what its writes keep", `ext32s_i64 a, a; ${LOOP} ext16s_i64 a, c; brcond_i64 c, d, ne, $L0`,
+    "ext32s_i64 a, a; set_label $L0; mov_i64 b, a; add_i64 c, c, a; ext16s_i64 a, c; brcond_i64 c, d, ne, $L0"],
+  ["and nothing else", `ext32s_i64 a, a; ${LOOP} add_i64 a, a, c; brcond_i64 c, d, ne, $L0`],
+  ["a way into its middle counts", `brcond_i64 c, d, eq, $L1; ext32s_i64 a, a; ${LOOP} set_label $L1; brcond_i64 c, d, ne, $L0`],
+]);
+
+// biome-ignore format: a case to a line
+cases("divisions", [
+  ["a second quotient is the first", "quot_i64 c, a, b, $0; quot_i64 d, a, b, $0", "quot_i64 c, a, b, $0; mov_i64 d, c"],
+  ["unless an input has changed", "quot_i64 a, a, b, $0; quot_i64 d, a, b, $0"],
+  ["a constant divisor needs no guard", "quot_i64 c, a, $10, $0", "div_i64 c, a, $10"],
+]);
+
 // biome-ignore format: a case to a line
 cases("constants and copies", [
   ["constants fold", "mov_i64 t, $6; mul_i64 t, t, $7; shl_i64 a, t, $33", "mov_i64 a, $0x5400000000"],

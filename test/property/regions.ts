@@ -142,8 +142,9 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
       const sized = (value) => (isWide ? value : ir.extrl(value));
       const [a, b] = [g.x(), random.percent(50) ? g.x() : ir.i64(random.percent(70) ? random.pick(DIVISORS) : random.integer(64))];
       for (const name of random.pick([["div", "rem"], ["remu", "divu"], ["div"], ["rem"], ["divu"], ["remu"]])) {
-        const [divisor, one] = [sized(b), sized(ir.i64(1))];
-        const result = ir[name](sized(a), ir.movcond(Cond.leu, ir.addi(divisor, 1), one, one, divisor));
+        const [dividend, divisor] = [sized(a), sized(b)];
+        const quotient = ir[name.endsWith("u") ? "quotu" : "quot"](dividend, divisor, sized(ir.i64(-1)));
+        const result = name.startsWith("div") ? quotient : ir.sub(dividend, ir.mul(quotient, divisor));
         g.setX(isWide ? result : ir.ext(result));
       }
     },

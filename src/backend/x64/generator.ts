@@ -180,7 +180,9 @@ export class Generator extends NativeGenerator<Assembler> {
   }
 
   move(type: Type, to: number, from: number): void {
+    const start = this.asm.position;
     moveValue(this.asm, type, to, from);
+    this.flags.survive(start, to);
   }
 
   loadConstant(type: Type, to: number, low: number, high: number): void {
@@ -199,17 +201,23 @@ export class Generator extends NativeGenerator<Assembler> {
   }
 
   load(type: Type, to: number, base: number, offset: number): void {
+    const start = this.asm.position;
     loadValue(this.asm, type, to, this.asm.at(base, offset));
+    this.flags.survive(start, to);
   }
 
   store(type: Type, from: number, base: number, offset: number): void {
+    const start = this.asm.position;
     storeValue(this.asm, type, from, this.asm.at(base, offset));
+    this.flags.survive(start);
   }
 
   storeConstant(type: Type, low: number, high: number, base: number, offset: number): boolean {
     const isWide = type === Type.i64 || type === Type.f64;
     if (isVector(type) || (isWide && high !== low >> 31)) return false;
+    const start = this.asm.position;
     this.asm.storeImmediate(isWide ? Enc.wide : 0, this.asm.at(base, offset), low);
+    this.flags.survive(start);
     return true;
   }
 

@@ -1,26 +1,14 @@
-/** The M extension. RISC-V defines the divisions that the IR does not, so those divide by 1 and are then patched. */
+/** The M extension. */
 import type { Builder } from "../../ir/builder.ts";
-import { Cond, type I64, type Int } from "../../ir/types.ts";
+import type { I64, Int } from "../../ir/types.ts";
 import type { Semantics } from "./context.ts";
 
-/** `then` if b is 0, and otherwise `otherwise`. */
-const ifZero = <T extends Int>(ir: Builder, b: T, then: T, otherwise: T): T =>
-  ir.movcond(Cond.eq, b, ir.constantLike(b, 0), then, otherwise);
-
-/** `then` if b is 0 or -1, and otherwise `otherwise`. */
-const ifZeroOrMinusOne = <T extends Int>(ir: Builder, b: T, then: T, otherwise: T): T =>
-  ir.movcond(Cond.leu, ir.addi(b, 1), ir.constantLike(b, 1), then, otherwise);
-
-const unsignedDivisor = <T extends Int>(ir: Builder, b: T): T => ifZero(ir, b, ir.constantLike(b, 1), b);
-const signedDivisor = <T extends Int>(ir: Builder, b: T): T => ifZeroOrMinusOne(ir, b, ir.constantLike(b, 1), b);
-
-/** `-a | ~b` is all ones for a divisor of 0, and `-a` for one of -1. */
-const div = <T extends Int>(ir: Builder, a: T, b: T): T =>
-  ifZeroOrMinusOne(ir, b, ir.orc(ir.neg(a), b), ir.div(a, signedDivisor(ir, b)));
-const divu = <T extends Int>(ir: Builder, a: T, b: T): T =>
-  ifZero(ir, b, ir.constantLike(b, -1), ir.divu(a, unsignedDivisor(ir, b)));
-const rem = <T extends Int>(ir: Builder, a: T, b: T): T => ifZero(ir, b, a, ir.rem(a, signedDivisor(ir, b)));
-const remu = <T extends Int>(ir: Builder, a: T, b: T): T => ifZero(ir, b, a, ir.remu(a, unsignedDivisor(ir, b)));
+/** Dividing by zero gives all ones. */
+const div = <T extends Int>(ir: Builder, a: T, b: T): T => ir.quot(a, b, ir.constantLike(a, -1));
+const divu = <T extends Int>(ir: Builder, a: T, b: T): T => ir.quotu(a, b, ir.constantLike(a, -1));
+/** By way of the quotient, so that a division and its remainder share one. */
+const rem = <T extends Int>(ir: Builder, a: T, b: T): T => ir.sub(a, ir.mul(div(ir, a, b), b));
+const remu = <T extends Int>(ir: Builder, a: T, b: T): T => ir.sub(a, ir.mul(divu(ir, a, b), b));
 
 /** Read as unsigned, a negative `a` is 2^64 too large, which adds `b` to the high half. */
 const mulhsu = (ir: Builder, a: I64, b: I64): I64 => ir.sub(ir.muluh(a, b), ir.and(ir.sari(a, 63), b));

@@ -5,6 +5,7 @@ import { Op, signatureOf } from "../ops.ts";
 import { Kind, Type, type Variable } from "../types.ts";
 import { aesExpanders } from "./aes.ts";
 import { carrylessExpanders } from "./carryless.ts";
+import { divisionExpanders } from "./division.ts";
 import type { Expanders, Supports } from "./expansion.ts";
 import { fixedPointExpanders } from "./fixed-point.ts";
 import { floatExpanders } from "./float.ts";
@@ -20,6 +21,7 @@ const MAX_ROUNDS = 20;
 
 const expanders: Expanders = {
   ...scalarExpanders,
+  ...divisionExpanders,
   ...floatExpanders,
   ...floatVectorExpanders,
   ...vectorExpanders,

@@ -24,8 +24,6 @@ function signedHighProduct(ir: Builder, a: I64, b: I64, bits: number): I64 {
 
 const arithmeticExpanders: Expanders = {
   [Op.neg]: onWords((ir, [a]) => ir.sub(ir.constantLike(a, 0), a)),
-  [Op.rem]: onWords((ir, [a, b]) => ir.sub(a, ir.mul(ir.div(a, b), b))),
-  [Op.remu]: onWords((ir, [a, b]) => ir.sub(a, ir.mul(ir.divu(a, b), b))),
   [Op.shladd]: onWords((ir, [a, b], _, [scale]) => ir.add(ir.shli(a, scale), b)),
 
   [Op.add2]: onWords((ir, [aLow, aHigh, bLow, bHigh]) => {

@@ -66,6 +66,8 @@ export const integerMeanings: Partial<Record<Op, Meaning>> = {
   [Op.divu]: ([a, b]) => divide(a, b)[0],
   [Op.rem]: ([a, b], bits) => divideSigned(a, b, bits)[1],
   [Op.remu]: ([a, b]) => divide(a, b)[1],
+  [Op.quot]: ([a, b, ifZero], bits) => (b === 0n ? ifZero : BigInt.asIntN(bits, a) / BigInt.asIntN(bits, b)),
+  [Op.quotu]: ([a, b, ifZero]) => (b === 0n ? ifZero : a / b),
   [Op.shladd]: ([a, b], _, [scale]) => (a << BigInt(scale)) + b,
 
   [Op.and]: ([a, b]) => a & b,

@@ -25,6 +25,9 @@ export const arithmeticRules: readonly RewriteRule[] = [
   rule("rem|remu _ #1", "#0"),
   // Where neither input is negative the unsigned op gives the same, and it has more rules.
   rule("div|rem x y", "divu|remu x y", "!x.mayBeNegative && !y.mayBeNegative"),
+  // Only a divisor of 0 or -1 can fail.
+  rule("quot|quotu x k _", "div|divu x k", "k.isConstant && !k.is(0) && !k.is(-1)"),
+  rule("quot|quotu _ #0 z", "z"),
   // These products fit in the low half.
   rule("mulsh|muluh _ #0", "#0"),
   rule("muluh _ #1", "#0"),

@@ -16,8 +16,24 @@ enum Trait {
 }
 
 const traits = new Uint8Array(OP_COUNT);
-const { shr, sar, rotl, rotr, setcond, negsetcond, movcond, brcond, div, divu, clz, ctz, bswap32 } = Op;
-for (const op of [shr, sar, rotl, rotr, setcond, negsetcond, movcond, brcond, div, divu, clz, ctz, bswap32])
+const { shr, sar, rotl, rotr, setcond, negsetcond, movcond, brcond, div, divu, quot, quotu, clz, ctz, bswap32 } = Op;
+for (const op of [
+  shr,
+  sar,
+  rotl,
+  rotr,
+  setcond,
+  negsetcond,
+  movcond,
+  brcond,
+  div,
+  divu,
+  quot,
+  quotu,
+  clz,
+  ctz,
+  bswap32,
+])
   traits[op] = Trait.worksOnWords;
 for (const op of [Op.add, Op.sub, Op.neg, Op.mul, Op.shladd, Op.and, Op.or, Op.xor, Op.not, Op.andc, Op.shl])
   traits[op] = Trait.narrows;

@@ -1,10 +1,9 @@
 /** Rules for integer arithmetic and logic. */
 import { isRegister } from "../../../codegen/target.ts";
 import { Op } from "../../../ir/ops.ts";
-import { Exit } from "../../backend.ts";
-import { Alu, Cc, fitsByte, NO_REGISTER, Opcode, Unary } from "../asm/assembler.ts";
-import { Reg } from "../asm/registers.ts";
+import { Alu, fitsByte, NO_REGISTER, Opcode, Unary } from "../asm/assembler.ts";
 import type { Generator } from "../generator.ts";
+import { EITHER_WIDTH } from "./result-flags.ts";
 import { type Rule, type Rules, rule } from "./rule.ts";
 
 /** `d = d op b`, where b is a register, memory or a constant. */
@@ -42,8 +41,13 @@ const sub = rule("r = r, rem", (g, d, a, b) => {
 
 const and = rule("r = 0, reZm", (g, d, _a, b) => {
   // A 32-bit instruction clears the upper half, and is shorter.
-  if (g.isConstant(b) && g.immediateHigh(b) === 0) g.asm.aluImmediate(Alu.and, 0, d, g.immediate(b));
-  else alu(g, Alu.and, d, b);
+  if (g.isConstant(b) && g.immediateHigh(b) === 0) {
+    g.asm.aluImmediate(Alu.and, 0, d, g.immediate(b));
+    // With its top bit clear, the result has the same flags at either width.
+    g.flags.note(d, g.immediate(b) < 0 ? 0 : EITHER_WIDTH);
+  } else {
+    alu(g, Alu.and, d, b);
+  }
 });
 
 const andn = rule("r = rm, r", (g, d, a, b) => g.asm.vex(Opcode.andn | g.width, d, b, g.rm(a)));
@@ -61,27 +65,6 @@ const wideMultiply = (operation: Unary): Rule =>
 const highMultiply = (operation: Unary): Rule =>
   rule("d, a = 1, rm", (g, _high, _low, _a, b) => g.asm.op(Opcode.unary | g.width, operation, g.rm(b)));
 
-/** The divisor is checked first, since the host would raise a signal where we owe the caller an error. */
-const division = (constraint: string, isSigned: boolean): Rule =>
-  rule(constraint, (g, _result, _other, _a, b) => {
-    const { asm, width } = g;
-    asm.op(Opcode.test | width, b, b);
-    g.failIf(Cc.e, Exit.divisionError);
-    if (isSigned) {
-      asm.aluImmediate(Alu.cmp, width, b, -1);
-      g.outOfLine(Cc.e, () => {
-        // Only the most negative number overflows when 1 is taken from it.
-        asm.aluImmediate(Alu.cmp, width, Reg.rax, 1);
-        g.failIf(Cc.o, Exit.divisionError);
-      }).rejoin();
-      if (width) asm.byte(0x48);
-      asm.byte(0x99); // cdq or cqo
-    } else {
-      asm.alu(Alu.xor, 0, Reg.rdx, Reg.rdx);
-    }
-    asm.op(Opcode.unary | width, isSigned ? Unary.idiv : Unary.div, b);
-  });
-
 const doubleWidth = (low: Alu, high: Alu): Rule =>
   rule("r, r = 0, 1, rem, rem", (g, dLow, dHigh, _aLow, _aHigh, bLow, bHigh) => {
     alu(g, low, dLow, bLow);
@@ -98,10 +81,6 @@ export const arithmeticRules: Rules = {
     g.asm.op(Opcode.lea | g.width, d, sum);
   }),
   [Op.mul]: (g) => (g.fn.isSmallConstant(g.fn.input(g.op, 1)) ? multiplyByConstant : multiply),
-  [Op.div]: division("a, &d = 0, r", true),
-  [Op.divu]: division("a, &d = 0, r", false),
-  [Op.rem]: division("&d, a = 1, r", true),
-  [Op.remu]: division("&d, a = 1, r", false),
 
   [Op.and]: and,
   [Op.or]: twoAddress(Alu.or),

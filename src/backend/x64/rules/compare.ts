@@ -33,6 +33,8 @@ function compare(g: Generator, a: number, b: number): Cc {
     else if (isRegister(b)) asm.op(Opcode.test | width, b, g.rm(a));
     else asm.op(Opcode.test | width, a, g.rm(b));
   } else if (isRegister(a) && g.isConstant(b) && g.immediate(b) === 0) {
+    const set = cond === Cond.eq || cond === Cond.ne ? g.flags.conditionIn(a) : undefined;
+    if (set !== undefined) return cond === Cond.ne ? set : set ^ 1;
     const known = zeroAndSignCodes[cond];
     if (known !== undefined && g.flags.describe(a, width)) return known;
     asm.op(Opcode.test | width, a, a);
@@ -46,8 +48,10 @@ function setcond(g: Generator, d: number, a: number, b: number): void {
   // Clearing first is quicker than extending afterwards, when the register is free that early.
   const clearsFirst = d !== a && d !== b;
   if (clearsFirst) g.asm.alu(Alu.xor, 0, d, d);
-  g.asm.op(Opcode.setcc | compare(g, a, b), 0, d);
+  const cc = compare(g, a, b);
+  g.asm.op(Opcode.setcc | cc, 0, d);
   if (!clearsFirst) g.asm.op(Opcode.movzx8, d, d);
+  g.flags.noteCondition(d, cc);
 }
 
 export const compareRules: Rules = {

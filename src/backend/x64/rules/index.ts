@@ -7,6 +7,7 @@ import { atomicRules } from "./atomic.ts";
 import { bitRules } from "./bits.ts";
 import { compareRules } from "./compare.ts";
 import { controlRules } from "./control.ts";
+import { divisionRules } from "./division.ts";
 import { floatRules } from "./float/index.ts";
 import { memoryRules } from "./memory.ts";
 import type { Rules } from "./rule.ts";
@@ -17,6 +18,7 @@ const all: Rules = {
   ...bitRules,
   ...compareRules,
   ...controlRules,
+  ...divisionRules,
   ...memoryRules,
   ...atomicRules,
   ...floatRules,

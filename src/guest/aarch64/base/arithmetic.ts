@@ -1,6 +1,5 @@
 /** Addition, subtraction, multiplication and division. */
-import type { Builder } from "../../../ir/builder.ts";
-import { Cond, type I64, type Int } from "../../../ir/types.ts";
+import type { I64 } from "../../../ir/types.ts";
 import type { Context } from "../context.ts";
 import { ConditionCode } from "../flags.ts";
 import { SP } from "../state.ts";
@@ -71,22 +70,14 @@ function multiplyLong(t: Context, fields: Fields): void {
   accumulate(t, fields, t.ir.mul(t.ir[extension](t.x(fields.rn)), t.ir[extension](t.x(fields.rm))));
 }
 
-// The IR leaves a divisor of 0 undefined, and the overflow of one of -1. So those divide by 1, and are then patched.
-function udiv<T extends Int>(ir: Builder, a: T, b: T): T {
-  const zero = ir.constantLike(b, 0);
-  return ir.movcond(Cond.eq, b, zero, b, ir.divu(a, ir.movcond(Cond.eq, b, zero, ir.constantLike(b, 1), b)));
-}
-
-function sdiv<T extends Int>(ir: Builder, a: T, b: T): T {
-  const [next, one] = [ir.addi(b, 1), ir.constantLike(b, 1)];
-  const quotient = ir.div(a, ir.movcond(Cond.leu, next, one, one, b));
-  return ir.movcond(Cond.leu, next, one, ir.and(ir.neg(a), b), quotient);
-}
-
+/** Dividing by zero gives zero. */
 const divide =
-  (quotient: typeof udiv): Semantics =>
-  (t, { sf, rd, rn, rm }) =>
-    sf ? t.setX(rd, quotient(t.ir, t.x(rn), t.x(rm))) : t.setW(rd, quotient(t.ir, t.w(rn), t.w(rm)));
+  (quotient: "quot" | "quotu"): Semantics =>
+  (t, { sf, rd, rn, rm }) => {
+    const { ir } = t;
+    if (sf) t.setX(rd, ir[quotient](t.x(rn), t.x(rm), ir.i64(0)));
+    else t.setW(rd, ir[quotient](t.w(rn), t.w(rm), ir.i32(0)));
+  };
 
 /** The mnemonic and the destination, which a comparison lacks. */
 const head = ({ op, s, rd }: Fields, destination: string): string =>
@@ -153,8 +144,8 @@ export const arithmeticGroups: readonly Group[] = [
       ["sf=1 00 11011 u 01 rm o0 ra rn rd", (f) => (f.u ? "u" : "s") + productSyntax(f, "l", "<Xd>, <Wn>, <Wm>"), multiplyLong],
       ["1 00 11011 0 10 rm 0 11111 rn rd", "smulh <Xd>, <Xn>, <Xm>", (t, { rd, rn, rm }) => t.setX(rd, t.ir.mulsh(t.x(rn), t.x(rm)))],
       ["1 00 11011 1 10 rm 0 11111 rn rd", "umulh <Xd>, <Xn>, <Xm>", (t, { rd, rn, rm }) => t.setX(rd, t.ir.muluh(t.x(rn), t.x(rm)))],
-      ["sf 00 11010110 rm 000010 rn rd", "udiv <Rd>, <Rn>, <Rm>", divide(udiv)],
-      ["sf 00 11010110 rm 000011 rn rd", "sdiv <Rd>, <Rn>, <Rm>", divide(sdiv)],
+      ["sf 00 11010110 rm 000010 rn rd", "udiv <Rd>, <Rn>, <Rm>", divide("quotu")],
+      ["sf 00 11010110 rm 000011 rn rd", "sdiv <Rd>, <Rn>, <Rm>", divide("quot")],
     ],
   },
 ];

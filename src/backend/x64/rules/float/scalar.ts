@@ -103,7 +103,10 @@ function order(g: Generator, cc: Cc, d: number, a: number, b: number): void {
 
 /** The rules for a comparison and for its quiet form. */
 const ordering = (op: Op, cc: Cc): Rules => ({
-  [op]: rule("r = xm, x", (g, d, a, b) => order(g, cc, d, a, b)),
+  [op]: rule("r = xm, x", (g, d, a, b) => {
+    order(g, cc, d, a, b);
+    g.flags.noteCondition(d, cc);
+  }),
   [quietForms.get(op) as Op]: rule("&r = xm, x, r", (g, d, a, b, earlierFlags) => {
     order(g, cc, d, a, b);
     g.outOfLine(Cc.p, () => takeBackInvalid(g, earlierFlags)).rejoin();
