@@ -25,6 +25,29 @@ export interface DirectCall {
 
 export const NEAR_BYTES = 4096;
 
+/** Calls whose common cases machine code serves, within what JavaScript has shared: see `Leases` and `shareMask`. */
+export const QUICK_CALLS = ["mmap", "munmap", "mprotect", "rt_sigprocmask"] as const;
+
+export const LEASE_COUNT = 8;
+
+/** Its low bits are the range's new access, as the guest asked for it. */
+export enum MappingChange {
+  mapped = 8,
+  unmapped = 16,
+}
+
+/** Ranges of private, anonymous guest memory that machine code may protect and unmap. It keeps a journal of that. */
+export interface Leases {
+  /** All from `start` to `end` is mapped. Between `floor` and `start` is free room, which `mmap` takes from the top. */
+  grant(floor: number, start: number, end: number): void;
+  /** Ends each lease that reaches into a range. */
+  revoke(start: number, end: number): void;
+  revokeRoom(): void;
+  readonly hasChanges: boolean;
+  /** Empties the journal, oldest first. */
+  takeChanges(apply: (start: number, end: number, change: MappingChange) => void): void;
+}
+
 /** How the guest makes a system call. Registers are offsets from `env`. */
 export interface SyscallConvention {
   /** The operand of `exit_tb` for any trap, the cause of this one, and the size of its instruction. */
@@ -48,6 +71,8 @@ export interface HostThreadOptions {
   readonly nodeThreads: readonly number[];
   readonly convention: SyscallConvention;
   readonly directCalls: readonly DirectCall[];
+  /** The guest's number for each of `QUICK_CALLS`, or -1 to leave it to JavaScript. */
+  readonly quickCalls: readonly number[];
 }
 
 export interface HostThread {
@@ -71,6 +96,7 @@ export enum Disposition {
 export interface HostThreads {
   /** The thread that has JavaScript. */
   readonly current: HostThread;
+  readonly leases: Leases;
 
   run(code: Code): HostThread;
   call(number: number, words: readonly (number | bigint)[]): HostThread;
@@ -101,6 +127,10 @@ export interface HostThreads {
   setDisposition(signal: number, disposition: Disposition, flags: number): void;
   /** Sets the current thread's mask. It fails, and gives false, if a signal was caught first. */
   setMask(mask: bigint): boolean;
+  /** Tells the current thread's next run of the guest's mask, which it may then change. With none, it may not. */
+  shareMask(mask: bigint | undefined): void;
+  /** The guest's mask, if the current thread has changed it since then. */
+  takeMask(): bigint | undefined;
   /** Views of the `siginfo_t` of each signal that the current thread has caught. Copy them, and set its mask again. */
   takeSignals(): readonly Uint8Array[];
   /** No call is direct if it may reach this range of guest memory. One that ends at 0 is empty. */

@@ -49,7 +49,7 @@ export function* threadLoop(thread: Thread): ThreadLoop {
       if (++calls === BUSY_CALLS) process.startScheduler();
       advance(thread, action.size);
       finishCall(thread, yield* systemCall(thread), action.size);
-      thread.loans.length = 0;
+      while (thread.loans.length > 0) thread.loans.pop();
     }
   }
 }

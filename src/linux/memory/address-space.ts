@@ -7,6 +7,7 @@ import { Errno } from "../../common/errno.ts";
 import { fail, orFail } from "../abi/errno.ts";
 import type { LinuxHost } from "../hosts/host.ts";
 import { GuestMemory } from "./guest-memory.ts";
+import type { Lessor } from "./lessor.ts";
 import { MappedFiles } from "./mapped-files.ts";
 import { type ProcessMapping, resized } from "./mappings.ts";
 import { Access, MapFlag, PAGE, type Pages, pageDown, pageUp, type Remapping } from "./pages.ts";
@@ -28,7 +29,7 @@ const WRITABLE_CODE = Access.write | Access.execute;
 const NOWHERE: Range = { start: Infinity, end: 0 };
 
 /** Writable and executable pages are readable too. */
-const withImplied = (access: Access): Access => (access === Access.none ? access : access | Access.read);
+export const withImplied = (access: Access): Access => (access === Access.none ? access : access | Access.read);
 
 /** Each is called before the change. */
 export interface CodeWatcher {
@@ -60,6 +61,7 @@ export class AddressSpace extends GuestMemory {
   loans: Range[] = [];
 
   watcher: CodeWatcher | undefined;
+  lessor: Lessor | undefined;
   onTrapped: () => void = () => {};
   /** The size up to which a mapping grows down. */
   growthLimit: () => number = () => 0;
@@ -163,6 +165,7 @@ export class AddressSpace extends GuestMemory {
     this.discardCode(start, start + length);
     this.mappings.remove(start, start + length);
     this.pages.unmap(start, length);
+    this.lessor?.revokeRoom();
   }
 
   /** Like the kernel, it changes what comes before a hole and then fails. */
@@ -244,6 +247,7 @@ export class AddressSpace extends GuestMemory {
   beginProgram(): void {
     this.files.reset();
     this.mappings.peakSize = 0;
+    this.lessor?.revoke();
     this.locksNewPages = false;
     this.trapped = NOWHERE;
     this.onTrapped();

@@ -166,6 +166,7 @@ export class CodePages implements CodeSource, CodeWatcher {
     const { memory } = this;
     const mapping = memory.mappings.find(page.start) as ProcessMapping;
     const [isWritable, isAliased] = [(mapping.access & Access.write) !== 0, memory.isAliased(mapping)];
+    memory.lessor?.revoke(page.start, page.start + PAGE);
     // The guard comes first, so that no write falls between it and the comparison.
     if (isWritable && !this.guard(page, mapping.access)) {
       page.isChecked = true;

@@ -68,6 +68,8 @@ export class Mappings {
   dataSize = 0;
   /** The most that `size` has been under this program. */
   peakSize = 0;
+  /** Told of each range that is about to change. */
+  onChange: (start: number, end: number) => void = () => {};
   private readonly tree = new RangeTree<ProcessMapping>();
 
   /** Made anew at each use, from all mappings. */
@@ -85,6 +87,11 @@ export class Mappings {
   /** The first mapping that ends above an address. */
   after(address: number): ProcessMapping | undefined {
     return this.tree.after(address);
+  }
+
+  /** Where the last mapping that ends by an address does so, or 0. */
+  endBelow(address: number): number {
+    return this.tree.before(address)?.end ?? 0;
   }
 
   /** The parts of mappings that lie in a range. */
@@ -128,6 +135,7 @@ export class Mappings {
 
   /** Replaces whatever is in the mapping's range. */
   add(added: ProcessMapping): void {
+    this.onChange(added.start, added.end);
     let mapping = resized(added, added.start, added.end);
     let old = this.after(mapping.start);
     if (old?.start !== mapping.start || old.end !== mapping.end) {
@@ -151,6 +159,7 @@ export class Mappings {
   }
 
   remove(start: number, end: number): void {
+    this.onChange(start, end);
     for (let at = start; at < end; ) {
       const old = this.after(at);
       if (!old || old.start >= end) return;

@@ -100,6 +100,16 @@ export class RangeTree<T extends Range> {
     return found;
   }
 
+  /** The last range that ends at or below an address. */
+  before(address: number): T | undefined {
+    let found: T | undefined;
+    for (let node = this.root; node; ) {
+      if (node.range.end <= address) found = node.range;
+      node = node.range.end <= address ? node.right : node.left;
+    }
+    return found;
+  }
+
   /** The start of the highest free range of this length between two addresses. */
   highestGap(length: number, floor: number, ceiling: number): number | undefined {
     const end = gapEnd(this.root, length, floor, ceiling);

@@ -29,6 +29,11 @@ export class Limits {
     return this.changed.get(resource)?.u64(0) ?? Infinity;
   }
 
+  /** Whether the emulator has to count new mappings against a limit. */
+  get boundsMappings(): boolean {
+    return Math.min(this.enforced(Resource.data), this.enforced(Resource.addressSpace)) < 2 ** 63;
+  }
+
   set(resource: Resource, limit: Struct): void {
     const { host } = this;
     if (!KEPT_HERE.includes(resource)) {

@@ -53,6 +53,7 @@ function lockAll(thread: Thread, how: number): number {
     const result = access === Access.none ? 0 : (memory.pages.lock?.(start, end - start, MLOCK_ONFAULT) ?? 0);
     if (result < 0) return unlockAll(thread) + result;
   }
+  memory.lessor?.revoke();
   memory.locksNewPages = (how & MCL_FUTURE) !== 0;
   return 0;
 }

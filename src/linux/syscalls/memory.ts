@@ -95,6 +95,7 @@ function mmap(
     return -Errno.EAGAIN;
   }
   if (!isAnonymous && how & MapFlag.shared && access & Access.write) thread.process.makeParallel();
+  memory.lessor?.offer(start, hint === 0);
   return start;
 }
 
@@ -129,6 +130,7 @@ function mprotect(thread: Thread, at: number, size: number, protection: number):
   }
   if (!mayGrow(thread, 0, newData)) return -Errno.ENOMEM;
   memory.protect(start, end - start, protection & Access.all);
+  memory.lessor?.offer(start, false);
   return 0;
 }
 

@@ -65,6 +65,7 @@ function prlimit(thread: Thread, pid: number, resource: number, newAt: number, o
   const old = process.limits.get(resource);
   if (newAt && resource === Resource.fileSize) process.options.beforeConfinement?.();
   if (newAt) process.limits.set(resource, memory.struct(newAt, LIMIT_SIZE));
+  if (newAt) memory.lessor?.revoke();
   if (newAt && resource === Resource.stack) growStack(process);
   if (newAt && resource === Resource.core) process.prepareForCore();
   if (oldAt) memory.write(oldAt, old.bytes);

@@ -12,6 +12,7 @@ import { findBlock } from "./find-block.ts";
 import { onFault, onSignal } from "./handlers.ts";
 import { SHARED_OFFSET } from "./layout.ts";
 import { awaitGate, exitThread, runCalls, runParked, startParked, stayParked } from "./parking.ts";
+import { quickCall, quickMap, quickMask, quickProtect, quickUnmap } from "./quick-calls.ts";
 import { callInPlace, runGuest, setMask } from "./run-loop.ts";
 import type { CompiledRoutines, RoutineName, RoutineTarget, SymbolName } from "./target.ts";
 import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
@@ -21,7 +22,9 @@ import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
 const routines: Record<RoutineName, Routine> = {
   findBlock,
   findTemplate, placeTemplate, findBucket, stitchBlock, ensureBlock, stitchTarget, followLink,
-  callInPlace, setMask, runGuest, awaitTurn, serveMailbox, depart, spawn,
+  callInPlace, setMask,
+  quickMask, quickProtect, quickMap, quickUnmap, quickCall,
+  runGuest, awaitTurn, serveMailbox, depart, spawn,
   runCalls, exitThread, awaitGate, startParked, stayParked, runParked,
   onFault, onSignal,
 };

@@ -8,6 +8,7 @@ import type { Routine, RoutineBuilder, Word } from "./builder.ts";
 import {
   BufferRecord,
   Mailbox,
+  maskOf,
   NEVER_BLOCKED,
   PARK_SIGNAL,
   PREVIOUS_ACTION_BYTES,
@@ -21,10 +22,6 @@ import { leaveDescriptors, park } from "./parking.ts";
 
 const SIG_IGN = 1n;
 const SIGSET_BYTES = 8n;
-
-/** The kernel's mask for some signals. */
-const maskOf = (signals: readonly Signal[]): bigint =>
-  signals.reduce((mask, signal) => mask | (1n << BigInt(signal - 1)), 0n);
 
 /** The signals that an instruction can raise. */
 const FAULTS = maskOf([Signal.ILL, Signal.TRAP, Signal.FPE, Signal.BUS, Signal.SEGV]);
@@ -48,6 +45,12 @@ export const onFault: Routine = (r, number, info, context) => {
 function suspendIfGenerated(r: RoutineBuilder, signal: Word, info: Word, context: Word): void {
   const { signalContext } = r.host;
   const pc = r.load(context, signalContext.pc);
+  r.block((skipIf) => {
+    skipIf(pc, Cond.ltu, r.addressOf("guardedCopy"));
+    skipIf(pc, Cond.geu, r.addressOf("guardedCopyEnd"));
+    r.store(context, signalContext.pc, r.addressOf("guardRefusal"));
+    r.return();
+  });
   r.times(r.load32(r.shared(Shared.bufferCount)), (index) => {
     const buffer = r.element(r.shared(Shared.buffers), index, BufferRecord.bytes);
     r.when(r.sub(pc, r.load(buffer, BufferRecord.start)), Cond.ltu, r.load(buffer, BufferRecord.size), () => {

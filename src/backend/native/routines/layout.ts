@@ -26,6 +26,9 @@ export enum Mailbox {
 
   /** A `siginfo_t` for the one signal that a thread catches before it blocks the rest, and for SIGBUS and SIGSEGV. */
   infos = 128,
+  /** The guest's signal mask in 64 bits, and its `MaskState` in 32. */
+  mask = 512,
+  maskState = 520,
   stackTop = 4096,
   signalStack = stackTop,
   size = 64 << 10,
@@ -33,6 +36,33 @@ export enum Mailbox {
 
 export const SIGINFO_BYTES = 128;
 export const SIGNAL_STACK_BYTES = Mailbox.size - Mailbox.signalStack;
+
+export enum MaskState {
+  /** Only JavaScript may change it. */
+  withheld,
+  shared,
+  /** JavaScript has yet to see it. */
+  changed,
+}
+
+/** Guest addresses, in 64 bits each. See `Leases`. One that is not in use is zeros. */
+export enum Lease {
+  floor = 0,
+  start = 8,
+  end = 16,
+  bytes = 24,
+}
+
+/** What became of a range in a lease, in 64 bits each. */
+export enum Journal {
+  start = 0,
+  end = 8,
+  /** A `MappingChange`. */
+  change = 16,
+  bytes = 24,
+}
+
+export const JOURNAL_LENGTH = 64;
 
 /** Where a thread is, as seen by one that wants to drop code. */
 export enum Place {
@@ -86,6 +116,9 @@ export enum Shared {
   /** Host addresses: see `HostThreads.trap`. */
   trappedStart = 200,
   trappedEnd = 208,
+  /** The guest's number for each of `QUICK_CALLS`. */
+  quickCalls = 216,
+  journalLength = 248,
 
   // About Node's own threads, in 32 bits each.
   /** How many have blocked all signals. */
@@ -105,6 +138,8 @@ export enum Shared {
   parking = 284,
   /** 64 bits: a list of `Call`s that each thread makes as it parks. */
   errand = 288,
+  /** `LEASE_COUNT` of `Lease`. */
+  leases = 320,
   /** Room for a `struct sigaction`, a `timespec`, `clone_args` or a message. */
   scratch = 512,
   /** The actions that `onFault` replaced, by signal. All others, that of signal 0 among them, are zeros. */
@@ -113,8 +148,9 @@ export enum Shared {
   directCalls = 4096,
   /** 64 bits for each parked thread: the address of its `Parked`. In a forked child, its new id replaces that. */
   parkedThreads = 8192,
+  journal = parkedThreads + 8 * MAX_NODE_THREADS,
   /** A `BufferRecord` for each code buffer. */
-  buffers = parkedThreads + 8 * MAX_NODE_THREADS,
+  buffers = journal + JOURNAL_LENGTH * Journal.bytes,
 }
 
 /** What `findBlock` knows of a back end, in 64 bits each. */
@@ -183,6 +219,10 @@ export const SETXID_SIGNAL = 33;
 export const NEVER_BLOCKED: readonly Signal[] = [Signal.BUS, Signal.SEGV];
 /** Sent to a thread of Node's, it parks. It is the one signal that they do not block. */
 export const PARK_SIGNAL = Signal.BUS;
+
+/** The kernel's mask for some signals. */
+export const maskOf = (signals: readonly Signal[]): bigint =>
+  signals.reduce((mask, signal) => mask | (1n << BigInt(signal - 1)), 0n);
 
 /** Offsets in `siginfo_t`. */
 export enum SignalInfo {

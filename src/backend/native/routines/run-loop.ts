@@ -5,6 +5,7 @@ import { Barrier, Cond } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
 import { NEAR_BYTES, NOT_MADE } from "../../threads.ts";
 import { Field } from "../cpu-fields.ts";
+import { argument, register, setting, translatePointer } from "./arguments.ts";
 import type { Routine, RoutineBuilder, Word } from "./builder.ts";
 import { CALL_ARGUMENTS, Call, Direct, Mailbox, Place, Shared } from "./layout.ts";
 
@@ -33,16 +34,17 @@ export const runGuest: Routine = (r, mailbox) => {
       moveTo(r, mailbox, Place.left);
       r.return();
     };
-    const direct = findDirectCall(r, env, status, leave);
-    prepareCall(r, env, direct, r.at(mailbox, Mailbox.operand));
-    whenTrapped(r, mailbox, direct, leave);
-    whenWatched(r, mailbox, direct, leave);
-
-    moveTo(r, mailbox, Place.outside);
-    const result = guardedCall(r, mailbox);
-    r.when(result, Cond.eq, BigInt(NOT_MADE), () => r.return());
-    // The buffer may have become trapped while the call waited. The guest then makes it again.
-    r.when(result, Cond.eq, BigInt(-Errno.EFAULT), () => whenTrapped(r, mailbox, direct, () => r.return()));
+    const direct = findCall(r, env, status, leave);
+    const result = r.variable(0n);
+    r.block((isDoneIf) => {
+      const operation = r.and(argument(r, env, 1), 31n);
+      r.when(r.shr(r.load32(direct, Direct.operations), operation), Cond.tsteq, 1n, () => {
+        r.set(result, r.call("quickCall", mailbox, env));
+        isDoneIf(result, Cond.ne, BigInt(NOT_MADE));
+        leave();
+      });
+      r.set(result, makeDirectCall(r, mailbox, env, direct, leave));
+    });
     r.store(register(r, env, Shared.resultRegister), 0, result);
     r.store(env, Header.pc, r.add(r.load(env, Header.pc), setting(r, Shared.trapSize)));
 
@@ -57,11 +59,6 @@ export const runGuest: Routine = (r, mailbox) => {
   });
 };
 
-const setting = (r: RoutineBuilder, field: Shared): Word => r.load(r.shared(field));
-
-/** The address of the guest's register whose offset is in a field. */
-const register = (r: RoutineBuilder, env: Word, field: Shared): Word => r.add(env, setting(r, field));
-
 const guardedCall = (r: RoutineBuilder, mailbox: Word): Word =>
   r.call("guardedCall", r.at(mailbox, Mailbox.caught), r.at(mailbox, Mailbox.operand));
 
@@ -71,18 +68,28 @@ function moveTo(r: RoutineBuilder, mailbox: Word, place: Place): void {
   r.store32(mailbox, Mailbox.place, BigInt(place));
 }
 
-/** Gives the `Direct` of the call that generated code was left for. If it is none, `otherwise` must return. */
-function findDirectCall(r: RoutineBuilder, env: Word, status: Word, otherwise: () => void): Word {
+/** Gives the `Direct` of the call that generated code was left for. If it was left for none, `otherwise` must return. */
+function findCall(r: RoutineBuilder, env: Word, status: Word, otherwise: () => void): Word {
   r.when(status, Cond.ne, BigInt(Exit.normal), otherwise);
   r.when(r.load32(env, Header.result), Cond.ne, setting(r, Shared.trapExit), otherwise);
   r.when(r.load32(env, Header.cause), Cond.ne, setting(r, Shared.trapCause), otherwise);
   const number = r.load(register(r, env, Shared.numberRegister));
   r.when(number, Cond.geu, BigInt(Direct.count), otherwise);
+  return r.element(r.shared(Shared.directCalls), number, Direct.bytes);
+}
 
-  const direct = r.element(r.shared(Shared.directCalls), number, Direct.bytes);
-  const operation = r.and(r.load(register(r, env, Shared.argumentRegisters + 8)), 31n);
-  r.when(r.shr(r.load32(direct, Direct.operations), operation), Cond.tsteq, 1n, otherwise);
-  return direct;
+/** Gives the result. If JavaScript has to make the call after all, `otherwise` must return. */
+function makeDirectCall(r: RoutineBuilder, mailbox: Word, env: Word, direct: Word, otherwise: () => void): Word {
+  prepareCall(r, env, direct, r.at(mailbox, Mailbox.operand));
+  whenTrapped(r, mailbox, direct, otherwise);
+  whenWatched(r, mailbox, direct, otherwise);
+
+  moveTo(r, mailbox, Place.outside);
+  const result = guardedCall(r, mailbox);
+  r.when(result, Cond.eq, BigInt(NOT_MADE), () => r.return());
+  // The buffer may have become trapped while the call waited. The guest then makes it again.
+  r.when(result, Cond.eq, BigInt(-Errno.EFAULT), () => whenTrapped(r, mailbox, direct, () => r.return()));
+  return result;
 }
 
 /** Writes the host's `Call` for the guest's. */
@@ -90,7 +97,7 @@ function prepareCall(r: RoutineBuilder, env: Word, direct: Word, call: Word): vo
   const details = r.load32(direct, Direct.details);
   r.store(call, Call.number, r.and(details, BigInt(Direct.writesFar - 1)));
   for (let index = 0; index < CALL_ARGUMENTS; index++) {
-    const value = r.variable(r.load(register(r, env, Shared.argumentRegisters + 8 * index)));
+    const value = r.variable(argument(r, env, index));
     r.when(details, Cond.tstne, BigInt(1 << (Direct.pointersShift + index)), () => translatePointer(r, value));
     r.store(call, Call.arguments + 8 * index, value);
   }
@@ -127,15 +134,5 @@ function whenWatched(r: RoutineBuilder, mailbox: Word, direct: Word, then: () =>
         then();
       });
     });
-  });
-}
-
-/** Null stays null. An address past the guest's memory becomes that memory's end, where the kernel finds nothing. */
-function translatePointer(r: RoutineBuilder, address: Word): void {
-  r.when(address, Cond.ne, 0n, () => {
-    const size = setting(r, Shared.memorySize);
-    r.set(address, r.and(address, setting(r, Shared.addressMask)));
-    r.when(address, Cond.gtu, size, () => r.set(address, size));
-    r.set(address, r.add(address, setting(r, Shared.memoryBase)));
   });
 }

@@ -15,6 +15,7 @@ export type RoutineName =
   | "findBlock"
   | "findTemplate" | "placeTemplate" | "findBucket" | "stitchBlock" | "ensureBlock" | "stitchTarget" | "followLink"
   | "onFault"
+  | "quickMask" | "quickProtect" | "quickMap" | "quickUnmap" | "quickCall"
   | "callInPlace" | "setMask" | "runGuest" | "awaitTurn" | "serveMailbox" | "depart" | "spawn"
   | "runCalls" | "exitThread" | "awaitGate" | "startParked" | "stayParked" | "runParked"
   | "onSignal";
@@ -42,6 +43,9 @@ export type StubName =
   | "guardStart"
   | "guardEnd"
   | "guardRefusal"
+  /** `(to, from)` copies 64 bits and gives 0. A fault before its end is sent to `guardRefusal`. */
+  | "guardedCopy"
+  | "guardedCopyEnd"
   /** Where a signal handler returns to. */
   | "returnFromSignal";
 

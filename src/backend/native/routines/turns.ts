@@ -52,6 +52,12 @@ export const awaitTurn: Routine = (r, mailbox) => {
   r.return(r.load32(mailbox, Mailbox.index));
 };
 
+/** If the lock is held, `otherwise` must return. */
+export function tryLock(r: RoutineBuilder, otherwise: () => void): void {
+  const [free, held] = [BigInt(Lock.free), BigInt(Lock.held)];
+  r.when(r.compareExchange(r.shared(Shared.lock), free, held), Cond.ne, free, otherwise);
+}
+
 export function unlock(r: RoutineBuilder): void {
   const lock = r.shared(Shared.lock);
   r.when(r.exchange(lock, BigInt(Lock.free)), Cond.eq, BigInt(Lock.contended), () => r.wake(lock, 1));

@@ -20,6 +20,7 @@ export function configureRunLoop(backend: NativeBackend, options: HostThreadOpti
   shared.setAll(Shared.argumentRegisters, convention.arguments);
   shared.set32(Shared.addressMask, -1);
   shared.set32(Shared.addressMask + 4, -1 >>> convention.pointerTagBits);
+  shared.setAll(Shared.quickCalls, options.quickCalls);
 
   for (const { guestNumber, hostNumber, pointers, descriptors, operations, writesFar } of directCalls) {
     if (guestNumber >= Direct.count) continue;

@@ -4,7 +4,15 @@ import { mapMemory, nativeBytes, unmapMemory } from "../../../host/native-memory
 import { type Code, Exit } from "../../backend.ts";
 import type { HostThread } from "../../threads.ts";
 import type { NativeCpu } from "../cpu.ts";
-import { CALL_ARGUMENTS, Call, Mailbox, Place, SIGINFO_BYTES, SIGNAL_STACK_BYTES } from "../routines/layout.ts";
+import {
+  CALL_ARGUMENTS,
+  Call,
+  Mailbox,
+  MaskState,
+  Place,
+  SIGINFO_BYTES,
+  SIGNAL_STACK_BYTES,
+} from "../routines/layout.ts";
 import { NativeStruct } from "../struct.ts";
 
 const NO_SIGNALS: readonly Uint8Array[] = [];
@@ -13,6 +21,11 @@ export class NativeThread implements HostThread {
   readonly mailbox = new NativeStruct(mapMemory(Mailbox.size), Mailbox.stackTop);
   result: number = Exit.interrupted;
   hasSignalStack = false;
+  private readonly mask = new BigUint64Array(
+    this.mailbox.words.buffer,
+    this.mailbox.words.byteOffset + Mailbox.mask,
+    1,
+  );
 
   constructor(
     readonly cpu: NativeCpu,
@@ -57,6 +70,17 @@ export class NativeThread implements HostThread {
     for (let index = 0; index < CALL_ARGUMENTS; index++) {
       mailbox.set64(Mailbox.operand + Call.arguments + 8 * index, words[index] ?? 0);
     }
+  }
+
+  shareMask(mask: bigint | undefined): void {
+    if (mask !== undefined) this.mask[0] = mask;
+    this.mailbox.set32(Mailbox.maskState, mask === undefined ? MaskState.withheld : MaskState.shared);
+  }
+
+  takeMask(): bigint | undefined {
+    const hasChanged = this.mailbox.get32(Mailbox.maskState) === MaskState.changed;
+    this.mailbox.set32(Mailbox.maskState, MaskState.withheld);
+    return hasChanged ? this.mask[0] : undefined;
   }
 
   takeSignals(): readonly Uint8Array[] {

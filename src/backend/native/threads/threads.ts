@@ -11,6 +11,7 @@ import { RESUME } from "../host.ts";
 import { Lock, Mailbox, Parking, Place, PrivateFutex, Shared } from "../routines/layout.ts";
 import { configureRunLoop } from "./direct-calls.ts";
 import { makeInheritable } from "./fork.ts";
+import { NativeLeases } from "./leases.ts";
 import { NodeThreads } from "./node-threads.ts";
 import { Signals } from "./signals.ts";
 import { NativeThread } from "./thread.ts";
@@ -24,6 +25,7 @@ const NAP_NANOSECONDS = 20_000;
 
 export class NativeThreads implements HostThreads {
   current: NativeThread;
+  readonly leases: NativeLeases;
 
   /** By index, with gaps. */
   private readonly threads: (NativeThread | undefined)[] = [];
@@ -45,6 +47,7 @@ export class NativeThreads implements HostThreads {
     this.setMaskInPlace = routines.callable("setMask", 1);
     this.clone = routines.callable("spawn", 2);
     configureRunLoop(backend, options);
+    this.leases = new NativeLeases(routines.shared);
 
     routines.shared.set32(Shared.lock, Lock.held);
     this.current = this.add(options.cpu as NativeCpu);
@@ -138,6 +141,14 @@ export class NativeThreads implements HostThreads {
     const { current } = this;
     current.mailbox.set64(Mailbox.scratch, mask);
     return this.setMaskInPlace(current.mailbox.address) === 0;
+  }
+
+  shareMask(mask: bigint | undefined): void {
+    this.current.shareMask(mask);
+  }
+
+  takeMask(): bigint | undefined {
+    return this.current.takeMask();
   }
 
   takeSignals(): readonly Uint8Array[] {

@@ -86,5 +86,12 @@ function emitGuardedCall(asm: Assembler): Record<Extract<StubName, `guard${strin
   asm.syscall();
   const guardEnd = asm.position;
   asm.ret();
-  return { guardedCall, guardStart, guardEnd, guardRefusal };
+
+  const guardedCopy = asm.position;
+  asm.mov(wide, rax, asm.at(rsi, 0));
+  asm.store(wide, asm.at(rdi, 0), rax);
+  const guardedCopyEnd = asm.position;
+  asm.movImmediate(rax, 0);
+  asm.ret();
+  return { guardedCall, guardStart, guardEnd, guardRefusal, guardedCopy, guardedCopyEnd };
 }

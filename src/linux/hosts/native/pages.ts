@@ -4,6 +4,7 @@
  */
 
 import type { FlatModel } from "../../../backend/memory-model.ts";
+import { MappingChange } from "../../../backend/threads.ts";
 import { Errno } from "../../../common/errno.ts";
 import { Sys, syscall } from "../../../host/native.ts";
 import { canTouch, nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
@@ -49,6 +50,12 @@ export class NativePages implements Pages {
 
   hasRoom(guestCount: number, isTrim: boolean): boolean {
     return this.mapCount.hasRoom(guestCount, isTrim);
+  }
+
+  noteChange(start: number, length: number, change: MappingChange): void {
+    this.mapCount.noteCall();
+    if (change & MappingChange.mapped) this.mapped(this.base + start, length, change & Access.all, DATA);
+    if (change & MappingChange.unmapped) this.hugePages.unmapped(this.base + start);
   }
 
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number {

@@ -8,6 +8,7 @@ import {
   type HostThread,
   type HostThreads,
   NEAR_BYTES,
+  QUICK_CALLS,
   type RawCall,
 } from "../../../backend/threads.ts";
 import { Errno } from "../../../common/errno.ts";
@@ -17,6 +18,7 @@ import { stopOf } from "../../../runtime/translator.ts";
 import { Struct } from "../../abi/bytes.ts";
 import { fail } from "../../abi/errno.ts";
 import { Fcntl } from "../../abi/files.ts";
+import { Lessor } from "../../memory/lessor.ts";
 import { type Process, Thread } from "../../process/process.ts";
 import type { ExecArguments } from "../../process/program.ts";
 import type { Scheduler, ThreadRequest, Vfork } from "../../process/scheduler.ts";
@@ -51,9 +53,8 @@ function plainOperations({ openFlags }: LinuxAbi): Partial<Record<string, number
   };
 }
 
-/** The calls that only need their pointers translated. A tracer or a debugger must see them all. */
+/** The calls that only need their pointers translated. */
 function directCallsOf(process: Process): DirectCall[] {
-  if (process.options.trace || process.debugger) return [];
   const calls: DirectCall[] = [];
   const plain = plainOperations(process.abi);
   syscallsOf(process.abi).forEach((entry, guestNumber) => {
@@ -82,6 +83,8 @@ function withRawCalls<T>(calls: readonly HostCall[], use: (raw: RawCall[]) => T)
 
 export class NativeScheduler implements Scheduler {
   private readonly host: HostThreads;
+  private current: Thread;
+  private readonly lessor: Lessor;
   private readonly childCode: ChildCode;
   private readonly threads = new Map<Cpu, Thread>();
   /** Of each host call that is under way: what holds its arguments, and what converts its outcome. */
@@ -99,6 +102,8 @@ export class NativeScheduler implements Scheduler {
     const { abi, options } = process;
     const cause = abi.traps.findIndex(({ kind }) => kind === "syscall");
     const { size } = abi.traps[cause] as { size: number };
+    // A tracer or a debugger must see every call.
+    const isObserved = options.trace || process.debugger;
     this.host = options.backend.createThreads?.({
       cpu: first.cpu,
       nodeThreads,
@@ -111,13 +116,20 @@ export class NativeScheduler implements Scheduler {
         result: abi.syscallResult,
         pointerTagBits: abi.pointerTagBits ?? 0,
       },
-      directCalls: directCallsOf(process),
+      directCalls: isObserved ? [] : directCallsOf(process),
+      quickCalls: QUICK_CALLS.map((wanted) =>
+        isObserved ? -1 : syscallsOf(abi).findIndex((entry) => entry?.name === wanted),
+      ),
     }) as HostThreads;
     this.threads.set(first.cpu, first);
+    this.current = first;
     this.childCode = new ChildCode(process);
     const { memory } = process;
     memory.onTrapped = () => this.host.trap(memory.trapped.start, memory.trapped.end);
     memory.onTrapped();
+    this.lessor = new Lessor(memory, this.host.leases, () => process.limits.boundsMappings);
+    memory.mappings.onChange = (start, end) => this.lessor.revoke(start, end);
+    memory.lessor = this.lessor;
     const { watched } = process.host;
     watched.onChange = () => this.host.watch(watched.mask);
     watched.onChange();
@@ -130,7 +142,11 @@ export class NativeScheduler implements Scheduler {
       return number === undefined ? this.answer(-Errno.ENOSYS) : this.proceed(this.call(number, request));
     }
     const code = this.process.translator.codeFor(host.current.cpu);
-    return code < 0 ? this.answer(stopOf(code)) : this.proceed(host.run(code));
+    if (code < 0) return this.answer(stopOf(code));
+    // A change of mask might let in a signal that waits here.
+    const { mask, pending } = this.current.signals;
+    host.shareMask(pending.length === 0 ? mask : undefined);
+    return this.proceed(host.run(code));
   }
 
   retire(): Thread {
@@ -218,7 +234,8 @@ export class NativeScheduler implements Scheduler {
   /** Serves threads as they come, until one has an answer to its request. */
   private proceed(first: HostThread): Thread {
     for (let { cpu, result } = first; ; ) {
-      const call = this.calls.get(cpu);
+      this.lessor.catchUp();
+      const call = this.calls.size > 0 && this.calls.get(cpu);
       if (call) {
         const { request, bounce, complete } = call;
         if (!Number.isSafeInteger(result)) request.wideResult = this.host.current.exactResult;
@@ -235,6 +252,8 @@ export class NativeScheduler implements Scheduler {
 
   private answer(answer: number): Thread {
     const thread = this.threads.get(this.host.current.cpu) as Thread;
+    this.current = thread;
+    thread.signals.mask = this.host.takeMask() ?? thread.signals.mask;
     thread.answer = answer;
     return thread;
   }
