@@ -48,7 +48,8 @@ export function* threadLoop(thread: Thread): ThreadLoop {
       if (cpu.takeInterrupt()) continue;
       if (++calls === BUSY_CALLS) process.startScheduler();
       advance(thread, action.size);
-      finishCall(thread, yield* systemCall(thread), action.size);
+      const outcome = systemCall(thread);
+      finishCall(thread, typeof outcome === "object" ? yield* outcome : outcome, action.size);
       while (thread.loans.length > 0) thread.loans.pop();
     }
   }
@@ -82,10 +83,16 @@ export function runProcess(first: Thread): Termination {
   const { process } = first;
   const loops = new WeakMap<Thread, ThreadLoop>();
   process.prepareForCore();
+  let previous: Thread | undefined;
+  let loop: ThreadLoop | undefined;
   for (let thread = first; ; ) {
-    if (!loops.has(thread)) loops.set(thread, threadLoop(thread));
-    process.memory.loans = thread.loans;
-    const { done, value: request } = (loops.get(thread) as ThreadLoop).next(thread.answer);
+    if (!loop || thread !== previous) {
+      previous = thread;
+      loop = loops.get(thread) ?? threadLoop(thread);
+      loops.set(thread, loop);
+      process.memory.loans = thread.loans;
+    }
+    const { done, value: request } = loop.next(thread.answer);
     const { termination, scheduler } = process;
     if (termination) {
       scheduler?.stopOthers();

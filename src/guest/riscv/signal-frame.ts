@@ -2,7 +2,7 @@
 import type { State } from "../../ir/helper.ts";
 import { Header } from "../../ir/state.ts";
 import type { HandlerCall, SignalFrame } from "../linux-abi.ts";
-import { f, fcsr, layout, reservation, x } from "./state.ts";
+import { fcsr, layout, reservation, x } from "./state.ts";
 
 /** Offsets. The pc stands where x0 would, and the room for floats is sized for the Q extension. */
 enum Context {
@@ -15,14 +15,17 @@ enum Context {
 
 const [RA, SP, A0] = [1, 2, 10];
 
-/** Where the context's registers are, from `env`. */
-const ENV_OFFSETS = [Header.pc, ...[...x.slice(1), ...f].map((register) => layout.offsetOf(register))];
+/** Where x1 is, from `env`. The other registers follow it in the context's order. */
+const REGISTERS = layout.offsetOf(x[1]);
+const RESERVATION = layout.offsetOf(reservation);
 
-/** The offset from `env` of the 32 bits at an offset in the context. */
-const envOffsetOf = (at: number): number => ENV_OFFSETS[at >> 3] + (at & 4);
+/** For an address or a small number. */
+function set(state: State, offset: number, value: number): void {
+  state.set32(offset, value);
+  state.set32(offset + 4, Math.floor(value / 2 ** 32));
+}
 
-const setX = (state: State, index: number, value: number): void =>
-  state.set64(layout.offsetOf(x[index]), BigInt(value));
+const setX = (state: State, index: number, value: number): void => set(state, REGISTERS + 8 * (index - 1), value);
 
 export const signalFrame: SignalFrame = {
   contextSize: Context.size,
@@ -30,23 +33,25 @@ export const signalFrame: SignalFrame = {
   returnCode: Uint8Array.of(0x93, 0x08, 0xb0, 0x08, 0x73, 0x00, 0x00, 0x00),
 
   save(state: State, context: DataView): void {
-    for (let at = 0; at < Context.fcsr; at += 4) context.setInt32(at, state.get32(envOffsetOf(at)), true);
+    for (let at = 0; at < 8; at += 4) context.setInt32(at, state.get32(Header.pc + at), true);
+    for (let at = 8; at < Context.fcsr; at += 4) context.setInt32(at, state.get32(REGISTERS - 8 + at), true);
     context.setUint32(Context.fcsr, Number(fcsr.get(state)), true);
   },
 
   restore(state: State, context: DataView): boolean {
-    for (let at = 0; at < Context.fcsr; at += 4) state.set32(envOffsetOf(at), context.getInt32(at, true));
-    state.set32(Header.pc, state.get32(Header.pc) & ~1);
+    state.set32(Header.pc, context.getInt32(0, true) & ~1);
+    state.set32(Header.pc + 4, context.getInt32(4, true));
+    for (let at = 8; at < Context.fcsr; at += 4) state.set32(REGISTERS - 8 + at, context.getInt32(at, true));
     fcsr.set(state, BigInt(context.getUint32(Context.fcsr, true)));
-    state.set64(layout.offsetOf(reservation), 0n);
-    return [0, 4, 8].every((offset) => context.getUint32(Context.trailer + offset) === 0);
+    set(state, RESERVATION, 0);
+    return context.getInt32(Context.trailer) === 0 && context.getBigInt64(Context.trailer + 4) === 0n;
   },
 
   enter(state: State, { handler, stack, returnAddress, args }: HandlerCall): void {
-    state.set64(Header.pc, BigInt(handler) & ~1n);
+    set(state, Header.pc, handler - (handler & 1));
     setX(state, SP, stack);
     setX(state, RA, returnAddress);
-    for (const [index, value] of args.entries()) setX(state, A0 + index, value);
-    state.set64(layout.offsetOf(reservation), 0n);
+    for (let index = 0; index < args.length; index++) setX(state, A0 + index, args[index]);
+    set(state, RESERVATION, 0);
   },
 };

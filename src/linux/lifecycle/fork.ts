@@ -47,6 +47,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
   process.hasNewTimeNamespace = false;
   thread.signals.pending = [];
   thread.robustList = 0;
+  thread.userId = undefined;
   memory.locksNewPages = false;
   thread.clearIdAt = flags & Clone.childClearId ? childIdAt : 0;
   for (const { start, end } of memory.mappings.list.filter(({ isLostInFork }) => isLostInFork)) {

@@ -50,6 +50,7 @@ function openOwnNamespace(process: Process, name: keyof typeof OWN_NAMESPACES): 
 
 export function unshare(thread: Thread, flags: number): number {
   const { process } = thread;
+  thread.userId = undefined;
   const last = flags & (Clone.newPid | Clone.newTime);
   const first = flags & ~last;
   if (flags & (Clone.newMount | Clone.newUser)) process.options.beforeConfinement?.();
@@ -69,6 +70,7 @@ export function unshare(thread: Thread, flags: number): number {
 /** The descriptor is a namespace's, or a pidfd, for which the flags may name several. */
 export function setns(thread: Thread, descriptor: number, flags: number): number {
   const { process } = thread;
+  thread.userId = undefined;
   const enter = (kinds: number): HostCall => hostCall("setns", descriptor, kinds);
   const ownKind = process.call("ioctl", descriptor, NS_GET_NSTYPE, 0);
   const kinds = ownKind > 0 ? ownKind : flags;

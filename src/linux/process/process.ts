@@ -194,6 +194,8 @@ export class Thread {
   /** Guest addresses, or 0: the word to clear when the thread ends, and the head of its list of robust futexes. */
   clearIdAt = 0;
   robustList = 0;
+  /** Its real user, as last asked. Whatever may change that forgets it. */
+  userId: number | undefined;
   /** What `PR_SET_TAGGED_ADDR_CTRL` set. */
   tagControl = 0;
   /** The buffers that its system call has lent to the host to write to. */

@@ -29,7 +29,7 @@ export interface Pending {
   /** Its `siginfo_t`. */
   readonly info: Uint8Array;
   /** What went wrong, for the report of a crash. */
-  readonly cause?: string;
+  readonly cause?: () => string;
   /** A debugger has let it through. */
   readonly isApproved?: boolean;
 }

@@ -14,7 +14,7 @@ export interface Raised {
   readonly signal: number;
   readonly code: number;
   readonly address: bigint;
-  readonly cause: string;
+  readonly cause: () => string;
   /** If it was a bad access. */
   readonly access?: MemoryFault["access"];
 }
@@ -38,7 +38,7 @@ export function signalOfFault({ cpu, memory }: Thread): Raised {
     code,
     address,
     access,
-    cause: `${verb} address ${hex(address)}, which is ${why}`,
+    cause: () => `${verb} address ${hex(address)}, which is ${why}`,
   });
   if (fault & Fault.misaligned) return raised(Signal.BUS, BUS_ADRALN, "misaligned");
   const mapping = memory.mappings.find(Number(address));
@@ -53,7 +53,7 @@ export function signalOfFault({ cpu, memory }: Thread): Raised {
 export function signalOfTrap({ cpu, process }: Thread, { signal, code }: { signal: number; code: number }): Raised {
   const bits = signal === Signal.ILL ? ` ${hex(cpu.get64(Header.value))}` : "";
   const cause = `${process.abi.guest.traps[cpu.get32(Header.cause)]}${bits} at address ${hex(cpu.pc)}`;
-  return { signal, code, address: cpu.pc, cause };
+  return { signal, code, address: cpu.pc, cause: () => cause };
 }
 
 /** The line for a thread that a signal has killed. */

@@ -20,7 +20,7 @@ import type { Process, Thread } from "../process/process.ts";
 import { actionOf, type Pending } from "../process/signal-state.ts";
 import { crashReport } from "./crash.ts";
 import { pushFrame } from "./frame.ts";
-import { collect, force, hostMaskOf, setAction, takePending, unblocked } from "./pending.ts";
+import { collect, differForHost, force, hostMaskOf, setAction, takePending, unblocked } from "./pending.ts";
 
 /** Takes one step towards having nothing to deliver. Gives false once the thread may run. */
 export function deliverNext(thread: Thread): boolean {
@@ -44,7 +44,7 @@ export function deliverNext(thread: Thread): boolean {
 
 /** The kernel's answer to a stack that cannot take a signal frame, or give one back. */
 export const forceBadFrame = (thread: Thread, cause: string): void =>
-  force(thread, { signal: Signal.SEGV, code: Origin.kernel, address: 0n, cause });
+  force(thread, { signal: Signal.SEGV, code: Origin.kernel, address: 0n, cause: () => cause });
 
 /** The first process of a pid namespace takes no default action, unless for a fault of its own. */
 const isSpared = (process: Process, { signal, info }: Pending): boolean =>
@@ -62,7 +62,7 @@ function deliver(thread: Thread, pending: Pending): void {
     else if (!has(DUMPING, signal)) process.termination = { signal };
     else {
       const crash = { thread, info: pending.info };
-      process.termination = { signal, report: crashReport(thread, signal, cause), crash };
+      process.termination = { signal, report: crashReport(thread, signal, cause?.()), crash };
     }
     return;
   }
@@ -70,11 +70,12 @@ function deliver(thread: Thread, pending: Pending): void {
   if (action.flags & ActionFlag.resetHandler) setAction(process, signal, { ...action, handler: SIG_DFL });
   if (pushFrame(thread, pending, action)) {
     const own = action.flags & ActionFlag.noDefer ? 0n : bitOf(signal);
-    signals.mask = (signals.waitMask ?? signals.mask) | action.mask | own;
+    const mask = (signals.waitMask ?? signals.mask) | action.mask | own;
+    signals.isHostMaskStale ||= differForHost(mask, signals.mask);
+    signals.mask = mask;
     signals.waitMask = undefined;
-    signals.isHostMaskStale = true;
   } else {
     if (signal === Signal.SEGV) setAction(process, signal, DEFAULT_ACTION);
-    forceBadFrame(thread, cause ?? `its stack has no room for the handler of ${signalName(signal)}`);
+    forceBadFrame(thread, cause?.() ?? `its stack has no room for the handler of ${signalName(signal)}`);
   }
 }

@@ -12,6 +12,7 @@ import {
   StackFlag,
   writeSet,
 } from "../abi/signals.ts";
+import type { AddressSpace } from "../memory/address-space.ts";
 import { Access, PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
 import type { Pending } from "../process/signal-state.ts";
@@ -75,17 +76,26 @@ function returnAddress({ memory, process }: Thread): number {
   return page;
 }
 
-/** Frames are built and taken apart in these, by size, since making one costs more than filling it. */
-const workspaces = new Map<number, { frame: Struct; registers: DataView }>();
+interface FrameView {
+  readonly frame: Struct;
+  readonly registers: DataView;
+}
 
-function workspace(size: number): { frame: Struct; registers: DataView } {
-  let found = workspaces.get(size);
-  if (!found) {
-    const bytes = new Uint8Array(size);
-    found = { frame: new Struct(bytes), registers: new DataView(bytes.buffer, Frame.registers) };
-    workspaces.set(size, found);
-  }
-  return found;
+const frameIn = (bytes: Uint8Array): FrameView => ({
+  frame: new Struct(bytes),
+  registers: new DataView(bytes.buffer, bytes.byteOffset + Frame.registers, bytes.length - Frame.registers),
+});
+
+/** The latest view and its host address. Making one costs more than filling it, and frames tend to come at one place. */
+let latest: { readonly address: number; readonly view: FrameView } | undefined;
+
+/** A frame in the guest's own memory, if that is flat and holds no code that is watched. */
+function viewOf({ pages, trapped }: AddressSpace, at: number, size: number): FrameView | undefined {
+  if (pages.base === undefined || (at < trapped.end && at + size > trapped.start)) return undefined;
+  const address = pages.base + at;
+  if (latest?.address !== address || latest.view.frame.bytes.length !== size)
+    latest = { address, view: frameIn(pages.bytes(at, size, true)) };
+  return latest.view;
 }
 
 /** Sets the thread to run a handler. Gives false if its stack has no room. */
@@ -104,12 +114,13 @@ export function pushFrame(thread: Thread, { signal, info }: Pending, { handler, 
   const at = Math.floor((top - size) / ALIGNMENT) * ALIGNMENT;
   if (memory.extent(at, size, Access.write) < size) return false;
 
-  const { frame, registers } = workspace(size);
+  const inPlace = viewOf(memory, at, size);
+  const { frame, registers } = inPlace ?? frameIn(new Uint8Array(size));
   frame.bytes.fill(0).set(info);
   writeStack(frame, stack, Frame.stack);
   writeSet(frame, signals.mask, Frame.mask);
   signalFrame.save(cpu, registers, signals.lastFault);
-  memory.write(at, frame.bytes);
+  if (!inPlace) memory.write(at, frame.bytes);
   signalFrame.enter(cpu, {
     handler,
     stack: at,
@@ -127,12 +138,7 @@ export function popFrame(thread: Thread): boolean {
   const { signalFrame } = process.abi;
   const [at, size] = [stackPointerOf(thread), Frame.registers + signalFrame.contextSize];
   if (memory.extent(at, size, Access.read) < size) return false;
-  const { frame, registers } = workspace(size);
-  for (let done = 0; done < size; ) {
-    const part = memory.pages.bytes(at + done, size - done, false);
-    frame.bytes.set(part, done);
-    done += part.length;
-  }
+  const { frame, registers } = viewOf(memory, at, size) ?? frameIn(memory.read(at, size));
   setMask(thread, readSet(frame, Frame.mask));
   const readExtra = (length: number): DataView | undefined =>
     memory.extent(at + size, length, Access.read) === length ? memory.struct(at + size, length).view : undefined;

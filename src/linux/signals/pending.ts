@@ -36,11 +36,14 @@ const [HOST_BLOCKABLE, BLOCKABLE] = [ALL_SIGNALS ^ MEMORY_FAULTS, ALL_SIGNALS ^ 
 
 export const hostMaskOf = (mask: bigint): bigint => mask & HOST_BLOCKABLE;
 
+export const differForHost = (a: bigint, b: bigint): boolean => BigInt.asUintN(64, (a ^ b) & HOST_BLOCKABLE) !== 0n;
+
 /** For a system call of the current thread. If a signal came first, the call fails, to be made again after it. */
 export function setMask({ process, signals }: Thread, wanted: bigint): void {
   const mask = wanted & BLOCKABLE;
   if (mask === signals.mask) return;
-  if (process.startScheduler()?.setMask(hostMaskOf(mask)) === false) fail(Errno.ERESTARTSYS);
+  const scheduler = process.startScheduler();
+  if (differForHost(mask, signals.mask) && scheduler?.setMask(hostMaskOf(mask)) === false) fail(Errno.ERESTARTSYS);
   signals.mask = mask;
 }
 
@@ -51,9 +54,15 @@ export function enqueue({ process, signals }: Thread, pending: Pending): void {
   if (signal >= FIRST_REAL_TIME || !signals.pending.some((one) => one.signal === signal)) signals.pending.push(pending);
 }
 
+const UNMAPPED_USER = 65534;
+
 /** A signal that says who sent it: this process. */
-export function fromSelf(process: Process, signal: number, origin: Origin): Pending {
-  const info = infoOf(signal, origin).set32(Info.pid, process.id).set32(Info.uid, process.call("getuid"));
+export function fromSelf(thread: Thread, signal: number, origin: Origin): Pending {
+  const { process } = thread;
+  const user = thread.userId ?? process.call("getuid");
+  // Another process may give it a number at any time.
+  if (user !== UNMAPPED_USER) thread.userId = user;
+  const info = infoOf(signal, origin).set32(Info.pid, process.id).set32(Info.uid, user);
   return { signal, info: info.bytes };
 }
 
@@ -103,7 +112,8 @@ export function firstPending({ signals }: Thread, set: bigint): Pending | undefi
 export function takePending(thread: Thread, set: bigint): Pending | undefined {
   const { pending } = thread.signals;
   const first = firstPending(thread, set);
-  if (first) pending.splice(pending.indexOf(first), 1);
+  if (first && first === pending.at(-1)) pending.pop();
+  else if (first) pending.splice(pending.indexOf(first), 1);
   return first;
 }
 

@@ -28,6 +28,7 @@ function settingIds(name: string, count: number): Syscall {
     const before = readIds(process, kind);
     if (kind === "uid" && ids.some((id) => id !== -1 && id !== before.effective)) process.options.beforeConfinement?.();
     const result = process.call(name, ...ids);
+    thread.userId = undefined;
     if (!areSameIds(before, readIds(process, kind))) spreadCredentials(thread, [hostCall(name, ...ids)]);
     return result;
   });

@@ -52,31 +52,54 @@ export function syscallsOf(abi: LinuxAbi): readonly (NumberedSyscall | undefined
   return table;
 }
 
-/** The thread's current system call. Its result is for the caller to store. */
-export function* systemCall(thread: Thread): Steps<number | bigint> {
-  const { abi, host, options } = thread.process;
+/** With all its bits. */
+export type CallResult = number | bigint;
+
+/** The thread's current system call. Its result is for the caller to store. Most need no steps, which cost more. */
+export function systemCall(thread: Thread): CallResult | Steps<CallResult> {
+  const { abi, options } = thread.process;
   const number = thread.cpu.getNumber(abi.syscallNumber);
   const entry = syscallsOf(abi)[number];
-  const syscall = entry?.syscall;
-  const traced = options.trace && formatCall(thread, entry?.name ?? `syscall_${number}`, syscall);
-  let result: number = -Errno.ENOSYS;
+  const traced = options.trace && formatCall(thread, entry?.name ?? `syscall_${number}`, entry?.syscall);
+  let outcome: number | Steps;
   try {
-    const intercepted = syscall && !host.watched.isEmpty ? intercept(thread, entry.name, syscall) : undefined;
-    if (intercepted !== undefined) {
-      result = intercepted;
-    } else if (syscall?.handler) {
-      const args = syscall.parameters.map(({ kind }, i) => argumentAs(thread, kind, i));
-      const outcome = syscall.handler(thread, ...args);
-      result = typeof outcome === "number" ? outcome : yield* outcome;
-    } else if (entry && syscall) {
-      result = yield* forward(thread, entry.name, syscall.parameters);
-    }
+    outcome = entry?.syscall ? begin(thread, entry.name, entry.syscall) : -Errno.ENOSYS;
   } catch (error) {
-    if (!(error instanceof SyscallFailure)) throw error;
-    result = -error.errno;
+    outcome = resultOf(error);
   }
+  return typeof outcome === "number" ? end(thread, outcome, entry, traced) : finish(thread, outcome, entry, traced);
+}
+
+function begin(thread: Thread, name: string, syscall: Syscall): number | Steps {
+  const { parameters, handler } = syscall;
+  const intercepted = thread.process.host.watched.isEmpty ? undefined : intercept(thread, name, syscall);
+  if (intercepted !== undefined) return intercepted;
+  if (!handler) return forward(thread, name, parameters);
+  const args = new Array<number>(parameters.length);
+  for (let index = 0; index < args.length; index++) args[index] = argumentAs(thread, parameters[index].kind, index);
+  return handler(thread, ...args);
+}
+
+function resultOf(error: unknown): number {
+  if (!(error instanceof SyscallFailure)) throw error;
+  return -error.errno;
+}
+
+function* finish(thread: Thread, steps: Steps, entry?: NumberedSyscall, traced?: string): Steps<CallResult> {
+  let result: number;
+  try {
+    result = yield* steps;
+  } catch (error) {
+    result = resultOf(error);
+  }
+  return end(thread, result, entry, traced);
+}
+
+function end(thread: Thread, result: number, entry?: NumberedSyscall, traced?: string): CallResult {
+  const { options } = thread.process;
   if (entry && result === -Errno.EPIPE && !options.scheduler) raiseBrokenPipe(thread, entry.name);
   const exact = Number.isSafeInteger(result) ? result : (thread.wideResult ?? result);
-  if (traced) options.trace?.(result === NO_RETURN_VALUE ? traced : `${traced} = ${formatResult(exact, syscall)}`);
+  if (traced)
+    options.trace?.(result === NO_RETURN_VALUE ? traced : `${traced} = ${formatResult(exact, entry?.syscall)}`);
   return exact;
 }

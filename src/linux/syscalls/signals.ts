@@ -176,7 +176,7 @@ function route(thread: Thread, pid: number, id: number, signal: number, send: ()
     return send();
   if (signal === 0) return 0;
   if (!isSignal(signal)) return -Errno.EINVAL;
-  enqueue(thread, info ? { signal, info: info.bytes } : fromSelf(process, signal, id ? Origin.tkill : Origin.user));
+  enqueue(thread, info ? { signal, info: info.bytes } : fromSelf(thread, signal, id ? Origin.tkill : Origin.user));
   return 0;
 }
 
@@ -229,7 +229,7 @@ const MESSAGE_FLAGS: Readonly<Record<string, number>> = { sendto: 3, sendmsg: 2,
 /** For a call that failed with EPIPE on a host that has no signals of its own. */
 export function raiseBrokenPipe(thread: Thread, call: string): void {
   if (call in MESSAGE_FLAGS && thread.argument(MESSAGE_FLAGS[call]) & MessageFlag.noSignal) return;
-  enqueue(thread, fromSelf(thread.process, Signal.PIPE, Origin.user));
+  enqueue(thread, fromSelf(thread, Signal.PIPE, Origin.user));
 }
 
 export const signalSyscalls: SyscallTable = {
