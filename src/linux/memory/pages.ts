@@ -53,8 +53,8 @@ export interface Pages {
   spaceOf?(pid: number): { readonly base: number; readonly size: number } | undefined;
   /** Present if the host limits the number of mappings. See `AddressSpace.hasRoom`. */
   hasRoom?(guestCount: number, isTrim: boolean): boolean;
-  /** Tells of a change that machine code made within a lease. */
-  noteChange?(start: number, length: number, change: MappingChange): void;
+  /** Tells of a change that was made in another way, as machine code does within a lease. */
+  noteChange?(start: number, length: number, change?: MappingChange): void;
   /** Replaces whatever is in the range. The descriptor is -1 for anonymous memory. */
   map(start: number, length: number, access: Access, flags: number, descriptor: number, offset: number): number;
   /** Call it when `map` has failed. Says whether the kernel's own failure would take away what is in the range. */

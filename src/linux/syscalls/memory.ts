@@ -185,6 +185,21 @@ function mremap(thread: Thread, start: number, size: number, newSize: number, ho
   return target;
 }
 
+function remapFilePages(thread: Thread, at: number, size: number, protection: number, page: number, how: number) {
+  const { memory, process } = thread;
+  const [start, length] = [pageDown(at), pageDown(size)];
+  const mapping = memory.mappings.find(start);
+  if (memory.pages.base === undefined) return -Errno.ENOSYS;
+  if (!mapping?.shared || length <= 0 || page < 0) return -Errno.EINVAL;
+  if (!memory.hasRoom()) return -Errno.ENOMEM;
+  memory.discardCode(start, start + length);
+  // The host sees to it that all of the range maps one file.
+  orFail(process.call("remap_file_pages", memory.pages.base + start, length, protection, page, how));
+  memory.pages.noteChange?.(start, length);
+  memory.adopt({ ...mapping, start, end: start + length, offset: page * PAGE });
+  return 0;
+}
+
 /** Acts on each mapped part of a range, and then fails if there were holes. */
 function eachPart(
   { memory }: Thread,
@@ -271,6 +286,7 @@ export const memorySyscalls: SyscallTable = {
   munmap: handled([address, long], munmap),
   mprotect: handled([address, long, flags], mprotect),
   mremap: handled([address, long, long, flags, placement], mremap, ArgumentKind.address),
+  remap_file_pages: handled([address, long, long, long, flags], remapFilePages),
   madvise: handled([address, long, int], madvise),
   msync: handled([address, long, flags], msync),
   mincore: handled([address, long, address], mincore),

@@ -1,7 +1,8 @@
-/** The kernel's keyrings, and Landlock. */
+/** The kernel's keyrings, and its security modules. */
 
 import { Errno } from "../../common/errno.ts";
 import type { Steps } from "../hosts/host.ts";
+import { PAGE } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
 import { confining, forward } from "./forward.ts";
 import {
@@ -44,6 +45,9 @@ export const securitySyscalls: SyscallTable = {
   add_key: forwarded(text, text, input(countIn(3)), long, int),
   request_key: forwarded(text, text, text, int),
   keyctl: handled([int, long, long, long, long], keyctl),
+  lsm_list_modules: forwarded(output(PAGE), output(4), flags),
+  lsm_get_self_attr: forwarded(int, output(16 * PAGE), output(4), flags),
+  lsm_set_self_attr: forwarded(int, input(countIn(2)), int, flags),
   landlock_create_ruleset: forwarded(input(countIn(1)), long, flags),
   landlock_add_rule: forwarded(fd, int, input(16), flags),
   landlock_restrict_self: confining("landlock_restrict_self", fd, flags),

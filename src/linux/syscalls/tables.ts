@@ -33,7 +33,7 @@ export const syscallGroups: Readonly<Record<string, SyscallTable>> = {
   Time: timeSyscalls,
   "Identity, limits and the system": miscSyscalls,
   "Credentials and namespaces": credentialSyscalls,
-  "Keys and Landlock": securitySyscalls,
+  "Keys and security modules": securitySyscalls,
   Signals: signalSyscalls,
   Threads: threadSyscalls,
   Processes: processSyscalls,

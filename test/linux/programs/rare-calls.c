@@ -134,6 +134,17 @@ static void keys_and_nodes(void) {
   SHOW(syscall(SYS_move_pages, 0, 1L, &page, 0, &node, 0) ?: node >= 0);
 }
 
+static void rearranged(void) {
+  char *both = mmap(0, 2 * PAGE, RW, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  uint32_t size = 0;
+  both[PAGE] = 7;
+  SHOW(remap_file_pages(both, PAGE, 0, 1, 0) ?: both[0]);
+  SHOW(remap_file_pages(both, PAGE, 1, 1, 0));
+  SHOW(remap_file_pages(pages(1), PAGE, 0, 0, 0));
+  SHOW(syscall(461 /* lsm_list_modules */, both, &size, 0));
+  SHOW(syscall(461, both, &size, 0) > 0 ? both[0] : 0);
+}
+
 static void arguments(void) {
   int watcher = inotify_init(), pair[2];
   SHOW(ioctl(watcher, _IOW('I', 0, int), 77L) ?: inotify_add_watch(watcher, ".", IN_DELETE_SELF));
@@ -152,4 +163,4 @@ static void arguments(void) {
   SHOW(sendmmsg(watcher, messages, 0, 0));
 }
 
-int main(void) { aio(), other_processes(), notification(), options(), keys_and_nodes(), arguments(); }
+int main(void) { aio(), other_processes(), notification(), options(), keys_and_nodes(), rearranged(), arguments(); }

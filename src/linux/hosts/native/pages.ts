@@ -52,7 +52,7 @@ export class NativePages implements Pages {
     return this.mapCount.hasRoom(guestCount, isTrim);
   }
 
-  noteChange(start: number, length: number, change: MappingChange): void {
+  noteChange(start: number, length: number, change = 0): void {
     this.mapCount.noteCall();
     if (change & MappingChange.mapped) this.mapped(this.base + start, length, change & Access.all, DATA);
     if (change & MappingChange.unmapped) this.hugePages.unmapped(this.base + start);
