@@ -69,7 +69,7 @@ describe("a guest that dies", native, () => {
   ];
   for (const [way, signal, report, flags] of cases) {
     test(`${[way, flags ?? []].flat().join(" ")} ends tcg by ${signal}`, () => {
-      const outcome = tcg(["run", compileGuest(source("crash"), flags), way]);
+      const outcome = tcg(["run", compileGuest(source("crash"), flags), way], { cwd: scratchFolder() });
       assert.equal(outcome.signal, signal, outcome.stderr);
       assert.match(outcome.stderr, new RegExp(report ? `^tcg: guest killed by ${signal} ${report}.*\n$` : "^$"));
     });
