@@ -178,7 +178,7 @@ export class GdbStub implements Debugger {
     const held = this.intercepted.get(thread);
     this.intercepted.delete(thread);
     if (signal === 0) return;
-    const pending = held?.signal === signal ? held : fromSelf(this.process, signal, Origin.user);
+    const pending = held?.signal === signal ? held : fromSelf(thread, signal, Origin.user);
     thread.signals.pending.unshift({ ...pending, isApproved: true });
   }
 
