@@ -62,6 +62,10 @@ export class Caches implements RegionStore {
     return file ?? { regionsOn: () => [], add: () => translator.stats.regionsNotKept++ };
   }
 
+  saveIfDue(): void {
+    if (this.unsavedBytes > MAX_UNSAVED_BYTES) this.save();
+  }
+
   /** Call it when a program has replaced another, whose files may have grown since they were opened. */
   forgetFiles(): void {
     for (const file of this.files.values()) file.close();
@@ -102,7 +106,7 @@ export class Caches implements RegionStore {
     if (!files.has(name)) {
       // The file has a descriptor for a moment, which no thread must meet.
       this.guest.scheduler?.stopOthers();
-      const onAdd = (bytes: number): void => this.added(bytes);
+      const onAdd = (bytes: number): number => (this.unsavedBytes += bytes);
       files.set(name, new RegionFile({ disk, checksum: this.checksum, maxBytes: MAX_FILE_BYTES, onAdd }, name));
     }
     return files.get(name);
@@ -120,11 +124,6 @@ export class Caches implements RegionStore {
     const emulator = [launcher.buildId, codeSaver?.key, hotThreshold, isParallel, abi.machine, this.settings.model];
     const key = fingerprint(JSON.stringify([emulator, name, size, start - offset]));
     return `${name.slice(0, 64).replace(/[^\w.+-]|^\./g, "_")}-${key}.code`;
-  }
-
-  private added(bytes: number): void {
-    this.unsavedBytes += bytes;
-    if (this.unsavedBytes > MAX_UNSAVED_BYTES) this.save();
   }
 
   private write(goesOn: boolean, prepare?: () => void): void {

@@ -42,6 +42,8 @@ export interface RegionStore {
   mappingAt(address: number): object | undefined;
   /** That file's regions, for where it is mapped and for the back end as it is now. */
   open(address: number): SavedFile;
+  /** Called now and then, while no function is half made. */
+  saveIfDue(): void;
   /** The JS helpers that the guest's code may call. */
   readonly helpers: readonly Helper[];
 }
@@ -95,6 +97,7 @@ export class SavedRegions {
 
   /** Call it when a block has got hot, before it is given a region. It may then have one. */
   heat(block: number): void {
+    this.store.saveIfDue();
     const address = this.addressOf(block);
     const mapping = this.mappingAt(address);
     const earlyBy = this.hastened.get(block);
@@ -128,12 +131,12 @@ export class SavedRegions {
   /** Call it with a region's new code, before that is installed. */
   save(head: number, code: Code, builder: FunctionBuilder): void {
     const address = this.addressOf(head);
-    const mapping = this.mappingAt(address);
+    const file = this.mappingAt(address)?.file;
     this.writer ??= new WordWriter();
-    const isWhole = mapping !== undefined && this.write(this.writer, head, code, builder);
+    const isWhole = file !== undefined && this.write(this.writer, head, code, builder);
     const words = this.writer.take();
     this.pages.clear();
-    if (isWhole) (mapping.file ?? this.store.open(address)).add(address, this.modeOf(head), words);
+    if (isWhole) file.add(address, this.modeOf(head), words);
     else this.stats.regionsNotKept++;
   }
 
