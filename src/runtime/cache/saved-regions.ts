@@ -64,6 +64,8 @@ const pageDown = (address: number): number => address - (address % PAGE_BYTES);
 
 /** Restoring a region costs about this many times less than compiling it, so it pays after as many times fewer runs. */
 const RESTORING_ADVANTAGE = 50;
+/** A run is warm while it has restored this many regions for each that it has compiled. */
+const WARM_RUN_RATIO = 16;
 
 /** The words that are saved of each link. */
 const LINK_KEY = [Link.pcLow, Link.pcHigh, Link.mode];
@@ -119,6 +121,7 @@ export class SavedRegions {
       );
     // It gets another chance when it is really hot, since its region may take in a library that has yet to be loaded.
     if (!isRestored && earlyBy !== undefined) this.profile.hasten(block, -earlyBy);
+    else if (!isRestored) this.postpone(block);
     if (isFirst) for (const page of mapping.reached) this.expect(mapping.file, page, block);
   }
 
@@ -160,6 +163,16 @@ export class SavedRegions {
     to.word((links.count - firstLink) * LINK_KEY.length);
     for (let link = firstLink; link < links.count; link++) for (const key of LINK_KEY) to.word(links.get(link, key));
     return (this.backend.codeSaver as CodeSaver).save(to, code, ExitValue.firstLink + firstLink, this.store.helpers);
+  }
+
+  /**
+   * Counts fall a little differently in each run, so a few blocks just get hot that never did before. The optimiser is
+   * slow until V8 has compiled it, so in a run that has hardly needed it, a block has to get hot twice.
+   */
+  private postpone(block: number): void {
+    const { stats, profile } = this;
+    const isWarmRun = stats.regions * WARM_RUN_RATIO < stats.savedRegions;
+    if (isWarmRun && profile.runsOf(block) < 2 * this.backend.hotThreshold) profile.restart(block);
   }
 
   /** Has the heads on a page get hot early, apart from one that is hot now. Says whether there are any. */
