@@ -53,7 +53,8 @@ uint64_t fill(uint64_t rounds) {
   return target[WORDS - 1];
 }
 
-uint64_t copy(uint64_t rounds) {
+// Unicorn reports a vector access as two, so the read hook is timed on scalar ones.
+__attribute__((optimize("no-tree-vectorize"))) uint64_t copy(uint64_t rounds) {
   for (int i = 0; i < WORDS; i++) source[i] = i;
   while (rounds--)
     for (int i = 0; i < WORDS; i++) target[i] = target[i] * 3 + source[i];

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "node:test";
-import { compileGuest, crossRoot, debianRoot, needs, qemu10, scratchFolder, tcg } from "../support/index.ts";
+import { compileGuest, crossRoot, debianRoot, needs, type Outcome, qemu10, scratchFolder, tcg } from "../support/index.ts";
 import { withTools } from "./support.ts";
 
 const TEXT = Array.from(
@@ -73,6 +73,9 @@ const CASES: [packageName: string, program: string, ...args: string[]][] = [
   ["openjdk-21-jdk-headless", "lib/jvm/java-21-openjdk-arm64/bin/java", "-XX:-UsePerfData", "Main.java"],
 ];
 
+/** x264 says how fast it went. */
+const untimed = (outcome: Outcome): Outcome => ({ ...outcome, stderr: outcome.stderr.replace(/[\d.]+ fps/, "") });
+
 describe("Debian's arm64 programs", needs("native", "debian"), () => {
   for (const [packageName, program, ...args] of CASES) {
     test(`${program} ${args.slice(0, 2).join(" ").slice(0, 16)}`, () => {
@@ -85,7 +88,7 @@ describe("Debian's arm64 programs", needs("native", "debian"), () => {
       const options = { cwd, input: TEXT, encoding: "latin1", env: { LC_ALL: "C" }, timeout: 600_000 } as const;
       const expected = qemu10(command, options, "aarch64");
       assert.ok(expected.status === 0 && expected.stdout.length > 30, `${packageName}: ${expected.stderr}`);
-      assert.deepEqual(tcg(["run", ...command], options), expected);
+      assert.deepEqual(untimed(tcg(["run", ...command], options)), untimed(expected));
     });
   }
 });
