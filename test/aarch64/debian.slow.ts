@@ -3,7 +3,16 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "node:test";
-import { compileGuest, crossRoot, debianRoot, needs, type Outcome, qemu10, scratchFolder, tcg } from "../support/index.ts";
+import {
+  compileGuest,
+  crossRoot,
+  debianRoot,
+  needs,
+  type Outcome,
+  qemu10,
+  scratchFolder,
+  tcg,
+} from "../support/index.ts";
 import { withTools } from "./support.ts";
 
 const TEXT = Array.from(
