@@ -88,6 +88,7 @@ export const isTest = (cond: Cond): boolean => cond >= Cond.tsteq;
 /** Whether a condition is the opposite of `eq`, `lt`, `le`, `ltu`, `leu` or `tsteq`. */
 export const isInverted = (cond: Cond): boolean => (cond & 1) !== 0;
 
+/** The condition that holds just when this one does not. */
 export const invertCond = (cond: Cond): Cond => cond ^ 1;
 
 // biome-ignore format: rows mirror the enum

@@ -28,7 +28,7 @@ export type {
   VariableOf,
   Vector,
 } from "../ir/types.ts";
-export { Barrier, Cond, Element, FloatFlag, MemOp, Rounding, SwapFlags, Type } from "../ir/types.ts";
+export { Barrier, Cond, Element, FloatFlag, invertCond, MemOp, Rounding, SwapFlags, Type } from "../ir/types.ts";
 export type { Reduction, VectorBuilder, VectorType } from "../ir/vector-builder.ts";
 export { VerifyError } from "../ir/verify.ts";
 export type { Block } from "./block.ts";

@@ -5,10 +5,13 @@ import { basename, dirname, join } from "node:path";
 import { test } from "node:test";
 import { PROJECT, run, scratchFolder } from "../support/index.ts";
 
-/** A guest's Linux ABI is no part of the public interface. */
-const LINUX_ABI = ["linux.ts", "signal-frame.ts", "debug.ts"];
+/** A guest's Linux ABI, and the forms that `tcg run` makes templates of, are no part of the public interface. */
+const LINUX_ABI = ["linux.ts", "signal-frame.ts", "debug.ts", "forms.ts"];
 /** These know nothing of the translator, so a user could have written them. */
 const UTILITIES = ["common/hex.ts", "common/errors.ts"];
+
+/** The guests share it, and it is held to the same rule. */
+const CLOCK = "guest/clock.ts";
 
 /** It shows that the check sees what it should. Each line is an error. */
 const TRESPASSER = `import { Header } from "../../ir/state.ts";
@@ -26,12 +29,13 @@ test("each guest compiles against the published declarations alone", () => {
     .filter((path) => path.includes("/") && path.endsWith(".ts") && !LINUX_ABI.includes(basename(path)))
     .map((path) => [`guest/${path}`, readFileSync(join(PROJECT, "src/guest", path), "utf8")]);
   assert.ok(sources.some(([path]) => path === "guest/riscv/index.ts"));
+  sources.push([CLOCK, readFileSync(join(PROJECT, "src", CLOCK), "utf8")]);
   sources.push(["guest/trespasser/index.ts", TRESPASSER]);
   for (const [path, source] of sources) {
     const home = `${path.split("/", 2).join("/")}/`;
     const asUser = source.replace(/(?<=from "|import\(")\.[^"]+/g, (name) => {
       const target = join(dirname(path), name);
-      return target.startsWith(home) || UTILITIES.includes(target) ? name : "tcg-ts";
+      return target.startsWith(home) || [...UTILITIES, CLOCK].includes(target) ? name : "tcg-ts";
     });
     mkdirSync(join(folder, dirname(path)), { recursive: true });
     writeFileSync(join(folder, path), asUser);
