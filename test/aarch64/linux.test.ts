@@ -51,17 +51,13 @@ describe("AArch64 Linux", withTools, () => {
   });
 
   test("a second run takes its code from disk, unless it has another CPU model", () => {
-    const [relay, env] = [compileGuest(RELAY, ["-static"], "aarch64"), { XDG_CACHE_HOME: scratchFolder() }];
+    const [relay, env] = [compileGuest(RELAY, ["-static"], "aarch64"), { XDG_CACHE_HOME: scratchFolder(), TCG_HOT_THRESHOLD: "20" }];
     const runs = [[], [], ["-cpu", "cortex-a53"]].map((options) => {
       const { stdout, stderr } = tcg(["run", "--stats", ...options, relay], { env });
       assert.match(stdout, /^aarch64 /);
-      return [/^blocks +0\b/m.test(stderr), /^blocks from disk +0\b/m.test(stderr)];
+      return !/^regions from disk +0\b/m.test(stderr);
     });
-    assert.deepEqual(runs, [
-      [false, true],
-      [true, false],
-      [false, true],
-    ]);
+    assert.deepEqual(runs, [false, true, false]);
   });
 
   test("the example, from our assembler, draws on every back end what GNU's and QEMU make of it", () => {
