@@ -20,7 +20,6 @@ export const REMOVED = -1;
 
 export class BlockTable {
   readonly chunk: Chunk;
-  /** A search starts at bucket `(pcLow >>> 1) * HASH_MULTIPLIER >>> shift`, and walks upward, wrapping, until `EMPTY`. */
   readonly shift: number;
   readonly capacity: number;
   private used = 0;
@@ -39,7 +38,7 @@ export class BlockTable {
   /** The index of the bucket that holds a key, or of the empty one where it would go. */
   indexOf(pcLow: number, pcHigh: number, mode: number): number {
     const { words } = this.chunk;
-    let index = Math.imul(pcLow >>> 1, HASH_MULTIPLIER) >>> this.shift;
+    let index = firstBucket(pcLow, this.shift);
     for (; ; index = (index + 1) & (this.capacity - 1)) {
       const at = index * Bucket.words;
       if (words[at + Bucket.entry] === EMPTY) return index;
@@ -93,6 +92,16 @@ export class BlockTable {
 
 /** 2^32 divided by the golden ratio, which spreads neighbouring addresses evenly. */
 export const HASH_MULTIPLIER = 0x9e3779b1 | 0;
+
+/** Blocks within this many bits of address tend to run together, so their buckets are close, in one part of the cache. */
+export const NEIGHBOUR_BITS = 7;
+/** Neighbours get a bucket for every so many bits of address. */
+export const SPACING_BITS = 3;
+export const NEIGHBOUR_MASK = (1 << (NEIGHBOUR_BITS - SPACING_BITS)) - 1;
+
+/** Where a search starts. It walks upward, wrapping, until `EMPTY`. */
+export const firstBucket = (pcLow: number, shift: number): number =>
+  (Math.imul(pcLow >>> NEIGHBOUR_BITS, HASH_MULTIPLIER) >>> shift) ^ ((pcLow >>> SPACING_BITS) & NEIGHBOUR_MASK);
 
 /** A table with room for about as many blocks as fit in a code buffer. */
 export const tableSizeFor = (codeSize: number): number => Math.min(19, Math.max(8, 25 - Math.clz32(codeSize - 1)));

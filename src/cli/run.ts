@@ -139,6 +139,9 @@ function createNative(host: NativeHost, abi: LinuxAbi): Pick<ProcessOptions, "ba
   return { pages, backend };
 }
 
+/** Measured on short programs: see `TranslatorOptions.patience`. */
+const PATIENCE = 16;
+
 async function createProcess(
   settings: RunSettings,
   backendName: string,
@@ -178,6 +181,7 @@ async function createProcess(
     observer,
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
     timed: settings.stats,
+    patience: machine.backend.stitcher && !process.env.TCG_HOT_THRESHOLD ? PATIENCE : 1,
   });
   return guest;
 }

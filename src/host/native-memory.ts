@@ -2,7 +2,7 @@
 import { Errno } from "../common/errno.ts";
 import { LimitError } from "../common/errors.ts";
 import type { Chunk, Heap } from "./heap.ts";
-import { koffi, libc, type NativeFunction, Sys, syscall } from "./native.ts";
+import { koffi, Sys, syscall } from "./native.ts";
 
 export const PAGE_SIZE = 4096;
 export const HUGE_PAGE_SIZE = 2 << 20;
@@ -81,12 +81,18 @@ export function nativeBytes(address: number, length: number): Uint8Array {
   return new Uint8Array(window, offset, length);
 }
 
-let moveNothing: NativeFunction | undefined;
+/** A short run stays within this much of an array, and then small pages cost less than clearing a huge one. */
+const SMALL_PAGES_FIRST = 128 << 10;
 
-/** Where a typed array's elements are. They stay there for as long as it lives. */
-export function addressOfView(view: Int32Array): number {
-  moveNothing ??= libc().func("memmove", "long", ["void *", "long", "long"]) as NativeFunction;
-  return moveNothing(view as never, 0, 0);
+/** Memory that fills from its start. All but the first of it gets huge pages, which spare most of its page faults. */
+export function mapGrowing(size: number, protection?: Protection): number {
+  const mapped = mapMemory(size + HUGE_PAGE_SIZE, protection);
+  const boundary = Math.ceil((mapped + SMALL_PAGES_FIRST) / HUGE_PAGE_SIZE) * HUGE_PAGE_SIZE;
+  const start = boundary - SMALL_PAGES_FIRST;
+  if (start > mapped) unmapMemory(mapped, start - mapped);
+  unmapMemory(start + size, mapped + HUGE_PAGE_SIZE - start);
+  preferHugePages(start, size);
+  return start;
 }
 
 export const nativeHeap: Heap = {

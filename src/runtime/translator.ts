@@ -44,10 +44,18 @@ export interface TranslatorOptions extends PipelineOptions {
   /** Called before all code is dropped. It must see to it that no other CPU is running, or resumes. */
   readonly beforeFlush?: () => void;
   readonly timed?: boolean;
+  /**
+   * The first region needs this many times the back end's threshold of runs, and later ones ever fewer. Until V8 has
+   * compiled the pipeline it is that much slower, which a short program would never win back.
+   */
+  readonly patience?: number;
 }
 
 /** What `codeFor` and `dispatch` return when the CPU has stopped: the `StopReason`, as a negative number. */
 export const stopOf = (result: number): StopReason => ~result;
+
+/** After this many regions the pipeline is twice as quick as at first. */
+const WARMING_REGIONS = 16;
 
 const halvesOf = (address: bigint): [low: number, high: number] => [
   Number(BigInt.asIntN(32, address)),
@@ -278,7 +286,9 @@ export class Translator {
     const hot = this.blockAt(cpu);
     if (hot === NIL) return;
     this.saved?.heat(hot);
-    for (const head of this.regions.heads(hot)) this.makeRegion(head);
+    const multiple = (this.options.patience ?? 1) / (1 + this.counts.regions / WARMING_REGIONS);
+    if (this.profile.runsOf(hot) < Math.floor(multiple) * this.backend.hotThreshold) this.profile.restart(hot);
+    else for (const head of this.regions.heads(hot)) this.makeRegion(head);
   }
 
   private makeRegion(head: number): void {

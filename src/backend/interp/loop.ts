@@ -8,7 +8,7 @@
  * finish, which a routine (routines.ts) then does.
  */
 import { LOWEST_ADDRESS } from "../../host/linear-heap.ts";
-import { Bucket, EMPTY, HASH_MULTIPLIER } from "../block-table.ts";
+import { Bucket, EMPTY, firstBucket } from "../block-table.ts";
 import type { GUEST_PAGE_BITS, TLB_ENTRIES, TlbEntry } from "../memory-model.ts";
 import type { InterpCpu } from "./cpu.ts";
 
@@ -295,7 +295,7 @@ export function execute(cpu: InterpCpu, start: number): number {
         const low = r[code[at + 1]];
         const high = r[code[at + 2]];
         const mode = r[code[at + 3]];
-        let slot = (Math.imul(low >>> 1, HASH_MULTIPLIER) >>> table.shift) * Bucket.words;
+        let slot = firstBucket(low, table.shift) * Bucket.words;
         while (slots[slot] !== low || slots[slot + Bucket.pcHigh] !== high || slots[slot + Bucket.mode] !== mode) {
           if (slots[slot + Bucket.entry] === EMPTY) return at;
           slot = (slot + Bucket.words) & (table.capacity * Bucket.words - 1);

@@ -1,5 +1,5 @@
 /** The executable memory that functions are written into, with the counters just after it. */
-import { mapMemory, nativeBytes, PAGE_SIZE, Protection, unmapMemory } from "../../host/native-memory.ts";
+import { mapGrowing, nativeBytes, PAGE_SIZE, Protection, unmapMemory } from "../../host/native-memory.ts";
 import type { CodeSpace } from "./generator.ts";
 import type { HostCpu } from "./host.ts";
 
@@ -26,7 +26,7 @@ export class CodeBuffer implements CodeSpace {
   ) {
     this.size = wholePages(size);
     this.mappedBytes = this.size + wholePages(4 * counterCount);
-    this.address = mapMemory(this.mappedBytes, Protection.read | Protection.write | Protection.execute);
+    this.address = mapGrowing(this.mappedBytes, Protection.read | Protection.write | Protection.execute);
     this.counters = wordsOf(nativeBytes(this.address + this.size, 4 * counterCount));
     this.bytes = nativeBytes(this.address, Math.min(this.size, FIRST_VIEW_BYTES));
     this.words = wordsOf(this.bytes);

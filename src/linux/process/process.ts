@@ -46,7 +46,7 @@ export interface AioContext {
   tickets: number;
 }
 
-export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "maxInstructions" | "timed"> {
+export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "patience" | "maxInstructions" | "timed"> {
   readonly abi: LinuxAbi;
   readonly host: LinuxHost;
   readonly pages: Pages;

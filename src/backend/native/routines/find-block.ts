@@ -1,7 +1,7 @@
 /** The search of the block table, for an indirect jump that the jump cache cannot serve. */
 import { GUEST_MODE, Header, RUNNING } from "../../../ir/state.ts";
 import { Barrier, Cond } from "../../../ir/types.ts";
-import { Bucket, EMPTY, HASH_MULTIPLIER } from "../../block-table.ts";
+import { Bucket, EMPTY, HASH_MULTIPLIER, NEIGHBOUR_BITS, NEIGHBOUR_MASK, SPACING_BITS } from "../../block-table.ts";
 import { CacheEntry } from "../cpu-fields.ts";
 import type { LeaveIf, Routine, RoutineBuilder, Word } from "./builder.ts";
 import { Search } from "./layout.ts";
@@ -26,9 +26,13 @@ export const findBlock: Routine = (r, env, pc, search) => {
   });
 };
 
+/** As `firstBucket` gives it. */
 export function firstBucketOf(r: RoutineBuilder, search: Word, pc: Word): Word {
-  const hash = r.unsigned32(r.mul(r.shr(r.unsigned32(pc), 1n), BigInt(HASH_MULTIPLIER)));
-  return r.shr(hash, r.load(search, Search.shift));
+  const hash = r.unsigned32(r.mul(r.shr(r.unsigned32(pc), BigInt(NEIGHBOUR_BITS)), BigInt(HASH_MULTIPLIER)));
+  return r.xor(
+    r.shr(hash, r.load(search, Search.shift)),
+    r.and(r.shr(pc, BigInt(SPACING_BITS)), BigInt(NEIGHBOUR_MASK)),
+  );
 }
 
 function returnCode(

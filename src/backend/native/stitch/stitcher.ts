@@ -1,7 +1,6 @@
 /** JavaScript's side of the stitcher. The two sides take turns at the same arrays, and tell each other their lengths. */
 import type { NativeFunction } from "../../../host/native.ts";
-import { addressOfView, mapMemory, nativeBytes, unmapMemory } from "../../../host/native-memory.ts";
-import { grown } from "../../../ir/function.ts";
+import { mapGrowing, mapMemory, nativeBytes, unmapMemory } from "../../../host/native-memory.ts";
 import type { FlatModel } from "../../memory-model.ts";
 import {
   Area,
@@ -20,7 +19,7 @@ import { arrayAt, BLOCK_BYTES, BLOCKS, Growing, LINK_BYTES, OPEN_PAGES, Stitch, 
 /** Past its limit, an array may still get a block's head, an instruction and a continuation. */
 const MARGIN_BYTES = 4 * MAX_TEMPLATE_BYTES;
 /** Pages that are never touched cost nothing, so each array starts out with room for most programs. */
-const FIRST_WORDS = 1 << 20;
+const FIRST_BYTES = (4 << 20) + (128 << 10);
 
 export class NativeStitcher implements Stitcher {
   readonly state = new NativeStruct(mapMemory(Stitch.bytes), Stitch.bytes);
@@ -28,7 +27,7 @@ export class NativeStitcher implements Stitcher {
   private books: StitcherBooks | undefined;
   private stitchBlock: NativeFunction | undefined;
   /** The arrays that the routines have been told of. */
-  private readonly known: (Int32Array | undefined)[] = [];
+  private readonly known: (NativeStruct | undefined)[] = [];
   /** What each side last said. Most turns change nothing. */
   private blocksSeen = 0;
   private positionSeen = 0;
@@ -125,18 +124,21 @@ export class NativeStitcher implements Stitcher {
   }
 
   dispose(): void {
-    unmapMemory(this.state.address, Stitch.bytes);
+    for (const each of [this.state, ...this.known]) if (each) unmapMemory(each.address, each.words.byteLength);
   }
 
+  /** Moves an array to native memory if it is not there, as after JavaScript has grown it, or if it is nearly full. */
   private describe(array: number, owner: { words: Int32Array }, used: number, most: number): void {
     const { state, known } = this;
-    if (used + 2 * MARGIN_BYTES > owner.words.byteLength || known[array] === undefined) {
-      owner.words = grown(owner.words, Math.max(FIRST_WORDS, 2 * owner.words.length));
-    }
     state.set64(arrayAt(array, Growing.used), used);
-    if (known[array] === owner.words) return;
-    known[array] = owner.words;
-    state.set64(arrayAt(array, Growing.address), addressOfView(owner.words));
+    if (known[array]?.words === owner.words && used + 2 * MARGIN_BYTES <= owner.words.byteLength) return;
+    const size = Math.max(FIRST_BYTES, 2 ** Math.ceil(Math.log2(2 * used)));
+    const moved = new NativeStruct(mapGrowing(size), size);
+    moved.words.set(owner.words.subarray(0, used / 4));
+    if (known[array]) unmapMemory(known[array].address, known[array].words.byteLength);
+    known[array] = moved;
+    owner.words = moved.words;
+    state.set64(arrayAt(array, Growing.address), moved.address);
     state.set64(arrayAt(array, Growing.limit), Math.min(most, owner.words.byteLength - MARGIN_BYTES));
   }
 }
