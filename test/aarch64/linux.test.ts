@@ -51,7 +51,10 @@ describe("AArch64 Linux", withTools, () => {
   });
 
   test("a second run takes its code from disk, unless it has another CPU model", () => {
-    const [relay, env] = [compileGuest(RELAY, ["-static"], "aarch64"), { XDG_CACHE_HOME: scratchFolder(), TCG_HOT_THRESHOLD: "20" }];
+    const [relay, env] = [
+      compileGuest(RELAY, ["-static"], "aarch64"),
+      { XDG_CACHE_HOME: scratchFolder(), TCG_HOT_THRESHOLD: "20" },
+    ];
     const runs = [[], [], ["-cpu", "cortex-a53"]].map((options) => {
       const { stdout, stderr } = tcg(["run", "--stats", ...options, relay], { env });
       assert.match(stdout, /^aarch64 /);

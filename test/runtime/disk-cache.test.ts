@@ -27,6 +27,8 @@ function loop(factor, seed) {
   return sum;
 }
 
+/** With this set, even a short program compiles its loops. */
+const EAGER = { TCG_HOT_THRESHOLD: "10000" };
 const FACTORS = { a: 3, b: 5, c: 7 };
 const expected = (steps, seed = 5) =>
   steps.map((step) => (FACTORS[step] ? `${step} ${loop(FACTORS[step], seed)}\n` : "")).join("");
@@ -40,7 +42,7 @@ function countsIn(stats) {
 function setUp() {
   const home = scratchFolder();
   const [program, folder] = [join(home, "program"), join(home, "tcg-ts/code")];
-  const env = { XDG_CACHE_HOME: home };
+  const env = { XDG_CACHE_HOME: home, ...EAGER };
   fs.copyFileSync(build(5), program);
   const entries = () => (fs.existsSync(folder) ? fs.readdirSync(folder) : []).filter((name) => name.endsWith(".code"));
   const check = (command, output, more = {}) => {
@@ -324,7 +326,10 @@ describe("regions are saved, and the guest ends as it would", needs("native", CR
       fs.mkdirSync(inJail, { recursive: true, mode: 0o700 });
       const start = () => {
         fs.writeFileSync(join(cwd, "code"), Uint32Array.of(0x8067));
-        const { status, stderr } = tcg(["run", "--stats", meddler(), deed], { cwd, env: { XDG_CACHE_HOME: home } });
+        const { status, stderr } = tcg(["run", "--stats", meddler(), deed], {
+          cwd,
+          env: { XDG_CACHE_HOME: home, ...EAGER },
+        });
         assert.equal(status, 7, stderr);
         return countsIn(stderr);
       };

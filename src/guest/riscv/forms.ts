@@ -44,6 +44,7 @@ function formOf([pattern, mnemonic, format = {}]: Encoding<Mnemonic, OperandName
     selectors,
     isInEveryModel: !isOptional(mnemonic),
     accepts: () => true,
+    isCommon: () => mnemonic !== "illegal",
   };
 }
 
