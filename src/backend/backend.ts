@@ -73,6 +73,8 @@ export interface RegionLimits {
   readonly maxInlined?: number;
   /** Whether a computed jump or call that always went to one place is compiled as a test and a direct one. */
   readonly guessesTargets?: boolean;
+  /** Whether a callee that is only guessed may be copied too. It often lies in another library. */
+  readonly inlinesGuesses?: boolean;
 }
 
 export interface Backend {

@@ -178,6 +178,12 @@ export class Allocator {
     }
   }
 
+  /** Whether a variable has the same register in this function as between functions. */
+  staysPinned(variable: number): boolean {
+    const register = this.pinned.indexOf(variable);
+    return register >= 0 && this.residents?.[register] === variable && this.outside === this.pinned;
+  }
+
   /** Whether the next op is `exit_tb` of a constant, which needs no register. */
   exitsNext(): boolean {
     const { fn } = this;

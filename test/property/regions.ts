@@ -90,6 +90,12 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
     (g, ir) => ir.mov(g.f(), g.f()),
   ],
   word: [
+    (g, ir, random) => {
+      const [x, at] = [g.x(), random.pick([0, 7, 24, 40])];
+      ir.assign(x, random.percent(70) ? ir.extract(g.x(), at, random.pick([8, 12, 24])) : ir.shri(g.x(), at));
+      const shifted = ir.shli(x, random.pick([4, 8, 9, 20, 24, 25, 40, 41, 56, 57]));
+      g.setX(random.percent(50) ? shifted : ir.ext32u(shifted));
+    },
     (g, ir, random) => g.setX(ir[random.pick(["ext32s", "ext32u"])](ir[random.pick(["add", "sub", "mul", "xor", "and"])](g.x(), g.operand()))),
     (g, ir, random) => g.setX(ir[random.pick(["ext32s", "ext32u", "ext8u", "ext16s"])](g.x())),
     (g, ir, random) => g.setX(ir[random.pick(["ext", "extu"])](ir[random.pick(["shl", "shr", "sar"])](ir.extrl(g.x()), ir.extrl(g.operand())))),

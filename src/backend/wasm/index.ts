@@ -55,6 +55,7 @@ export class WasmBackend implements Backend {
     maxRounds: 100_000,
     maxInlined: 16,
     guessesTargets: true,
+    inlinesGuesses: true,
   };
   readonly heap: LinearHeap;
   readonly memory: MemoryModel | undefined;

@@ -17,7 +17,7 @@ let guestSegmentBase = 0;
 
 export const x64: HostCpu = {
   name: "x64",
-  regionLimits: { maxInstructions: 600, minChance: 0.01, maxInlined: 20 },
+  regionLimits: { maxInstructions: 600, minChance: 0.01, maxInlined: 20, guessesTargets: true },
   addressSpaceEnd: 2 ** 47 - PAGE_SIZE,
   savedRegisters,
   compiledRoutines,

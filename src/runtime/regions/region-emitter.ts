@@ -6,7 +6,7 @@
 import { BlockField, Link, NIL } from "../../backend/records.ts";
 import type { Builder } from "../../ir/builder.ts";
 import { ENTRY_WEIGHT, Op } from "../../ir/ops.ts";
-import { Cond, type I32, type I64, invertCond, type Label, Type } from "../../ir/types.ts";
+import { Cond, type I32, type I64, invertCond, Kind, type Label, Type } from "../../ir/types.ts";
 import type { BlockCache } from "../cache/block-cache.ts";
 import type { BlockReader } from "../translate/block-reader.ts";
 import type { Transfers } from "../translate/transfers.ts";
@@ -137,7 +137,7 @@ export class RegionEmitter {
   }
 
   private expect(target: I64, expected: I64, otherwise: (actual: I64) => void): void {
-    const actual = keptAcrossBranch(this.ir, target);
+    const actual = this.ir.fn.kinds[target] === Kind.global ? target : keptAcrossBranch(this.ir, target);
     const label = this.sideExit(0, () => otherwise(actual));
     this.ir.brcond(Cond.ne, actual, expected, label);
   }

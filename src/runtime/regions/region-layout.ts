@@ -3,6 +3,8 @@ import type { RegionNode } from "./region.ts";
 
 /** Passes of frequency propagation. It also caps how many times a loop is taken to repeat. */
 const PROPAGATION_PASSES = 24;
+/** A node is laid out after each that it gets this share of its runs from, loops aside. */
+const AWAITED_SHARE = 0.2;
 
 /** The head comes first. */
 export function arrange(head: RegionNode): RegionNode[] {
@@ -51,17 +53,32 @@ function estimateFrequencies(nodes: readonly RegionNode[]): void {
   }
 }
 
-/** Lays out chains in which each node falls into its likelier successor. */
+/**
+ * Lays out chains in which each node falls into its likelier successor. But a node waits for those that often lead to
+ * it, so that both arms of a choice come before their join: what is known of values only carries forward.
+ */
 function layOut(nodes: readonly RegionNode[]): RegionNode[] {
-  const placed = new Set<RegionNode>();
-  const byFrequency = [nodes[0], ...nodes.toSorted((a, b) => b.frequency - a.frequency)];
-  for (const start of byFrequency) {
-    for (let node: RegionNode | undefined = start; node && !placed.has(node); ) {
-      placed.add(node);
-      const likely: RegionNode | undefined = node.chance > 0.5 ? node.taken : node.next;
-      const unlikely: RegionNode | undefined = node.chance > 0.5 ? node.next : node.taken;
-      node = likely && placed.has(likely) ? unlikely : likely;
+  const earlier = new Set<RegionNode>();
+  const awaited = new Map<RegionNode | undefined, RegionNode[]>();
+  for (const node of nodes) {
+    earlier.add(node);
+    for (const successor of [node.next, node.taken]) {
+      if (!successor || earlier.has(successor)) continue;
+      const flow = node.frequency * (successor === node.taken ? node.chance : 1 - node.chance);
+      if (flow >= AWAITED_SHARE * successor.frequency)
+        awaited.set(successor, [...(awaited.get(successor) ?? []), node]);
     }
+  }
+
+  const placed = new Set<RegionNode>();
+  const isReady = (node: RegionNode | undefined): boolean =>
+    node !== undefined && !placed.has(node) && (awaited.get(node)?.every((other) => placed.has(other)) ?? true);
+  const byFrequency = nodes.toSorted((a, b) => b.frequency - a.frequency);
+  for (let node: RegionNode | undefined = nodes[0]; node; ) {
+    placed.add(node);
+    const likely: RegionNode | undefined = node.chance > 0.5 ? node.taken : node.next;
+    const unlikely: RegionNode | undefined = node.chance > 0.5 ? node.next : node.taken;
+    node = isReady(likely) ? likely : likely && isReady(unlikely) ? unlikely : byFrequency.find(isReady);
   }
   return [...placed];
 }

@@ -128,7 +128,8 @@ export class RegionChooser {
     const resumes = terminator === Terminator.call && this.cache.blocks.get(block, BlockField.next) !== NIL;
     if (resumes && (taken || node.guess) !== NIL) {
       const callee = newFrame(node);
-      const mayInline = likelihood >= INLINE_CHANCE && callee.depth <= MAX_INLINE_DEPTH;
+      const isKnown = taken !== NIL || this.limits.inlinesGuesses;
+      const mayInline = isKnown && likelihood >= INLINE_CHANCE && callee.depth <= MAX_INLINE_DEPTH;
       if ((mayInline && this.inline(callee, taken || node.guess)) || node.guess !== NIL) {
         node.callee = callee;
         node.next = this.nodeFor(callee, taken || node.guess, true);
@@ -136,7 +137,7 @@ export class RegionChooser {
       }
     }
     if (terminator === Terminator.jump && node.guess !== NIL) {
-      if (frame.caller) this.inline(frame, node.guess);
+      if (frame.caller && this.limits.inlinesGuesses) this.inline(frame, node.guess);
       node.next = this.nodeFor(frame, node.guess, true);
       return;
     }

@@ -5,7 +5,7 @@
 import { type IrFunction, makeHeader, NOP } from "../../../ir/function.ts";
 import { AccessConstant, Effect, OP_COUNT, Op } from "../../../ir/ops.ts";
 import { Kind, MemOp, Type } from "../../../ir/types.ts";
-import { findAbsolute } from "./absolute.ts";
+import { findAbsolute, findRotate } from "./idioms.ts";
 import { unkeptForms } from "./private-ops.ts";
 
 enum Trait {
@@ -66,6 +66,7 @@ export function useLowWords(fn: IrFunction): void {
     const opcode = fn.opcode(order[position]);
     if (opcode === Op.extrl_i64_i32) bypassTruncation(fn, position);
     else if (opcode === Op.movcond) findAbsolute(fn, position);
+    else if (opcode === Op.shl) findRotate(fn, position);
   }
 }
 

@@ -46,13 +46,21 @@ const extract = rule("r = rm", (g, d, a) => {
   const length = g.constant(1);
   const end = position + length;
   const extension = zeroExtensions[end];
-  if (extension || end === 64) {
+  if (end === 32 && position > 0 && d === a) {
+    asm.shift(Shift.shr, 0, d, position);
+  } else if (extension || end === 64) {
     asm.op(extension ?? Opcode.movLoad | wide, d, g.rm(a));
     if (position > 0) asm.shift(Shift.shr, extension ? 0 : wide, d, position);
   } else if (length < 32) {
     const width = end > 32 ? wide : 0;
-    asm.mov(width, d, g.rm(a));
-    if (position > 0) asm.shift(Shift.shr, width, d, position);
+    if (position > 0 && d !== a && g.features.bmi2) {
+      // The mask drops what comes round.
+      asm.vex(Opcode.rorx | width, d, 0, g.rm(a));
+      asm.byte(position);
+    } else {
+      asm.mov(width, d, g.rm(a));
+      if (position > 0) asm.shift(Shift.shr, width, d, position);
+    }
     asm.aluImmediate(Alu.and, 0, d, 2 ** length - 1);
   } else {
     shiftByConstant(g, Shift.shl, d, a, 64 - end);

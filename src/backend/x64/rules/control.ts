@@ -95,6 +95,24 @@ function checkReturn(g: Generator, returnAddress: number): void {
   asm.jump(Cc.ne, g.stubs.lookUp);
 }
 
+/** Each indirect jump has its own copy of the probe, so that the processor predicts it on its own. */
+function jumpTo(g: Generator, target: number): void {
+  const { asm } = g;
+  emitCacheProbe(asm, g.jumpCache, target);
+  if (target === rax) {
+    asm.jump(Cc.ne, g.stubs.missed);
+  } else {
+    g.outOfLine(Cc.ne, () => {
+      asm.mov(wide, rax, target);
+      asm.jump(Cc.always, g.stubs.missed);
+    });
+  }
+  asm.op(Opcode.indirect, Indirect.jmp, cachedCode(asm, g.jumpCache));
+}
+
+const jumpToRax = rule("a", jumpTo);
+const jumpInPlace = rule("r", jumpTo);
+
 export const controlRules: Rules = {
   [Op.nop]: NOTHING,
   [Op.discard]: NOTHING,
@@ -105,12 +123,8 @@ export const controlRules: Rules = {
   [Op.exit_tb]: exit,
   [Op.goto_tb]: gotoTb,
 
-  // Each indirect jump has its own copy of the probe, so that the processor predicts it on its own.
-  [Op.lookup_and_goto_ptr]: rule("a", (g) => {
-    emitCacheProbe(g.asm, g.jumpCache);
-    g.asm.jump(Cc.ne, g.stubs.missed);
-    g.asm.op(Opcode.indirect, Indirect.jmp, cachedCode(g.asm, g.jumpCache));
-  }),
+  [Op.lookup_and_goto_ptr]: ({ fn, op, allocator }) =>
+    fn.isHot && allocator.staysPinned(fn.input(op, 0)) ? jumpInPlace : jumpToRax,
   [Op.lookup_in_mode]: rule("a", (g) => g.asm.jump(Cc.always, g.stubs.missed)),
   [Op.call_tb]: rule("i, i", (g, returnAddress, value) => {
     testReturnStack(g);

@@ -109,11 +109,11 @@ export function emitStubs(context: StubContext): Stubs {
   return { ...tables, enter, atPc, faulted, exit, abandon, pause, suspend, lookUp, missed, notFound };
 }
 
-/** Compares rax with its jump cache entry. If they are equal, `cachedCode` is where to go. */
-export function emitCacheProbe(asm: Assembler, jumpCache: number): void {
+/** Compares a target, which is not in rcx, with its jump cache entry. If they are equal, `cachedCode` is where to go. */
+export function emitCacheProbe(asm: Assembler, jumpCache: number, target: Reg = rax): void {
   asm.mov(0, rcx, asm.at(env, Header.running));
-  asm.alu(Alu.and, 0, rcx, rax);
-  asm.alu(Alu.cmp, wide, rax, asm.at(env, jumpCache, rcx, 3));
+  asm.alu(Alu.and, 0, rcx, target);
+  asm.alu(Alu.cmp, wide, target, asm.at(env, jumpCache, rcx, 3));
 }
 
 export const cachedCode = (asm: Assembler, jumpCache: number): number =>
