@@ -3,6 +3,7 @@ import type { Encoding } from "../decoder.ts";
 import { type BitField, type GuestForms, type InstructionForm, maskOfField } from "../forms.ts";
 import { compressedEncodings } from "./compressed.ts";
 import type { OperandName } from "./context.ts";
+import { csrs } from "./csr.ts";
 import { encodings } from "./encodings.ts";
 import { riscv64 } from "./index.ts";
 import { isOptional } from "./models.ts";
@@ -44,7 +45,7 @@ function formOf([pattern, mnemonic, format = {}]: Encoding<Mnemonic, OperandName
     selectors,
     isInEveryModel: !isOptional(mnemonic),
     accepts: () => true,
-    isCommon: () => mnemonic !== "illegal",
+    isCommon: (word) => mnemonic !== "illegal" && (!("csr" in format) || csrs.has(word >>> 20)),
   };
 }
 

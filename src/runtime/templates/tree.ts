@@ -27,8 +27,8 @@ interface SpecialCase extends Condition {
 const WIDEST_SELECT = 6;
 /** With no more forms than this, it is as quick to try each. */
 const FEW_FORMS = 2;
-/** A form's special cases are looked for with this many values of its selectors. A test checks that none was missed. */
-const SAMPLES = 96;
+/** A form's special cases are looked for with this many fits for each memo. A word that has another gets no template. */
+const SAMPLES = 16;
 
 function specialCasesOf(set: WordSet, specialRegisters: readonly number[]): SpecialCase[] {
   const { word, registers, immediates } = set;
@@ -126,38 +126,53 @@ export class TreeBuilder {
     const fits = this.sampleFits(form, set);
     const isOpen = (one: Condition): boolean =>
       !excluded.some(({ shift, mask, value }) => shift === one.shift && mask === one.mask && value === one.value);
-    const differs = ({ subset }: SpecialCase): boolean =>
-      fits.some((one) => !predicts(tracer, one, sampleOf(subset) | (one.sample & form.selectors)));
-    const cases = specialCasesOf(set, tracer.forms.specialRegisters).filter((one) => isOpen(one) && differs(one));
+    const possible = specialCasesOf(set, tracer.forms.specialRegisters).filter(isOpen);
+    const cases = possible.filter((special) => fits.some((one) => !this.covers(form, one, special)));
+    const ordinary = possible.filter((special) => !cases.includes(special));
     return cases.reduceRight(
       (otherwise, special, index) => {
         const then = this.bySpecialCase(form, special.subset, [...excluded, ...cases.slice(0, index)]);
         return this.sink.test(special.kind, special, then, otherwise);
       },
-      this.bySelectors(form, set, form.selectors),
+      this.bySelectors(form, set, form.selectors, ordinary),
     );
   }
 
+  private covers(form: InstructionForm, one: Fit, { subset }: SpecialCase): boolean {
+    return predicts(this.tracer, one, sampleOf(subset) | (one.sample & form.selectors));
+  }
+
   private sampleFits(form: InstructionForm, set: WordSet): Fit[] {
+    const { tracer } = this;
     const count = 2 ** countOfOnes(form.selectors);
     const fits: Fit[] = [];
-    for (let index = 0, taken = 0; index < count && taken < SAMPLES; index++) {
+    for (let index = 0; index < count && fits.length < SAMPLES * tracer.forms.memos.length; index++) {
       // An odd multiplier visits every value, in a scattered order.
       const chosen = { ...set, word: set.word | deposit(Math.imul(index, 0x9e37_79b1), form.selectors) };
       const sample = sampleOf(chosen);
       if (!form.accepts(sample) || form.isCommon?.(sample) === false) continue;
       fits.push(...this.fitsOf(chosen).filter((one) => one !== undefined));
-      taken++;
     }
     return fits;
   }
 
-  private bySelectors(form: InstructionForm, set: WordSet, selectors: number): number {
+  /** `ordinary` are the special cases that its templates have to cover. */
+  private bySelectors(
+    form: InstructionForm,
+    set: WordSet,
+    selectors: number,
+    ordinary: readonly SpecialCase[],
+  ): number {
     const { sink } = this;
     if (selectors !== 0) {
       const run = lowestRun(selectors);
       const children = Array.from({ length: 1 << run.width }, (_, value) =>
-        this.bySelectors(form, { ...set, word: withField(set.word, run, value) }, selectors & ~maskOfField(run)),
+        this.bySelectors(
+          form,
+          { ...set, word: withField(set.word, run, value) },
+          selectors & ~maskOfField(run),
+          ordinary,
+        ),
       );
       return sink.select(run.shift, children);
     }
@@ -166,7 +181,9 @@ export class TreeBuilder {
     if (form.isCommon?.(sample) === false) return Branch.missing;
     return sink.select(
       TreeKey.memoShift,
-      this.fitsOf(set).map((one) => (one ? sink.leaf(one) : Branch.missing)),
+      this.fitsOf(set).map((one) =>
+        one && ordinary.every((special) => this.covers(form, one, special)) ? sink.leaf(one) : Branch.missing,
+      ),
     );
   }
 

@@ -188,6 +188,7 @@ export const followLink: Routine = (r, env, exit, stitch) => {
     const slot = r.element(codeAt(r, stitch, slots), field(Link.slot), SlotRecord.bytes);
     giveUpIf(r.or(field(Link.mode), field(Link.chainedTo)), Cond.ne, 0n);
     giveUpIf(r.load32(slot, SlotRecord.gate), Cond.ne, BigInt(NO_JUMP));
+    giveUpIf(r.load32(slot, SlotRecord.jump), Cond.eq, BigInt(NO_JUMP));
     const block = r.call("ensureBlock", stitch, r.load(record, 4 * Link.pcLow));
     const target = recordOf(r, stitch, block, giveUpIf);
 
