@@ -39,6 +39,13 @@ describe("AArch64 Linux", withTools, () => {
     });
   }
 
+  test("a fault or a signal in a hot loop finds the registers that only it would read", () => {
+    const loops = program("hot-loops");
+    const { stdout } = qemu10([loops], {}, "aarch64");
+    assert.match(stdout, /^(at .*\n){5}0 wrong\n$/);
+    assert.deepEqual(tcg(["run", "--no-cache", loops], { env: { TCG_HOT_THRESHOLD: "200" } }), printing(stdout));
+  });
+
   test("atomics, exclusives, acquire and release hold under threads", () => {
     const outcome = tcg(["run", program("atomics", ["-static", "-march=armv8.2-a"])]);
     assert.deepEqual(outcome, printing("600000 600000 600000 600000 1200000 600000 1200000 0\n"));

@@ -74,6 +74,14 @@ class Guest {
     ir.movi(recipe, this.random.pick([7, 7, 39]));
     return [left, right];
   }
+
+  compareFloats(): [I64, I64] {
+    const { ir } = this;
+    const read = this.random.pick(["extractF32", "extractF64"]);
+    const order = ir.float.compare(ir.vector[read](this.v(), 0), ir.vector[read](this.v(), 0), ARM);
+    ir.assign(this.flags[0], ir.extu(order));
+    return [this.flags[0], ir.i64(1)];
+  }
 }
 
 const INTEGER_SIZES = [MemOp.u8, MemOp.s16, MemOp.u32, MemOp.s32, MemOp.u64];
@@ -117,10 +125,8 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
     (g, ir) => g.setX(ir.extu(ir.movcond(g.cond(), ir.extrl(g.flags[0]), ir.i32(0), ir.extrl(g.x()), ir.extrl(ir.neg(g.x()))))),
     (g, ir, random) => g.setX(ir.setcond(g.cond(), random.pick(g.flags), g.operand())),
     (g, ir, random) => {
-      const read = random.pick(["extractF32", "extractF64"]);
-      const order = ir.float.compare(ir.vector[read](g.v(), 0), ir.vector[read](g.v(), 0), ARM);
-      ir.assign(g.flags[0], ir.extu(order));
-      if (random.percent(70)) g.setX(ir.movcond(g.cond(), g.flags[0], ir.i64(1), g.x(), g.x()));
+      const [order, one] = g.compareFloats();
+      if (random.percent(70)) g.setX(ir.movcond(g.cond(), order, one, g.x(), g.x()));
     },
   ],
   memory: [
@@ -223,7 +229,7 @@ export function generateRegion(ir: Builder, seed: number, steps: readonly number
       ir.brcondi(Cond.lt, fuel, 0, sideExit(0));
     }
     const label = labels[index] ?? sideExit(random.pick([0, 0, 200]));
-    const [a, b] = random.percent(50) ? g.compare() : [g.x(), g.operand()];
+    const [a, b] = random.percent(50) ? g.compare() : random.percent(30) ? g.compareFloats() : [g.x(), g.operand()];
     if (random.percent(10) && placed < labels.length) {
       ir.br(label);
       place(random);

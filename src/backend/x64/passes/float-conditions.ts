@@ -15,7 +15,6 @@ import { floatConditionOps, Outcome, unkeptForms } from "./private-ops.ts";
 
 /** In the order of `Outcome`'s bits. */
 const ORDERS = [FloatOrder.less, FloatOrder.equal, FloatOrder.greater, FloatOrder.unordered].map(BigInt);
-const EVERY_OUTCOME = Outcome.signalling - 1;
 
 /** The even conditions, on signed values. */
 const tests: Partial<Record<Cond, (a: bigint, b: bigint) => boolean>> = {
@@ -129,7 +128,7 @@ class Fuser {
     inputs[0].forEach((a, index) => {
       if (isSelect ? a !== 0n : holds(fn.constant(op, 0), a, inputs[1][index])) outcomes |= 1 << index;
     });
-    if (outcomes === 0 || outcomes === EVERY_OUTCOME) return false;
+    if (outcomes === 0 || outcomes === Outcome.any) return false;
     const plain = fn.opcode(comparison);
     if (plain === Op.fcmps || plain === unkeptForms.get(Op.fcmps)) outcomes |= Outcome.signalling;
 

@@ -30,6 +30,7 @@ export enum Outcome {
   equal = 2,
   greater = 4,
   unordered = 8,
+  any = 15,
   /** This one is no outcome: it makes a quiet NaN invalid too. */
   signalling = 16,
 }

@@ -91,7 +91,7 @@ export class Flow {
     const head = this.positions[label];
     if (head === UNPLACED) return false;
     this.isLoopHead[label] = 1;
-    const isSimple = obstacle < head && (opcode === Op.brcond || opcode === Op.br);
+    const isSimple = obstacle < head && opcode !== Op.brcond2;
     if (isSimple && position - head <= MAX_PEELED_OPS && taken >= MIN_PEELED_WEIGHT) this.peeledEnds[label] = position;
     return true;
   }

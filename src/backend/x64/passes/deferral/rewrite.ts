@@ -11,6 +11,7 @@ import { Effect, Op, opEffects } from "../../../../ir/ops.ts";
 import { invertCond, Kind, Type } from "../../../../ir/types.ts";
 import type { DeferredWrites } from "../../../native/deferred-writes.ts";
 import { canIndex, indexed, isAddressMode, recentSum } from "../address-modes.ts";
+import { Outcome } from "../private-ops.ts";
 import type { Chooser } from "./choose.ts";
 import { type Flow, Likely } from "./flow.ts";
 import { Joins } from "./joins.ts";
@@ -242,11 +243,12 @@ export class Rewriter {
     const { fn, flow, outstanding, joins, copiedLabels, ops } = this;
     const start = flow.positions[head] + 1;
     const [second, after] = [fn.newLabel(), fn.newLabel()];
-    const isConditional = fn.opcode(jump) === Op.brcond;
+    const isConditional = fn.opcode(jump) !== Op.br;
     if (isConditional) {
       const exit = this.copyJump(jump, after);
       fn.append(exit);
-      fn.setConstant(exit, 0, invertCond(fn.constant(jump, 0)));
+      const test = fn.constant(jump, 0);
+      fn.setConstant(exit, 0, fn.opcode(jump) === Op.brcond ? invertCond(test) : test ^ Outcome.any);
       joins.addEdge(after, exit, outstanding.writes);
     }
     const expected = outstanding.writes;
