@@ -11,6 +11,8 @@ export interface RunSettings {
   environment: string[];
   argv0?: string;
   stackSize?: number;
+  /** From the emulator before this one: the descriptor of the library that made room for a wide address space. */
+  roomLibrary?: number;
   release?: string;
   model?: string;
   seed?: string;

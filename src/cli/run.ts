@@ -15,7 +15,9 @@ import { Paths } from "../linux/fs/paths.ts";
 import { hostCall } from "../linux/hosts/host.ts";
 import { NativeHost } from "../linux/hosts/native/host.ts";
 import { NativePages } from "../linux/hosts/native/pages.ts";
+import { type Reservation, reserve, reserveAt } from "../linux/hosts/native/reservation.ts";
 import { NativeScheduler } from "../linux/hosts/native/scheduler.ts";
+import { findRoom } from "../linux/hosts/native/wide-room.ts";
 import { chooseAbi } from "../linux/load/choose-abi.ts";
 import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
@@ -127,8 +129,20 @@ async function chooseBackend(name: string = ""): Promise<string> {
   return registry.chooseBackend(name || undefined);
 }
 
-function createNative(host: NativeHost, abi: LinuxAbi): Pick<ProcessOptions, "backend" | "pages"> {
-  const pages = new NativePages(abi.addressLimit);
+function reserveSpace(host: NativeHost, abi: LinuxAbi, { roomLibrary }: RunSettings): Reservation {
+  if (roomLibrary === undefined) return reserve(abi.addressLimit);
+  host.call(hostCall("close", roomLibrary));
+  const room = findRoom();
+  if (room === undefined) throw new CommandError("the program needs a wider address space than this host has room for");
+  return reserveAt(room, abi.wideAddressLimit as number);
+}
+
+function createNative(
+  host: NativeHost,
+  abi: LinuxAbi,
+  settings: RunSettings,
+): Pick<ProcessOptions, "backend" | "pages"> {
+  const pages = new NativePages(reserveSpace(host, abi, settings));
   const backend = nativeBackend.create({
     layout: abi.guest.layout,
     memory: () => pages.model,
@@ -151,7 +165,9 @@ async function createProcess(
 ): Promise<Process> {
   const { stackSize, release, seed, logItems, logFile } = settings;
   const machine = settingUp(() =>
-    host instanceof NativeHost ? createNative(host, abi) : host.createBackend(backendName, abi, testingOptions()),
+    host instanceof NativeHost
+      ? createNative(host, abi, settings)
+      : host.createBackend(backendName, abi, testingOptions()),
   );
   const isTracing = settings.strace || logItems.includes("strace");
   const isLoggingCode = logItems.some((item) => item !== "strace" && item !== "nochain");
@@ -248,7 +264,7 @@ async function runGuest(
     afterExec: () => caches.forgetFiles(),
     afterFork: () => caches.forked(),
     beforeConfinement: () => caches.beforeConfinement(),
-    relaunch: relauncher(host, { ...settings, root: executable.root }, args, environment),
+    relaunch: relauncher(host, { ...settings, root: executable.root }, executable.abi, args, environment),
   });
   const caches: Caches = new Caches(guest, settings);
   const thread = new Thread(guest);

@@ -15,6 +15,8 @@ export interface LinuxAbi {
   readonly machine: string;
   /** The size of a process's address space. */
   readonly addressLimit: number;
+  /** A higher one, for a program that turns out to need it. Making room for it costs a second start. */
+  readonly wideAddressLimit?: number;
   /** Folders that may hold the guest's libraries when the user names none. */
   readonly defaultRoots: readonly string[];
   /** The same with another CPU, named as `-cpu` takes it. Throws a `UsageError` for one that it lacks. */

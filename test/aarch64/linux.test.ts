@@ -51,6 +51,26 @@ describe("AArch64 Linux", withTools, () => {
     assert.deepEqual(outcome, printing("600000 600000 600000 600000 1200000 600000 1200000 0\n"));
   });
 
+  test("a program whose libraries need more than 39 address bits is started again with them, but only then", () => {
+    const text = `#include <errno.h>
+      #include <stdio.h>
+      #include <stdlib.h>
+      #include <sys/mman.h>
+      #include <sys/wait.h>
+      #include <unistd.h>
+      static long *map(void) { return mmap((void *)0x500000000000, 1L << 42, 3, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_NORESERVE, -1, 0); }
+      static void early(int count) { if (count > 1) *map() = 42; }
+      __attribute__((section(".preinit_array"), used)) static void (*hook)(int) = early;
+      int main(int count, char **args) {
+        if (count == 1) return puts("once"), map() != MAP_FAILED || errno != ENOMEM;
+        if (fork()) return wait(0) < 0;
+        printf("%ld %s %d %d\\n", *(long *)0x500000000000, args[1], getenv("LD_PRELOAD") != 0, dup(0));
+      }`;
+    const command = ["run", "-L", crossRoot("aarch64"), compileGuest({ text }, [], "aarch64")];
+    assert.deepEqual(tcg([...command, "wide"]), printing("42 wide 0 3\n"));
+    assert.deepEqual(tcg(command), printing("once\n"));
+  });
+
   test("a program may become one of another guest", () => {
     const [arm, riscv] = [compileGuest(RELAY, ["-static"], "aarch64"), compileGuest(RELAY)];
     const later = ["riscv64", "aarch64", "aarch64"].map((machine) => `${machine} NODE_OPTIONS=--for,the-guest\n`);

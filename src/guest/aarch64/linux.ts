@@ -55,6 +55,7 @@ const linuxWith = (model: Model): LinuxAbi => ({
   withModel: (name) => linuxWith(modelNamed(name)),
   modelHelp,
   addressLimit: ADDRESS_LIMIT,
+  wideAddressLimit: 88 * 2 ** 40,
   defaultRoots: ["/etc/qemu-binfmt/aarch64", "/usr/aarch64-linux-gnu"],
   capabilities: capabilitiesOf(model).reduce((bits, [bit]) => bits | (1 << bit), 0),
   auxiliary: [

@@ -93,7 +93,7 @@ function execByKernel(thread: Thread, file: string, command: ExecArguments, { la
   if (lacks === "fileGrant") return paths.root ? -Errno.EPERM : scheduler.replace(thread, file, command);
 
   // A descriptor that names the program may be closed by then.
-  const relaunched = /^\/(dev|proc)\//.test(file) ? undefined : options.relaunch?.(file, command, false);
+  const relaunched = /^\/(dev|proc)\//.test(file) ? undefined : options.relaunch?.(file, command, "privileges");
   return relaunched ? scheduler.replace(thread, relaunched.path, relaunched) : -Errno.EPERM;
 }
 

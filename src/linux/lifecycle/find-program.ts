@@ -56,7 +56,7 @@ export function findProgram(process: Process, file: string, command: ExecArgumen
       const isGuest = head.startsWith("\x7fELF") && machine === abi.guest.elfMachine;
       const isOtherGuest =
         !isGuest && head.startsWith("\x7fELF") && linuxAbis.some(({ guest }) => guest.elfMachine === machine);
-      const relaunched = isOtherGuest && process.options.relaunch?.(file, { ...command, args }, true);
+      const relaunched = isOtherGuest && process.options.relaunch?.(file, { ...command, args }, "otherGuest");
       if (relaunched) return { file: relaunched.path, command: relaunched, isGuest };
       return { file, command: { ...command, args: isGuest ? args : hostArgs }, isGuest };
     }

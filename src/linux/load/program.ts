@@ -152,7 +152,10 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
   const stack = buildStack(memory, memory.stackTop, command, auxiliary, random);
   const bounds = boundsOf(main, bias);
   const isShown = showProgram(process, stack, bounds.code);
-  return { stack, ...bounds, isShown, entry: loader ? loaderBias + Number(loader.elf.entry) : bias + Number(entry) };
+  const ownEntry = bias + Number(entry);
+  const first = loader ? loaderBias + Number(loader.elf.entry) : ownEntry;
+  const { flushes } = process.translator.stats;
+  return { file: main.path, command, ownEntry, flushes, stack, ...bounds, isShown, entry: first };
 }
 
 /** Closes the program's files, and leaves the thread about to run it. Throws a `LoadError` if it does not fit. */

@@ -14,7 +14,7 @@ import { PAGE, type Pages } from "../memory/pages.ts";
 import type { Range } from "../memory/range-tree.ts";
 import type { Debugger } from "./debugger.ts";
 import { Limits, Resource } from "./limits.ts";
-import type { ExecArguments, LoadedProgram } from "./program.ts";
+import type { ExecArguments, LoadedProgram, RelaunchReason } from "./program.ts";
 import type { HeldParent, Scheduler } from "./scheduler.ts";
 import { newThreadSignals, type ThreadSignals, tellHostAll } from "./signal-state.ts";
 
@@ -72,7 +72,7 @@ export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "pa
   /** Called before a change of root, mounts, user or limits that may put the emulator's own files out of reach. */
   readonly beforeConfinement?: () => void;
   /** The host's command that runs a program in a new emulator like this one. */
-  readonly relaunch?: (file: string, command: ExecArguments, isOtherGuest: boolean) => ExecArguments | undefined;
+  readonly relaunch?: (file: string, command: ExecArguments, reason: RelaunchReason) => ExecArguments | undefined;
   /** Without one, the guest has one thread, and only the signals that it raises itself or gets from `sendSignal`. */
   readonly scheduler?: (process: Process, first: Thread) => Scheduler;
 }

@@ -18,7 +18,16 @@ export interface InitialStack {
   readonly auxiliaryVector: Uint8Array;
 }
 
+/** Why a program needs a new emulator. */
+export type RelaunchReason = "otherGuest" | "privileges" | "wideSpace";
+
 export interface LoadedProgram {
+  /** The host's path of its file, what it was started with, and where its own code begins. */
+  readonly file: string;
+  readonly command: ExecArguments;
+  readonly ownEntry: number;
+  /** How often the translator had dropped all code by then. */
+  readonly flushes: number;
   readonly stack: InitialStack;
   /** As /proc/self/stat gives them. */
   readonly code: Range;

@@ -5,6 +5,7 @@ import { isSharedObject, SHARED_OBJECT_PREFIX } from "../../formats/elf.ts";
 import { fail, orFail } from "../abi/errno.ts";
 import { readAt } from "../fs/host-files.ts";
 import { hostCall, type Steps } from "../hosts/host.ts";
+import { restartInWideSpace } from "../lifecycle/wide-space.ts";
 import { MMAP_MIN_ADDRESS } from "../memory/address-space.ts";
 import { isData, type ProcessMapping, STACK_LABEL } from "../memory/mappings.ts";
 import { Access, MapFlag, PAGE, pageDown, pageUp } from "../memory/pages.ts";
@@ -78,6 +79,7 @@ function mmap(
   if (!isAnonymous && descriptor < 0) return -Errno.EBADF;
   if (size === 0) return -Errno.EINVAL;
   if (size < 0 || !memory.hasRoom()) return -Errno.ENOMEM;
+  if (how & MapFlag.fixed && hint + length > memory.limit) restartInWideSpace(thread, hint + length);
   const start =
     requestedPlace(thread, hint, length, how) ??
     (isForLibrary(thread, size, access, how, descriptor)

@@ -10,6 +10,8 @@ export interface HostAbi {
   readonly numbers: string;
   /** Only if they are not the generic ones. */
   readonly openFlags?: OpenFlags;
+  /** `e_machine` in its ELF files. */
+  readonly elfMachine: number;
   /** Flags of `mmap` that mean something here and nothing in the generic ABI. */
   readonly ownMapFlags: number;
   /** The machine code that returns from a function. One store must be able to write it. */

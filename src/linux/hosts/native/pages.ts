@@ -13,7 +13,7 @@ import { raiseBeacon, readBeacon } from "./beacon.ts";
 import { hostAbi, nativeCall } from "./calls.ts";
 import { HugePages } from "./huge-pages.ts";
 import { MapCount } from "./map-count.ts";
-import { RESERVED, type Reservation, reserve } from "./reservation.ts";
+import { RESERVED, type Reservation } from "./reservation.ts";
 
 const [MAP_LOCKED, MAP_STACK, MAP_HUGETLB] = [0x2000, 0x20000, 0x40000];
 /** Memory that is mapped like this is likely to be used densely. */
@@ -36,8 +36,7 @@ export class NativePages implements Pages {
   private readonly hugePages = new HugePages();
   private readonly mapCount = new MapCount();
 
-  constructor(wantedSize: number) {
-    const { base, size } = reserve(wantedSize);
+  constructor({ base, size }: Reservation) {
     this.base = base;
     this.size = size;
     this.model = { kind: "flat", base, size, unchecked: true };

@@ -36,6 +36,15 @@ function allowed(): number {
   return Math.floor((left - HEADROOM) / STEP) * STEP;
 }
 
+/** What `makeRoomLibrary` must leave for a space of some size. */
+export const roomFor = (size: number): number => size + 2 * GUARD;
+
+/** Takes over the room that was left before Node started. */
+export function reserveAt(room: number, size: number): Reservation {
+  syscall(Sys.mmap, room, roomFor(size), Protection.none, RESERVED | MapFlag.fixed, -1, 0);
+  return { base: room + GUARD, size };
+}
+
 /** The space is smaller than wanted if the host has no such range free, or if a limit forbids it. */
 export function reserve(wanted: number): Reservation {
   const most = allowed();

@@ -89,6 +89,7 @@ const SEMCTL: Partial<Record<IpcCommand, Conversion>> = {
 
 export const x64Abi: HostAbi = {
   numbers: NUMBERS,
+  elfMachine: 62,
   ownMapFlags: MAP_32BIT,
   returnInstruction: [0xc3],
   conversions: {
