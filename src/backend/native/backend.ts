@@ -155,7 +155,7 @@ export class NativeBackend implements Backend {
   }
 
   createCpu(): NativeCpu {
-    const cpu = new NativeCpu(this.layout, this.generator.jumpCache, this.addressOf(this.stubs.missed));
+    const cpu = new NativeCpu(this.layout, this.generator.jumpCache, this.addressOf(this.stubs.missedZero));
     this.cpus.add(cpu);
     return cpu;
   }

@@ -30,7 +30,7 @@ export enum CacheEntry {
 }
 
 /**
- * The jump cache is direct-mapped, and indexed by `(address & RUNNING) / 2`. Entry 0 always leads to the `missed`
+ * The jump cache is direct-mapped, and indexed by `(address & RUNNING) / 2`. Entry 0 always leads to the `missedZero`
  * stub: it is where an interrupt sends every look-up.
  */
 export const JUMP_CACHE_BYTES = (RUNNING / 2 + 1) * CacheEntry.bytes;

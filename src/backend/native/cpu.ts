@@ -11,18 +11,18 @@ export class NativeCpu extends Cpu {
   /** Each element is written with one store, so the CPU's thread never sees half a key. */
   private readonly cacheWords: Float64Array;
 
-  /** `jumpCache` is an offset from `env`, and `missed` the address of that stub. */
+  /** `jumpCache` is an offset from `env`, and `missedZero` the address of that stub. */
   constructor(
     layout: StateLayout,
     private readonly jumpCache: number,
-    private readonly missed: number,
+    private readonly missedZero: number,
   ) {
     super(nativeHeap, layout, jumpCache);
     const { buffer, byteOffset } = this.bytes(jumpCache, JUMP_CACHE_BYTES);
     this.cacheWords = new Float64Array(buffer, byteOffset, JUMP_CACHE_BYTES / 8);
     protectMemory(this.stack, PAGE_SIZE, Protection.none);
     this.setNumber(Field.stackLimit, this.stack + STACK_RESERVE);
-    this.setNumber(jumpCache + CacheEntry.code, missed);
+    this.setNumber(jumpCache + CacheEntry.code, missedZero);
   }
 
   evict(pcLow: number): void {
@@ -32,7 +32,7 @@ export class NativeCpu extends Cpu {
   clearJumpCache(): void {
     this.cacheWords.fill(0);
     this.set32(Field.cachedVariant, this.variant);
-    this.setNumber(this.jumpCache + CacheEntry.code, this.missed);
+    this.setNumber(this.jumpCache + CacheEntry.code, this.missedZero);
   }
 
   free(): void {

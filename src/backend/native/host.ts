@@ -54,8 +54,8 @@ export interface EntryStubs {
   readonly enter: number;
   /** Code for `enter` that looks up `Header.pc` and goes there. */
   readonly atPc: number;
-  /** Where an indirect jump goes when the jump cache cannot serve it. It searches the block table. */
-  readonly missed: number;
+  /** The code of the jump cache's first entry, whose key is 0. It searches the block table for that address. */
+  readonly missedZero: number;
   /** Where the fault handler sends a thread. It suspends the run, at the site whose address is in `Field.faultPc`. */
   readonly faulted: number;
 }

@@ -24,7 +24,7 @@ export const savedRegisters: SavedRegisters = {
   offsetOf: (register) => 8 + (register < Reg.xmm0 ? 8 * register : SAVED_VECTORS + 32 * (register - Reg.xmm0)),
 };
 
-/** Offsets in the code buffer. `missed` takes the guest address in rax. */
+/** Offsets in the code buffer. */
 export interface Stubs extends EntryStubs {
   /** Leaves with `Exit.normal` and the value in rax. */
   readonly exit: number;
@@ -36,6 +36,8 @@ export interface Stubs extends EntryStubs {
   readonly suspend: number;
   /** Jumps to the guest address in rax, in guest mode 0. */
   readonly lookUp: number;
+  /** Searches the block table for the guest address in rax, which the jump cache could not serve. */
+  readonly missed: number;
   /** Leaves with 0 and pc set to rax. */
   readonly notFound: number;
   /** Data: the MXCSR for each `Rounding`, four bytes each, with no flag set. */
@@ -85,6 +87,8 @@ export function emitStubs(context: StubContext): Stubs {
   asm.store(wide, asm.at(env, Header.pc), rax);
   asm.movImmediate(rax, 0);
   asm.jump(Cc.always, leave);
+  const missedZero = asm.position;
+  asm.movImmediate(rax, 0);
   const missed = asm.position;
   emitFind(asm, context.search);
   if (context.stitching) emitFind(asm, context.stitching.target);
@@ -106,7 +110,7 @@ export function emitStubs(context: StubContext): Stubs {
   asm.jump(Cc.always, missed);
 
   const enter = emitEnter(context, tables.mxcsrOfRounding, underflow);
-  return { ...tables, enter, atPc, faulted, exit, abandon, pause, suspend, lookUp, missed, notFound };
+  return { ...tables, enter, atPc, faulted, exit, abandon, pause, suspend, lookUp, missed, missedZero, notFound };
 }
 
 /** Compares a target, which is not in rcx, with its jump cache entry. If they are equal, `cachedCode` is where to go. */
