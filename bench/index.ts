@@ -47,15 +47,18 @@ function programs(): void {
   });
 
   console.log();
-  heading("geometric mean", "over QEMU, cold", "over QEMU, warm", "time over native, cold", "warm");
+  heading("geometric mean", "over QEMU, cold", "range, cold", "over QEMU, warm", "time over native, cold", "warm");
   for (const kind of new Set(results.map(({ workload }) => workload.kind))) {
     const group = results.filter(({ workload }) => workload.kind === kind);
     const mean = (ratio: (result: Result) => number): string =>
       `${(group.reduce((product, result) => product * ratio(result), 1) ** (1 / group.length)).toFixed(2)}×`;
+    const leads = group.map((result) => lead(result, "cold"));
     const runsOf = ["cold", "warm"] as const;
     row(
       kind,
-      ...runsOf.map((run) => mean((result) => lead(result, run))),
+      mean((result) => lead(result, "cold")),
+      [Math.min(...leads), Math.max(...leads)].map((ratio) => `${ratio.toFixed(1)}×`).join(" to "),
+      mean((result) => lead(result, "warm")),
       ...runsOf.map((run) => mean((result) => result[run].seconds / result.native.seconds)),
     );
   }
@@ -72,16 +75,17 @@ function startUp(): void {
   }
 }
 
-/** Short programs are translated before V8 has compiled the translator, and long ones mostly after. */
+/** A short program's regions are compiled before V8 has compiled the pipeline, and a long one's mostly after. */
 function translation(): void {
-  heading("program", "guest instructions", "per second", "in hot regions", "per second");
+  heading("program", "guest instructions stitched", "in hot regions", "of those, per second");
   for (const workload of chosen("start-up", "large")) {
     const { log } = measure(underTcg(workload, [...options, "--no-cache", "--stats"]), "");
-    const cells = [...log.matchAll(/\((\d+) guest instructions, ([\d.]+) ms\)/g)].flatMap(([, count, milliseconds]) => [
-      Number(count).toLocaleString("en"),
-      count === "0" ? "" : (Math.round(Number(count) / Number(milliseconds)) * 1000).toLocaleString("en"),
-    ]);
-    row(workload.name, ...cells);
+    const stitched = Number(/^stitched blocks .*\((\d+) /m.exec(log)?.[1]);
+    const [hot, milliseconds] = (/^regions .*\((\d+) guest instructions, ([\d.]+) ms/m.exec(log) ?? [])
+      .slice(1)
+      .map(Number);
+    const rate = hot === 0 ? 0 : Math.round(hot / milliseconds) * 1000;
+    row(workload.name, ...[stitched, hot, rate].map((count) => count.toLocaleString("en")));
   }
 }
 

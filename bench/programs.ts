@@ -29,7 +29,17 @@ export interface Result extends Record<"native" | "qemu7" | "qemu10" | "cold" | 
   readonly workload: Workload;
 }
 
-const PACKAGES = ["busybox-static", "bzip2", "lame", "lua5.4", "python3.13", "sqlite3", "xz-utils"];
+const PACKAGES = [
+  "busybox-static",
+  "bzip2",
+  "gzip",
+  "lame",
+  "lua5.4",
+  "perl-base",
+  "python3.13",
+  "sqlite3",
+  "xz-utils",
+];
 /** RISC-V has no vector instructions here, so only AArch64 runs these. */
 const VECTOR_PACKAGES = ["flac", "openssl", "x264"];
 const cc1 = (guest: TestGuest): string => `usr/libexec/gcc/${guest}-linux-gnu/14/cc1`;
@@ -61,6 +71,8 @@ export function workloads(guest: TestGuest): Workload[] {
     { name: "lua", kind: "integer", command: ["usr/bin/lua5.4", input("search.lua"), "4"] },
     { name: "sqlite", kind: "integer", command: ["usr/bin/sqlite3", ":memory:"], stdin: input("graph.sql") },
     { name: "python", kind: "integer", command: [...python, input("library.py"), library] },
+    { name: "perl", kind: "integer", command: ["usr/bin/perl", input("words.pl"), text] },
+    { name: "gzip", kind: "integer", command: ["usr/bin/gzip", "-9", "-n"], stdin: text },
     { name: "xz", kind: "integer", command: ["usr/bin/xz", "-T1", "-6"], stdin: text },
     { name: "bzip2", kind: "integer", command: ["usr/bin/bzip2", "-9", "-c", text, text, text] },
     { name: "lame", kind: "float", command: ["usr/bin/lame", "--quiet", "-r", "-t", soundInput(), "-"] },
@@ -73,6 +85,12 @@ export function workloads(guest: TestGuest): Workload[] {
     },
     { name: "echo", kind: "start-up", command: ["usr/bin/busybox", "echo", "hello"] },
     { name: "python start", kind: "start-up", command: [...python, "-c", "print(1)"] },
+    { name: "perl start", kind: "start-up", command: ["usr/bin/perl", "-e", "print 1"] },
+    {
+      name: "cc1 start",
+      kind: "start-up",
+      command: [cc1(guest), "-quiet", "-O2", "-fpreprocessed", input("small.c"), "-o", "-"],
+    },
   ];
   return all.map((workload) => ({ ...workload, guest }));
 }

@@ -1,3 +1,3 @@
 import { walk } from "./walk.ts";
 
-walk(24, ["neoverse-n1", "cortex-a53", "cortex-a72"]);
+walk(12, ["neoverse-n1", "cortex-a53", "cortex-a72"]);

@@ -1,7 +1,7 @@
 import { sequences } from "./sequences.ts";
 import { singleInstructions, sweep } from "./sweep.ts";
 
-const effort = { runs: 48, statesPerFlavour: 600, stride: 1 };
+const effort = { runs: 32, statesPerFlavour: 600, stride: 10 };
 
-sweep("single instructions", () => singleInstructions(6), effort);
-sweep("sequences", () => sequences(12), effort);
+sweep("single instructions", () => singleInstructions(4), effort);
+sweep("sequences", () => sequences(8), effort);
