@@ -1,23 +1,23 @@
 // Builds dist/: the `tcg` program and the library. `--types` adds the declarations.
 // `--old-templates` saves some seconds, for a change that affects neither cold code nor the CPU state.
-import { execFile, execFileSync, spawnSync } from "node:child_process";
+// `--chunks` lists the chunks of the program, and the files that each has code from.
+import { execFile, execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import {
   chmodSync,
   existsSync,
   mkdirSync,
-  mkdtempSync,
   readdirSync,
   readFileSync,
   renameSync,
   rmSync,
   writeFileSync,
 } from "node:fs";
-import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { promisify } from "node:util";
-import { build } from "esbuild";
+import { build, transform } from "esbuild";
+import { splitBundle } from "./split-bundle.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -58,22 +58,16 @@ await build({
   outfile: "dist/browser.js",
 });
 
-// CommonJS, because Node starts it sooner. It is one function expression, which the launcher calls.
-await build({
-  ...common,
-  entryPoints: ["src/cli/main.ts"],
-  format: "cjs",
-  outfile: "dist/cli.cjs",
-  minifySyntax: true,
-  minifyWhitespace: true,
-  lineLimit: 200,
-  supported: { "dynamic-import": false },
-  banner: { js: "(function (require, __filename, givenLauncher) {" },
-  footer: { js: "})" },
-  define: { "import.meta.url": "__filename" },
-});
-const buildId = createHash("sha256").update(readFileSync("dist/cli.cjs")).digest("hex").slice(0, 16);
+const chunks = await chunksOf("src/cli/main.ts");
+const program = chunks.join("");
+const chunkBounds = [0];
+for (const chunk of chunks) chunkBounds.push(chunkBounds.at(-1) + Buffer.byteLength(chunk));
+const buildId = createHash("sha256").update(program).digest("hex").slice(0, 16);
+// A running emulator has the old file mapped, so that must not be written over.
+rmSync("dist/cli.cjs", { force: true });
+writeFileSync("dist/cli.cjs", program);
 
+// CommonJS, because Node starts it sooner.
 await build({
   ...common,
   entryPoints: ["src/cli/launch.ts"],
@@ -81,24 +75,34 @@ await build({
   outfile: "dist/tcg.cjs",
   // Node looks for --env-file among all of its arguments, the guest's included, until it comes to a "--".
   banner: { js: "#!/usr/bin/env -S node --" },
-  define: { BUILD_ID: JSON.stringify(buildId) },
+  define: { BUILD_ID: JSON.stringify(buildId), CHUNK_BOUNDS: JSON.stringify(chunkBounds) },
 });
 chmodSync("dist/tcg.cjs", 0o755);
 
 await templatesMade;
 
-// One run leaves V8's bytecode beside the program. A host that cannot run it natively just starts more slowly.
+// The launcher leaves V8's bytecode beside the program.
 for (const name of readdirSync("dist")) if (name.endsWith(".v8")) rmSync(`dist/${name}`);
-const scratch = mkdtempSync(join(tmpdir(), "tcg-build-"));
-const example = join(scratch, "example");
-execFileSync(process.execPath, ["--import", "tsx", "scripts/assemble.ts", "examples/mandelbrot.S", example]);
-const env = { TCG_BUILDING: "1", XDG_CACHE_HOME: scratch };
-spawnSync(process.execPath, ["dist/tcg.cjs", "run", example], { env, stdio: "ignore" });
-rmSync(scratch, { recursive: true });
+execFileSync(process.execPath, ["dist/tcg.cjs"], { env: { TCG_BUILDING: "1" } });
 
 if (process.argv.includes("--types")) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--emitDeclarationOnly"], { stdio: "inherit" });
   pruneDeclarations("dist/types");
+}
+
+/** Each is a function expression, which the launcher calls. */
+async function chunksOf(entry) {
+  const define = { "import.meta.url": "__filename" };
+  const options = { ...common, entryPoints: [entry], format: "esm", minifySyntax: true, define, write: false };
+  const [{ text }] = (await build(options)).outputFiles;
+  return Promise.all(
+    splitBundle(text, entry).map(async ({ neededBy, files, body }, index) => {
+      if (process.argv.includes("--chunks"))
+        console.log(`${index}: ${body.length} bytes, for ${neededBy || "every run"}\n  ${files.join(" ")}`);
+      const wrapped = `(function (require, __filename, givenLauncher, $load) { "use strict"; ${body} })`;
+      return (await transform(wrapped, { minifyWhitespace: true, lineLimit: 200 })).code;
+    }),
+  );
 }
 
 /** It takes some seconds, so it is skipped if the code that it runs has not changed. */

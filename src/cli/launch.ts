@@ -1,39 +1,118 @@
 /**
- * The `tcg` program. It only starts the real one, cli.cjs, with V8's bytecode for it if there is any: parsing would
- * take longer than a short guest program runs. The build leaves bytecode in dist/, and a Node that cannot use that
- * keeps its own in the user's cache.
+ * The `tcg` program. It only loads the chunks of the real one, cli.cjs, each when it is first needed and with V8's
+ * bytecode for it if there is any: parsing would take longer than a short guest program runs. The build leaves bytecode
+ * in dist/, and a Node that cannot use that keeps its own in the user's cache.
  */
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { closeSync, existsSync, fstatSync, openSync, readSync, writeFileSync } from "node:fs";
 import { Script } from "node:vm";
 import { DiskCache } from "../host/disk-cache.ts";
 import type { Launcher } from "./launcher.ts";
 
-/** Set by the build, from the contents of cli.cjs. */
+/** Set by the build: a hash of cli.cjs, and where in it each chunk starts and the last one ends. */
 declare const BUILD_ID: string;
+declare const CHUNK_BOUNDS: readonly number[];
 
-const name = `cli-${BUILD_ID}-${process.version}-${process.platform}-${process.arch}.v8`;
-const filename = `${__dirname}/cli.cjs`;
+/** A file that holds something for each chunk. */
+class Pack {
+  private contents: Buffer | undefined;
 
-/** V8 does not notice damaged bytecode, so the cache holds it twice: comparing is quicker than any checksum here. */
-function fromUserCache(): Buffer | undefined {
-  return DiskCache.open(false)?.read(name, (descriptor, size) => {
-    const both = readFileSync(descriptor);
-    return both.subarray(0, size / 2).equals(both.subarray(size / 2)) ? both.subarray(0, size / 2) : undefined;
-  });
+  constructor(private readonly descriptor: number) {}
+
+  /** It gives less if the file ends sooner. */
+  read(start: number, end: number): Buffer {
+    if (this.contents) return this.contents.subarray(start, end);
+    const bytes = Buffer.allocUnsafeSlow(end - start);
+    return bytes.subarray(0, readSync(this.descriptor, bytes, 0, bytes.length, start));
+  }
+
+  hold(contentsOf: (descriptor: number, size: number) => Uint8Array): void {
+    const { buffer, byteOffset, length } = contentsOf(this.descriptor, fstatSync(this.descriptor).size);
+    this.contents = Buffer.from(buffer, byteOffset, length);
+    closeSync(this.descriptor);
+  }
 }
 
-const cachedData = existsSync(`${__dirname}/${name}`) ? readFileSync(`${__dirname}/${name}`) : fromUserCache();
-const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData });
+const chunkCount = CHUNK_BOUNDS.length - 1;
+const filename = `${__dirname}/cli.cjs`;
+const bytecodeName = `cli-${BUILD_ID}-${process.version}-${process.platform}-${process.arch}.v8`;
+const builtBytecode = `${__dirname}/${bytecodeName}`;
+
+/** A file of bytecode starts with each chunk's offset and length. */
+const INDEX_BYTES = 8 * chunkCount;
+const MAX_BYTECODE_BYTES = 16 << 20;
+
+const sources = new Pack(openSync(filename, "r"));
+const isBuilt = existsSync(builtBytecode);
+const bytecodeFile = isBuilt ? openSync(builtBytecode, "r") : DiskCache.open(false)?.openEntry(bytecodeName);
+const bytecode = bytecodeFile === undefined ? undefined : new Pack(bytecodeFile);
+const index = bytecode?.read(0, INDEX_BYTES);
+
+/** V8 does not notice damaged bytecode, so the cache holds it twice: comparing is quicker than any checksum here. */
+function bytecodeOf(chunk: number): Buffer | undefined {
+  if (!bytecode || index?.length !== INDEX_BYTES) return undefined;
+  const start = index.readUInt32LE(8 * chunk);
+  const length = index.readUInt32LE(8 * chunk + 4);
+  if (length === 0 || length > MAX_BYTECODE_BYTES) return undefined;
+  const bytes = bytecode.read(start, start + length);
+  const isSound = isBuilt || bytes.equals(bytecode.read(start + length, start + 2 * length));
+  return isSound && bytes.length === length ? bytes : undefined;
+}
+
+function packBytecode(bytecodeFor: (chunk: number) => Buffer | undefined, copies: number): Buffer[] {
+  const parts: Buffer[] = [Buffer.alloc(INDEX_BYTES)];
+  for (let chunk = 0, offset = INDEX_BYTES; chunk < chunkCount; chunk++) {
+    const bytes = bytecodeFor(chunk) ?? Buffer.alloc(0);
+    parts[0].writeUInt32LE(offset, 8 * chunk);
+    parts[0].writeUInt32LE(bytes.length, 8 * chunk + 4);
+    for (let copy = 0; copy < copies; copy++, offset += bytes.length) parts.push(bytes);
+  }
+  return parts;
+}
+
+const sourceOf = (chunk: number): string =>
+  sources.read(CHUNK_BOUNDS[chunk], CHUNK_BOUNDS[chunk + 1]).toString("latin1");
+
+/** With every function compiled, since each child of a fork would otherwise compile what it uses all over again. */
+function makeBytecode(chunk: number): Buffer {
+  const { setFlagsFromString } = require("node:v8");
+  setFlagsFromString("--no-lazy");
+  // Under the same name, V8 would hand back what it has already compiled.
+  const script = new Script(sourceOf(chunk), { filename: `${filename}.whole` });
+  setFlagsFromString("--lazy");
+  return script.createCachedData();
+}
+
+const exported: unknown[] = new Array(chunkCount).fill(undefined);
+const parsed = new Set<number>();
+
+function load(chunk: number): unknown {
+  if (exported[chunk]) return exported[chunk];
+  const cachedData = bytecodeOf(chunk);
+  if (!cachedData) parsed.add(chunk);
+  const script = launcher.withDefaultFlags(() => new Script(sourceOf(chunk), { filename, cachedData }));
+  exported[chunk] = script.runInThisContext()(require, __filename, launcher, load);
+  return exported[chunk];
+}
 
 let isSaved = false;
 
-function saveBytecode(disk: DiskCache): void {
-  if (cachedData || isSaved) return;
-  isSaved = true;
-  const bytecode = script.createCachedData();
-  if (process.env.TCG_BUILDING) writeFileSync(`${__dirname}/${name}`, bytecode);
-  else disk.write(name, [bytecode, bytecode]);
-}
+const launcher: Launcher = {
+  buildId: BUILD_ID,
+  get lacksBytecode() {
+    return !isBuilt && !isSaved && parsed.size > 0;
+  },
+  saveBytecode(disk) {
+    isSaved = true;
+    const bytecodeFor = (chunk: number) => (parsed.has(chunk) ? makeBytecode(chunk) : bytecodeOf(chunk));
+    const parts = launcher.withDefaultFlags(() => packBytecode(bytecodeFor, 2));
+    disk.write(bytecodeName, parts);
+  },
+  holdInMemory(contentsOf) {
+    sources.hold(contentsOf);
+    bytecode?.hold(contentsOf);
+  },
+  withDefaultFlags: (work) => work(),
+};
 
-const launcher: Launcher = { buildId: BUILD_ID, hasBytecode: cachedData !== undefined, saveBytecode };
-script.runInThisContext()(require, __filename, launcher);
+if (process.env.TCG_BUILDING) writeFileSync(builtBytecode, Buffer.concat(packBytecode(makeBytecode, 1)));
+else load(0);

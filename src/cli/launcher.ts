@@ -3,12 +3,19 @@ import type { DiskCache } from "../host/disk-cache.ts";
 /** What launch.ts hands to the program that it starts. */
 export interface Launcher {
   readonly buildId: string;
-  readonly hasBytecode: boolean;
-  /** Functions are compiled as they are first called, so this is only worth doing after a guest has run. */
+  /** Whether this run has had to parse a chunk, for want of bytecode. */
+  readonly lacksBytecode: boolean;
   saveBytecode(disk: DiskCache): void;
+  /**
+   * Call it before a guest runs, which may put files out of reach or use up the descriptors. It closes the program's
+   * files, and from then on takes chunks from what `contentsOf` gave for each.
+   */
+  holdInMemory(contentsOf: (descriptor: number, size: number) => Uint8Array): void;
+  /** V8 refuses bytecode that was made under other flags, so whoever changes them must replace this. */
+  withDefaultFlags: <T>(work: () => T) => T;
 }
 
-/** A parameter of the function that the build wraps the program in. */
+/** A parameter of the function that the build wraps each chunk in. */
 declare const givenLauncher: Launcher;
 
 export const launcher: Launcher = givenLauncher;

@@ -1,5 +1,9 @@
 /** The `tcg` command. */
+
+import { lazy } from "../common/lazy.ts";
+import { irCommand } from "./ir.ts";
 import { CommandError, print, report } from "./output.ts";
+import { runCommand } from "./run.ts";
 import { versionLine } from "./version.ts";
 
 const HELP = `Usage: tcg COMMAND [ARGS...]
@@ -15,8 +19,8 @@ Options:
 
 /** Gives the exit status. */
 async function main([command, ...args]: string[]): Promise<number> {
-  if (command === "run") return (await import("./run.ts")).runCommand(args);
-  if (command === "ir") return (await import("./ir.ts")).irCommand(args);
+  if (command === "run") return runCommand(args);
+  if (command === "ir") return lazy(irCommand)(args);
   if (command === "help" && args.length > 0) return main([args[0], "--help"]);
   if (command === undefined) {
     print(2, HELP);

@@ -1,5 +1,6 @@
 /** Keeps hot regions on disk between runs, in a `RegionFile` for each program and library. */
 
+import { lazy } from "../common/lazy.ts";
 import { type Checksum, nativeChecksum } from "../host/checksum.ts";
 import { DiskCache, MAX_CACHE_BYTES } from "../host/disk-cache.ts";
 import type { Helper } from "../ir/helper.ts";
@@ -107,7 +108,7 @@ export class Caches implements RegionStore {
       // The file has a descriptor for a moment, which no thread must meet.
       this.guest.scheduler?.stopOthers();
       const onAdd = (bytes: number): number => (this.unsavedBytes += bytes);
-      files.set(name, new RegionFile({ disk, checksum: this.checksum, maxBytes: MAX_FILE_BYTES, onAdd }, name));
+      files.set(name, new (lazy(RegionFile))({ disk, checksum: this.checksum, maxBytes: MAX_FILE_BYTES, onAdd }, name));
     }
     return files.get(name);
   }
@@ -129,7 +130,7 @@ export class Caches implements RegionStore {
   private write(goesOn: boolean, prepare?: () => void): void {
     const { guest, disk } = this;
     const { limits, translator } = guest;
-    const savesBytecode = !launcher.hasBytecode && guest.id === this.firstProcess;
+    const savesBytecode = launcher.lacksBytecode && guest.id === this.firstProcess;
     if (!disk || (this.unsavedBytes === 0 && !savesBytecode)) return;
     this.unsavedBytes = 0;
     // To pass the limit on the size of files would raise a signal.

@@ -3,16 +3,21 @@
 import { openSync, readFileSync } from "node:fs";
 import type { BackendOptions } from "../backend/backend.ts";
 import { nativeBackend } from "../backend/host-backend.ts";
+import { chooseBackend } from "../backend/index.ts";
 import { LimitError } from "../common/errors.ts";
+import { lazy } from "../common/lazy.ts";
 import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
+import { mapFile, nativeBytes } from "../host/native-memory.ts";
 import { decodeUtf8, encodeUtf8 } from "../linux/abi/bytes.ts";
 import { Statx } from "../linux/abi/files.ts";
+import { attachGdb } from "../linux/debug/stub.ts";
 import { runProcess } from "../linux/driver.ts";
 import { exists, statxOf, workingDirectory } from "../linux/fs/host-files.ts";
 import { OwnDescriptor } from "../linux/fs/own-descriptor.ts";
 import { Paths } from "../linux/fs/paths.ts";
 import { hostCall } from "../linux/hosts/host.ts";
+import { dumpCore } from "../linux/hosts/native/core-file.ts";
 import { NativeHost } from "../linux/hosts/native/host.ts";
 import { NativePages } from "../linux/hosts/native/pages.ts";
 import { type Reservation, reserve, reserveAt } from "../linux/hosts/native/reservation.ts";
@@ -22,10 +27,13 @@ import { chooseAbi } from "../linux/load/choose-abi.ts";
 import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
 import { Process, type ProcessOptions, type Termination, Thread } from "../linux/process/process.ts";
+import { launcher } from "./launcher.ts";
 import { CommandError, complain, print, report } from "./output.ts";
 import { Caches } from "./run-cache.ts";
+import { logObserver } from "./run-log.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
-import type { NodeHost } from "./run-portable.ts";
+import { NodeHost } from "./run-portable.ts";
+import { statsReport, withPerfMap } from "./run-profile.ts";
 import { relaunchedSettings, relauncher } from "./run-relaunch.ts";
 import { mapTemplates } from "./run-templates.ts";
 import { seededRandom } from "./seeded-random.ts";
@@ -103,10 +111,9 @@ function openLog(host: Host, path?: string): (text: string) => void {
   }
 }
 
-async function statsPrinter({ translator }: Process, host: Host): Promise<() => void> {
-  const { statsReport } = await import("./run-profile.ts");
+function statsPrinter({ translator }: Process, host: Host): () => void {
   const write = openLog(host);
-  return () => write(statsReport(translator.backend.name, translator.stats));
+  return () => write(lazy(statsReport)(translator.backend.name, translator.stats));
 }
 
 /** Aids for testing the back ends: host features to leave unused, how soon code is hot, and how soon it is flushed. */
@@ -123,10 +130,9 @@ function testingOptions(): Pick<BackendOptions, "disable" | "hotThreshold" | "co
 }
 
 /** The other back ends are only loaded if they may be needed. */
-async function chooseBackend(name: string = ""): Promise<string> {
+function backendNamed(name: string = ""): string {
   if ((name === "" || name === nativeBackend.name) && !nativeBackend.whyNot()) return nativeBackend.name;
-  const registry = await import("../backend/index.ts");
-  return registry.chooseBackend(name || undefined);
+  return lazy(chooseBackend)(name || undefined);
 }
 
 function reserveSpace(host: NativeHost, abi: LinuxAbi, { roomLibrary }: RunSettings): Reservation {
@@ -156,13 +162,13 @@ function createNative(
 /** Measured on short programs: see `TranslatorOptions.patience`. */
 const PATIENCE = 16;
 
-async function createProcess(
+function createProcess(
   settings: RunSettings,
   backendName: string,
   host: Host,
   { root, abi }: Executable,
   hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "afterFork" | "beforeConfinement" | "relaunch">,
-): Promise<Process> {
+): Process {
   const { stackSize, release, seed, logItems, logFile } = settings;
   const machine = settingUp(() =>
     host instanceof NativeHost
@@ -173,10 +179,9 @@ async function createProcess(
   const isLoggingCode = logItems.some((item) => item !== "strace" && item !== "nochain");
   const log =
     isTracing || isLoggingCode || logFile ? openLog(host, logFile?.replace("%d", `${process.pid}`)) : () => {};
-  let observer = isLoggingCode ? (await import("./run-log.ts")).logObserver(settings, () => guest, log) : undefined;
+  let observer = isLoggingCode ? lazy(logObserver)(settings, () => guest, log) : undefined;
   if (settings.perfMap) {
-    const { withPerfMap } = await import("./run-profile.ts");
-    observer = withPerfMap(observer, () => guest, openLog(host, `/tmp/perf-${process.pid}.map`));
+    observer = lazy(withPerfMap)(observer, () => guest, openLog(host, `/tmp/perf-${process.pid}.map`));
   }
 
   const guest: Process = new Process({
@@ -198,14 +203,14 @@ async function createProcess(
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
     timed: settings.stats,
     patience: machine.backend.stitcher && !process.env.TCG_HOT_THRESHOLD ? PATIENCE : 1,
+    beforeCompiling: host instanceof NativeHost ? tuneForNative : undefined,
   });
   return guest;
 }
 
-async function waitForGdb(thread: Thread, port: number, host: Host): Promise<void> {
+function waitForGdb(thread: Thread, port: number, host: Host): void {
   if (!(host instanceof NativeHost)) throw new CommandError("-g needs the x64 back end");
-  const { attachGdb } = await import("../linux/debug/stub.ts");
-  settingUp(() => attachGdb(thread, port));
+  settingUp(() => lazy(attachGdb)(thread, port));
 }
 
 const modelHelp = (): string => linuxAbis.map((abi) => abi.modelHelp()).join("");
@@ -222,18 +227,19 @@ export async function runCommand(args: string[]): Promise<number> {
     return 0;
   }
   if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
-  const backendName = await chooseBackend(settings.backend && decodeUtf8(settings.backend));
+  const backendName = backendNamed(settings.backend && decodeUtf8(settings.backend));
 
-  if (backendName === nativeBackend.name) tuneForNative();
-  if (backendName === "wasm") await tuneForWasm();
+  if (backendName === "wasm") lazy(tuneForWasm)();
 
   const start = { settings, backendName, command, args, environment };
   if (backendName !== nativeBackend.name) {
-    const host = new (await import("./run-portable.ts")).NodeHost();
+    launcher.holdInMemory((descriptor) => readFileSync(descriptor));
+    const host = new (lazy(NodeHost))();
     const termination = await runGuest(host, start);
     // Node's own options, such as --cpu-prof, do their work as it exits.
     return "status" in termination && process.execArgv.length > 0 ? termination.status : host.end(termination);
   }
+  settingUp(() => launcher.holdInMemory((descriptor, size) => nativeBytes(mapFile(descriptor, size), size)));
   const host = settingUp(() => new NativeHost());
   const { pid } = process;
   const termination = await runGuest(host, start).catch((error): Termination => ({ status: report(error) }));
@@ -241,7 +247,7 @@ export async function runCommand(args: string[]): Promise<number> {
   if (process.execArgv.length > 0 && process.pid === pid) process.kill(pid, "SIGURG");
   if (!("crash" in termination && termination.crash)) return host.end(termination);
   host.ignoreSignals();
-  return host.end(termination, (await import("../linux/hosts/native/core-file.ts")).dumpCore(termination.crash));
+  return host.end(termination, lazy(dumpCore)(termination.crash));
 }
 
 interface Start {
@@ -259,7 +265,7 @@ async function runGuest(
   { settings, backendName, command, args, environment }: Start,
 ): Promise<Termination> {
   const executable = findExecutable(host, settings, command[0]);
-  const guest = await createProcess(settings, backendName, host, executable, {
+  const guest = createProcess(settings, backendName, host, executable, {
     beforeExec: () => caches.save(),
     afterExec: () => caches.forgetFiles(),
     afterFork: () => caches.forked(),
@@ -269,9 +275,9 @@ async function runGuest(
   const caches: Caches = new Caches(guest, settings);
   const thread = new Thread(guest);
   const firstId = thread.id;
-  const printStats = settings.stats ? await statsPrinter(guest, host) : undefined;
+  const printStats = settings.stats ? statsPrinter(guest, host) : undefined;
   load(thread, settings, executable.file, command);
-  if (settings.gdbPort !== undefined) await waitForGdb(thread, settings.gdbPort, host);
+  if (settings.gdbPort !== undefined) waitForGdb(thread, settings.gdbPort, host);
   const termination = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in termination && termination.report) complain(termination.report);
   if (host instanceof NativeHost) caches.finish(() => host.ignoreSignals());

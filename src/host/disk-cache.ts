@@ -94,6 +94,19 @@ export class DiskCache {
 
   /** Has `use` read an entry, by a descriptor that is closed afterwards. */
   read<T>(name: string, use: (descriptor: number, size: number) => T): T | undefined {
+    const descriptor = this.openEntry(name);
+    if (descriptor === undefined) return undefined;
+    try {
+      return use(descriptor, fstatSync(descriptor).size);
+    } catch {
+      return undefined;
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
+  /** A descriptor to read an entry by, which the caller must close. */
+  openEntry(name: string): number | undefined {
     let descriptor: number | undefined;
     try {
       const path = `${this.folder}/${name}`;
@@ -102,14 +115,13 @@ export class DiskCache {
       const file = openSync(path, "r");
       descriptor = file;
       const stats = fstatSync(file);
-      if (!stats.isFile() || !isPrivate(stats)) return undefined;
+      if (!stats.isFile() || !isPrivate(stats) || stats.size === 0) throw new Error("it is no entry of ours");
       const now = Date.now() / 1000;
       if (now - stats.mtimeMs / 1000 > 3600) futimesSync(file, now, now);
-      return use(file, stats.size);
+      return file;
     } catch {
-      return undefined;
-    } finally {
       if (descriptor !== undefined) closeSync(descriptor);
+      return undefined;
     }
   }
 

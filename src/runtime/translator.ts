@@ -10,6 +10,7 @@ import type { Cpu } from "../backend/cpu.ts";
 import { Fault, PAGE_BYTES } from "../backend/memory-model.ts";
 import { BlockField, Link, NIL } from "../backend/records.ts";
 import { LimitError } from "../common/errors.ts";
+import { lazy } from "../common/lazy.ts";
 import { Header } from "../ir/state.ts";
 import { BlockCache } from "./cache/block-cache.ts";
 import { type RegionStore, SavedRegions } from "./cache/saved-regions.ts";
@@ -43,6 +44,8 @@ export const EXIT_STOPPED = -1;
 export interface TranslatorOptions extends PipelineOptions {
   /** Called before all code is dropped. It must see to it that no other CPU is running, or resumes. */
   readonly beforeFlush?: () => void;
+  /** Called before the pipeline is loaded, which a run on templates and saved regions never needs. */
+  readonly beforeCompiling?: () => void;
   readonly timed?: boolean;
   /**
    * The first region needs this many times the back end's threshold of runs, and later ones ever fewer. Until V8 has
@@ -68,7 +71,7 @@ export class Translator {
 
   private readonly counts = new Statistics();
   private readonly firstTier: FirstTier | undefined;
-  private readonly pipeline: Pipeline;
+  private loadedPipeline: Pipeline | undefined;
   private readonly profile: Profile;
   private readonly regions: RegionChooser;
   private saved: SavedRegions | undefined;
@@ -78,7 +81,6 @@ export class Translator {
     this.backend = backend;
     this.cache = new BlockCache(backend);
     this.profile = new Profile(this.cache, backend);
-    this.pipeline = new Pipeline(options, this.cache, this.profile);
     this.regions = new RegionChooser(this.cache, backend, this.profile);
     const { stitcher, hotThreshold } = backend;
     const isPlain =
@@ -92,6 +94,14 @@ export class Translator {
     const totals = this.backend.stitcher?.totals;
     if (totals) counts.stitched = totals;
     return counts;
+  }
+
+  private get pipeline(): Pipeline {
+    if (this.loadedPipeline) return this.loadedPipeline;
+    this.options.beforeCompiling?.();
+    this.loadedPipeline = new (lazy(Pipeline))(this.options, this.cache, this.profile);
+    this.loadedPipeline.onRegion = (head, code, builder) => this.saved?.save(head, code, builder);
+    return this.loadedPipeline;
   }
 
   run(cpu: Cpu): StopReason {
@@ -205,9 +215,7 @@ export class Translator {
   /** From now on regions are saved in a store, and taken from it. The back end must have a `codeSaver`. */
   keepRegions(store: RegionStore): void {
     const { backend, options, cache, profile, firstTier, counts } = this;
-    const saved = new SavedRegions(store, backend, options.source, cache, profile, firstTier, counts);
-    this.pipeline.onRegion = (head, code, builder) => saved.save(head, code, builder);
-    this.saved = saved;
+    this.saved = new SavedRegions(store, backend, options.source, cache, profile, firstTier, counts);
   }
 
   private blockAt(cpu: Cpu): number {

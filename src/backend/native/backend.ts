@@ -1,5 +1,6 @@
 /** A back end that compiles IR into executable memory and runs it. `HostCpu` is all that it knows of the CPU. */
 
+import { lazy } from "../../common/lazy.ts";
 import type { Heap } from "../../host/heap.ts";
 import { type NativeFunction, nativeFunction } from "../../host/native.ts";
 import { mapMemory, nativeHeap, unmapMemory } from "../../host/native-memory.ts";
@@ -102,7 +103,7 @@ export class NativeBackend implements Backend {
     buffer.publish(0, this.firstFunction);
     this.enterStub = nativeFunction(this.addressOf(this.stubs.enter), 2);
 
-    const skipped = disable.includes("optional-ops") ? optionalOps : undefined;
+    const skipped = disable.includes("optional-ops") ? lazy(optionalOps) : undefined;
     this.supports = (fn, op) => !skipped?.has(fn.opcode(op)) && generator.hasRule(fn, op);
     const isUnchecked = this.memory?.kind === "flat" && this.memory.unchecked;
     this.codeSaver = isUnchecked ? new NativeCodeSaver(generator, buffer, this.firstFunction) : undefined;
@@ -128,7 +129,7 @@ export class NativeBackend implements Backend {
   }
 
   list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined {
-    return listCode(this.host, this.generator, ir.fn, () => this.compile(ir));
+    return lazy(listCode)(this.host, this.generator, ir.fn, () => this.compile(ir));
   }
 
   sizeOf(code: Code): number {

@@ -4,6 +4,7 @@
  * `Recovery` looks up at its sites. Saved offsets are from the function's entry.
  */
 import type { Residents } from "../../codegen/residents.ts";
+import { lazy } from "../../common/lazy.ts";
 import type { WordReader, WordWriter } from "../../common/words.ts";
 import type { Helper } from "../../ir/helper.ts";
 import { softHelperNamed } from "../../ir/softfloat/helpers.ts";
@@ -22,7 +23,7 @@ const ALIGNMENT = 64;
 const REMAINING_MASK = (1 << REMAINING_BITS) - 1;
 
 const helperNamed = (name: string, known: readonly Helper[]): Helper | undefined =>
-  known.find((helper) => helper.name === name) ?? softHelperNamed(name);
+  known.find((helper) => helper.name === name) ?? lazy(softHelperNamed)(name);
 
 /** The index of an item, which is added if it is new. */
 function indexIn<T>(list: T[], item: T): number {

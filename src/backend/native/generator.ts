@@ -4,7 +4,7 @@
  */
 import { Allocator } from "../../codegen/allocator.ts";
 import type { Constraint } from "../../codegen/constraint.ts";
-import type { Residents } from "../../codegen/residents.ts";
+import { placeFixed, placePinned, type Residents } from "../../codegen/residents.ts";
 import {
   type CallingConvention,
   isRegister,
@@ -12,6 +12,7 @@ import {
   type Target,
   variableOf,
 } from "../../codegen/target.ts";
+import { lazy } from "../../common/lazy.ts";
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import type { IrFunction } from "../../ir/function.ts";
@@ -57,7 +58,9 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   readonly memory: MemoryModel | undefined;
   /** From `env`. */
   readonly jumpCache: number;
-  readonly allocator: Allocator;
+  /** Who lives where between functions. */
+  readonly fixed: Residents;
+  readonly pinned: Residents;
   readonly labels: Labels;
   readonly slots: Slots;
   readonly sites = new Sites();
@@ -83,6 +86,7 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   /** The bytes of spill slots that `openFrame` must make room for. */
   protected frameSize = 0;
   private rule: Rule<never> = MOVE;
+  private loadedAllocator: Allocator | undefined;
   private residentSet = 0;
   private readonly templateHelpers: Helper[] = [];
 
@@ -95,16 +99,22 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
     this.layout = layout;
     this.memory = memory;
     this.jumpCache = jumpCacheOffset(memory);
-    this.allocator = new Allocator(this, layout);
+    this.fixed = placeFixed(layout, registers);
+    this.pinned = placePinned(layout, registers, this.fixed);
     this.labels = new Labels(asm);
     this.slots = new Slots(asm);
-    this.residentSets = [this.allocator.pinned];
+    this.residentSets = [this.pinned];
+  }
+
+  get allocator(): Allocator {
+    this.loadedAllocator ??= new (lazy(Allocator))(this, this.layout);
+    return this.loadedAllocator;
   }
 
   // What each CPU supplies.
 
   /** Each is given the subclass, which has no name here. */
-  protected abstract readonly rules: RuleTable<never>;
+  protected abstract get rules(): RuleTable<never>;
   /** The optional features that its code uses, which a process must have to take up that code. */
   abstract readonly featureKey: string;
   /** Called once, before any function is generated. */
@@ -218,7 +228,7 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   }
 
   private templateHelper(index: number): Helper {
-    this.templateHelpers[index] ??= softHelperNamed(this.templateHelperNames?.()[index] as string) as Helper;
+    this.templateHelpers[index] ??= lazy(softHelperNamed)(this.templateHelperNames?.()[index] as string) as Helper;
     return this.templateHelpers[index];
   }
 

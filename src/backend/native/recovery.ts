@@ -1,6 +1,7 @@
 /** What JavaScript does when generated code stops at a site: make the CPU state exact, and deal with the cause. */
 
 import { NONE, type Residents } from "../../codegen/residents.ts";
+import { lazy } from "../../common/lazy.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { Header } from "../../ir/state.ts";
 import { typeBytes } from "../../ir/types.ts";
@@ -53,7 +54,7 @@ export class Recovery {
     }
     this.storeResidents(cpu, words[site + Site.context] >>> REMAINING_BITS);
     const list = words[site + Site.deferred];
-    if (list !== NO_WRITES) replay(g.asm, words[site + Site.offset] + list, g.layout, cpu);
+    if (list !== NO_WRITES) lazy(replay)(g.asm, words[site + Site.offset] + list, g.layout, cpu);
     cpu.set32(Header.pc, words[site + Site.pcLow]);
     cpu.set32(Header.pc + 4, words[site + Site.pcHigh]);
     cpu.set32(Header.unfinished, words[site + Site.context] & ((1 << REMAINING_BITS) - 1));

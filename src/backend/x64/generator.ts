@@ -1,9 +1,8 @@
 /** The x86-64 part of the generator: what its rules share, and the instructions that the allocator asks for. */
-import { splitVectors } from "../../codegen/split-vectors.ts";
 import { type CallingConvention, isRegister, type RegisterFile, variableOf } from "../../codegen/target.ts";
+import { lazy } from "../../common/lazy.ts";
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
-import { expandUnsupported } from "../../ir/expand/index.ts";
 import type { Helper } from "../../ir/helper.ts";
 import { isInteger, isVector, Type } from "../../ir/types.ts";
 import { Exit } from "../backend.ts";
@@ -18,10 +17,7 @@ import { type Features, featureNames, TEMPLATE_FEATURES } from "./asm/features.t
 import { loadValue, moveValue, storeValue } from "./asm/moves.ts";
 import { conventions, ENV_REGISTER, Reg } from "./asm/registers.ts";
 import { Jumps } from "./jumps.ts";
-import { Deferral } from "./passes/deferral/index.ts";
-import { tuneFloats } from "./passes/index.ts";
-import { useLowWords } from "./passes/low-words.ts";
-import { foldVectorOperands } from "./passes/vector-operands.ts";
+import { Lowering } from "./lowering.ts";
 import { rules } from "./rules/index.ts";
 import { ResultFlags } from "./rules/result-flags.ts";
 import { loadWords } from "./rules/vector/support.ts";
@@ -39,9 +35,8 @@ export class Generator extends NativeGenerator<Assembler> {
   /** `Enc.wide` if the op being emitted is an i64, and otherwise 0. */
   width = 0;
 
-  protected readonly rules: RuleTable<Generator> = rules;
   private readonly deferred: (() => void)[] = [];
-  private deferral: Deferral | undefined;
+  private lowering: Lowering | undefined;
   private readonly routines = new Map<string, number>();
 
   constructor(
@@ -53,9 +48,12 @@ export class Generator extends NativeGenerator<Assembler> {
     this.featureKey = featureNames.filter((name) => features[name]).join();
   }
 
+  protected get rules(): RuleTable<Generator> {
+    return lazy(rules);
+  }
+
   emitEntryStubs(search: CodeFinder, stitching?: Stitching): Stubs {
-    const { asm, layout, jumpCache } = this;
-    const { fixed, pinned } = this.allocator;
+    const { asm, layout, jumpCache, fixed, pinned } = this;
     this.stubs = emitStubs({ asm, layout, fixed, pinned, search, stitching, jumpCache });
     return this.stubs;
   }
@@ -66,17 +64,8 @@ export class Generator extends NativeGenerator<Assembler> {
   }
 
   lower(ir: Builder, supports: Supports): void {
-    this.deferredWrites.reset();
-    if (!this.features.avx2) splitVectors(ir);
-    expandUnsupported(ir, supports);
-    if (!ir.fn.isHot) return;
-    tuneFloats(ir.fn, this.features);
-    useLowWords(ir.fn);
-    foldVectorOperands(ir.fn);
-    // Under a TLB, sites are frequent, and the code goes on afterwards.
-    if (this.memory?.kind !== "flat" || ir.fn.isHelper) return;
-    this.deferral ??= new Deferral(this.deferredWrites, this.memory.unchecked === true);
-    this.deferral.run(ir.fn);
+    this.lowering ??= new (lazy(Lowering))(this);
+    this.lowering.run(ir, supports);
   }
 
   protected beginFunction(): void {
@@ -189,7 +178,7 @@ export class Generator extends NativeGenerator<Assembler> {
     const { asm } = this;
     const isZero = low === 0 && high === 0;
     if (isVector(type)) {
-      loadWords(this, type, to, [low, high]);
+      lazy(loadWords)(this, type, to, [low, high]);
     } else if (!isInteger(type)) {
       if (isZero) asm.sse3(Opcode.xorps, to, to, to);
       else this.pool.use([low, high], (constant) => loadValue(asm, type, to, constant));

@@ -1,4 +1,6 @@
 /** The x86-64 back end: what `NativeBackend` needs to know of this CPU. */
+
+import { lazy } from "../../common/lazy.ts";
 import { syscall } from "../../host/native.ts";
 import { PAGE_SIZE } from "../../host/native-memory.ts";
 import type { HostCpu } from "../native/host.ts";
@@ -21,7 +23,7 @@ export const x64: HostCpu = {
   addressSpaceEnd: 2 ** 47 - PAGE_SIZE,
   savedRegisters,
   compiledRoutines,
-  disassemble,
+  disassemble: (bytes, position) => lazy(disassemble)(bytes, position),
 
   createGenerator(context, disable) {
     const { memory } = context;

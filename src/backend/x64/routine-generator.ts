@@ -44,7 +44,11 @@ const callPrimitive = rule("", ({ asm, fn, op }) => {
 });
 
 class RoutineGenerator extends Generator {
-  protected override readonly rules: RuleTable<Generator> = rules.with(Op.call, callPrimitive);
+  private readonly ownRules: RuleTable<Generator> = rules.with(Op.call, callPrimitive);
+
+  protected override get rules(): RuleTable<Generator> {
+    return this.ownRules;
+  }
 
   constructor(context: GeneratorContext) {
     super(context, { ...registerFile(false), forResidents: [], fixed: calleeSaved }, baseline);

@@ -47,7 +47,7 @@ class TemplateGenerator extends Generator implements TemplateCompiler {
   readonly padding = new Uint8Array(MAX_ALIGNMENT * MAX_ALIGNMENT);
   readonly helperNames: string[] = [];
 
-  protected override readonly rules: RuleTable<Generator> = rules
+  private readonly ownRules: RuleTable<Generator> = rules
     .with(Op.ld, orRegisterMove(Op.ld))
     .with(Op.st, orRegisterMove(Op.st));
   private readonly tables = new Map<string, { table: Uint8Array; length: number }>();
@@ -56,6 +56,10 @@ class TemplateGenerator extends Generator implements TemplateCompiler {
   private hasConstants = false;
   /** The jump over the rare paths and constants of a function that runs off its end, and where those begin. */
   private skip: { jump: number; from: number } | undefined;
+
+  protected override get rules(): RuleTable<Generator> {
+    return this.ownRules;
+  }
 
   constructor(
     layout: StateLayout,

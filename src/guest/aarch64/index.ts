@@ -1,4 +1,6 @@
 /** The AArch64 guest: Armv8.2 at EL0. */
+
+import { lazy } from "../../common/lazy.ts";
 import type { Guest, Translation } from "../guest.ts";
 import { Context } from "./context.ts";
 import { decode } from "./decode.ts";
@@ -31,7 +33,7 @@ export const guestFor = (model: Model): Guest => ({
   codeFence: Trap.codeFence,
   addressTagBits: TAG_BITS,
   elfMachine: EM_AARCH64,
-  translate: (translation) => translate(translation, model),
+  translate: (translation) => lazy(translate)(translation, model),
 });
 
 export const aarch64: Guest = guestFor(models[0]);

@@ -1,6 +1,7 @@
 /** AArch64 as Linux sees it. */
 
 import { hex } from "../../common/hex.ts";
+import { lazy } from "../../common/lazy.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { nanoseconds } from "../clock.ts";
 import { Auxiliary, type LinuxAbi, type TrapAction } from "../linux-abi.ts";
@@ -50,7 +51,7 @@ function cpuInfo(model: Model, index: number): string {
 const linuxWith = (model: Model): LinuxAbi => ({
   guest: model === models[0] ? aarch64 : guestFor(model),
   helpers: [nanoseconds],
-  disassemble,
+  disassemble: (fetch, pc) => lazy(disassemble)(fetch, pc),
   machine: "aarch64",
   withModel: (name) => linuxWith(modelNamed(name)),
   modelHelp,
@@ -75,7 +76,7 @@ const linuxWith = (model: Model): LinuxAbi => ({
   openFlags: { directory: 0x4000, noFollow: 0x8000, direct: 0x10000, largeFile: 0x20000 },
   pointerTagBits: TAG_BITS,
   signalFrame,
-  describeForDebugger,
+  describeForDebugger: () => lazy(describeForDebugger)(),
 });
 
 export const aarch64Linux: LinuxAbi = linuxWith(models[0]);

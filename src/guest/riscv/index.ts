@@ -1,4 +1,6 @@
 /** The RISC-V guest: RV64GC in user mode, with Zba, Zbb, Zbs and Zicond. */
+
+import { lazy } from "../../common/lazy.ts";
 import type { Guest, Translation } from "../guest.ts";
 import { Context } from "./context.ts";
 import { decoderFor, fetchWord, sizeOf } from "./decode.ts";
@@ -22,5 +24,5 @@ export const riscv64: Guest = {
   traps,
   codeFence: Trap.codeFence,
   elfMachine: EM_RISCV,
-  translate,
+  translate: (translation) => lazy(translate)(translation),
 };

@@ -1,6 +1,7 @@
 /** RISC-V as Linux sees it. */
 
 import { Errno } from "../../common/errno.ts";
+import { lazy } from "../../common/lazy.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { nanoseconds } from "../clock.ts";
 import type { KernelServices, LinuxAbi, TrapAction } from "../linux-abi.ts";
@@ -78,7 +79,7 @@ const isaOf = (extensions: readonly Extension[]): string =>
 const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
   guest: guestWith(extensions),
   helpers: [nanoseconds],
-  disassemble,
+  disassemble: (fetch, pc) => lazy(disassemble)(fetch, pc),
   machine: "riscv64",
   withModel: (model) => linuxWith(extensionsOf(model)),
   modelHelp,
@@ -103,7 +104,7 @@ const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
     259: { name: "riscv_flush_icache", argumentCount: 3, run: flushInstructionCache },
   },
   signalFrame,
-  describeForDebugger,
+  describeForDebugger: () => lazy(describeForDebugger)(),
 });
 
 export const riscv64Linux: LinuxAbi = linuxWith(ALL_EXTENSIONS);

@@ -1,5 +1,6 @@
 /** CPU models: the guest with some of its optional extensions switched off. */
 import { UsageError } from "../../common/errors.ts";
+import { lazy } from "../../common/lazy.ts";
 import type { Guest } from "../guest.ts";
 import { decoderFor, fetchWord, sizeOf } from "./decode.ts";
 import { riscv64 } from "./index.ts";
@@ -58,7 +59,7 @@ export function guestWith(extensions: readonly Extension[]): Guest {
     ...riscv64,
     translate(t) {
       const word = fetchWord(t);
-      const mnemonic = decoderFor(sizeOf(word)).decode(word) ?? "";
+      const mnemonic = lazy(decoderFor)(sizeOf(word)).decode(word) ?? "";
       if (!lacking.some((pattern) => pattern.test(mnemonic))) return riscv64.translate(t);
       t.trap(Trap.illegalInstruction, word >>> 0);
       return sizeOf(word);

@@ -46,7 +46,8 @@ export interface AioContext {
   tickets: number;
 }
 
-export interface ProcessOptions extends Pick<TranslatorOptions, "observer" | "patience" | "maxInstructions" | "timed"> {
+export interface ProcessOptions
+  extends Pick<TranslatorOptions, "observer" | "patience" | "maxInstructions" | "timed" | "beforeCompiling"> {
   readonly abi: LinuxAbi;
   readonly host: LinuxHost;
   readonly pages: Pages;
