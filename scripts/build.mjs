@@ -96,11 +96,12 @@ async function chunksOf(entry) {
   const options = { ...common, entryPoints: [entry], format: "esm", minifySyntax: true, define, write: false };
   const [{ text }] = (await build(options)).outputFiles;
   return Promise.all(
-    splitBundle(text, entry).map(async ({ neededBy, files, body }, index) => {
+    splitBundle(text).map(async ({ neededBy, files, body, exports }, index) => {
       if (process.argv.includes("--chunks"))
         console.log(`${index}: ${body.length} bytes, for ${neededBy || "every run"}\n  ${files.join(" ")}`);
-      const wrapped = `(function (require, __filename, givenLauncher, $load) { "use strict"; ${body} })`;
-      return (await transform(wrapped, { minifyWhitespace: true, lineLimit: 200 })).code;
+      // Top-level names are kept, for stack traces and profiles.
+      const { code } = await transform(body, { minifyWhitespace: true, minifyIdentifiers: true, lineLimit: 200 });
+      return `(function (require, __filename, givenLauncher, $load) { "use strict"; ${code}return [${exports}]; });\n`;
     }),
   );
 }

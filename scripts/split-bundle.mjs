@@ -7,17 +7,20 @@ const SMALL_CHUNK_BYTES = 400;
 
 /**
  * `text` is esbuild's ES module, in which no two top-level names are alike and a comment heads each source file. Each
- * chunk comes back as the body of a function, which gives an array of its exports and gets those of others by `$load`.
+ * chunk comes back as a script and the names that it exports. It takes an array of another's exports from `$load`.
+ * The first chunk's exports begin with the module's.
  */
-export function splitBundle(text, entryFile) {
-  const pieces = piecesOf(text);
+export function splitBundle(text) {
+  const { body: statements } = parseAst(text);
+  const entries = statements.pop().specifiers.map(({ local }) => local.name);
+  const pieces = piecesOf(statements, text);
   const owners = new Map(pieces.flatMap((piece) => piece.names.map((name) => [name, piece])));
   const marker = pieces.find(({ file }) => file === "src/common/lazy.ts").names[0];
   for (const piece of pieces) findUses(piece, piece.node, owners, marker);
   tieStateTogether(pieces, owners);
 
   const first = reachedFrom(
-    pieces.filter(({ file }) => file === entryFile),
+    entries.map((name) => owners.get(name)),
     owners,
     new Set(),
   );
@@ -36,23 +39,24 @@ export function splitBundle(text, entryFile) {
     index,
     neededBy: key.trim(),
     pieces: pieces.filter((piece) => neededBy.get(piece) === key),
-    exports: [],
+    exports: index === 0 ? entries : [],
   }));
   const homes = new Map(chunks.flatMap((chunk) => chunk.pieces.flatMap(({ names }) => names.map((n) => [n, chunk]))));
   const bodies = chunks.map((chunk) => link(chunk, homes, text));
   return chunks.map(({ neededBy, pieces, exports }, index) => ({
     neededBy,
     files: [...new Set(pieces.map(({ file }) => file))],
-    body: `${bodies[index]}\nreturn [${exports}];`,
+    body: bodies[index],
+    exports,
   }));
 }
 
 const lazyNamesOf = ({ lazyUses }) => lazyUses.map(({ name }) => name);
 
 /** A piece is a top-level statement, or one of the names that a statement declares or imports. */
-function piecesOf(text) {
+function piecesOf(statements, text) {
   const headings = [...text.matchAll(/^\/\/ (src\/\S+)$/gm)];
-  return parseAst(text).body.flatMap((statement) => {
+  return statements.flatMap((statement) => {
     const file = headings.findLast(({ index }) => index < statement.start)?.[1];
     const piece = (node, names, more) => ({ file, node, names, uses: new Set(), lazyUses: [], ties: [], ...more });
     if (statement.type === "ImportDeclaration") {

@@ -18,16 +18,42 @@ export enum Bucket {
 export const EMPTY = 0;
 export const REMOVED = -1;
 
+/** A table that grows has eight times the buckets at each stage. */
+const STAGE_BITS = 3;
+const STAGES = 3;
+
+/** Powers of two, from the first stage to the last. */
+export const stagesUpTo = (capacityLog2: number): number[] =>
+  Array.from({ length: STAGES }, (_, stage) => capacityLog2 - STAGE_BITS * (STAGES - 1 - stage)).filter(
+    (bits) => bits >= 8,
+  );
+
 export class BlockTable {
-  readonly chunk: Chunk;
-  readonly shift: number;
+  /** The buckets of the last stage. */
   readonly capacity: number;
+  /** These three are those of the present stage. */
+  chunk!: Chunk;
+  shift!: number;
+  size!: number;
+  /** Told when they have changed. */
+  onResize: (() => void) | undefined;
+  private readonly chunks: readonly Chunk[];
+  private stage = 0;
+  private firstStage = 0;
   private used = 0;
 
-  constructor(heap: Heap, capacityLog2: number) {
+  /**
+   * Keys are spread over the whole table, so a few of them would touch all its pages. It may therefore go through
+   * smaller stages first, each given as a power of two. No other thread may search it while it can still grow.
+   */
+  constructor(
+    heap: Heap,
+    capacityLog2: number,
+    private readonly stages: readonly number[] = [capacityLog2],
+  ) {
     this.capacity = 1 << capacityLog2;
-    this.shift = 32 - capacityLog2;
-    this.chunk = heap.chunk(this.capacity * (Bucket.words + 1) * 4);
+    this.chunks = stages.map((bits) => heap.chunk(((Bucket.words + 1) * 4) << bits));
+    this.enter(0);
   }
 
   /** The most keys that it takes, since searches slow down as it fills. */
@@ -35,11 +61,29 @@ export class BlockTable {
     return (this.capacity * 3) / 4;
   }
 
+  /** The keys that the present stage takes. An early one is left when it is half full. */
+  get room(): number {
+    return this.size === this.capacity ? this.limit : this.size / 2;
+  }
+
+  /** Grows until there is room for this many keys, or as far as it can. */
+  reserve(keys: number): void {
+    const wanted = this.stages.findIndex((bits) => (1 << bits) / 2 >= keys);
+    const stage = wanted < 0 ? this.stages.length - 1 : wanted;
+    if (stage > this.stage) this.moveTo(stage);
+  }
+
+  /** Goes to the last stage for good, so that other threads may search it. */
+  share(): void {
+    this.reserve(this.limit);
+    this.firstStage = this.stage;
+  }
+
   /** The index of the bucket that holds a key, or of the empty one where it would go. */
   indexOf(pcLow: number, pcHigh: number, mode: number): number {
     const { words } = this.chunk;
     let index = firstBucket(pcLow, this.shift);
-    for (; ; index = (index + 1) & (this.capacity - 1)) {
+    for (; ; index = (index + 1) & (this.size - 1)) {
       const at = index * Bucket.words;
       if (words[at + Bucket.entry] === EMPTY) return index;
       if (words[at] === pcLow && words[at + Bucket.pcHigh] === pcHigh && words[at + Bucket.mode] === mode) return index;
@@ -53,6 +97,7 @@ export class BlockTable {
 
   /** Sets a key's entry, or `REMOVED`, and returns the index of its bucket. */
   set(pcLow: number, pcHigh: number, mode: number, entry: number): number {
+    if (this.used >= this.room) this.reserve(this.used + 1);
     const index = this.indexOf(pcLow, pcHigh, mode);
     const { words } = this.chunk;
     const at = index * Bucket.words;
@@ -70,24 +115,53 @@ export class BlockTable {
 
   /** Each bucket also has a word, after all the buckets, that is the caller's own. */
   tagAt(index: number): number {
-    return this.chunk.words[this.capacity * Bucket.words + index];
+    return this.chunk.words[this.size * Bucket.words + index];
   }
 
   setTag(index: number, tag: number): void {
-    this.chunk.words[this.capacity * Bucket.words + index] = tag;
+    this.chunk.words[this.size * Bucket.words + index] = tag;
   }
 
-  /** Says that generated code has added keys. It keeps below the limit itself. */
-  noteAdded(): void {
-    this.used ||= 1;
+  /** Says that generated code has added keys. It keeps within `room` itself. */
+  noteAdded(count: number): void {
+    this.used += count;
   }
 
   clear(): void {
-    if (this.used === 0) return;
-    if (this.chunk.clear) this.chunk.clear();
-    else this.chunk.words.fill(0);
+    if (this.used > 0) wipe(this.chunk);
     this.used = 0;
+    if (this.stage !== this.firstStage) this.enter(this.firstStage);
   }
+
+  free(): void {
+    for (const chunk of this.chunks) chunk.free();
+  }
+
+  private enter(stage: number): void {
+    this.stage = stage;
+    this.chunk = this.chunks[stage];
+    this.size = 1 << this.stages[stage];
+    this.shift = 32 - this.stages[stage];
+    this.onResize?.();
+  }
+
+  private moveTo(stage: number): void {
+    const { chunk: old, size: oldSize } = this;
+    this.enter(stage);
+    const [from, to] = [old.words, this.chunk.words];
+    for (let index = 0, at = 0; index < oldSize; index++, at += Bucket.words) {
+      if (from[at + Bucket.entry] === EMPTY) continue;
+      const moved = this.indexOf(from[at + Bucket.pcLow], from[at + Bucket.pcHigh], from[at + Bucket.mode]);
+      for (let word = 0; word < Bucket.words; word++) to[moved * Bucket.words + word] = from[at + word];
+      this.setTag(moved, from[oldSize * Bucket.words + index]);
+    }
+    wipe(old);
+  }
+}
+
+function wipe(chunk: Chunk): void {
+  if (chunk.clear) chunk.clear();
+  else chunk.words.fill(0);
 }
 
 /** 2^32 divided by the golden ratio, which spreads neighbouring addresses evenly. */

@@ -12,17 +12,20 @@ import type { Launcher } from "./launcher.ts";
 declare const BUILD_ID: string;
 declare const CHUNK_BOUNDS: readonly number[];
 
+/** Touching fresh memory costs more than reading into it does, so there is one buffer. */
+let scratch = Buffer.allocUnsafeSlow(1 << 20);
+
 /** A file that holds something for each chunk. */
 class Pack {
   private contents: Buffer | undefined;
 
   constructor(private readonly descriptor: number) {}
 
-  /** It gives less if the file ends sooner. */
+  /** It gives less if the file ends sooner. The bytes last until the next read of any pack. */
   read(start: number, end: number): Buffer {
     if (this.contents) return this.contents.subarray(start, end);
-    const bytes = Buffer.allocUnsafeSlow(end - start);
-    return bytes.subarray(0, readSync(this.descriptor, bytes, 0, bytes.length, start));
+    if (scratch.length < end - start) scratch = Buffer.allocUnsafeSlow(end - start);
+    return scratch.subarray(0, readSync(this.descriptor, scratch, 0, end - start, start));
   }
 
   hold(contentsOf: (descriptor: number, size: number) => Uint8Array): void {
@@ -45,7 +48,7 @@ const sources = new Pack(openSync(filename, "r"));
 const isBuilt = existsSync(builtBytecode);
 const bytecodeFile = isBuilt ? openSync(builtBytecode, "r") : DiskCache.open(false)?.openEntry(bytecodeName);
 const bytecode = bytecodeFile === undefined ? undefined : new Pack(bytecodeFile);
-const index = bytecode?.read(0, INDEX_BYTES);
+const index = bytecode && Buffer.from(bytecode.read(0, INDEX_BYTES));
 
 /** V8 does not notice damaged bytecode, so the cache holds it twice: comparing is quicker than any checksum here. */
 function bytecodeOf(chunk: number): Buffer | undefined {
@@ -53,9 +56,9 @@ function bytecodeOf(chunk: number): Buffer | undefined {
   const start = index.readUInt32LE(8 * chunk);
   const length = index.readUInt32LE(8 * chunk + 4);
   if (length === 0 || length > MAX_BYTECODE_BYTES) return undefined;
-  const bytes = bytecode.read(start, start + length);
-  const isSound = isBuilt || bytes.equals(bytecode.read(start + length, start + 2 * length));
-  return isSound && bytes.length === length ? bytes : undefined;
+  const copies = bytecode.read(start, start + (isBuilt ? 1 : 2) * length);
+  const bytes = copies.subarray(0, length);
+  return bytes.length === length && (isBuilt || bytes.equals(copies.subarray(length))) ? bytes : undefined;
 }
 
 function packBytecode(bytecodeFor: (chunk: number) => Buffer | undefined, copies: number): Buffer[] {
@@ -64,7 +67,10 @@ function packBytecode(bytecodeFor: (chunk: number) => Buffer | undefined, copies
     const bytes = bytecodeFor(chunk) ?? Buffer.alloc(0);
     parts[0].writeUInt32LE(offset, 8 * chunk);
     parts[0].writeUInt32LE(bytes.length, 8 * chunk + 4);
-    for (let copy = 0; copy < copies; copy++, offset += bytes.length) parts.push(bytes);
+    // V8 copies bytecode that is not aligned.
+    const part = Buffer.concat(new Array(copies).fill(bytes), Math.ceil((copies * bytes.length) / 8) * 8);
+    parts.push(part);
+    offset += part.length;
   }
   return parts;
 }
@@ -77,20 +83,25 @@ function makeBytecode(chunk: number): Buffer {
   const { setFlagsFromString } = require("node:v8");
   setFlagsFromString("--no-lazy");
   // Under the same name, V8 would hand back what it has already compiled.
-  const script = new Script(sourceOf(chunk), { filename: `${filename}.whole` });
+  const script = new Script(sourceOf(chunk), { filename: `${filename}#${chunk}` });
   setFlagsFromString("--lazy");
   return script.createCachedData();
 }
 
-const exported: unknown[] = new Array(chunkCount).fill(undefined);
+const exported: (unknown[] | undefined)[] = new Array(chunkCount).fill(undefined);
 const parsed = new Set<number>();
 
-function load(chunk: number): unknown {
-  if (exported[chunk]) return exported[chunk];
+function run(chunk: number): unknown[] {
+  // The source is taken first, since the bytecode takes its place in the buffer.
+  const source = sourceOf(chunk);
   const cachedData = bytecodeOf(chunk);
   if (!cachedData) parsed.add(chunk);
-  const script = launcher.withDefaultFlags(() => new Script(sourceOf(chunk), { filename, cachedData }));
-  exported[chunk] = script.runInThisContext()(require, __filename, launcher, load);
+  const script = launcher.withDefaultFlags(() => new Script(source, { filename, cachedData }));
+  return script.runInThisContext()(require, __filename, launcher, load);
+}
+
+function load(chunk: number): unknown[] {
+  exported[chunk] ??= run(chunk);
   return exported[chunk];
 }
 
@@ -115,4 +126,4 @@ const launcher: Launcher = {
 };
 
 if (process.env.TCG_BUILDING) writeFileSync(builtBytecode, Buffer.concat(packBytecode(makeBytecode, 1)));
-else load(0);
+else (load(0)[0] as () => void)();

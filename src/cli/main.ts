@@ -32,8 +32,7 @@ async function main([command, ...args]: string[]): Promise<number> {
   return 0;
 }
 
-main(process.argv.slice(2))
-  .catch(report)
-  .then((status) => {
-    process.exitCode = status;
-  });
+/** The launcher calls it. */
+export async function start(): Promise<void> {
+  process.exitCode = await main(process.argv.slice(2)).catch(report);
+}

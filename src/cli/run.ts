@@ -191,13 +191,13 @@ function createProcess(
     root,
     stackSize,
     release,
-    random: seed === undefined ? undefined : seededRandom(BigInt(seed)),
+    random: seed === undefined ? undefined : lazy(seededRandom)(BigInt(seed)),
     trace: isTracing ? (line) => log(`${line}\n`) : undefined,
     warn: complain,
     ...hooks,
     scheduler:
       host instanceof NativeHost
-        ? (process, first) => new NativeScheduler(process, first, host.nodeThreads.workers)
+        ? (process, first) => new (lazy(NativeScheduler))(process, first, host.nodeThreads.workers)
         : undefined,
     observer,
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
@@ -215,7 +215,8 @@ function waitForGdb(thread: Thread, port: number, host: Host): void {
 
 const modelHelp = (): string => linuxAbis.map((abi) => abi.modelHelp()).join("");
 
-const QUERIES = { help: runHelp, version: versionLine, logItems: logItemsHelp, models: modelHelp };
+const answer = (query: NonNullable<RunSettings["query"]>): string =>
+  ({ help: runHelp, version: versionLine, logItems: logItemsHelp, models: modelHelp })[query]();
 
 /** Gives the exit status, if the process has not ended with the guest. */
 export async function runCommand(args: string[]): Promise<number> {
@@ -223,7 +224,7 @@ export async function runCommand(args: string[]): Promise<number> {
   const [settings, command] = parseRunOptions(rawArguments(args), [...environment]);
   Object.assign(settings, relaunchedSettings(environment));
   if (settings.query) {
-    print(1, QUERIES[settings.query]());
+    print(1, lazy(answer)(settings.query));
     return 0;
   }
   if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');

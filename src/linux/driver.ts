@@ -2,6 +2,7 @@
 
 import { Fault } from "../backend/memory-model.ts";
 import { Errno } from "../common/errno.ts";
+import { lazy } from "../common/lazy.ts";
 import { Header } from "../ir/state.ts";
 import { StopReason } from "../runtime/translator.ts";
 import { NO_RETURN_VALUE } from "./abi/errno.ts";
@@ -26,7 +27,7 @@ export function* threadLoop(thread: Thread): ThreadLoop {
   let calls = 0;
   while (!process.termination && process.threads.has(thread)) {
     if (process.pendingExec) {
-      yield* finishExec(thread, process.pendingExec);
+      yield* lazy(finishExec)(thread, process.pendingExec);
       continue;
     }
     if (process.debugger && !(yield* process.debugger.admit(thread))) continue;

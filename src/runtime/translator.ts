@@ -73,7 +73,7 @@ export class Translator {
   private readonly firstTier: FirstTier | undefined;
   private loadedPipeline: Pipeline | undefined;
   private readonly profile: Profile;
-  private readonly regions: RegionChooser;
+  private loadedRegions: RegionChooser | undefined;
   private saved: SavedRegions | undefined;
 
   constructor(private readonly options: TranslatorOptions) {
@@ -81,7 +81,6 @@ export class Translator {
     this.backend = backend;
     this.cache = new BlockCache(backend);
     this.profile = new Profile(this.cache, backend);
-    this.regions = new RegionChooser(this.cache, backend, this.profile);
     const { stitcher, hotThreshold } = backend;
     const isPlain =
       !options.observer && !options.instrument && options.maxInstructions === undefined && hotThreshold > 0;
@@ -94,6 +93,11 @@ export class Translator {
     const totals = this.backend.stitcher?.totals;
     if (totals) counts.stitched = totals;
     return counts;
+  }
+
+  private get regions(): RegionChooser {
+    this.loadedRegions ??= new (lazy(RegionChooser))(this.cache, this.backend, this.profile);
+    return this.loadedRegions;
   }
 
   private get pipeline(): Pipeline {

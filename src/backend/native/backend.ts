@@ -17,7 +17,7 @@ import {
   type ListingLine,
   type RegionLimits,
 } from "../backend.ts";
-import { BlockTable, tableSizeFor } from "../block-table.ts";
+import { BlockTable, stagesUpTo, tableSizeFor } from "../block-table.ts";
 import type { CodeSaver } from "../code-saver.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
@@ -77,7 +77,8 @@ export class NativeBackend implements Backend {
     this.layout = layout;
     this.hotThreshold = hotThreshold;
     this.memory = memory?.(this.heap);
-    this.table = new BlockTable(this.heap, tableSizeFor(codeSize));
+    const tableSize = tableSizeFor(codeSize);
+    this.table = new BlockTable(this.heap, tableSize, templates && stagesUpTo(tableSize));
     this.buffer = new CodeBuffer(host, codeSize, 2 * this.table.capacity);
     this.counters = this.buffer.counters;
     this.routines = loadRoutines(host);
@@ -188,11 +189,12 @@ export class NativeBackend implements Backend {
 
   createThreads(options: HostThreadOptions): HostThreads {
     if (this.endingThread) awaitEnd(this.endingThread);
-    return new NativeThreads(this, options);
+    return new (lazy(NativeThreads))(this, options);
   }
 
   /** Call it before a second thread starts. */
   shareTable(): void {
+    this.table.share();
     this.search.set32(Search.hasThreads, 1);
   }
 
@@ -224,7 +226,7 @@ export class NativeBackend implements Backend {
   dispose(): void {
     for (const cpu of this.cpus) this.disposeCpu(cpu);
     this.stopCatchingFaults();
-    this.table.chunk.free();
+    this.table.free();
     unmapMemory(this.search.address, Search.bytes);
     this.stitcher?.dispose();
     this.buffer.dispose();
@@ -240,9 +242,12 @@ export class NativeBackend implements Backend {
   private describeTable(): NativeStruct {
     const { table } = this;
     const search = new NativeStruct(mapMemory(Search.bytes), Search.bytes);
-    search.set64(Search.table, table.chunk.address);
-    search.set64(Search.shift, table.shift);
-    search.set64(Search.mask, table.capacity - 1);
+    table.onResize = () => {
+      search.set64(Search.table, table.chunk.address);
+      search.set64(Search.shift, table.shift);
+      search.set64(Search.mask, table.size - 1);
+    };
+    table.onResize();
     search.set64(Search.buffer, this.buffer.address);
     search.set64(Search.jumpCache, this.generator.jumpCache);
     return search;

@@ -27,7 +27,7 @@ export const guestFor = (model: Model): Guest => ({
   name: "aarch64",
   layout,
   get registers() {
-    return nameRegisters();
+    return lazy(nameRegisters)();
   },
   traps,
   codeFence: Trap.codeFence,

@@ -75,7 +75,9 @@ const linuxWith = (model: Model): LinuxAbi => ({
   hasRenameat: true,
   openFlags: { directory: 0x4000, noFollow: 0x8000, direct: 0x10000, largeFile: 0x20000 },
   pointerTagBits: TAG_BITS,
-  signalFrame,
+  get signalFrame() {
+    return lazy(signalFrame);
+  },
   describeForDebugger: () => lazy(describeForDebugger)(),
 });
 

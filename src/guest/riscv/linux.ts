@@ -103,7 +103,9 @@ const linuxWith = (extensions: readonly Extension[]): LinuxAbi => ({
     },
     259: { name: "riscv_flush_icache", argumentCount: 3, run: flushInstructionCache },
   },
-  signalFrame,
+  get signalFrame() {
+    return lazy(signalFrame);
+  },
   describeForDebugger: () => lazy(describeForDebugger)(),
 });
 

@@ -1,10 +1,12 @@
 import { Errno } from "../../common/errno.ts";
+import { lazy } from "../../common/lazy.ts";
 import { Variant } from "../../runtime/translator.ts";
 import { ALL_SIGNALS } from "../abi/signals.ts";
 import type { Steps } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
 import type { Thread } from "../process/process.ts";
 import { Clone, type CloneRequest, storeId } from "./clone.ts";
+import { execve, finishExec, readCommand } from "./exec.ts";
 
 /** What the host must not do: all else, such as new namespaces, is left to it. */
 const OWN_FLAGS = Clone.memory | Clone.vfork | Clone.setTls | Clone.parentSetId | Clone.childClearId | Clone.childSetId;
@@ -20,6 +22,10 @@ export function* fork(thread: Thread, request: CloneRequest): Steps {
   signals.isHostMaskStale = true;
   if (memory.mappings.list.some(({ shared, access }) => shared && access & Access.write)) process.makeParallel();
 
+  // Otherwise each child would load these for itself.
+  lazy(readCommand);
+  lazy(execve);
+  lazy(finishExec);
   const vfork = flags & Clone.vfork ? scheduler.prepareVfork(thread, (flags & Clone.memory) !== 0) : undefined;
   const { id, descriptor } = scheduler.fork((flags & ~OWN_FLAGS) | request.exitSignal);
   if (id === 0 || flags & Clone.files) process.sharesDescriptors = (flags & Clone.files) !== 0;

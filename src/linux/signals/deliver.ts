@@ -1,5 +1,6 @@
 /** Acts on a thread's signals, just before it goes back to guest code. */
 
+import { lazy } from "../../common/lazy.ts";
 import { Signal, signalName } from "../../common/signal-numbers.ts";
 import { Struct } from "../abi/bytes.ts";
 import {
@@ -29,7 +30,7 @@ export function deliverNext(thread: Thread): boolean {
   const pending = signals.pending.length > 0 && takePending(thread, unblocked(thread));
   if (pending) {
     if (process.debugger && !pending.isApproved) process.debugger.signalled(thread, pending);
-    else deliver(thread, pending);
+    else lazy(deliver)(thread, pending);
     return true;
   }
   if (signals.waitMask !== undefined) {
@@ -62,7 +63,7 @@ function deliver(thread: Thread, pending: Pending): void {
     else if (!has(DUMPING, signal)) process.termination = { signal };
     else {
       const crash = { thread, info: pending.info };
-      process.termination = { signal, report: crashReport(thread, signal, cause?.()), crash };
+      process.termination = { signal, report: lazy(crashReport)(thread, signal, cause?.()), crash };
     }
     return;
   }

@@ -1,4 +1,6 @@
 /** User and group ids, capabilities and namespaces. */
+
+import { lazy } from "../../common/lazy.ts";
 import { Struct } from "../abi/bytes.ts";
 import { Ambient, CAPABILITIES_V1, CAPABILITY_HEADER_SIZE, CapabilitySets, Privilege } from "../abi/credentials.ts";
 import { hostCall, type Steps } from "../hosts/host.ts";
@@ -29,7 +31,7 @@ function settingIds(name: string, count: number): Syscall {
     if (kind === "uid" && ids.some((id) => id !== -1 && id !== before.effective)) process.options.beforeConfinement?.();
     const result = process.call(name, ...ids);
     thread.userId = undefined;
-    if (!areSameIds(before, readIds(process, kind))) spreadCredentials(thread, [hostCall(name, ...ids)]);
+    if (!areSameIds(before, readIds(process, kind))) lazy(spreadCredentials)(thread, [hostCall(name, ...ids)]);
     return result;
   });
 }
@@ -41,7 +43,7 @@ function* setgroups(thread: Thread, count: number): Steps {
   if (result !== 0) return result;
   const list = new Uint8Array(4 * count);
   thread.process.call("getgroups", count, list);
-  spreadCredentials(thread, [hostCall("setgroups", count, list)]);
+  lazy(spreadCredentials)(thread, [hostCall("setgroups", count, list)]);
   return 0;
 }
 
@@ -58,7 +60,7 @@ function* capset(thread: Thread, headerAt: number): Steps {
   const header = new Struct(CAPABILITY_HEADER_SIZE).set32(0, thread.memory.struct(headerAt, 4).u32(0)).bytes;
   const sets = new Uint8Array(CapabilitySets.size);
   thread.process.call("capget", header, sets);
-  spreadCredentials(thread, [hostCall("capset", header, sets)]);
+  lazy(spreadCredentials)(thread, [hostCall("capset", header, sets)]);
   return 0;
 }
 
@@ -77,7 +79,7 @@ export const setsPrivilege = (option: number, first: number): boolean =>
 export function* setPrivilege(thread: Thread, option: number): Steps {
   const result = yield* forward(thread, "prctl", [int, long, long, long, long]);
   if (result === 0)
-    spreadCredentials(thread, [hostCall("prctl", option, thread.argument(1), thread.argument(2), 0, 0)]);
+    lazy(spreadCredentials)(thread, [hostCall("prctl", option, thread.argument(1), thread.argument(2), 0, 0)]);
   return result;
 }
 
@@ -100,6 +102,6 @@ export const credentialSyscalls: SyscallTable = {
   setgroups: handled(SETGROUPS, setgroups),
   capget: forwarded(output(CAPABILITY_HEADER_SIZE), output(sizeOfSets)),
   capset: handled(CAPSET, capset),
-  unshare: handled([flags], unshare),
-  setns: handled([fd, flags], setns),
+  unshare: handled([flags], (thread, how) => lazy(unshare)(thread, how)),
+  setns: handled([fd, flags], (thread, descriptor, how) => lazy(setns)(thread, descriptor, how)),
 };

@@ -1,6 +1,7 @@
 /** Finds the system call that a thread asks for, and carries it out. */
 
 import { Errno } from "../../common/errno.ts";
+import { lazy } from "../../common/lazy.ts";
 import type { LinuxAbi, OwnSyscall } from "../../guest/linux-abi.ts";
 import { NO_RETURN_VALUE, SyscallFailure } from "../abi/errno.ts";
 import { GENERIC, numbersOf, RENAMEAT } from "../abi/syscall-numbers.ts";
@@ -60,7 +61,7 @@ export function systemCall(thread: Thread): CallResult | Steps<CallResult> {
   const { abi, options } = thread.process;
   const number = thread.cpu.getNumber(abi.syscallNumber);
   const entry = syscallsOf(abi)[number];
-  const traced = options.trace && formatCall(thread, entry?.name ?? `syscall_${number}`, entry?.syscall);
+  const traced = options.trace && lazy(formatCall)(thread, entry?.name ?? `syscall_${number}`, entry?.syscall);
   let outcome: number | Steps;
   try {
     outcome = entry?.syscall ? begin(thread, entry.name, entry.syscall) : -Errno.ENOSYS;
@@ -72,7 +73,7 @@ export function systemCall(thread: Thread): CallResult | Steps<CallResult> {
 
 function begin(thread: Thread, name: string, syscall: Syscall): number | Steps {
   const { parameters, handler } = syscall;
-  const intercepted = thread.process.host.watched.isEmpty ? undefined : intercept(thread, name, syscall);
+  const intercepted = thread.process.host.watched.isEmpty ? undefined : lazy(intercept)(thread, name, syscall);
   if (intercepted !== undefined) return intercepted;
   if (!handler) return forward(thread, name, parameters);
   const args = new Array<number>(parameters.length);
@@ -100,6 +101,6 @@ function end(thread: Thread, result: number, entry?: NumberedSyscall, traced?: s
   if (entry && result === -Errno.EPIPE && !options.scheduler) raiseBrokenPipe(thread, entry.name);
   const exact = Number.isSafeInteger(result) ? result : (thread.wideResult ?? result);
   if (traced)
-    options.trace?.(result === NO_RETURN_VALUE ? traced : `${traced} = ${formatResult(exact, entry?.syscall)}`);
+    options.trace?.(result === NO_RETURN_VALUE ? traced : `${traced} = ${lazy(formatResult)(exact, entry?.syscall)}`);
   return exact;
 }

@@ -1,6 +1,7 @@
 /** `ioctl`. Every host has the generic requests and structures, so we need only know what the argument is. */
 
 import { Errno } from "../../common/errno.ts";
+import { lazy } from "../../common/lazy.ts";
 import { Struct } from "../abi/bytes.ts";
 import { Fcntl } from "../abi/files.ts";
 import type { Steps } from "../hosts/host.ts";
@@ -24,4 +25,6 @@ function ioctl(thread: Thread, descriptor: number, signedRequest: number): numbe
   return Math.min(0, thread.process.call("fcntl", descriptor, Fcntl.getDescriptorFlags)) || -Errno.ENOTTY;
 }
 
-export const ioctlSyscalls: SyscallTable = { ioctl: handled([fd, flags, address], ioctl) };
+export const ioctlSyscalls: SyscallTable = {
+  ioctl: handled([fd, flags, address], (thread, descriptor, request) => lazy(ioctl)(thread, descriptor, request)),
+};

@@ -1,6 +1,7 @@
 /** Running programs, and waiting for children. `clone` is with the threads. */
 
 import { Errno } from "../../common/errno.ts";
+import { lazy } from "../../common/lazy.ts";
 import { Struct } from "../abi/bytes.ts";
 import { fail, orFail } from "../abi/errno.ts";
 import { At, Fcntl, FileType, Statx } from "../abi/files.ts";
@@ -39,8 +40,8 @@ function execveat(thread: Thread, folder: number, nameAt: number, argsAt: number
     orFail(process.call("statx", At.workingDirectory, link, At.noFollow, Statx.basic, status.bytes));
     if ((status.u16(Statx.mode) & FileType.mask) === FileType.link) fail(Errno.ELOOP);
   }
-  const command = readCommand(thread, fullName, argsAt, environmentAt);
-  return execve(thread, process.paths.toHost(fullName), command, isNameLost);
+  const command = lazy(readCommand)(thread, fullName, argsAt, environmentAt);
+  return lazy(execve)(thread, process.paths.toHost(fullName), command, isNameLost);
 }
 
 const USAGE_SIZE = 144;

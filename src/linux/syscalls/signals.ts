@@ -1,6 +1,7 @@
 /** Signals, and the timers that send them. */
 
 import { Errno } from "../../common/errno.ts";
+import { lazy } from "../../common/lazy.ts";
 import { Signal } from "../../common/signal-numbers.ts";
 import { Struct } from "../abi/bytes.ts";
 import { fail, NO_RETURN_VALUE } from "../abi/errno.ts";
@@ -114,7 +115,7 @@ function sigaltstack(thread: Thread, newAt: number, oldAt: number): number {
 }
 
 function sigreturn(thread: Thread): number {
-  if (!popFrame(thread)) forceBadFrame(thread, "a signal handler returned with its frame damaged");
+  if (!lazy(popFrame)(thread)) forceBadFrame(thread, "a signal handler returned with its frame damaged");
   return NO_RETURN_VALUE;
 }
 

@@ -1,4 +1,5 @@
 import { Errno } from "../../common/errno.ts";
+import { lazy } from "../../common/lazy.ts";
 import { fail, NO_RETURN_VALUE } from "../abi/errno.ts";
 import { ROBUST_HEAD_SIZE } from "../abi/futex.ts";
 import { ALL_SIGNALS } from "../abi/signals.ts";
@@ -58,7 +59,7 @@ function cloneAs(thread: Thread, request: CloneRequest): number | Steps {
   const { flags } = request;
   if (flags & Clone.thread && !(flags & Clone.handlers)) return -Errno.EINVAL;
   if (flags & Clone.handlers && !(flags & Clone.memory)) return -Errno.EINVAL;
-  return flags & Clone.thread ? startThread(thread, request) : fork(thread, request);
+  return flags & Clone.thread ? startThread(thread, request) : lazy(fork)(thread, request);
 }
 
 const clone = (thread: Thread, how: number, stack: number, parentIdAt: number, _tls: number, childIdAt: number) =>

@@ -105,7 +105,9 @@ export class NativeStitcher implements Stitcher {
     state.set64(sourceAt(Source.block), blocks.count);
     this.describe(Area.sites, sites, 4 * sites.length, Infinity);
     this.describe(Area.links, links, links.count * LINK_BYTES, Infinity);
-    this.describe(BLOCKS, blocks, blocks.count * BLOCK_BYTES, this.backend.table.limit * BLOCK_BYTES);
+    const { table } = this.backend;
+    table.reserve(blocks.count + 1);
+    this.describe(BLOCKS, blocks, blocks.count * BLOCK_BYTES, table.room * BLOCK_BYTES);
   }
 
   /** Call it once JavaScript runs again. */
@@ -114,7 +116,7 @@ export class NativeStitcher implements Stitcher {
     if (!books || state.get32(Stitch.blocks) === this.blocksSeen) return;
     const { generator, table } = this.backend;
     const { asm, sites } = generator;
-    table.noteAdded();
+    table.noteAdded(state.get32(Stitch.blocks) - this.blocksSeen);
     this.blocksSeen = state.get32(Stitch.blocks);
     asm.position = this.positionSeen = state.get32(arrayAt(Area.code, Growing.used));
     while (asm.position > asm.bytes.length) generator.widenView();
@@ -131,7 +133,14 @@ export class NativeStitcher implements Stitcher {
   private describe(array: number, owner: { words: Int32Array }, used: number, most: number): void {
     const { state, known } = this;
     state.set64(arrayAt(array, Growing.used), used);
-    if (known[array]?.words === owner.words && used + 2 * MARGIN_BYTES <= owner.words.byteLength) return;
+    if (known[array]?.words !== owner.words || used + 2 * MARGIN_BYTES > owner.words.byteLength) {
+      this.move(array, owner, used);
+    }
+    state.set64(arrayAt(array, Growing.limit), Math.min(most, owner.words.byteLength - MARGIN_BYTES));
+  }
+
+  private move(array: number, owner: { words: Int32Array }, used: number): void {
+    const { state, known } = this;
     const size = Math.max(FIRST_BYTES, 2 ** Math.ceil(Math.log2(2 * used)));
     const moved = new NativeStruct(mapGrowing(size), size);
     moved.words.set(owner.words.subarray(0, used / 4));
@@ -139,6 +148,5 @@ export class NativeStitcher implements Stitcher {
     known[array] = moved;
     owner.words = moved.words;
     state.set64(arrayAt(array, Growing.address), moved.address);
-    state.set64(arrayAt(array, Growing.limit), Math.min(most, owner.words.byteLength - MARGIN_BYTES));
   }
 }

@@ -4,6 +4,7 @@
  */
 
 import { Errno } from "../../../common/errno.ts";
+import { lazy } from "../../../common/lazy.ts";
 import { fromBytes, Struct, toBytes } from "../../abi/bytes.ts";
 import { fail, orFail } from "../../abi/errno.ts";
 import { convertOpenFlags } from "../../abi/open-flags.ts";
@@ -148,10 +149,10 @@ export function openedProcFile(process: Process, path: string, descriptor: () =>
   const mount = new Struct(STATFS_SIZE);
   process.call("fstatfs", descriptor(), mount.bytes);
   return mount.u32(0) === PROC_SUPER_MAGIC
-    ? fileAt(process, process.host.pathOf(descriptor()) || path, descriptor)
+    ? lazy(fileAt)(process, process.host.pathOf(descriptor()) || path, descriptor)
     : undefined;
 }
 
 /** For a host that may have no /proc, and for a debugger. Only the name counts. */
 export const namedProcFile = (process: Process, path: string): ProcFile | undefined =>
-  /^\/+proc\//.test(path) && mayBeProcFile(path) ? fileAt(process, path) : undefined;
+  /^\/+proc\//.test(path) && mayBeProcFile(path) ? lazy(fileAt)(process, path) : undefined;
