@@ -12,6 +12,7 @@ import type { RegionStore, SavedFile } from "../runtime/cache/saved-regions.ts";
 import { launcher } from "./launcher.ts";
 import { RegionFile } from "./region-file.ts";
 import type { RunSettings } from "./run-options.ts";
+import { expectLongRun } from "./tune-engine.ts";
 
 const MAX_FILE_BYTES = MAX_CACHE_BYTES / 2;
 /** A long run saves as it goes, so that it holds little, and loses little if it is killed. */
@@ -58,6 +59,7 @@ export class Caches implements RegionStore {
   }
 
   open(address: number): SavedFile {
+    expectLongRun();
     const { memory, translator } = this.guest;
     const file = this.fileFor(memory.mappings.find(address) as ProcessMapping, translator.backend.parallel);
     return file ?? { regionsOn: () => [], add: () => translator.stats.regionsNotKept++ };
@@ -130,7 +132,7 @@ export class Caches implements RegionStore {
   private write(goesOn: boolean, prepare?: () => void): void {
     const { guest, disk } = this;
     const { limits, translator } = guest;
-    const savesBytecode = launcher.lacksBytecode && guest.id === this.firstProcess;
+    const savesBytecode = guest.id === this.firstProcess && launcher.lacksBytecode;
     if (!disk || (this.unsavedBytes === 0 && !savesBytecode)) return;
     this.unsavedBytes = 0;
     // To pass the limit on the size of files would raise a signal.

@@ -37,7 +37,7 @@ import { statsReport, withPerfMap } from "./run-profile.ts";
 import { relaunchedSettings, relauncher } from "./run-relaunch.ts";
 import { mapTemplates } from "./run-templates.ts";
 import { seededRandom } from "./seeded-random.ts";
-import { tuneForNative, tuneForWasm } from "./tune-engine.ts";
+import { expectCompiling, expectLongRun, expectShortRun, tuneForNative, tuneForWasm } from "./tune-engine.ts";
 import { versionLine } from "./version.ts";
 
 /** Only the x64 back end can use the real kernel, since it alone runs in flat memory. */
@@ -203,7 +203,8 @@ function createProcess(
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
     timed: settings.stats,
     patience: machine.backend.stitcher && !process.env.TCG_HOT_THRESHOLD ? PATIENCE : 1,
-    beforeCompiling: host instanceof NativeHost ? tuneForNative : undefined,
+    beforeCompiling: host instanceof NativeHost ? expectCompiling : undefined,
+    onLongRun: expectLongRun,
   });
   return guest;
 }
@@ -241,6 +242,7 @@ export async function runCommand(args: string[]): Promise<number> {
     return "status" in termination && process.execArgv.length > 0 ? termination.status : host.end(termination);
   }
   settingUp(() => launcher.holdInMemory((descriptor, size) => nativeBytes(mapFile(descriptor, size), size)));
+  tuneForNative();
   const host = settingUp(() => new NativeHost());
   const { pid } = process;
   const termination = await runGuest(host, start).catch((error): Termination => ({ status: report(error) }));
@@ -269,7 +271,10 @@ async function runGuest(
   const guest = createProcess(settings, backendName, host, executable, {
     beforeExec: () => caches.save(),
     afterExec: () => caches.forgetFiles(),
-    afterFork: () => caches.forked(),
+    afterFork() {
+      caches.forked();
+      expectShortRun();
+    },
     beforeConfinement: () => caches.beforeConfinement(),
     relaunch: relauncher(host, { ...settings, root: executable.root }, executable.abi, args, environment),
   });

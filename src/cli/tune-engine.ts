@@ -6,6 +6,15 @@ import { launcher } from "./launcher.ts";
 
 type Flags = readonly (readonly [tuned: string, original: string])[];
 
+/**
+ * Most processes end before V8 could win back the time that it takes to compile our code. In the child of a fork it takes
+ * several times longer still, since each page that it writes must first be copied.
+ */
+const SHORT_RUN_FLAGS: Flags = [
+  ["--no-sparkplug", "--sparkplug"],
+  ["--no-opt", "--opt"],
+];
+
 /** A run is over in seconds, so it is better that V8 compiles the translator soon than that it compiles it well. */
 const TRANSLATOR_FLAGS: Flags = [
   ["--max-inlined-bytecode-size-cumulative=150", "--max-inlined-bytecode-size-cumulative=920"],
@@ -26,28 +35,51 @@ const WASM_FLAGS: Flags = [
 /** V8 complains on standard error of a flag that it does not have. These versions have them all. */
 const hasFlags = (): boolean => ["11", "12", "13"].includes(process.versions.v8.split(".")[0]);
 
-function tune(flags: Flags, setFlags: (text: string) => void): void {
-  const [tuned, original] = [0, 1].map((column) => flags.map((flag) => flag[column]).join(" "));
-  setFlags(tuned);
-  launcher.withDefaultFlags = (work) => {
-    setFlags(original);
-    try {
-      return work();
-    } finally {
-      setFlags(tuned);
-    }
-  };
+let setFlags: ((text: string) => void) | undefined;
+const inForce = new Set<Flags>();
+
+const textOf = (flags: Flags, isTuned: boolean): string => flags.map((flag) => flag[isTuned ? 0 : 1]).join(" ");
+
+function withDefaultFlags<T>(work: () => T): T {
+  for (const flags of inForce) setFlags?.(textOf(flags, false));
+  try {
+    return work();
+  } finally {
+    for (const flags of inForce) setFlags?.(textOf(flags, true));
+  }
+}
+
+function choose(flags: Flags, isTuned: boolean): void {
+  if (!setFlags || inForce.has(flags) === isTuned) return;
+  setFlags(textOf(flags, isTuned));
+  if (isTuned) inForce.add(flags);
+  else inForce.delete(flags);
+  launcher.withDefaultFlags = withDefaultFlags;
 }
 
 /** It calls V8 itself, since loading node:v8 takes longer than a short program saves. */
 export function tuneForNative(): void {
   try {
-    if (hasFlags()) tune(TRANSLATOR_FLAGS, libc().func("_ZN2v82V818SetFlagsFromStringEPKc", "void", ["str"]));
+    if (hasFlags()) setFlags = libc().func("_ZN2v82V818SetFlagsFromStringEPKc", "void", ["str"]);
   } catch {
     // This Node does not export V8::SetFlagsFromString.
   }
+  expectShortRun();
+}
+
+/** Call it at the start of a process. Node's own options may have turned V8's compilers off, and then they stay so. */
+export function expectShortRun(): void {
+  if (process.execArgv.length === 0 && !process.env.NODE_OPTIONS) choose(SHORT_RUN_FLAGS, true);
+}
+
+export const expectLongRun = (): void => choose(SHORT_RUN_FLAGS, false);
+
+export function expectCompiling(): void {
+  expectLongRun();
+  choose(TRANSLATOR_FLAGS, true);
 }
 
 export function tuneForWasm(): void {
-  if (hasFlags()) tune(WASM_FLAGS, lazy(setFlagsFromString));
+  if (hasFlags()) setFlags = lazy(setFlagsFromString);
+  choose(WASM_FLAGS, true);
 }

@@ -56,6 +56,10 @@ export function preferHugePages(address: number, size: number): void {
   syscall(Sys.madvise, address, size, MADV_HUGEPAGE);
 }
 
+/** Zeroes private memory, more quickly than touching it would. Says whether it did: the host refuses locked pages. */
+export const discardPages = (address: number, size: number): boolean =>
+  syscall(Sys.madvise, address, size, MADV_DONTNEED) >= 0;
+
 export function unmapMemory(address: number, size: number): void {
   syscall(Sys.munmap, address, size);
 }
@@ -110,8 +114,7 @@ export const nativeHeap: Heap = {
       words: new Int32Array(buffer, byteOffset, size >> 2),
       view: new DataView(buffer, byteOffset, size),
       clear() {
-        // Giving the pages back is quicker than touching them all. The host refuses if they are locked.
-        if (syscall(Sys.madvise, address, size, MADV_DONTNEED) < 0) this.words.fill(0);
+        if (!discardPages(address, size)) this.words.fill(0);
       },
       free: () => unmapMemory(address, size),
     };

@@ -44,7 +44,7 @@ export const EXIT_STOPPED = -1;
 export interface TranslatorOptions extends PipelineOptions {
   /** Called before all code is dropped. It must see to it that no other CPU is running, or resumes. */
   readonly beforeFlush?: () => void;
-  /** Called before the pipeline is loaded, which a run on templates and saved regions never needs. */
+  /** Called before each use of the pipeline, which a run on templates and saved regions never needs. */
   readonly beforeCompiling?: () => void;
   readonly timed?: boolean;
   /**
@@ -101,8 +101,8 @@ export class Translator {
   }
 
   private get pipeline(): Pipeline {
-    if (this.loadedPipeline) return this.loadedPipeline;
     this.options.beforeCompiling?.();
+    if (this.loadedPipeline) return this.loadedPipeline;
     this.loadedPipeline = new (lazy(Pipeline))(this.options, this.cache, this.profile);
     this.loadedPipeline.onRegion = (head, code, builder) => this.saved?.save(head, code, builder);
     return this.loadedPipeline;

@@ -151,7 +151,7 @@ export class NativeBackend implements Backend {
 
   flush(): void {
     this.generator.rewind(this.firstFunction);
-    this.stitcher?.forgetPosition();
+    this.stitcher?.flush();
     this.table.clear();
     for (const cpu of this.cpus) cpu.clearJumpCache();
   }

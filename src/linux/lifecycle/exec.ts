@@ -163,5 +163,11 @@ function forgetProgram(process: Process): void {
   });
   process.translator.flush();
   process.options.backend.parallel = false;
-  for (const { start, end } of [...memory.mappings.list]) memory.unmap(start, end - start);
+  const runs: { start: number; end: number }[] = [];
+  for (const { start, end } of memory.mappings.list) {
+    const last = runs.at(-1);
+    if (last?.end === start) last.end = end;
+    else runs.push({ start, end });
+  }
+  for (const { start, end } of runs) memory.unmap(start, end - start);
 }

@@ -46,6 +46,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
   const { abi } = process;
   thread.id = process.id = process.call("getpid");
   process.options.afterFork?.();
+  process.stops = 0;
   process.threads.clear();
   process.threads.add(thread);
   process.timers.clear();

@@ -70,6 +70,8 @@ export interface ProcessOptions
   readonly afterExec?: () => void;
   /** Called in the child. */
   readonly afterFork?: () => void;
+  /** Called once the process has shown that it is not one of the many short ones. */
+  readonly onLongRun?: () => void;
   /** Called before a change of root, mounts, user or limits that may put the emulator's own files out of reach. */
   readonly beforeConfinement?: () => void;
   /** The host's command that runs a program in a new emulator like this one. */
@@ -96,6 +98,8 @@ export class Process {
   readonly aioContexts = new Map<number, AioContext>();
   /** It starts on first need, since most programs have none. */
   scheduler: Scheduler | undefined;
+  /** How often its threads have stopped for JavaScript, since it started or was forked. */
+  stops = 0;
   debugger: Debugger | undefined;
   /** The parent, while it waits for this process in `vfork`. */
   vfork: HeldParent | undefined;

@@ -1,7 +1,8 @@
 /** JavaScript's side of the stitcher. The two sides take turns at the same arrays, and tell each other their lengths. */
 import type { NativeFunction } from "../../../host/native.ts";
-import { mapGrowing, mapMemory, nativeBytes, unmapMemory } from "../../../host/native-memory.ts";
+import { discardPages, mapGrowing, mapMemory, nativeBytes, unmapMemory } from "../../../host/native-memory.ts";
 import type { FlatModel } from "../../memory-model.ts";
+import { NIL } from "../../records.ts";
 import {
   Area,
   FileHeader,
@@ -89,9 +90,17 @@ export class NativeStitcher implements Stitcher {
     return block;
   }
 
-  /** Call it after a flush, which may bring the code buffer back to a position that it had before. */
-  forgetPosition(): void {
+  /** Call it when all code is dropped. */
+  flush(): void {
+    const { books, known } = this;
+    // The code buffer may come back to a position that it had before.
     this.positionSeen = 0;
+    if (!books) return;
+    // After a fork, zeroing the records would first copy every page of them.
+    for (const records of [books.blocks, books.links]) {
+      const memory = known.find((each) => each?.words === records.words);
+      if (memory && discardPages(memory.address, memory.words.byteLength)) records.count = NIL + 1;
+    }
   }
 
   /** Call it before generated code runs. */
