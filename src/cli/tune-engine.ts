@@ -4,7 +4,10 @@ import { lazy } from "../common/lazy.ts";
 import { libc } from "../host/native.ts";
 import { launcher } from "./launcher.ts";
 
-type Flags = readonly (readonly [tuned: string, original: string])[];
+/** A row may name the only versions of V8 that it is for. */
+type Flags = readonly (readonly [tuned: string, original: string, versions?: readonly number[]])[];
+
+const version = Number.parseInt(process.versions.v8, 10);
 
 /**
  * Most processes end before V8 could win back the time that it takes to compile our code. In the child of a fork it takes
@@ -12,7 +15,8 @@ type Flags = readonly (readonly [tuned: string, original: string])[];
  */
 const SHORT_RUN_FLAGS: Flags = [
   ["--no-sparkplug", "--sparkplug"],
-  ["--no-opt", "--opt"],
+  // In version 12 it turns off another flag, which would stay off.
+  ["--no-opt", "--opt", [11, 13]],
 ];
 
 /** A run is over in seconds, so it is better that V8 compiles the translator soon than that it compiles it well. */
@@ -25,6 +29,7 @@ const TRANSLATOR_FLAGS: Flags = [
 const WASM_FLAGS: Flags = [
   // Slow paths are then moved out of line, and take their spills with them.
   ["--experimental-wasm-branch-hinting", "--no-experimental-wasm-branch-hinting"],
+  ["--experimental", "--no-experimental", [12]],
   // The guest's compiler has done these already, and they make large functions slow to compile.
   ["--no-wasm-loop-unrolling", "--wasm-loop-unrolling"],
   ["--no-wasm-loop-peeling", "--wasm-loop-peeling"],
@@ -33,12 +38,16 @@ const WASM_FLAGS: Flags = [
 ];
 
 /** V8 complains on standard error of a flag that it does not have. These versions have them all. */
-const hasFlags = (): boolean => ["11", "12", "13"].includes(process.versions.v8.split(".")[0]);
+const hasFlags = version >= 11 && version <= 13;
 
 let setFlags: ((text: string) => void) | undefined;
 const inForce = new Set<Flags>();
 
-const textOf = (flags: Flags, isTuned: boolean): string => flags.map((flag) => flag[isTuned ? 0 : 1]).join(" ");
+const textOf = (flags: Flags, isTuned: boolean): string =>
+  flags
+    .filter(([, , versions]) => versions?.includes(version) ?? true)
+    .map((flag) => flag[isTuned ? 0 : 1])
+    .join(" ");
 
 function withDefaultFlags<T>(work: () => T): T {
   for (const flags of inForce) setFlags?.(textOf(flags, false));
@@ -60,7 +69,7 @@ function choose(flags: Flags, isTuned: boolean): void {
 /** It calls V8 itself, since loading node:v8 takes longer than a short program saves. */
 export function tuneForNative(): void {
   try {
-    if (hasFlags()) setFlags = libc().func("_ZN2v82V818SetFlagsFromStringEPKc", "void", ["str"]);
+    if (hasFlags) setFlags = libc().func("_ZN2v82V818SetFlagsFromStringEPKc", "void", ["str"]);
   } catch {
     // This Node does not export V8::SetFlagsFromString.
   }
@@ -80,6 +89,6 @@ export function expectCompiling(): void {
 }
 
 export function tuneForWasm(): void {
-  if (hasFlags()) setFlags = lazy(setFlagsFromString);
+  if (hasFlags) setFlags = lazy(setFlagsFromString);
   choose(WASM_FLAGS, true);
 }
