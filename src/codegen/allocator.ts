@@ -11,6 +11,7 @@
 import { type IrFunction, MAX_OPERANDS, NOP } from "../ir/function.ts";
 import { Effect, Op, opEffects } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
+import { Kind, Type } from "../ir/types.ts";
 import { collectResult, passArguments, saveAroundCall } from "./calls.ts";
 import { InputPlacer } from "./inputs.ts";
 import { matchResidents } from "./match-residents.ts";
@@ -69,9 +70,20 @@ export class Allocator {
     return this.residents;
   }
 
+  /** After `plan`. A float local that has no register is sure to need a slot, and little else does. */
+  guessFrameSize(): number {
+    const { fn, residents } = this;
+    let bytes = 0;
+    for (let variable = fn.globalCount; fn.isHot && variable < fn.variableCount; variable++) {
+      if (fn.kinds[variable] === Kind.local && fn.types[variable] === Type.f64 && !residents.includes(variable))
+        bytes += 8;
+    }
+    return bytes;
+  }
+
   /**
    * Emits the function, and returns the bytes of spill slots that it needs. A target that has to know that
-   * beforehand guesses none, which is nearly always right, and otherwise calls this again.
+   * beforehand guesses, which is nearly always right, and otherwise calls this again.
    */
   emit(): number {
     const { fn, state } = this;

@@ -29,7 +29,7 @@ class Guest {
     const some = (type: Type, counts: number[]) =>
       Array.from({ length: style.pick(counts) }, () => style.pick(globals[type]));
     this.xs = some(Type.i64, [2, 4, 6, 16]) as I64[];
-    this.fs = some(Type.f64, [2, 4, 16]) as F64[];
+    this.fs = some(Type.f64, [2, 4, 4, 16]) as F64[];
     this.vs = some(Type.v128, [2, 4, 8]) as V128[];
     this.flags = [1, 18, 19].map((index) => globals[Type.i64][index] as I64);
   }
@@ -168,6 +168,8 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
       g.ir.assign(g.f(), float.box(float[name](float.unbox(g.f()), float.unbox(g.f()))));
     },
     (g, { float }) => g.ir.assign(g.f(), float.box(float.madd(float.unbox(g.f()), float.unbox(g.f()), float.unbox(g.f())))),
+    (g, { float }, random) => g.ir.assign(g.f(), float[random.pick(["sub", "div"])](g.f(), g.f())),
+    (g, { float }) => g.ir.assign(g.f(), float.widen(float.unbox(g.f()))),
     (g, { float }) => g.setX(float.lt(float.unbox(g.f()), float.unbox(g.f()))),
     (g, { float }, random) => g.ir.assign(g.f(), float[random.pick(["add", "mul"])](g.f(), g.f())),
   ],

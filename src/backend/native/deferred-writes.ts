@@ -6,7 +6,7 @@
  */
 import { FloatOrder } from "../../ir/float-control.ts";
 import { grown, type IrFunction, makeHeader, opOf, typeOf } from "../../ir/function.ts";
-import { Op } from "../../ir/ops.ts";
+import { OP_COUNT, Op } from "../../ir/ops.ts";
 import type { StateLayout } from "../../ir/state.ts";
 import { Type, typeBytes } from "../../ir/types.ts";
 import type { Cpu } from "../cpu.ts";
@@ -38,8 +38,14 @@ function order(a: number, b: number): bigint {
   return BigInt.asUintN(32, BigInt(a < b ? less : a > b ? greater : a === b ? equal : unordered));
 }
 
+/** The writes that no op of the IR stands for. Each replaces any NaN in an f64 with the canonical one. */
+export enum Canonical {
+  boxedSingle = 1000,
+  double,
+}
+
 /** The ops that can be deferred. A result is cut to the op's type, and has zeros above that. */
-const meanings: Partial<Record<Op, (a: bigint, b: bigint, scale: number, type: Type) => bigint>> = {
+const meanings: Partial<Record<Op | Canonical, (a: bigint, b: bigint, scale: number, type: Type) => bigint>> = {
   [Op.mov]: (a) => a,
   [Op.add]: (a, b) => a + b,
   [Op.sub]: (a, b) => a - b,
@@ -49,13 +55,19 @@ const meanings: Partial<Record<Op, (a: bigint, b: bigint, scale: number, type: T
   [Op.ext32u]: (a) => BigInt.asUintN(32, a),
   [Op.ext_i32_i64]: (a) => BigInt.asIntN(32, a),
   [Op.extu_i32_i64]: (a) => BigInt.asUintN(32, a),
+  [Op.fbox]: (a) => BigInt.asUintN(32, a) | (-1n << 32n),
   [Op.from_f32_vec]: (a) => BigInt.asUintN(32, a),
   [Op.from_f64_vec]: (a) => BigInt.asUintN(64, a),
   [Op.zero_extend_vec]: (a) => BigInt.asUintN(64, a),
   [Op.fcmp]: (a, b, _, type) => order(asFloat(a, type), asFloat(b, type)),
+  [Canonical.boxedSingle]: (a) => (Number.isNaN(asFloat(a, Type.f32)) ? 0xffff_ffff_7fc0_0000n : a),
+  [Canonical.double]: (a) => (Number.isNaN(asFloat(a, Type.f64)) ? 0x7ff8_0000_0000_0000n : a),
 };
 
-export const replayableOps = (): Op[] => Object.keys(meanings).map(Number);
+export const replayableOps = (): Op[] =>
+  Object.keys(meanings)
+    .map(Number)
+    .filter((opcode) => opcode < OP_COUNT);
 
 /** Those of the function being generated. */
 export class DeferredWrites {
@@ -83,13 +95,13 @@ export class DeferredWrites {
   }
 
   /** Describes an op, which means what `opcode` does. */
-  addWrite(fn: IrFunction, op: number, opcode: Op): void {
+  addWrite(fn: IrFunction, op: number, opcode: Op | Canonical): void {
     const at = this.allocate(op, Write.words);
     const { words } = this;
     const a = fn.input(op, 0);
     const b = fn.input(op, fn.inputCount(op) - 1);
     const constant = fn.isConstant(a) ? a : b;
-    words[at + Write.header] = makeHeader(opcode, fn.type(op), 0, 0);
+    words[at + Write.header] = makeHeader(opcode as Op, fn.type(op), 0, 0);
     words[at + Write.output] = fn.output(op, 0);
     words[at + Write.a] = fn.isConstant(a) ? CONSTANT : a;
     words[at + Write.b] = fn.isConstant(b) ? CONSTANT : b;

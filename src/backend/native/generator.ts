@@ -153,8 +153,8 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
     const start = asm.position;
     const siteCount = sites.length;
 
-    // The frame's size is known only afterwards. Nearly always it is 0, and otherwise the function is emitted again.
-    for (this.frameSize = 0; ; ) {
+    // The frame's size is known only afterwards. Nearly always the guess is enough, or else the function is emitted again.
+    for (this.frameSize = allocator.guessFrameSize(); ; ) {
       const entry = this.begin();
       const needed = allocator.emit();
       this.finish(entry, siteCount);

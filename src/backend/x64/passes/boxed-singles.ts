@@ -11,9 +11,25 @@
 import { type IrFunction, makeHeader } from "../../../ir/function.ts";
 import { Effect, Op, signatureOf } from "../../../ir/ops.ts";
 import { Kind, Rounding, Type } from "../../../ir/types.ts";
-import { boxedForms, boxKeepingForms } from "./private-ops.ts";
+import { boxedForms, boxKeepingForms, plainFormOf } from "./private-ops.ts";
 
-export function keepSinglesBoxed(fn: IrFunction): void {
+const passFirstBox: readonly Op[] = [Op.fadd, Op.fsub, Op.fmul, Op.fdiv];
+const passAddendsBox: readonly Op[] = [Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd];
+const passNoBox: readonly Op[] = [Op.feq, Op.flt, Op.fle, Op.ftoi32, Op.ftoi64];
+
+/** Whether a fused op's result takes the place of a factor, and so gets its box from that. */
+export const overwritesFactor = (fn: IrFunction, op: number): boolean =>
+  fn.output(op, 0) === fn.input(op, 0) || fn.output(op, 0) === fn.input(op, 1);
+
+/** For a private op on singles: false if what is above one of its inputs cannot reach its result. */
+export function needsBox(fn: IrFunction, op: number, index: number): boolean {
+  const plain = plainFormOf(fn.opcode(op));
+  if (passAddendsBox.includes(plain)) return index === 2 || overwritesFactor(fn, op);
+  return passFirstBox.includes(plain) ? index === 0 : !passNoBox.includes(plain) || index > 1;
+}
+
+/** `boxes` are variables that never hold anything else. */
+export function keepSinglesBoxed(fn: IrFunction, boxes: readonly number[]): void {
   const firstNew = fn.variableCount;
   // Each op makes at most one new variable.
   const size = firstNew + fn.opCount;
@@ -26,7 +42,7 @@ export function keepSinglesBoxed(fn: IrFunction): void {
   /** Nothing from before this time is known. */
   let horizon = 0;
 
-  const holdsBox = (variable: number): boolean => boxedAt[variable] > horizon;
+  const holdsBox = (variable: number): boolean => boxedAt[variable] > horizon || boxes.includes(variable);
 
   /** Only the rules for an op with a bare rounding mode keep boxes. */
   const hasOptions = (op: number): boolean =>

@@ -4,6 +4,7 @@ import { Op } from "../../../ir/ops.ts";
 import type { Features } from "../asm/features.ts";
 import { keepSinglesBoxed } from "./boxed-singles.ts";
 import { fuseFloatConditions } from "./float-conditions.ts";
+import { hoistBoxChecks } from "./hoist-boxes.ts";
 import { fuseQuietCompares } from "./quiet-compares.ts";
 
 export function tuneFloats(fn: IrFunction, features: Features): void {
@@ -18,6 +19,6 @@ export function tuneFloats(fn: IrFunction, features: Features): void {
     compares ||= opcode === Op.fcmp || opcode === Op.fcmps;
   }
   if (compares) fuseFloatConditions(fn, features.avx);
-  if (hasBoxes) keepSinglesBoxed(fn);
+  if (hasBoxes) keepSinglesBoxed(fn, hoistBoxChecks(fn));
   if (setsFlags) fuseQuietCompares(fn);
 }

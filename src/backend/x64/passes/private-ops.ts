@@ -7,6 +7,12 @@ const quietCompare = "d:i64 = a:float, b:float, earlierFlags:int";
 
 export const absolute: Op = definePrivateOp([opTable[Op.neg][0], "d = a", "a, or -a if a is negative."]);
 
+// biome-ignore format: one row for each op
+export const canonicalForms: Readonly<Record<"single" | "double", Op>> = {
+  single: definePrivateOp([[Type.f64], "d = a", "The box a, with the canonical NaN in place of any other."]),
+  double: definePrivateOp([[Type.f64], "d = a", "a, or the canonical NaN in place of any other."]),
+};
+
 const accessed = opTable[Op.qemu_ld][0];
 const indexing = "base:i64, index:i64; memop, memidx, offset, scale";
 

@@ -8,7 +8,7 @@ import { Effect, Op, opEffects } from "../../../../ir/ops.ts";
 import { Kind, Type } from "../../../../ir/types.ts";
 import { isAddressMode } from "../address-modes.ts";
 import { type Flow, Likely } from "./flow.ts";
-import { bytesRead, isExtension, isLowPart, needsGlobals, Role, readsOnlyState, roles } from "./ops.ts";
+import { ignoresSome, isExtension, mayKeepHostNan, needsGlobals, Role, readsOnlyState, roles } from "./ops.ts";
 
 const ALL = -1;
 
@@ -16,7 +16,8 @@ const ALL = -1;
 class Needs {
   // These follow only the likely paths.
   whole = ALL;
-  lowPart = 0;
+  /** Read in a way that an extension, or the choice of a NaN, makes no difference to. */
+  inPart = 0;
   address = 0;
   /** Those that stay past at least one branch, and two, and three. Each is a place where a write may have to be repeated. */
   pastOne = 0;
@@ -28,13 +29,13 @@ class Needs {
   set(whole: number, seen: number): this {
     this.whole = whole;
     this.seen = seen;
-    this.lowPart = this.address = this.pastOne = this.pastTwo = this.pastThree = 0;
+    this.inPart = this.address = this.pastOne = this.pastTwo = this.pastThree = 0;
     return this;
   }
 
   add(other: Needs): this {
     this.whole |= other.whole;
-    this.lowPart |= other.lowPart;
+    this.inPart |= other.inPart;
     this.address |= other.address;
     this.pastOne |= other.pastOne;
     this.pastTwo |= other.pastTwo;
@@ -51,7 +52,7 @@ class Needs {
 
   remove(bit: number): void {
     this.whole &= ~bit;
-    this.lowPart &= ~bit;
+    this.inPart &= ~bit;
     this.address &= ~bit;
     this.pastOne &= ~bit;
     this.pastTwo &= ~bit;
@@ -60,9 +61,17 @@ class Needs {
   }
 }
 
+export enum Choice {
+  none,
+  write,
+  /** The op stays, and its check for a NaN is deferred. */
+  nanCheck,
+}
+
 export class Chooser {
   // Indexed by position.
-  isDeferred = new Uint8Array(0);
+  /** A `Choice` of what to defer. */
+  choices = new Uint8Array(0);
   /** The globals whose values may be seen after the op. For a branch, that is if it is not taken. */
   seenAfter = new Int32Array(0);
 
@@ -88,6 +97,10 @@ export class Chooser {
       seenAfter[position] = needs.seen;
       if (effects & (Effect.branches | Effect.joins)) {
         if (!(effects & Effect.readsGlobals)) this.passControl(position, op, effects);
+      } else if (roles[opcode] === Role.arithmetic) {
+        const output = fn.operand(op, 0);
+        const isWanted = kinds[output] !== Kind.global || !(this.flow.bits[output] & ~needs.whole);
+        if (!isWanted && mayKeepHostNan(fn, op)) this.choices[position] = Choice.nanCheck;
       } else if (!(effects & (Effect.kept | Effect.mayTrap)) && outputCountOf(header) === 1 && opcode !== Op.call) {
         const output = fn.operand(op, 0);
         if (kinds[output] === Kind.temporary && !isLive[output]) {
@@ -108,13 +121,13 @@ export class Chooser {
   private prepare(fn: IrFunction): void {
     this.fn = fn;
     if (this.isLive.length < fn.variableCount) this.isLive = new Uint8Array(fn.types.length);
-    if (this.isDeferred.length < fn.opCount) {
-      this.isDeferred = new Uint8Array(fn.order.length);
+    if (this.choices.length < fn.opCount) {
+      this.choices = new Uint8Array(fn.order.length);
       this.seenAfter = new Int32Array(fn.order.length);
     }
     while (this.atLabels.length < fn.labelCount) this.atLabels.push(new Needs());
     this.isLive.fill(0, 0, fn.variableCount);
-    this.isDeferred.fill(0, 0, fn.opCount);
+    this.choices.fill(0, 0, fn.opCount);
     this.needs.set(ALL, ALL);
     this.liveTemporaries = 0;
   }
@@ -126,7 +139,7 @@ export class Chooser {
     const role: Role = roles[fn.opcode(op)];
     if (needs.address & bit && !isAddressMode(fn, op)) return;
     const isInPlace = isExtension(role) && (fn.input(op, 0) === output || this.writeInPlace(position, op));
-    if (isInPlace || (!(needs.lowPart & bit) && readsOnlyState(fn, op))) this.isDeferred[position] = 1;
+    if (isInPlace || (!(needs.inPart & bit) && readsOnlyState(fn, op))) this.choices[position] = Choice.write;
   }
 
   /** Makes `t = ...; g = extend t` into `g = ...; g = extend g`, if nothing else reads t. */
@@ -145,7 +158,7 @@ export class Chooser {
   private passOperands(op: number, header: number, tracksTemporaries: boolean): void {
     const { fn, needs, isLive } = this;
     const { kinds } = fn;
-    const { bits, extended } = this.flow;
+    const { bits, inPlace } = this.flow;
     const opcode = opOf(header);
     const outputs = outputCountOf(header);
     for (let index = 0, end = outputs + inputCountOf(header); index < end; index++) {
@@ -155,7 +168,7 @@ export class Chooser {
         if (bit === 0) continue;
         if (index < outputs) needs.remove(bit);
         else if (index === 1 && roles[opcode] === Role.access) needs.address |= bit;
-        else if (extended & bit && isLowPart(fn, variable, bytesRead(fn, op, index - outputs))) needs.lowPart |= bit;
+        else if (inPlace & bit && ignoresSome(fn, op, index - outputs)) needs.inPart |= bit;
         else needs.whole |= bit;
         if (index >= outputs) needs.seen |= bit;
       } else if (kinds[variable] === Kind.temporary && tracksTemporaries) {

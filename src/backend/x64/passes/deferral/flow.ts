@@ -2,7 +2,7 @@
 import { labelOf } from "../../../../codegen/uses.ts";
 import type { IrFunction } from "../../../../ir/function.ts";
 import { Effect, ENTRY_WEIGHT, Op, opEffects } from "../../../../ir/ops.ts";
-import { Role, roles } from "./ops.ts";
+import { isExtension, Role, roles } from "./ops.ts";
 
 const UNPLACED = -1;
 
@@ -22,8 +22,8 @@ const RARE_SHARE = 0.25;
 export class Flow {
   /** A set of globals is a bit mask, and this is each one's bit. Only the first 32 that could be deferred have one. */
   bits = new Int32Array(0);
-  /** The set of those that an extension writes. */
-  extended = 0;
+  /** The set of those that an extension or float arithmetic writes. */
+  inPlace = 0;
   /** For the jump at each position, the `Likely` ways. */
   ways = new Uint8Array(0);
 
@@ -47,7 +47,7 @@ export class Flow {
     const positions = this.positions.fill(UNPLACED, 0, labelCount);
     this.isLoopHead.fill(0, 0, labelCount);
     this.peeledEnds.fill(0, 0, labelCount);
-    this.extended = 0;
+    this.inPlace = 0;
     let nextBit = 1;
     let weight = ENTRY_WEIGHT;
     /** The position of the latest op that a peeled loop may not hold. */
@@ -64,14 +64,14 @@ export class Flow {
         positions[labelOf(fn, op)] = position;
       } else if (effects & Effect.branches) {
         if (effects & Effect.readsGlobals || this.noteJump(fn, position, weight, obstacle)) obstacle = position;
-      } else if (roles[opcode] >= Role.plain) {
+      } else if (roles[opcode] >= Role.arithmetic) {
         const output = fn.output(op, 0);
         if (output >= fn.globalCount) continue;
         if (bits[output] === 0) {
           bits[output] = nextBit;
           nextBit <<= 1;
         }
-        if (roles[opcode] >= Role.extends4) this.extended |= bits[output];
+        if (isExtension(roles[opcode]) || roles[opcode] === Role.arithmetic) this.inPlace |= bits[output];
       }
     }
   }

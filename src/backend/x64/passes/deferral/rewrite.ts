@@ -11,11 +11,12 @@ import { Effect, Op, opEffects } from "../../../../ir/ops.ts";
 import { invertCond, Kind, Type } from "../../../../ir/types.ts";
 import type { DeferredWrites } from "../../../native/deferred-writes.ts";
 import { canIndex, indexed, isAddressMode, recentSum } from "../address-modes.ts";
-import { Outcome } from "../private-ops.ts";
-import type { Chooser } from "./choose.ts";
+import { KEEPS_HOST_NAN } from "../nans.ts";
+import { canonicalForms, Outcome } from "../private-ops.ts";
+import { Choice, type Chooser } from "./choose.ts";
 import { type Flow, Likely } from "./flow.ts";
 import { Joins } from "./joins.ts";
-import { bytesKeptBy, bytesRead, copyOf, needsGlobals, Role, reads, replayedAs, roles } from "./ops.ts";
+import { copyOf, ignores, needsGlobals, Role, reads, replayedAs, roles } from "./ops.ts";
 import { NONE, Outstanding } from "./outstanding.ts";
 
 export class Rewriter {
@@ -56,14 +57,15 @@ export class Rewriter {
 
   private visitAll(start: number, end: number): void {
     const { fn, ops, outstanding } = this;
-    const { isDeferred } = this.chooser;
+    const { choices } = this.chooser;
     for (let position = start; position < end; position++) {
       const op = ops[position];
       const opcode = fn.opcode(op);
       const effects = opEffects[opcode];
       if (opcode === Op.nop) continue;
       if (opcode === Op.insn_start || opcode === Op.frequency) fn.append(op);
-      else if (isDeferred[position]) this.defer(op);
+      else if (choices[position] === Choice.write) this.defer(op);
+      else if (choices[position] === Choice.nanCheck) this.deferNanCheck(position, op, opcode);
       else if (opcode === Op.set_label) this.arrive(labelOf(fn, op), op);
       else if (effects & Effect.branches && !(effects & Effect.readsGlobals)) this.jump(position, op);
       else {
@@ -84,6 +86,18 @@ export class Rewriter {
     outstanding.add(op);
   }
 
+  private deferNanCheck(position: number, original: number, opcode: Op): void {
+    const { fn } = this;
+    const op = copyOf(fn, original);
+    fn.setConstant(op, 0, fn.constant(op, 0) | KEEPS_HOST_NAN);
+    this.visit(position, op, opcode, false);
+    const form = fn.type(op) === Type.f32 ? canonicalForms.single : canonicalForms.double;
+    const check = fn.newRecord(makeHeader(form, Type.f64, 1, 1), 2);
+    fn.setOutput(check, 0, fn.output(op, 0));
+    fn.setInput(check, 0, fn.output(op, 0));
+    this.outstanding.add(check);
+  }
+
   /** Emits an op while writes are outstanding. */
   private visit(position: number, original: number, opcode: Op, mayIndex: boolean): void {
     const { fn, outstanding } = this;
@@ -101,7 +115,7 @@ export class Rewriter {
     for (let index = 0; index < outputs; index++) this.overwrite(fn.output(original, index));
   }
 
-  /** Does the writes that an op reads, but for an extension whose low part will do and a sum that is its address. */
+  /** Does the writes that an op reads, but for one in place that it ignores and a sum that is its address. */
   private readInputs(op: number, mayIndex: boolean): void {
     const { fn, outstanding } = this;
     const outputs = fn.outputCount(op);
@@ -109,7 +123,7 @@ export class Rewriter {
       const input = fn.input(op, index);
       const write = outstanding.to(input);
       if (write === NONE || (mayIndex && outputs + index === 1 && isAddressMode(fn, write))) continue;
-      const isKept = fn.input(write, 0) === input && bytesRead(fn, op, index) <= bytesKeptBy(roles[fn.opcode(write)]);
+      const isKept = fn.input(write, 0) === input && ignores(fn, op, index, roles[fn.opcode(write)]);
       if (!isKept) outstanding.do(write);
     }
   }

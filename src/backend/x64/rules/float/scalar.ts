@@ -3,18 +3,19 @@
  * (see passes/boxed-singles.ts).
  */
 import { isRegister, variableOf } from "../../../../codegen/target.ts";
-import { Op } from "../../../../ir/ops.ts";
+import { OP_COUNT, Op } from "../../../../ir/ops.ts";
 import { Type } from "../../../../ir/types.ts";
 import { Field } from "../../../native/cpu-fields.ts";
 import { Alu, Cc, Enc, Opcode } from "../../asm/assembler.ts";
 import { loadValue, moveValue, storeValue } from "../../asm/moves.ts";
 import type { Generator } from "../../generator.ts";
-import { quietForms } from "../../passes/private-ops.ts";
+import { overwritesFactor } from "../../passes/boxed-singles.ts";
+import { canonicalForms, quietForms } from "../../passes/private-ops.ts";
 import { type Choice, type Emit, MOVE, type Rule, type Rules, rule } from "../rule.ts";
 import { type Fused, fusedOpcode, Overwrites } from "./guarded.ts";
-import { Arithmetic, Bitwise, Sse, shapeOf } from "./shape.ts";
+import { Arithmetic, Bitwise, Sse, scalarDouble, scalarSingle, shapeOf } from "./shape.ts";
 import { restoreMxcsr, rounding, saveMxcsr, takeBackInvalid } from "./status.ts";
-import { bitwise, canonicalise, loadCanonicalNan, scalar, testNan } from "./support.ts";
+import { bitwise, canonicalise, canonicalising, loadCanonicalNan, scalar, testNan } from "./support.ts";
 
 const BOX = [0, -1, 0, 0];
 /** The mask for a single keeps its box. */
@@ -43,11 +44,11 @@ export const plainRoot: Choice = unary((g) => scalar(g, Arithmetic.sqrt));
 export const plainConversion: Choice = unary((g) => scalar(g, Arithmetic.convert) ^ Enc.pF3 ^ Enc.pF2);
 
 export function plainFused(kind: Fused): Choice {
-  const choice = rounding("x = x, xm, x", (g, d, first, second, c) => {
+  const emit: Emit = (g, d, first, second, c) => {
     const { asm } = g;
     const [a, b] = d === second ? [second, first] : [first, second];
-    const overwritesFactor = d === a && d !== c;
-    if (overwritesFactor) {
+    const isOnFactor = d === a && d !== c;
+    if (isOnFactor) {
       storeValue(asm, g.type, a, g.field(Field.scratch));
       asm.vex(fusedOpcode(shapeOf(g), kind, Overwrites.factor), d, c, g.rm(b));
     } else {
@@ -58,17 +59,23 @@ export function plainFused(kind: Fused): Choice {
     testNan(g, d);
     g.outOfLine(Cc.p, () => {
       // x86 may let infinity times zero pass beside a quiet NaN. Multiply again, and keep the flags if that gives a NaN.
-      if (overwritesFactor) loadValue(asm, g.type, d, g.field(Field.scratch));
+      if (isOnFactor) loadValue(asm, g.type, d, g.field(Field.scratch));
       saveMxcsr(g);
-      asm.vex(scalar(g, Arithmetic.mul), d, overwritesFactor ? d : a, g.rm(b));
+      asm.vex(scalar(g, Arithmetic.mul), d, isOnFactor ? d : a, g.rm(b));
       testNan(g, d);
       const isNan = asm.skip(Cc.p);
       restoreMxcsr(g);
       asm.land(isNan);
       loadCanonicalNan(g, d);
     }).rejoin();
-  });
-  return (g) => (g.features.fma ? choice(g) : undefined);
+  };
+  const anywhere = rounding("x = x, xm, x", emit);
+  const onAddend = rounding("x = x, xm, 0", emit);
+  return (g) => {
+    if (!g.features.fma) return undefined;
+    const takesAddendsBox = g.fn.opcode(g.op) >= OP_COUNT && !overwritesFactor(g.fn, g.op);
+    return (takesAddendsBox ? onAddend : anywhere)(g);
+  };
 }
 
 /** x86 gives the second operand when the two are equal, so it is asked both ways round to order the zeros. */
@@ -159,4 +166,6 @@ export const scalarRules: Rules = {
   [Op.fbox]: rule("x = x", (g, d, a) => g.pool.use(BOX, (box) => g.asm.sse3(bitwise(g, Bitwise.or), d, a, box))),
   [Op.funbox]: (g) => (g.features.sse41 ? unbox : undefined),
   [Op.fextrl]: MOVE,
+  [canonicalForms.single]: canonicalising(scalarSingle),
+  [canonicalForms.double]: canonicalising(scalarDouble),
 };

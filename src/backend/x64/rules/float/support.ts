@@ -1,22 +1,17 @@
 /** What the float rules share: the op's control, and making NaNs canonical. */
 import { NEVER } from "../../../../codegen/uses.ts";
 import { type FloatControl, FloatOption, roundingIn } from "../../../../ir/float-control.ts";
-import type { IrFunction } from "../../../../ir/function.ts";
-import { Op, signatureOf } from "../../../../ir/ops.ts";
-import { Element, isVector, Rounding, Type } from "../../../../ir/types.ts";
+import { Element, isVector, type Rounding, Type } from "../../../../ir/types.ts";
 import { Cc } from "../../asm/assembler.ts";
 import { loadValue } from "../../asm/moves.ts";
 import type { Generator } from "../../generator.ts";
-import { plainFormOf } from "../../passes/private-ops.ts";
-import { type Choice, type Emit, rule } from "../rule.ts";
+import { controlIn, KEEPS_HOST_NAN, treatsNansAlike } from "../../passes/nans.ts";
+import { type Choice, type Emit, type Rule, rule } from "../rule.ts";
 import { type Arithmetic, Bitwise, Predicate, type Shape, Sse, scalarDouble, scalarSingle, shapeOf } from "./shape.ts";
 
 export const isSingle = (g: Generator): boolean => g.type === Type.f32;
 export const scalar = (g: Generator, opcode: Arithmetic): number => shapeOf(g).arithmetic(opcode);
 export const bitwise = (g: Generator, opcode: Bitwise): number => shapeOf(g).bitwise(opcode);
-
-const controlIn = (fn: IrFunction, op: number): FloatControl =>
-  signatureOf(fn.opcode(op)).constants.length > 0 ? fn.constant(op, 0) : Rounding.dynamic;
 
 export const controlOf = (g: Generator): FloatControl => controlIn(g.fn, g.op);
 export const roundingOf = (g: Generator): Rounding => roundingIn(g.constant(0));
@@ -71,10 +66,17 @@ export function blend(g: Generator, d: number, mask: number, then: number, other
 
 /** x86 passes on the sign and payload of a NaN, where an op without `propagateNan` gives only the canonical one. */
 export function canonicalise(g: Generator, d: number): void {
-  if (!mayBeExamined(g)) return;
+  if (controlOf(g) & KEEPS_HOST_NAN || !mayBeExamined(g)) return;
   testNan(g, d);
   g.outOfLine(Cc.p, () => loadCanonicalNan(g, d)).rejoin();
 }
+
+/** The check that `KEEPS_HOST_NAN` put off. */
+export const canonicalising = (shape: Shape): Rule =>
+  rule("x = 0", (g, d) => {
+    g.asm.sse(shape.bitwise(Bitwise.compareQuiet), d, d);
+    g.outOfLine(Cc.p, () => loadCanonicalNan(g, d, shape)).rejoin();
+  });
 
 /** For an op that has one input and makes no NaN of its own, so that x86 propagates as it should. */
 export function settleNans(g: Generator, d: number, scratch: number): void {
@@ -88,24 +90,17 @@ export function settleNans(g: Generator, d: number, scratch: number): void {
   }
 }
 
-/** Whether anything could tell which NaN the op gave. Plain arithmetic, comparisons and conversions cannot. */
+/** Whether anything could tell which NaN the op gave. */
 function mayBeExamined({ fn, op, allocator }: Generator): boolean {
   const { uses } = allocator;
   if (uses.isStored(op, 0)) return true;
   const result = fn.output(op, 0);
   for (let position = uses.nextRead(op, 0); position !== NEVER; ) {
     const reader = fn.order[position];
-    if (!treatsNansAlike.has(plainFormOf(fn.opcode(reader))) || controlIn(fn, reader) & FloatOption.propagateNan)
-      return true;
+    if (!treatsNansAlike(fn, reader)) return true;
     let operand = fn.outputCount(reader);
     while (fn.operand(reader, operand) !== result) operand++;
     position = uses.nextRead(reader, operand);
   }
   return false;
 }
-
-// biome-ignore format: grouped by kind
-const treatsNansAlike: ReadonlySet<Op> = new Set([
-  Op.fadd, Op.fsub, Op.fmul, Op.fdiv, Op.fsqrt, Op.fmadd, Op.fmsub, Op.fnmsub, Op.fnmadd,
-  Op.fmin, Op.fmax, Op.feq, Op.flt, Op.fle, Op.fconvert, Op.ftoi32, Op.ftou32, Op.ftoi64, Op.ftou64,
-]);
