@@ -48,25 +48,24 @@ const sources = new Pack(openSync(filename, "r"));
 const isBuilt = existsSync(builtBytecode);
 const bytecodeFile = isBuilt ? openSync(builtBytecode, "r") : DiskCache.open(false)?.openEntry(bytecodeName);
 const bytecode = bytecodeFile === undefined ? undefined : new Pack(bytecodeFile);
-const index = bytecode && Buffer.from(bytecode.read(0, INDEX_BYTES));
+const index = bytecode && new Uint8Array(bytecode.read(0, INDEX_BYTES));
 
 /** V8 does not notice damaged bytecode, so the cache holds it twice: comparing is quicker than any checksum here. */
 function bytecodeOf(chunk: number): Buffer | undefined {
   if (!bytecode || index?.length !== INDEX_BYTES) return undefined;
-  const start = index.readUInt32LE(8 * chunk);
-  const length = index.readUInt32LE(8 * chunk + 4);
+  const [start, length] = new Uint32Array(index.buffer, 8 * chunk, 2);
   if (length === 0 || length > MAX_BYTECODE_BYTES) return undefined;
   const copies = bytecode.read(start, start + (isBuilt ? 1 : 2) * length);
   const bytes = copies.subarray(0, length);
   return bytes.length === length && (isBuilt || bytes.equals(copies.subarray(length))) ? bytes : undefined;
 }
 
-function packBytecode(bytecodeFor: (chunk: number) => Buffer | undefined, copies: number): Buffer[] {
-  const parts: Buffer[] = [Buffer.alloc(INDEX_BYTES)];
+function packBytecode(bytecodeFor: (chunk: number) => Buffer | undefined, copies: number): Uint8Array[] {
+  const places = new Uint32Array(2 * chunkCount);
+  const parts: Uint8Array[] = [new Uint8Array(places.buffer)];
   for (let chunk = 0, offset = INDEX_BYTES; chunk < chunkCount; chunk++) {
     const bytes = bytecodeFor(chunk) ?? Buffer.alloc(0);
-    parts[0].writeUInt32LE(offset, 8 * chunk);
-    parts[0].writeUInt32LE(bytes.length, 8 * chunk + 4);
+    places.set([offset, bytes.length], 2 * chunk);
     // V8 copies bytecode that is not aligned.
     const part = Buffer.concat(new Array(copies).fill(bytes), Math.ceil((copies * bytes.length) / 8) * 8);
     parts.push(part);

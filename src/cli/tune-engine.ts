@@ -17,6 +17,9 @@ const SHORT_RUN_FLAGS: Flags = [
   ["--no-sparkplug", "--sparkplug"],
   // In version 12 it turns off another flag, which would stay off.
   ["--no-opt", "--opt", [11, 13]],
+  // A small heap is collected sooner than other threads can be woken to help.
+  ["--no-parallel-scavenge", "--parallel-scavenge"],
+  ["--no-concurrent-array-buffer-sweeping", "--concurrent-array-buffer-sweeping"],
 ];
 
 /** A run is over in seconds, so it is better that V8 compiles the translator soon than that it compiles it well. */

@@ -6,8 +6,8 @@ export interface Heap {
   free(address: number, size: number): void;
   /** A view of the memory, valid until the next `allocate`. */
   bytes(address: number, length: number): Uint8Array;
-  /** Allocates memory with views that stay valid. */
-  chunk(size: number): Chunk;
+  /** Allocates memory with views that stay valid. A heap may choose its pages by whether it fills from its start. */
+  chunk(size: number, fillsInOrder?: boolean): Chunk;
 }
 
 /** A heap may move its memory as it grows, and then replaces these views: read them from the chunk at each use. */

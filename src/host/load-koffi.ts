@@ -4,12 +4,13 @@ import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import type * as Koffi from "koffi";
+import { lazy } from "../common/lazy.ts";
 
-export const loadKoffi = (): typeof Koffi => prebuilt() ?? createRequire(import.meta.url)("koffi");
+export const loadKoffi = (): typeof Koffi => prebuilt() ?? lazy(createRequire)(import.meta.url)("koffi");
 
 /** Finding the addon takes koffi's own loader several times longer than opening it, so we try the usual places first. */
 function prebuilt(): typeof Koffi | undefined {
-  const folder = dirname(import.meta.url.startsWith("file:") ? fileURLToPath(import.meta.url) : import.meta.url);
+  const folder = dirname(import.meta.url.startsWith("file:") ? lazy(fileURLToPath)(import.meta.url) : import.meta.url);
   for (const modules of [`${folder}/../node_modules`, `${folder}/../..`]) {
     const path = `${modules}/@koromix/koffi-${process.platform}-${process.arch}/linux_x64/koffi.node`;
     if (!existsSync(path) || !existsSync(`${modules}/koffi`)) continue;

@@ -99,22 +99,61 @@ export function mapGrowing(size: number, protection?: Protection): number {
   return start;
 }
 
+/** Its views are made at their first use, since V8 would count them and collect sooner. Many runs never use them. */
+class LargeChunk implements Chunk {
+  private madeWords: Int32Array | undefined;
+  private madeView: DataView | undefined;
+
+  constructor(
+    readonly address: number,
+    readonly size: number,
+  ) {}
+
+  get words(): Int32Array {
+    this.madeWords ??= wordsAt(this.address, this.size);
+    return this.madeWords;
+  }
+
+  get view(): DataView {
+    this.madeView ??= new DataView(this.words.buffer, this.words.byteOffset, this.size);
+    return this.madeView;
+  }
+
+  clear(): void {
+    if (!discardPages(this.address, this.size)) this.words.fill(0);
+  }
+
+  free(): void {
+    unmapMemory(this.address, this.size);
+  }
+}
+
+function wordsAt(address: number, size: number): Int32Array {
+  const { buffer, byteOffset } = nativeBytes(address, size);
+  return new Int32Array(buffer, byteOffset, size >> 2);
+}
+
 export const nativeHeap: Heap = {
   allocate: (size) => mapMemory(size),
   free: unmapMemory,
   bytes: nativeBytes,
-  chunk(size: number): Chunk {
+  chunk(size: number, fillsInOrder = false): Chunk {
+    if (size >= 2 * HUGE_PAGE_SIZE) {
+      if (fillsInOrder) return new LargeChunk(mapGrowing(size), size);
+      // It is a hash table, which would otherwise take a page fault for nearly every entry.
+      const address = mapMemory(size);
+      preferHugePages(address, size);
+      return new LargeChunk(address, size);
+    }
     const address = mapMemory(size);
-    // A large chunk is a hash table, which would otherwise take a page fault for nearly every entry.
-    if (size >= 2 * HUGE_PAGE_SIZE) preferHugePages(address, size);
-    const { buffer, byteOffset } = nativeBytes(address, size);
+    const words = wordsAt(address, size);
     return {
       address,
       size,
-      words: new Int32Array(buffer, byteOffset, size >> 2),
-      view: new DataView(buffer, byteOffset, size),
+      words,
+      view: new DataView(words.buffer, words.byteOffset, size),
       clear() {
-        if (!discardPages(address, size)) this.words.fill(0);
+        if (!discardPages(address, size)) words.fill(0);
       },
       free: () => unmapMemory(address, size),
     };

@@ -12,7 +12,7 @@ import { forward } from "./forward.ts";
 import { raiseBrokenPipe } from "./signals.ts";
 import { formatCall, formatResult } from "./strace.ts";
 import { address, argumentAs, handled, type Syscall } from "./syscall.ts";
-import { syscallGroups } from "./tables.ts";
+import { everydayGroups, syscallGroups } from "./tables.ts";
 import { intercept } from "./watched.ts";
 
 /** `syscall` is missing for a call that Linux has and we do not. */
@@ -34,23 +34,40 @@ function adapt({ argumentCount, run }: OwnSyscall): Syscall {
   );
 }
 
-const tables = new Map<LinuxAbi, NumberedSyscall[]>();
+interface Table {
+  /** Indexed by number. */
+  readonly entries: readonly (NumberedSyscall | undefined)[];
+  readonly isWhole: boolean;
+}
 
-/** An architecture's system calls, indexed by number. */
-export function syscallsOf(abi: LinuxAbi): readonly (NumberedSyscall | undefined)[] {
-  const known = tables.get(abi);
-  if (known) return known;
-  const table: NumberedSyscall[] = [];
-  const byName: Record<string, Syscall> = Object.assign({}, ...Object.values(syscallGroups));
+const tables = new Map<LinuxAbi, Table>();
+
+function makeTable(abi: LinuxAbi, isWhole: boolean): Table {
+  const entries: NumberedSyscall[] = [];
+  const groups = isWhole ? Object.values(lazy(syscallGroups)) : everydayGroups();
+  const byName: Record<string, Syscall> = Object.assign({}, ...groups);
   numbersOf(GENERIC).forEach((number, name) => {
-    table[number] = { name, syscall: byName[name] };
+    entries[number] = { name, syscall: byName[name] };
   });
-  if (abi.hasRenameat) table[RENAMEAT] = { name: "renameat", syscall: renameat };
+  if (abi.hasRenameat) entries[RENAMEAT] = { name: "renameat", syscall: renameat };
   for (const [number, own] of Object.entries(abi.syscalls)) {
-    table[Number(number)] = { name: own.name, syscall: adapt(own) };
+    entries[Number(number)] = { name: own.name, syscall: adapt(own) };
   }
+  const table = { entries, isWhole };
   tables.set(abi, table);
   return table;
+}
+
+/** An architecture's system calls, indexed by number. */
+export function syscallsOf(abi: LinuxAbi): Table["entries"] {
+  const known = tables.get(abi);
+  return (known?.isWhole ? known : makeTable(abi, true)).entries;
+}
+
+function syscallNumbered(abi: LinuxAbi, number: number): NumberedSyscall | undefined {
+  const entry = (tables.get(abi) ?? makeTable(abi, false)).entries[number];
+  // The GNU C library asks for `rseq` at every start, and no group has it.
+  return entry && !entry.syscall && entry.name !== "rseq" ? syscallsOf(abi)[number] : entry;
 }
 
 /** With all its bits. */
@@ -60,7 +77,7 @@ export type CallResult = number | bigint;
 export function systemCall(thread: Thread): CallResult | Steps<CallResult> {
   const { abi, options } = thread.process;
   const number = thread.cpu.getNumber(abi.syscallNumber);
-  const entry = syscallsOf(abi)[number];
+  const entry = syscallNumbered(abi, number);
   const traced = options.trace && lazy(formatCall)(thread, entry?.name ?? `syscall_${number}`, entry?.syscall);
   let outcome: number | Steps;
   try {

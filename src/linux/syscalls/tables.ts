@@ -38,3 +38,17 @@ export const syscallGroups: Readonly<Record<string, SyscallTable>> = {
   Threads: threadSyscalls,
   Processes: processSyscalls,
 };
+
+/** The groups that nearly every program uses. A run that keeps to them does not load the others. */
+export const everydayGroups = (): SyscallTable[] => [
+  fileSyscalls,
+  descriptorSyscalls,
+  ioctlSyscalls,
+  memorySyscalls,
+  timeSyscalls,
+  miscSyscalls,
+  credentialSyscalls,
+  signalSyscalls,
+  threadSyscalls,
+  processSyscalls,
+];

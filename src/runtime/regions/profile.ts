@@ -42,7 +42,7 @@ export class Profile {
     private readonly backend: Backend,
   ) {
     if (backend.regionLimits?.guessesTargets)
-      this.targets = backend.heap.chunk(4 * TargetRecord.words * backend.table.capacity);
+      this.targets = backend.heap.chunk(4 * TargetRecord.words * backend.table.capacity, true);
   }
 
   reset(block: number): void {
