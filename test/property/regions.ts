@@ -9,8 +9,9 @@ import { Cond, Element, type F64, type I64, MemOp, Rounding, Type, type V128 } f
 import { ARM } from "./float-values.ts";
 import { INSTRUCTION_PC_HIGH, type Setting } from "./generate.ts";
 import { RAM_BYTES, ramStart } from "./guest-memory.ts";
+import { constantOf } from "./operands.ts";
 import { membersOf, Random } from "./random.ts";
-import { globals } from "./state.ts";
+import { globals, scratch } from "./state.ts";
 
 /** What an instruction is written in. */
 class Guest {
@@ -28,9 +29,9 @@ class Guest {
   ) {
     const some = (type: Type, counts: number[]) =>
       Array.from({ length: style.pick(counts) }, () => style.pick(globals[type]));
-    this.xs = some(Type.i64, [2, 4, 6, 16]) as I64[];
-    this.fs = some(Type.f64, [2, 4, 4, 16]) as F64[];
-    this.vs = some(Type.v128, [2, 4, 8]) as V128[];
+    this.xs = some(Type.i64, [2, 2, 3, 4, 16]) as I64[];
+    this.fs = some(Type.f64, [2, 2, 3, 4, 16]) as F64[];
+    this.vs = some(Type.v128, [2, 3, 8]) as V128[];
     this.flags = [1, 18, 19].map((index) => globals[Type.i64][index] as I64);
   }
 
@@ -85,11 +86,34 @@ class Guest {
 }
 
 const INTEGER_SIZES = [MemOp.u8, MemOp.s16, MemOp.u32, MemOp.s32, MemOp.u64];
+const NANS_AND_NUMBERS = [
+  0xffff_ffff_ffc0_0005n,
+  0xfff8_0000_0000_0005n,
+  0xffff_ffff_0000_0000n,
+  0xffff_ffff_4040_0000n,
+  0n,
+];
 const DIVISORS = [1, 2, 3, 7, 10, 16, 641, 1000003, -1, -2, -5, -8, 0x7fff_ffff, -0x8000_0000];
 
 // biome-ignore format: an instruction to a line or a few
 const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => void)[]> = {
+  // Writes that can all be deferred, and that get in each other's way.
+  copy: [
+    (g) => g.setX(g.x()),
+    (g, ir) => ir.mov(g.flags[0], g.x()),
+    (g, ir) => { const x = g.x(); ir.assign(x, ir.addi(x, 8)); },
+    (g, ir) => { const x = g.x(); ir.assign(x, ir.addi(x, 1)); ir.st(x, ir.env, scratch); },
+    (g, ir) => g.setX(ir.ld(Type.i64, ir.env, scratch + 8)),
+  ],
+  single: [
+    (g, ir) => ir.assign(g.f(), ir.float.box(ir.ld(Type.f32, ir.env, scratch + 4))),
+    (g, ir, random) => ir.assign(g.f(), ir.float.box(ir.float.fromBits(ir.ori(ir.ld(Type.i32, ir.env, scratch), random.pick([-5, 0]))))),
+    (g, { float }) => g.ir.assign(g.f(), float.box(float.add(float.unbox(g.f()), float.unbox(g.f())))),
+    (g, { float }) => g.ir.assign(g.f(), float.box(float.madd(float.unbox(g.f()), float.unbox(g.f()), float.unbox(g.f())))),
+  ],
   move: [
+    (g, ir) => g.setX(ir.add(g.x(), g.x())),
+    (g, ir, random) => { const x = g.x(); ir.assign(x, ir.ext32s(x)); if (random.percent(50)) g.setX(ir.ext32s(g.x())); },
     (g) => g.setX(g.x()),
     (g, ir, random) => g.setX(ir.i64(random.percent(70) ? g.small() : random.integer(64))),
     (g, ir) => { const x = g.x(); ir.assign(x, ir.addi(x, g.small())); },
@@ -100,8 +124,9 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
   word: [
     (g, ir, random) => {
       const [x, at] = [g.x(), random.pick([0, 7, 24, 40])];
-      ir.assign(x, random.percent(70) ? ir.extract(g.x(), at, random.pick([8, 12, 24])) : ir.shri(g.x(), at));
-      const shifted = ir.shli(x, random.pick([4, 8, 9, 20, 24, 25, 40, 41, 56, 57]));
+      const length = random.percent(70) ? random.pick([7, 12, 24]) : 64 - at;
+      ir.assign(x, ir.extract(ir.not(g.x()), at, length));
+      const shifted = ir.shli(x, (random.pick([32, 64]) - length + random.below(3) - 1) & 63);
       g.setX(random.percent(50) ? shifted : ir.ext32u(shifted));
     },
     (g, ir, random) => g.setX(ir[random.pick(["ext32s", "ext32u"])](ir[random.pick(["add", "sub", "mul", "xor", "and"])](g.x(), g.operand()))),
@@ -162,6 +187,7 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
     },
   ],
   boxed: [
+    (g, ir, random) => ir.mov(g.f(), constantOf(ir, Type.f64, random.pick(NANS_AND_NUMBERS))),
     (g, { float }, random) => g.ir.assign(g.f(), float.box(float[random.pick(["abs", "neg", "sqrt"])](float.unbox(g.f())))),
     (g, { float }, random) => {
       const name = random.pick(["add", "mul", "div", "min", "max", "copysign"]);
@@ -169,6 +195,7 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
     },
     (g, { float }) => g.ir.assign(g.f(), float.box(float.madd(float.unbox(g.f()), float.unbox(g.f()), float.unbox(g.f())))),
     (g, { float }, random) => g.ir.assign(g.f(), float[random.pick(["sub", "div"])](g.f(), g.f())),
+    (g, ir) => ir.assign(g.f(), ir.float.box(ir.float.fromBits(ir.extrl(g.x())))),
     (g, { float }) => g.ir.assign(g.f(), float.widen(float.unbox(g.f()))),
     (g, { float }) => g.setX(float.lt(float.unbox(g.f()), float.unbox(g.f()))),
     (g, { float }, random) => g.ir.assign(g.f(), float[random.pick(["add", "mul"])](g.f(), g.f())),
@@ -197,14 +224,25 @@ const instructions: Record<string, ((g: Guest, ir: Builder, random: Random) => v
   ],
 };
 
-export function generateRegion(ir: Builder, seed: number, steps: readonly number[], setting: Setting): void {
+/** With `only`, all instructions are of that kind. */
+export function generateRegion(
+  ir: Builder,
+  seed: number,
+  steps: readonly number[],
+  setting: Setting,
+  only?: string,
+): void {
   const style = new Random(seed);
   const g = new Guest(ir, setting, style);
-  const chosen = Object.values(instructions).filter((_, index) => index === 0 || style.percent(55));
+  // With few kinds of instruction in a function, they often meet.
+  const kinds = only ? [instructions[only]] : Object.values(instructions);
+  const chosen = Array.from({ length: style.pick([1, 1, 2, 3, 6]) }, () => style.pick(kinds));
+  const labelChance = style.pick([3, 12, 25]);
+  const [probeChance, faultAt] = [style.pick([0, 10, 25]), 12 - style.below(5)];
   const labels = Array.from({ length: 1 + style.below(7) }, () => ir.newLabel());
   const exits: [label: number, weight: number][] = [];
   const fuel = ir.local(Type.i32);
-  const [interruptAt, branchChance] = [style.below(30), style.pick([10, 25])];
+  const [interruptAt, branchChance] = [style.below(30), style.pick([4, 12, 30])];
   let pc = 0;
   let placed = 0;
 
@@ -240,14 +278,22 @@ export function generateRegion(ir: Builder, seed: number, steps: readonly number
     if (random.percent(70)) weigh(random.pick([0, 16, 256, 2048]));
   };
 
+  /** An access that disturbs no register. It may fault, once the loops have gone round some times. */
+  const probe = (random: Random) => {
+    const [good, bad] = [0, RAM_BYTES].map((offset) => ir.i64(ramStart(setting.memory) + BigInt(offset)));
+    const isDue = random.percent(30) ? faultAt : -1;
+    ir.qemuLd(Type.i64, ir.movcond(Cond.eq, ir.ext(fuel), ir.i64(isDue), bad, good), MemOp.u8);
+  };
+
   weigh(256);
   ir.movi(fuel, 12);
   for (const step of steps) {
     const random = new Random(step);
     g.random = random;
     start();
-    if (placed < labels.length && random.percent(12)) place(random);
+    if (placed < labels.length && random.percent(labelChance)) place(random);
     else if (random.percent(branchChance)) branch(random);
+    else if (random.percent(probeChance)) probe(random);
     else random.pick(random.pick(chosen))(g, ir, random);
   }
   while (placed < labels.length) place(style);
