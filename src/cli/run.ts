@@ -160,7 +160,7 @@ function createNative(
 }
 
 /** Measured on short programs: see `TranslatorOptions.patience`. */
-const PATIENCE = 16;
+const PATIENCE = 48;
 
 function createProcess(
   settings: RunSettings,

@@ -58,7 +58,7 @@ export interface TranslatorOptions extends PipelineOptions {
 export const stopOf = (result: number): StopReason => ~result;
 
 /** After this many regions the pipeline is twice as quick as at first. */
-const WARMING_REGIONS = 16;
+const WARMING_REGIONS = 2;
 
 const halvesOf = (address: bigint): [low: number, high: number] => [
   Number(BigInt.asIntN(32, address)),
@@ -299,7 +299,14 @@ export class Translator {
     if (hot === NIL) return;
     this.saved?.heat(hot);
     const multiple = (this.options.patience ?? 1) / (1 + this.counts.regions / WARMING_REGIONS);
-    if (this.profile.runsOf(hot) < Math.floor(multiple) * this.backend.hotThreshold) this.profile.restart(hot);
+    const runs = this.profile.runsOf(hot);
+    const lacking = Math.floor(multiple) * this.backend.hotThreshold - runs;
+    // It is looked at again when its runs have doubled, as fewer may be needed by then.
+    if (lacking > 0)
+      this.profile.hasten(
+        hot,
+        this.profile.runsUntilHot(hot) - Math.min(lacking, Math.max(runs, this.backend.hotThreshold)),
+      );
     else for (const head of this.regions.heads(hot)) this.makeRegion(head);
   }
 
