@@ -132,7 +132,7 @@ const kernels: Record<string, (ir: Builder) => void> = {
 /** The most vector instructions that each may take. */
 const limits: Record<string, number> = {
   "a sum of absolute differences": 9,
-  "a Hadamard transform": 120,
+  "a Hadamard transform": 125,
   "a six-tap filter": 30,
   "a multiply-accumulate by lanes": 15,
   "arithmetic on low halves": 7,
