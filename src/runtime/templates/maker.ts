@@ -23,6 +23,7 @@ import { type BlockEnding, endColdBlock } from "../translate/cold-block.ts";
 import { Transfers } from "../translate/transfers.ts";
 import { type Fit, SAMPLE_PC, type ValueFormula } from "./fit.ts";
 import { OFFSET_WIDTH, type Tracer } from "./trace.ts";
+import { addTo, findUses, type Parameter, type Use, WIDE_STEP } from "./uses.ts";
 
 export interface HoleDraft {
   readonly kind: HoleKind;
@@ -45,16 +46,6 @@ export interface TemplateDraft extends BlockEnding {
   readonly terminator: Terminator;
   readonly alignment: number;
 }
-
-/** A number that a template is compiled with, and how it is changed to find where it went. */
-interface Parameter {
-  readonly value: bigint;
-  readonly step: bigint;
-}
-
-/** A step with every byte set can only be seen whole in 64 bits. */
-const WIDE_STEP = 0x0101_0101_0101_0104n;
-const isWide = ({ step }: Parameter): boolean => step >> 32n !== 0n;
 
 /** By `Source`. A template's own values follow them. */
 const SOURCES: readonly Parameter[] = [
@@ -82,47 +73,6 @@ function parameterFor({ base, terms, width }: ValueFormula): Parameter {
 /** One compilation. */
 interface Attempt extends TemplateCode, BlockEnding {
   readonly parts: Uint8Array[];
-}
-
-/** Where a parameter went, times a factor. */
-interface Use {
-  readonly area: Area;
-  readonly offset: number;
-  readonly bits: number;
-  readonly factor: bigint;
-}
-
-function read(bytes: Uint8Array, offset: number, bits: number): bigint {
-  let value = 0n;
-  for (let byte = bits / 8 - 1; byte >= 0; byte--) value = (value << 8n) | BigInt(bytes[offset + byte] ?? 0);
-  return value;
-}
-
-function add(bytes: Uint8Array, offset: number, bits: number, amount: bigint): void {
-  const sum = read(bytes, offset, bits) + amount;
-  for (let byte = 0; byte < bits / 8; byte++) bytes[offset + byte] = Number(BigInt.asUintN(8, sum >> BigInt(8 * byte)));
-}
-
-/** Gives undefined if some change is not a small multiple of the step. */
-function findUses(before: Attempt, after: Attempt, parameter: Parameter): Use[] | undefined {
-  const uses: Use[] = [];
-  for (const [area, old] of before.parts.entries()) {
-    const changed = after.parts[area];
-    if (changed.length !== old.length) return undefined;
-    for (let offset = 0; offset < old.length; offset++) {
-      if (old[offset] === changed[offset]) continue;
-      const use = (isWide(parameter) ? [64, 32] : [32]).flatMap((bits): Use[] => {
-        const difference = BigInt.asIntN(bits, read(changed, offset, bits) - read(old, offset, bits));
-        const step = BigInt.asIntN(bits, parameter.step);
-        const factor = difference / step;
-        return factor * step === difference && offset + bits / 8 <= old.length ? [{ area, offset, bits, factor }] : [];
-      })[0];
-      if (!use) return undefined;
-      uses.push(use);
-      offset += use.bits / 8 - 1;
-    }
-  }
-  return uses;
 }
 
 const NO_ENDING: BlockEnding = { next: NIL, taken: NIL };
@@ -193,7 +143,7 @@ export class TemplateMaker {
     const found = new Map<number, Use[]>();
     for (const index of [...(sources ?? (isBound ? [Source.position, Source.pc] : [])), ...varying]) {
       const changed = this.attempt(fit, numbers.with(index, numbers[index] + parameters[index].step), build);
-      const uses = changed && findUses(first, changed, parameters[index]);
+      const uses = changed && findUses(first.parts, changed.parts, parameters[index]);
       if (!uses) return undefined;
       found.set(index, uses);
     }
@@ -206,7 +156,7 @@ export class TemplateMaker {
       for (const { area, offset, factor } of uses) {
         const bits = wide.some((use) => use.area === area && use.offset === offset) ? 64 : 32;
         const kind = bits === 64 ? HoleKind.add64 : HoleKind.add32;
-        add(first.parts[area], offset, bits, (base - numbers[index]) * factor);
+        addTo(first.parts[area], offset, bits, (base - numbers[index]) * factor);
         for (const term of terms) holes.push({ ...term, kind, area, offset, delta: 0, factor: term.factor * factor });
       }
     }
