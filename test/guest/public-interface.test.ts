@@ -8,7 +8,7 @@ import { PROJECT, run, scratchFolder } from "../support/index.ts";
 /** A guest's Linux ABI, and the forms that `tcg run` makes templates of, are no part of the public interface. */
 const LINUX_ABI = ["linux.ts", "signal-frame.ts", "debug.ts", "forms.ts"];
 /** These know nothing of the translator, so a user could have written them. */
-const UTILITIES = ["common/hex.ts", "common/errors.ts"];
+const UTILITIES = ["common/hex.ts", "common/errors.ts", "common/lazy.ts"];
 
 /** The guests share it, and it is held to the same rule. */
 const CLOCK = "guest/clock.ts";

@@ -1,6 +1,7 @@
 /** A crash ends as on the host's kernel, and GDB reads the core file. */
 import assert from "node:assert/strict";
 import { chmodSync, readdirSync, readFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { describe, test } from "node:test";
 import {
   cli,
@@ -9,6 +10,7 @@ import {
   crossGcc,
   crossRoot,
   needs,
+  PROJECT,
   run,
   scratchFolder,
   tcg,
@@ -68,9 +70,17 @@ describe("a core file", { skip: tools.skip || (!isPlain() && "this host names or
   }
 
   test("is the same for a user who can mount nothing", { skip: process.getuid?.() !== 0 && "it needs root" }, () => {
-    // The folder that takes the kernel's own dump goes in a /tmp of the test's.
-    const line = 'mount -t tmpfs none /tmp && cd /tmp && exec "$@"';
     const program = compileGuest(source("core"), [...FLAGS, "-static"]);
+    // The folder that takes the kernel's own dump goes in a /tmp of the test's. What the test runs may be in the real one.
+    const needed = [PROJECT, dirname(program), dirname(process.execPath)];
+    const line = [
+      ...needed.map((folder, index) => `exec ${7 + index}<"${folder}"`),
+      "mount -t tmpfs none /tmp && cd /tmp",
+      ...needed.map(
+        (folder, index) => `mkdir -p "${folder}" && mount -c --rbind /proc/self/fd/${7 + index} "${folder}"`,
+      ),
+      'exec "$@" 7<&- 8<&- 9<&-',
+    ].join(" && ");
     const { stdout } = run("unshare", ["-m", "sh", "-c", line, "sh", process.execPath, cli(), "run", program, "65534"]);
     assert.equal(stdout, expected());
   });

@@ -6,7 +6,7 @@ import { signalFrame } from "../../src/guest/riscv/signal-frame.ts";
 const { contextSize } = signalFrame;
 const [EXTRA_SIZE, MAGIC] = [32, 0x46508001];
 
-Object.assign(riscv64Linux, {
+const differences = {
   openFlags: { directory: 0x4000, noFollow: 0x8000, direct: 0x10000, largeFile: 0x20000 },
   auxiliary: [
     [Auxiliary.capabilities2, 2 ** 40 + 2],
@@ -30,9 +30,11 @@ Object.assign(riscv64Linux, {
     // The handler's fourth argument is the address of the extra bytes.
     enter: (state, call) => signalFrame.enter(state, { ...call, args: [...call.args, call.context + contextSize] }),
   },
-});
+};
+// Some of these take the place of getters.
+Object.defineProperties(riscv64Linux, Object.getOwnPropertyDescriptors(differences));
 
-Object.assign(globalThis, { givenLauncher: { buildId: "other-abi", hasBytecode: true, saveBytecode() {} } });
+Object.assign(globalThis, { givenLauncher: { buildId: "other-abi", lacksBytecode: false, holdInMemory() {} } });
 process.env.TCG_NO_CACHE = "1";
 const { runCommand } = await import("../../src/cli/run.ts");
 process.exitCode = await runCommand(process.argv.slice(2));

@@ -171,7 +171,7 @@ export class Flags {
     if (constant !== undefined && constant >= 0 && constant < IMMEDIATE_LIMIT) {
       const value = Number(constant);
       // An earlier comparison's operand would otherwise have to be kept for a fault.
-      if (ir.fn.isHot) ir.discard(flagsRight);
+      ir.discard(flagsRight);
       // Adding anything but zero sets the flags as subtracting its negative does.
       if (kind === Recipe.sum && value !== 0)
         return recipe | Recipe.difference | Recipe.immediate | (-value << IMMEDIATE_SHIFT);
