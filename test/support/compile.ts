@@ -36,7 +36,9 @@ function compile(prefix: string, source: Source, flags: string[]): string {
   const compiler = prefix + (extname(file) === ".cpp" ? "g++" : "gcc");
   const headers = readdirSync(dirname(file)).filter((name) => name.endsWith(".h"));
   const texts = [file, ...headers.map((name) => join(dirname(file), name))].map((path) => readFileSync(path, "utf8"));
-  const program = join(cacheFolder("programs"), digest(compiler, ...flags, ...texts), basename(file, extname(file)));
+  // The path is part of the result: debug information and __FILE__ hold it.
+  const key = digest(compiler, file, ...flags, ...texts);
+  const program = join(cacheFolder("programs"), key, basename(file, extname(file)));
   if (!existsSync(program)) {
     mkdirSync(dirname(program), { recursive: true });
     execFileSync(compiler, ["-O1", "-D_GNU_SOURCE", file, ...flags, "-o", `${program}.${process.pid}`]);
