@@ -52,6 +52,8 @@ export interface LinuxAbi {
 /** The types of the auxiliary vector's entries. */
 export enum Auxiliary {
   end = 0,
+  ignored = 1,
+  programDescriptor = 2,
   programHeaders = 3,
   programHeaderSize = 4,
   programHeaderCount = 5,

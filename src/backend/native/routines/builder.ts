@@ -12,19 +12,19 @@ export type Word = I64;
 export type Value = Word | bigint;
 
 /** It gets one word for each parameter that it declares. If it runs off its end, it returns 0. */
-export type Routine = (r: RoutineBuilder, ...parameters: Word[]) => void;
+export type Routine<Name extends string = SymbolName> = (r: RoutineBuilder<Name>, ...parameters: Word[]) => void;
 
 /** Leaves a `block` or a `loop` if `a cond b`. */
 export type LeaveIf = (a: Word, cond: Cond, b: Value) => void;
 
-export class RoutineBuilder {
+export class RoutineBuilder<Name extends string = SymbolName> {
   constructor(
     private readonly ir: Builder,
     readonly host: RoutineHost,
-    private readonly offsets: Partial<Record<SymbolName, number>>,
+    private readonly offsets: Partial<Record<Name, number>>,
   ) {}
 
-  build(routine: Routine): void {
+  build(routine: Routine<Name>): void {
     const parameter = (_: unknown, index: number): Word => this.primitive({ kind: "parameter", index });
     routine(this, ...Array.from({ length: routine.length - 1 }, parameter));
     this.return();
@@ -126,6 +126,10 @@ export class RoutineBuilder {
     this.ir.st32(this.word(value), pointer(base), offset);
   }
 
+  store8(base: Word, offset: number, value: Value): void {
+    this.ir.st8(this.word(value), pointer(base), offset);
+  }
+
   barrier(orders: Barrier): void {
     this.ir.mb(orders);
   }
@@ -185,7 +189,7 @@ export class RoutineBuilder {
 
   // Calls.
 
-  addressOf(name: SymbolName): Word {
+  addressOf(name: Name): Word {
     const offset = this.offsets[name];
     if (offset === undefined) throw new Error(`${name} must be compiled before the routines that refer to it`);
     return this.primitive({ kind: "address", offset });
@@ -196,7 +200,7 @@ export class RoutineBuilder {
     return this.primitive({ kind: "address", offset: SHARED_OFFSET + field });
   }
 
-  call(callee: SymbolName | Word, ...values: Value[]): Word {
+  call(callee: Name | Word, ...values: Value[]): Word {
     return this.primitive({ kind: "call" }, typeof callee === "string" ? this.addressOf(callee) : callee, ...values);
   }
 

@@ -29,7 +29,20 @@ const routines: Record<RoutineName, Routine> = {
   onFault, onSignal,
 };
 
-export function compileRoutines<Generator extends NativeGenerator>(target: RoutineTarget<Generator>): CompiledRoutines {
+export const compileRoutines = <Generator extends NativeGenerator>(
+  target: RoutineTarget<Generator>,
+): CompiledRoutines =>
+  compileAll<Generator, SymbolName>(target, routines, (generator) => ({
+    shared: SHARED_OFFSET,
+    ...target.emitStubs(generator),
+  }));
+
+/** For any set of routines. `emitStubs` gives the offsets of all else that they refer to. */
+export function compileAll<Generator extends NativeGenerator, Name extends string>(
+  target: RoutineTarget<Generator>,
+  routines: Partial<Record<Name, Routine<Name>>>,
+  emitStubs: (generator: Generator) => Partial<Record<Name, number>>,
+): { code: number[]; offsets: Record<Name, number> } {
   // The allocator leaves the register of a fixed global alone, which is all that a C caller asks.
   const layout = new StateLayout();
   for (let index = 0; index < target.calleeSavedCount; index++) {
@@ -44,8 +57,8 @@ export function compileRoutines<Generator extends NativeGenerator>(target: Routi
   });
   generator.parallel = true;
 
-  const offsets = { shared: SHARED_OFFSET, ...target.emitStubs(generator) } as Record<SymbolName, number>;
-  for (const [name, routine] of Object.entries(routines)) {
+  const offsets = emitStubs(generator) as Record<Name, number>;
+  for (const [name, routine] of Object.entries(routines) as [Name, Routine<Name>][]) {
     const ir = new Builder(new IrFunction(layout));
     ir.fn.isHelper = true;
     ir.fn.isHot = false;
@@ -55,7 +68,7 @@ export function compileRoutines<Generator extends NativeGenerator>(target: Routi
     generator.lower(ir, (fn, op) => generator.hasRule(fn, op));
     const entry = generator.generate(ir.fn);
     if (entry === undefined) throw new Error("the routines do not fit their pages");
-    offsets[name as RoutineName] = entry;
+    offsets[name] = entry;
   }
   return { code: [...new Int32Array(bytes.buffer, 0, Math.ceil(generator.asm.position / 4))], offsets };
 }

@@ -10,7 +10,7 @@ import { NativeStruct } from "../struct.ts";
 const END_OF_LIST: RawCall = [-1];
 
 /** SIGSTKFLT, which the kernel never raises, and for which it needs no room in a queue. */
-const END_SIGNAL = 16;
+export const END_SIGNAL = 16;
 const SA_RESETHAND_RESTORER = 0x8400_0000;
 const LOOKS_PER_NAP = 100;
 
