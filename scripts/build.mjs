@@ -67,15 +67,25 @@ const buildId = createHash("sha256").update(program).digest("hex").slice(0, 16);
 rmSync("dist/cli.cjs", { force: true });
 writeFileSync("dist/cli.cjs", program);
 
+const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 // CommonJS, because Node starts it sooner.
-await build({
+const launcher = {
   ...common,
-  entryPoints: ["src/cli/launch.ts"],
   format: "cjs",
+  define: { VERSION: `"${version}"`, BUILD_ID: `"${buildId}"`, CHUNK_BOUNDS: JSON.stringify(chunkBounds) },
+};
+await build({
+  ...launcher,
+  entryPoints: ["src/cli/standalone/entry.ts"],
+  minify: true,
+  outfile: "dist/standalone.cjs",
+});
+await build({
+  ...launcher,
+  entryPoints: ["src/cli/launch.ts"],
   outfile: "dist/tcg.cjs",
   // Node looks for --env-file among all of its arguments, the guest's included, until it comes to a "--".
   banner: { js: "#!/usr/bin/env -S node --" },
-  define: { BUILD_ID: JSON.stringify(buildId), CHUNK_BOUNDS: JSON.stringify(chunkBounds) },
 });
 chmodSync("dist/tcg.cjs", 0o755);
 

@@ -1,11 +1,25 @@
+import type * as Koffi from "koffi";
 import type { DiskCache } from "../host/disk-cache.ts";
 
-/** What launch.ts hands to the program that it starts. */
+/** What the standalone executable has in place of files. */
+export interface Standalone {
+  readonly koffi: typeof Koffi;
+  /** The address of the boot code's `BootRecord`. */
+  readonly record: number;
+  /** Where a file of dist/ is in memory. */
+  addressOf(name: string): number;
+}
+
+/** What the chunk loader hands to the program that it starts. */
 export interface Launcher {
+  readonly version: string;
+  readonly standalone: Standalone | undefined;
   readonly buildId: string;
   /** Whether this run has had to parse a chunk, for want of bytecode. */
   readonly lacksBytecode: boolean;
   saveBytecode(disk: DiskCache): void;
+  /** A file of bytecode for every chunk. Call it under V8's default flags. */
+  makeAllBytecode(): Uint8Array;
   /**
    * Call it before a guest runs, which may put files out of reach or use up the descriptors. It closes the program's
    * files, and from then on takes chunks from what `contentsOf` gave for each.

@@ -28,6 +28,9 @@ export function print(descriptor: number, text: string): void {
   }
 }
 
+/** What an error of Node's file functions says, less its code and its path. */
+export const causeOf = (error: unknown): string => (error as Error).message.replace(/^\w+: |,.*/gs, "");
+
 export const complain = (message: string): void => print(2, `tcg: ${message}\n`);
 
 /** Tells the user of an error, and gives the exit status for it. What is not known to be theirs, or a limit, is our bug. */

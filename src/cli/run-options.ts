@@ -11,7 +11,8 @@ export interface RunSettings {
   environment: string[];
   argv0?: string;
   stackSize?: number;
-  /** From the emulator before this one: the descriptor of the library that made room for a wide address space. */
+  /** From the emulator before this one: whether the address space is to be wide, and any library that made room for it. */
+  isWide?: boolean;
   roomLibrary?: number;
   release?: string;
   model?: string;
@@ -182,9 +183,13 @@ function apply(option: Option, settings: RunSettings, spelling: string, value: s
 }
 
 /** Gives the settings, and the program with its arguments. Options override variables. */
-export function parseRunOptions(args: readonly string[], environment: string[]): [RunSettings, string[]] {
+export function parseRunOptions(
+  args: readonly string[],
+  environment: string[],
+  readsVariables = true,
+): [RunSettings, string[]] {
   const settings: RunSettings = { environment, logItems: [] };
-  const given = environment.filter((entry) => entry.startsWith("QEMU_"));
+  const given = environment.filter((entry) => readsVariables && entry.startsWith("QEMU_"));
   const lookUp = (variable?: string): string | undefined =>
     variable ? given.find((entry) => entry.startsWith(`${variable}=`))?.slice(variable.length + 1) : undefined;
   for (const [name, variable] of Object.entries(LACKING)) {

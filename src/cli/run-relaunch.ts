@@ -7,8 +7,9 @@ import { encodeUtf8 } from "../linux/abi/bytes.ts";
 import { exists } from "../linux/fs/host-files.ts";
 import type { LinuxHost } from "../linux/hosts/host.ts";
 import { roomFor } from "../linux/hosts/native/reservation.ts";
-import { makeRoomLibrary } from "../linux/hosts/native/wide-room.ts";
+import { findRoom, makeRoomLibrary } from "../linux/hosts/native/wide-room.ts";
 import type { ProcessOptions } from "../linux/process/process.ts";
+import type { ExecArguments } from "../linux/process/program.ts";
 import type { RunSettings } from "./run-options.ts";
 
 const SETTINGS = "TCG_RELAUNCH=";
@@ -19,30 +20,69 @@ const PRELOAD = "LD_PRELOAD=";
 const isOurs = (entry: string): boolean =>
   [SETTINGS, GUEST_VARIABLE, `${PRELOAD}/proc/self/fd/`].some((prefix) => entry.startsWith(prefix));
 
-/** `args` and `environment` are those that `tcg run` was given. */
+/** The start of a command that runs an emulator. `tcg run`'s arguments follow it. */
+interface EmulatorCommand extends ExecArguments, Pick<RunSettings, "roomLibrary"> {}
+
+export interface Emulator {
+  /** The host's paths of what it needs, which a `chroot` may put out of reach. */
+  readonly files: readonly string[];
+  /** What this one was given. */
+  readonly environment: readonly string[];
+  /** `room` is how many bytes of addresses the new one must keep free, if any. Undefined if it cannot. */
+  command(room: number | undefined): EmulatorCommand | undefined;
+  /** Where that room starts in this one. */
+  findRoom(): number | undefined;
+}
+
+/** The `tcg` program. `args` and `environment` are those that `tcg run` was given. */
+export function nodeEmulator(args: string[], environment: string[]): Emulator {
+  const start = [process.execPath, ...process.execArgv, ...process.argv.slice(1, -args.length)].map(encodeUtf8);
+  return {
+    files: [process.execPath, process.argv[1]].map(encodeUtf8),
+    environment,
+    command(room) {
+      if (room === undefined) return { path: start[0], args: start, environment: [] };
+      const roomLibrary = makeRoomLibrary(room);
+      if (roomLibrary < 0) return undefined;
+      return { path: start[0], args: start, environment: [`${PRELOAD}/proc/self/fd/${roomLibrary}`], roomLibrary };
+    },
+    findRoom,
+  };
+}
+
 export function relauncher(
   host: LinuxHost,
   settings: RunSettings,
   { wideAddressLimit = 0 }: LinuxAbi,
-  args: string[],
-  environment: string[],
+  emulator: Emulator,
 ): ProcessOptions["relaunch"] {
-  const start = [process.execPath, ...process.execArgv, ...process.argv.slice(1, -args.length)].map(encodeUtf8);
   return (file, { args: [argv0, ...rest], environment: variables }, reason) => {
-    // After a `chroot` our files are out of reach.
-    if (![process.execPath, process.argv[1]].every((path) => exists(host, encodeUtf8(path)))) return undefined;
+    if (!emulator.files.every((path) => exists(host, path))) return undefined;
+    const isWide = reason === "wideSpace";
+    const start = emulator.command(isWide ? roomFor(wideAddressLimit) : undefined);
+    if (!start) return undefined;
     const model = reason === "otherGuest" ? undefined : settings.model;
-    const { root, stackSize, release, seed, noCache, strace, logFile } = settings;
-    const roomLibrary = reason === "wideSpace" ? makeRoomLibrary(roomFor(wideAddressLimit)) : undefined;
-    if (roomLibrary !== undefined && roomLibrary < 0) return undefined;
+    const { root, stackSize, release, seed, noCache, logFile } = settings;
     // Opening the log again would empty it.
-    const kept = { root, model, stackSize, release, seed, noCache, argv0, roomLibrary, strace: strace && !logFile };
+    const strace = settings.strace && !logFile;
+    const kept = {
+      root,
+      model,
+      stackSize,
+      release,
+      seed,
+      noCache,
+      argv0,
+      strace,
+      isWide,
+      roomLibrary: start.roomLibrary,
+    };
     return {
-      path: start[0],
-      args: [...start, "--", file, ...rest],
+      path: start.path,
+      args: [...start.args, "--", file, ...rest],
       environment: [
-        ...environment.filter((entry) => !isOurs(entry) && !entry.startsWith("QEMU_")),
-        ...(roomLibrary === undefined ? [] : [`${PRELOAD}/proc/self/fd/${roomLibrary}`]),
+        ...emulator.environment.filter((entry) => !isOurs(entry) && !entry.startsWith("QEMU_")),
+        ...start.environment,
         SETTINGS + JSON.stringify(kept),
         ...variables.map((entry) => GUEST_VARIABLE + entry),
       ],

@@ -9,7 +9,7 @@ import { lazy } from "../common/lazy.ts";
 import { linuxAbis } from "../guest/index.ts";
 import type { LinuxAbi } from "../guest/linux-abi.ts";
 import { mapFile, nativeBytes } from "../host/native-memory.ts";
-import { decodeUtf8, encodeUtf8 } from "../linux/abi/bytes.ts";
+import { decodeUtf8 } from "../linux/abi/bytes.ts";
 import { Statx } from "../linux/abi/files.ts";
 import { attachGdb } from "../linux/debug/stub.ts";
 import { runProcess } from "../linux/driver.ts";
@@ -18,47 +18,31 @@ import { OwnDescriptor } from "../linux/fs/own-descriptor.ts";
 import { Paths } from "../linux/fs/paths.ts";
 import { hostCall } from "../linux/hosts/host.ts";
 import { dumpCore } from "../linux/hosts/native/core-file.ts";
-import { NativeHost } from "../linux/hosts/native/host.ts";
+import { NativeHost, type SupervisedStart } from "../linux/hosts/native/host.ts";
 import { NativePages } from "../linux/hosts/native/pages.ts";
 import { type Reservation, reserve, reserveAt } from "../linux/hosts/native/reservation.ts";
 import { NativeScheduler } from "../linux/hosts/native/scheduler.ts";
-import { findRoom } from "../linux/hosts/native/wide-room.ts";
 import { chooseAbi } from "../linux/load/choose-abi.ts";
 import { LoadError, shown } from "../linux/load/image.ts";
 import { loadProgram, openProgram } from "../linux/load/program.ts";
 import { Process, type ProcessOptions, type Termination, Thread } from "../linux/process/process.ts";
+import type { ExecArguments } from "../linux/process/program.ts";
 import { launcher } from "./launcher.ts";
 import { CommandError, complain, print, report } from "./output.ts";
+import { rawArguments, rawEnvironment } from "./raw-strings.ts";
 import { Caches } from "./run-cache.ts";
 import { logObserver } from "./run-log.ts";
 import { logItemsHelp, parseRunOptions, type RunSettings, runHelp } from "./run-options.ts";
 import { NodeHost } from "./run-portable.ts";
 import { statsReport, withPerfMap } from "./run-profile.ts";
-import { relaunchedSettings, relauncher } from "./run-relaunch.ts";
+import { type Emulator, nodeEmulator, relaunchedSettings, relauncher } from "./run-relaunch.ts";
 import { mapTemplates } from "./run-templates.ts";
 import { seededRandom } from "./seeded-random.ts";
 import { expectCompiling, expectLongRun, expectShortRun, tuneForNative, tuneForWasm } from "./tune-engine.ts";
 import { versionLine } from "./version.ts";
 
 /** Only the x64 back end can use the real kernel, since it alone runs in flat memory. */
-type Host = NativeHost | NodeHost;
-
-/** A list of strings from /proc/self, as the bytes that they are. Node's own copies have been read as UTF-8. */
-function rawStrings(name: string): string[] | undefined {
-  try {
-    return readFileSync(`/proc/self/${name}`, "latin1").split("\0").slice(0, -1);
-  } catch {
-    return undefined;
-  }
-}
-
-function rawArguments(args: string[]): string[] {
-  const raw = args.some((text) => text.includes("\ufffd")) ? rawStrings("cmdline") : undefined;
-  return raw?.slice(-args.length) ?? args.map(encodeUtf8);
-}
-
-const rawEnvironment = (): string[] =>
-  rawStrings("environ") ?? Object.entries(process.env).map(([name, value]) => encodeUtf8(`${name}=${value}`));
+export type Host = NativeHost | NodeHost;
 
 /** A limit that is reached before the guest starts follows from the options, so it has the status of a wrong one. */
 function settingUp<T>(work: () => T): T {
@@ -69,25 +53,30 @@ function settingUp<T>(work: () => T): T {
   }
 }
 
-/** Where the program is on the host, and what it runs on. */
-interface Executable {
-  readonly file: string;
-  readonly root: string;
+/** What a guest runs on, and how its first program gets there. */
+export interface FirstProgram {
+  /** With the default model. */
   readonly abi: LinuxAbi;
+  /** As `ProcessOptions` has it. */
+  readonly root: string;
+  /** Leaves the thread about to run the program. */
+  load(thread: Thread): void;
 }
 
-function findExecutable(host: Host, { root: given = "", model }: RunSettings, path: string): Executable {
-  const root = given === "" || given.startsWith("/") ? given : `${workingDirectory(host)}/${given}`;
-  const file = exists(host, path) ? path : new Paths(host, root).toHost(path);
-  const abi = chooseAbi(host, file);
-  return { file, root, abi: model === undefined ? abi : abi.withModel(decodeUtf8(model)) };
+/** A request to run a guest, from any of the commands that do. */
+export interface Invocation extends Pick<ProcessOptions, "prefersSystemLoader"> {
+  readonly settings: RunSettings;
+  readonly supervised?: SupervisedStart;
+  /** How to start another emulator like this one. */
+  readonly emulator?: Emulator;
+  find(host: Host): FirstProgram;
 }
 
-function load(thread: Thread, settings: RunSettings, file: string, [path, ...args]: string[]): void {
+/** Throws a `CommandError` with the status that a shell would give. */
+export function load(thread: Thread, file: string, command: ExecArguments, descriptor?: number): void {
   const guest = thread.process;
   try {
-    const command = { path, args: [settings.argv0 ?? path, ...args], environment: settings.environment };
-    const program = openProgram(guest, file, command);
+    const program = openProgram(guest, file, command, descriptor);
     if (!(statxOf(guest.host, program.main.descriptor).u16(Statx.mode) & 0o111)) {
       throw new CommandError(`${shown(file)} is not executable (permission denied); use chmod +x on it`, 126);
     }
@@ -95,6 +84,18 @@ function load(thread: Thread, settings: RunSettings, file: string, [path, ...arg
   } catch (error) {
     throw error instanceof LoadError ? new CommandError(error.message, error.isMissing ? 127 : 126) : error;
   }
+}
+
+export const absoluteRoot = (host: Host, { root = "" }: RunSettings): string =>
+  root === "" || root.startsWith("/") ? root : `${workingDirectory(host)}/${root}`;
+
+/** The program that a command line names. */
+export function findNamed(host: Host, settings: RunSettings, [path, ...args]: string[]): FirstProgram {
+  if (path === undefined) throw new CommandError('no program to run; see "tcg run --help"');
+  const root = absoluteRoot(host, settings);
+  const file = exists(host, path) ? path : new Paths(host, root).toHost(path);
+  const command = { path, args: [settings.argv0 ?? path, ...args], environment: settings.environment };
+  return { abi: chooseAbi(host, file), root, load: (thread) => load(thread, file, command) };
 }
 
 /** Writes to a file, or to what is standard error now, by a descriptor that the guest can neither see nor close. */
@@ -135,10 +136,10 @@ function backendNamed(name: string = ""): string {
   return lazy(chooseBackend)(name || undefined);
 }
 
-function reserveSpace(host: NativeHost, abi: LinuxAbi, { roomLibrary }: RunSettings): Reservation {
-  if (roomLibrary === undefined) return reserve(abi.addressLimit);
-  host.call(hostCall("close", roomLibrary));
-  const room = findRoom();
+function reserveSpace(host: NativeHost, abi: LinuxAbi, { settings, emulator }: Invocation): Reservation {
+  if (!settings.isWide) return reserve(abi.addressLimit);
+  if (settings.roomLibrary !== undefined) host.call(hostCall("close", settings.roomLibrary));
+  const room = emulator?.findRoom();
   if (room === undefined) throw new CommandError("the program needs a wider address space than this host has room for");
   return reserveAt(room, abi.wideAddressLimit as number);
 }
@@ -146,9 +147,9 @@ function reserveSpace(host: NativeHost, abi: LinuxAbi, { roomLibrary }: RunSetti
 function createNative(
   host: NativeHost,
   abi: LinuxAbi,
-  settings: RunSettings,
+  invocation: Invocation,
 ): Pick<ProcessOptions, "backend" | "pages"> {
-  const pages = new NativePages(reserveSpace(host, abi, settings));
+  const pages = new NativePages(reserveSpace(host, abi, invocation));
   const backend = nativeBackend.create({
     layout: abi.guest.layout,
     memory: () => pages.model,
@@ -163,16 +164,17 @@ function createNative(
 const PATIENCE = 48;
 
 function createProcess(
-  settings: RunSettings,
+  invocation: Invocation,
   backendName: string,
   host: Host,
-  { root, abi }: Executable,
+  { root, abi }: Pick<FirstProgram, "root" | "abi">,
   hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "afterFork" | "beforeConfinement" | "relaunch">,
 ): Process {
+  const { settings, prefersSystemLoader } = invocation;
   const { stackSize, release, seed, logItems, logFile } = settings;
   const machine = settingUp(() =>
     host instanceof NativeHost
-      ? createNative(host, abi, settings)
+      ? createNative(host, abi, invocation)
       : host.createBackend(backendName, abi, testingOptions()),
   );
   const isTracing = settings.strace || logItems.includes("strace");
@@ -189,6 +191,7 @@ function createProcess(
     host,
     ...machine,
     root,
+    prefersSystemLoader,
     stackSize,
     release,
     random: seed === undefined ? undefined : lazy(seededRandom)(BigInt(seed)),
@@ -224,28 +227,35 @@ export async function runCommand(args: string[]): Promise<number> {
   const environment = rawEnvironment();
   const [settings, command] = parseRunOptions(rawArguments(args), [...environment]);
   Object.assign(settings, relaunchedSettings(environment));
+  const emulator = nodeEmulator(args, environment);
+  return run({ settings, emulator, find: (host) => findNamed(host, settings, command) });
+}
+
+/** Gives the exit status, if the process has not ended with the guest. */
+export async function run(invocation: Invocation): Promise<number> {
+  const { settings } = invocation;
   if (settings.query) {
     print(1, lazy(answer)(settings.query));
     return 0;
   }
-  if (command.length === 0) throw new CommandError('no program to run; see "tcg run --help"');
   const backendName = backendNamed(settings.backend && decodeUtf8(settings.backend));
 
   if (backendName === "wasm") lazy(tuneForWasm)();
 
-  const start = { settings, backendName, command, args, environment };
   if (backendName !== nativeBackend.name) {
     launcher.holdInMemory((descriptor) => readFileSync(descriptor));
     const host = new (lazy(NodeHost))();
-    const termination = await runGuest(host, start);
+    const termination = await runGuest(host, backendName, invocation);
     // Node's own options, such as --cpu-prof, do their work as it exits.
     return "status" in termination && process.execArgv.length > 0 ? termination.status : host.end(termination);
   }
   settingUp(() => launcher.holdInMemory((descriptor, size) => nativeBytes(mapFile(descriptor, size), size)));
   tuneForNative();
-  const host = settingUp(() => new NativeHost());
+  const host = settingUp(() => new NativeHost(invocation.supervised));
   const { pid } = process;
-  const termination = await runGuest(host, start).catch((error): Termination => ({ status: report(error) }));
+  const termination = await runGuest(host, backendName, invocation).catch(
+    (error): Termination => ({ status: report(error) }),
+  );
   // Node cannot exit without its event loops, but it does that same work before it signals itself.
   if (process.execArgv.length > 0 && process.pid === pid) process.kill(pid, "SIGURG");
   if (!("crash" in termination && termination.crash)) return host.end(termination);
@@ -253,36 +263,32 @@ export async function runCommand(args: string[]): Promise<number> {
   return host.end(termination, lazy(dumpCore)(termination.crash));
 }
 
-interface Start {
-  readonly settings: RunSettings;
-  readonly backendName: string;
-  /** The program and its arguments. */
-  readonly command: string[];
-  /** As `tcg run` was given them. */
-  readonly args: string[];
-  readonly environment: string[];
-}
-
-async function runGuest(
-  host: Host,
-  { settings, backendName, command, args, environment }: Start,
-): Promise<Termination> {
-  const executable = findExecutable(host, settings, command[0]);
-  const guest = createProcess(settings, backendName, host, executable, {
-    beforeExec: () => caches.save(),
-    afterExec: () => caches.forgetFiles(),
-    afterFork() {
-      caches.forked();
-      expectShortRun();
+async function runGuest(host: Host, backendName: string, invocation: Invocation): Promise<Termination> {
+  const { settings, emulator } = invocation;
+  const first = invocation.find(host);
+  const { root } = first;
+  const abi = settings.model === undefined ? first.abi : first.abi.withModel(decodeUtf8(settings.model));
+  const guest = createProcess(
+    invocation,
+    backendName,
+    host,
+    { root, abi },
+    {
+      beforeExec: () => caches.save(),
+      afterExec: () => caches.forgetFiles(),
+      afterFork() {
+        caches.forked();
+        expectShortRun();
+      },
+      beforeConfinement: () => caches.beforeConfinement(),
+      relaunch: emulator && relauncher(host, { ...settings, root }, abi, emulator),
     },
-    beforeConfinement: () => caches.beforeConfinement(),
-    relaunch: relauncher(host, { ...settings, root: executable.root }, executable.abi, args, environment),
-  });
+  );
   const caches: Caches = new Caches(guest, settings);
   const thread = new Thread(guest);
   const firstId = thread.id;
   const printStats = settings.stats ? statsPrinter(guest, host) : undefined;
-  load(thread, settings, executable.file, command);
+  first.load(thread);
   if (settings.gdbPort !== undefined) waitForGdb(thread, settings.gdbPort, host);
   const termination = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
   if ("signal" in termination && termination.report) complain(termination.report);

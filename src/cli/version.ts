@@ -1,8 +1,3 @@
-import { readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { launcher } from "./launcher.ts";
 
-/** The built program is in dist/, and the build makes `import.meta.url` its path. */
-export function versionLine(): string {
-  const { version } = JSON.parse(readFileSync(join(dirname(import.meta.url), "../package.json"), "utf8"));
-  return `tcg ${version}\n`;
-}
+export const versionLine = (): string => `tcg ${launcher.version}\n`;

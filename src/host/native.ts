@@ -39,6 +39,11 @@ export function koffi(): typeof Koffi {
   return loaded;
 }
 
+/** For a program that has loaded the addon by its own means. */
+export function provideKoffi(addon: typeof Koffi): void {
+  loaded = addon;
+}
+
 /** Why native code cannot run here, or undefined if it can. */
 export function whyNotNative(): string | undefined {
   if (typeof process === "undefined") return "this is not Node";

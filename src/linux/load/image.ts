@@ -32,7 +32,6 @@ const OPEN_FAILURES: Partial<Record<Errno, string>> = {
 export const shown = (path: string): string => JSON.stringify(decodeUtf8(path)).slice(1, -1);
 
 export class Image implements ElfSource {
-  readonly descriptor: number;
   readonly size: number;
   readonly elf: Elf;
   /** The segments that take memory, and the whole pages that they span. */
@@ -40,13 +39,13 @@ export class Image implements ElfSource {
   readonly start: number;
   readonly end: number;
 
-  /** The path is the host's. Throws a `LoadError`. */
+  /** The path is the host's. It takes over a descriptor, if the file is open already. Throws a `LoadError`. */
   constructor(
     private readonly process: Process,
     readonly path: string,
+    readonly descriptor: number = openToRead(process.host, path),
   ) {
     const { abi, host } = process;
-    this.descriptor = openToRead(host, path);
     if (this.descriptor < 0) {
       const errno: Errno = -this.descriptor;
       const cause = OPEN_FAILURES[errno] ?? `cannot be opened (${Errno[errno] ?? `errno ${errno}`})`;

@@ -40,8 +40,9 @@ export interface OpenProgram {
 }
 
 function openLoader(process: Process, main: Image, loader: string): Image {
-  const { abi, host, paths } = process;
-  paths.root ||= abi.defaultRoots.find((root) => exists(host, root + loader)) ?? "";
+  const { abi, host, options, paths } = process;
+  const roots = options.prefersSystemLoader ? ["", ...abi.defaultRoots] : abi.defaultRoots;
+  paths.root ||= roots.find((root) => exists(host, root + loader)) ?? "";
   try {
     return new Image(process, paths.toHost(loader));
   } catch (error) {
@@ -54,9 +55,9 @@ function openLoader(process: Process, main: Image, loader: string): Image {
   }
 }
 
-/** `file` is the host's path of the program. Throws a `LoadError`. */
-export function openProgram(process: Process, file: string, command: ExecArguments): OpenProgram {
-  const main = new Image(process, file);
+/** `file` is the host's path of the program, which may be open already as `descriptor`. Throws a `LoadError`. */
+export function openProgram(process: Process, file: string, command: ExecArguments, descriptor?: number): OpenProgram {
+  const main = new Image(process, file, descriptor);
   try {
     const loader = main.interpreter;
     return { command, main, loader: loader === undefined ? undefined : openLoader(process, main, loader) };

@@ -55,6 +55,8 @@ export interface ProcessOptions
   readonly backend: Backend;
   /** Where absolute paths are looked for first: an absolute path, as a byte string. */
   readonly root?: string;
+  /** Whether a default root is only for a program whose loader the system lacks, as in a foreign system. */
+  readonly prefersSystemLoader?: boolean;
   /** In bytes. The default is the stack's resource limit. */
   readonly stackSize?: number;
   /** The kernel release that `uname` reports, in place of the host's. */

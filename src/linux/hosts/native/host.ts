@@ -15,25 +15,40 @@ import { describeDescriptor, exactNativeCall, hostAbi, nativeCall } from "./call
 import { showProgram } from "./command-line.ts";
 import { silenceWakeUps } from "./event-loops.ts";
 import { findNodeDescriptors, listedDescriptors, openDescriptors } from "./node-descriptors.ts";
-import { findNodeThreads } from "./node-threads.ts";
+import { findNodeThreads, type NodeThreadIds, sortNodeThreads } from "./node-threads.ts";
 
 const SIG_UNBLOCK = 1;
 
 const restoreDefault = (signal: Signal): number => nativeCall("rt_sigaction", signal, new Uint8Array(32), 0, 8);
 
+/** What is known of Node's start where that was supervised, so that it changed no signal and no inherited descriptor. */
+export interface SupervisedStart {
+  /** Node's threads, in the order that they started. */
+  readonly threads: readonly number[];
+  /** The inherited `struct rlimit` for open files. */
+  readonly fileLimit: Uint8Array;
+}
+
+const closesOnExec = (descriptor: number): boolean => nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) === 1;
+
 export class NativeHost implements LinuxHost {
   readonly watched = new WatchedDescriptors();
   readonly openFlags = hostAbi.openFlags;
   /** They are listed now, since the guest may later put /proc out of reach. */
-  readonly nodeThreads = findNodeThreads();
+  readonly nodeThreads: NodeThreadIds;
   readonly showProgram = showProgram;
   private readonly nodeDescriptors: readonly number[];
 
   /** Undoes what Node did at its start. Its event loop must not run again, so the process must stop by `end`. */
-  constructor() {
+  constructor(private readonly supervised?: SupervisedStart) {
+    this.nodeThreads = supervised ? sortNodeThreads(supervised.threads) : findNodeThreads();
+    silenceWakeUps();
+    if (supervised) {
+      this.nodeDescriptors = openDescriptors().filter(closesOnExec);
+      return;
+    }
     const open = listedDescriptors();
     if (open.length === 0) throw new UsageError("the x64 back end needs /proc; mount it, or use --backend wasm");
-    silenceWakeUps();
     this.nodeDescriptors = findNodeDescriptors(open);
     for (const descriptor of open) {
       if (!this.nodeDescriptors.includes(descriptor)) nativeCall("fcntl", descriptor, Fcntl.setDescriptorFlags, 0);
@@ -45,7 +60,8 @@ export class NativeHost implements LinuxHost {
   closeNodeDescriptors(backend: Backend): void {
     backend.endThreads?.(this.nodeThreads.loops);
     for (const descriptor of this.nodeDescriptors) nativeCall("close", descriptor);
-    this.restoreFileLimit();
+    if (this.supervised) nativeCall("prlimit64", 0, Resource.openFiles, this.supervised.fileLimit, 0);
+    else this.restoreFileLimit();
   }
 
   call(call: HostCall): number {
@@ -60,8 +76,7 @@ export class NativeHost implements LinuxHost {
 
   closeForExec(): void {
     for (const descriptor of openDescriptors()) {
-      if (isOwnDescriptor(this, descriptor)) continue;
-      if (nativeCall("fcntl", descriptor, Fcntl.getDescriptorFlags) === 1) nativeCall("close", descriptor);
+      if (!isOwnDescriptor(this, descriptor) && closesOnExec(descriptor)) nativeCall("close", descriptor);
     }
   }
 

@@ -32,6 +32,12 @@ export interface NodeThreadIds {
   readonly workers: readonly number[];
 }
 
+/** For threads that are all ordinary, in the order that they started. */
+export function sortNodeThreads(ids: readonly number[]): NodeThreadIds {
+  const loops = findLoopThreads(ids);
+  return { loops, workers: ids.filter((id) => !loops.includes(id)) };
+}
+
 export function findNodeThreads(): NodeThreadIds {
   const [first, ...listed] = numberedEntries("/proc/self/task");
   const isPlain = first === process.pid && listed.every(isOrdinary);
