@@ -1,7 +1,7 @@
 /** Adds two images byte by byte, clamping at 255: once with scalar ops, and once with vectors. */
 import { type Builder, Cond, Element, type Jit, type JitFunction, type Pointer, Type } from "tcg-ts";
 
-const signature = { parameters: ["pointer", "pointer", "pointer", "i32"] } as const;
+const signature = { parameters: [Type.pointer, Type.pointer, Type.pointer, Type.i32] } as const;
 
 /** `(to, a, b, length)`, for a length that is a positive multiple of 32. */
 export type Brighten = JitFunction<typeof signature.parameters, undefined>;

@@ -23,7 +23,7 @@ import {
   type TinyFunction,
 } from "./parse.ts";
 
-type Compiled = JitFunction<"i32"[], "i32">;
+type Compiled = JitFunction<Type.i32[], Type.i32>;
 
 // biome-ignore format: a table
 const arithmetic = {
@@ -38,16 +38,16 @@ const isComparison = (operator: Operator): operator is Comparison => operator in
 export class TinyJit {
   readonly jit: Jit;
   readonly functions = new Map<string, Compiled>();
-  readonly print: TypedHelper<readonly ["i32"], undefined>;
+  readonly print: TypedHelper<readonly [Type.i32], undefined>;
 
   constructor(program: TinyFunction[], print: (value: number) => void, backend?: string, options?: CompileOptions) {
     this.jit = new Jit({ backend, memory: { kind: "flat", size: 4 * MEMORY_LENGTH } });
-    const signature = { name: "print", parameters: ["i32"], flags: HelperFlags.noReadGlobals } as const;
+    const signature = { name: "print", parameters: [Type.i32], flags: HelperFlags.noReadGlobals } as const;
     this.print = jsHelper(signature, (value) => print(value));
 
     for (const { name, parameterCount } of program) {
-      const parameters = new Array<"i32">(parameterCount).fill("i32");
-      this.functions.set(name, this.jit.function({ name, parameters, result: "i32" }));
+      const parameters = new Array<Type.i32>(parameterCount).fill(Type.i32);
+      this.functions.set(name, this.jit.function({ name, parameters, result: Type.i32 }));
     }
     for (const fn of program) {
       this.get(fn.name).define((ir, ...parameters) => new Emitter(this, ir, fn, parameters).body(), options);

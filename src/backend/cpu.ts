@@ -19,13 +19,19 @@ export class Cpu implements State {
   readonly chunk: Chunk;
   /** The index in `chunk` of the byte that `env` points at. */
   readonly origin: number;
+  readonly end: number;
 
   /** `lowest` is the most negative offset from `env` that the back end uses. */
   constructor(heap: Heap, layout: StateLayout, lowest: number) {
     this.origin = (63 - lowest) & -64;
     this.chunk = heap.chunk((this.origin + Math.max(layout.end, 0) + 63) & -64);
     this.env = this.chunk.address + this.origin;
+    this.end = layout.end;
     this.set32(Header.running, RUNNING);
+  }
+
+  get isFreed(): boolean {
+    return this.chunk.isFreed;
   }
 
   get32(offset: number): number {

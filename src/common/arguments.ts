@@ -8,12 +8,16 @@ export type Integer = bigint | number;
 
 export const ADDRESS_LIMIT = 1n << 64n;
 
+/** The key under which an object says what errors should call it. */
+export const DESCRIPTION = "describedAs";
+
 function describe(value: unknown): string {
   if (typeof value === "bigint") return hex(value);
   if (typeof value === "string") return JSON.stringify(value);
   if (typeof value === "function") return "a function";
-  if (typeof value === "object" && value !== null) return Array.isArray(value) ? "an array" : "an object";
-  return String(value);
+  if (typeof value !== "object" || value === null) return String(value);
+  if (DESCRIPTION in value) return String(value[DESCRIPTION]);
+  return Array.isArray(value) ? "an array" : "an object";
 }
 
 export const wrongType = (name: string, expected: string, value: unknown): TypeError =>

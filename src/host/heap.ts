@@ -16,6 +16,7 @@ export interface Chunk {
   readonly size: number;
   readonly words: Int32Array;
   readonly view: DataView;
+  readonly isFreed: boolean;
   /** Zeroes it, where a heap has a better way than `words.fill`. */
   clear?(): void;
   free(): void;

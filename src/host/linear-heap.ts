@@ -31,6 +31,7 @@ export function tryWasmMemory(initial: number): WebAssembly.Memory | undefined {
 class LinearChunk implements Chunk {
   words!: Int32Array;
   view!: DataView;
+  isFreed = false;
 
   constructor(
     readonly address: number,
@@ -95,6 +96,7 @@ export class LinearHeap implements Heap {
 
   chunk(size: number): Chunk {
     const chunk: LinearChunk = new LinearChunk(this.allocate(size), size, () => {
+      chunk.isFreed = true;
       if (this.chunks.delete(chunk)) this.free(chunk.address, size);
     });
     chunk.attach(this.buffer);

@@ -101,6 +101,7 @@ export function mapGrowing(size: number, protection?: Protection): number {
 
 /** Its views are made at their first use, since V8 would count them and collect sooner. Many runs never use them. */
 class LargeChunk implements Chunk {
+  isFreed = false;
   private madeWords: Int32Array | undefined;
   private madeView: DataView | undefined;
 
@@ -124,7 +125,8 @@ class LargeChunk implements Chunk {
   }
 
   free(): void {
-    unmapMemory(this.address, this.size);
+    if (!this.isFreed) unmapMemory(this.address, this.size);
+    this.isFreed = true;
   }
 }
 
@@ -147,15 +149,20 @@ export const nativeHeap: Heap = {
     }
     const address = mapMemory(size);
     const words = wordsAt(address, size);
-    return {
+    const chunk = {
       address,
       size,
+      isFreed: false,
       words,
       view: new DataView(words.buffer, words.byteOffset, size),
       clear() {
         if (!discardPages(address, size)) words.fill(0);
       },
-      free: () => unmapMemory(address, size),
+      free() {
+        if (!chunk.isFreed) unmapMemory(address, size);
+        chunk.isFreed = true;
+      },
     };
+    return chunk;
   },
 };

@@ -1,5 +1,6 @@
 /** The builder: typed methods that append ops to a function. This file adds control flow, memory and calls. */
 import { UsageError } from "../common/errors.ts";
+import { lazy } from "../common/lazy.ts";
 import { CryptoBuilder } from "./crypto-builder.ts";
 import { FloatBuilder } from "./float-builder.ts";
 import { FloatVectorBuilder } from "./float-vector-builder.ts";
@@ -7,17 +8,29 @@ import { makeHeader } from "./function.ts";
 import { type Helper, type HelperType, wrongArgumentCount } from "./helper.ts";
 import { IntegerBuilder } from "./integer-builder.ts";
 import type { ShortVector } from "./lane-builder.ts";
+import {
+  indirectHelper,
+  type NameOf,
+  type ParameterTypes,
+  type ResultType,
+  type Signature,
+  type SignatureType,
+} from "./make-helper.ts";
 import { AccessConstant, Op } from "./ops.ts";
 import { Header } from "./state.ts";
 import {
   Barrier,
-  type Cond,
+  Cond,
   Element,
+  type F32,
+  type F64,
   type Float,
   type I32,
   type I64,
   type Immediate,
   type Int,
+  isFloat,
+  isInteger,
   type Label,
   type MemOp,
   type Pointer,
@@ -25,8 +38,9 @@ import {
   type V128,
   type Variable,
   type VariableOf,
+  type Vector,
 } from "./types.ts";
-import { VectorBuilder } from "./vector-builder.ts";
+import { VectorBuilder, type VectorType } from "./vector-builder.ts";
 
 type IntType = Type.i32 | Type.i64;
 type AccessType = IntType | Type.f32 | Type.f64 | Type.v64 | Type.v128;
@@ -48,10 +62,12 @@ const atomicOps: Readonly<Record<AtomicOperation, Op>> = {
 interface HelperVariables {
   i32: I32;
   i64: I64;
+  f32: F32;
+  f64: F64;
   pointer: Pointer;
 }
-export type HelperArguments<P extends readonly HelperType[]> = { [Index in keyof P]: HelperVariables[P[Index]] };
-export type HelperResult<R> = R extends HelperType ? HelperVariables[R] : undefined;
+export type HelperResult<R> = R extends SignatureType ? HelperVariables[NameOf<R> & HelperType] : undefined;
+export type HelperArguments<P extends ParameterTypes> = { -readonly [Index in keyof P]: HelperResult<P[Index]> };
 
 function checked(offset: number): number {
   if ((offset | 0) !== offset) throw new UsageError(`an offset must be a signed 32-bit integer, not ${offset}`);
@@ -84,9 +100,18 @@ export class Builder extends IntegerBuilder {
     this.brcond(cond, a, this.constantLike(a, b), label);
   }
 
+  /** `then` if `a cond b`, else `otherwise`. Those two may have any type. */
+  movcond<T extends Int, U extends Variable = T>(cond: Cond, a: T, b: NoInfer<T>, then: U, otherwise: NoInfer<U>): U {
+    const type = this.typeOf(then);
+    if (type !== this.typeOf(a)) return this.choose(this.negsetcond(cond, a, b) as I32 | I64, then, otherwise) as U;
+    const result = this.tempLike(then);
+    this.fn.emitAny(Op.movcond, type, [result], [a, b, then, otherwise], [cond]);
+    return result;
+  }
+
   /** Leaves a block, or returns from a function. An i32 is zero-extended. */
-  exitTb(value: Int): void {
-    this.fn.emit(makeHeader(Op.exit_tb, Type.i64, 0, 1), 1, this.widen(value));
+  exitTb(value: Int | Float): void {
+    this.fn.emit(makeHeader(Op.exit_tb, Type.i64, 0, 1), 1, this.widen(this.toBits(value)));
   }
 
   exitTbi(value: Immediate): void {
@@ -113,9 +138,23 @@ export class Builder extends IntegerBuilder {
   ): HelperResult<R> {
     const { fn } = this;
     if (values.length !== helper.parameters.length) throw wrongArgumentCount(helper, values.length);
+    if (helper.asBits) return this.callWithBits(helper, values as Variable[]) as HelperResult<R>;
     const outputs = helper.result ? [this.temp(this.typeOfHelperValue(helper.result))] : [];
     fn.emitAny(Op.call, Type.i32, outputs, values as readonly Variable[], [fn.helpers.push(helper) - 1]);
     return outputs[0] as HelperResult<R>;
+  }
+
+  /** Calls the function whose `pointer` this is. It is an error if there is none, or if it has other types. */
+  callIndirect<const P extends ParameterTypes = [], const R extends ResultType = undefined>(
+    signature: Signature<P, R>,
+    pointer: Pointer,
+    ...values: NoInfer<HelperArguments<P>>
+  ): HelperResult<R> {
+    return this.call<HelperType[], HelperType>(
+      lazy(indirectHelper)(signature) as never,
+      pointer,
+      ...(values as Int[]),
+    ) as HelperResult<R>;
   }
 
   /** An argument of the IR helper being built. Read them all before the first call. @internal */
@@ -214,6 +253,36 @@ export class Builder extends IntegerBuilder {
   atomicCmpxchg128(address: I32 | I64, expected: V128, value: V128, memidx = 0): V128 {
     const inputs = [this.widen(address), expected, value];
     return this.vector.emit(Op.atomic_cmpxchg_vec, Type.v128, Element.e64, inputs, [memidx]);
+  }
+
+  /** `mask` is all ones or zero. */
+  private choose(mask: I32 | I64, then: Variable, otherwise: Variable): Variable {
+    const type = this.typeOf(then);
+    const wanted = type === Type.i64 ? Type.i64 : Type.i32;
+    const test =
+      this.typeOf(mask) === wanted ? mask : wanted === Type.i64 ? this.ext(mask as I32) : this.extrl(mask as I64);
+    if (isInteger(type)) return this.movcond(Cond.ne, test, this.constantLike(test, 0), then, otherwise);
+    if (isFloat(type)) return this.float.select(test as I32, then as Float, otherwise as Float);
+    return this.vector.bitsel(
+      this.vector.dup(type as VectorType, Element.e32, test),
+      then as Vector,
+      otherwise as Vector,
+    );
+  }
+
+  private toBits(value: Variable): Int {
+    return isFloat(this.typeOf(value)) ? this.float.bits(value as F64) : (value as Int);
+  }
+
+  private callWithBits({ asBits, parameters, result, name }: Helper, values: Variable[]): Variable | undefined {
+    const bits = values.map((value, index) => {
+      const [type, wanted] = [this.typeOf(value), Type[parameters[index]]];
+      if (!isFloat(wanted)) return value as Int;
+      if (type === wanted) return this.toBits(value);
+      throw new TypeError(`argument ${index + 1} of ${name} must be an ${Type[wanted]}, not an ${Type[type]}`);
+    });
+    const value = this.call<readonly HelperType[], HelperType | undefined>(asBits as Helper, ...bits);
+    return result && isFloat(Type[result]) ? this.float.fromBits(value as I64) : value;
   }
 
   private typeOfHelperValue(type: HelperType): Type {

@@ -2,7 +2,7 @@
 import { Effect } from "./ops.ts";
 import type { FloatFlag, Rounding } from "./types.ts";
 
-export type HelperType = "i32" | "i64" | "pointer";
+export type HelperType = "i32" | "i64" | "f32" | "f64" | "pointer";
 
 export enum HelperFlags {
   none = 0,
@@ -34,6 +34,10 @@ export interface State {
   set64(offset: number, value: bigint): void;
   /** A host address, which is as wide as the back end's word. */
   getPointer(offset: number): number;
+  /** The offset just past the layout's last field. @internal */
+  readonly end: number;
+  /** @internal */
+  readonly isFreed: boolean;
 }
 
 /** @internal */
@@ -42,7 +46,13 @@ export type HelperTarget =
   | { readonly kind: "js"; readonly run: (state: State) => void }
   /** A function compiled with `isHelper`. Its entry is read from a word of heap at each call, which allows recursion. */
   | { readonly kind: "ir"; readonly entryCell: number }
-  | { readonly kind: "native"; readonly address: number; readonly convention: "sysv" | "win64" };
+  /** It has the helper's types as they were before floats became bits, since floats go in other registers. */
+  | {
+      readonly kind: "native";
+      readonly address: number;
+      readonly convention: "sysv" | "win64";
+      readonly floats?: Pick<Helper, "parameters" | "result">;
+    };
 
 export interface Helper {
   readonly name: string;
@@ -51,10 +61,17 @@ export interface Helper {
   readonly flags: HelperFlags;
   /** @internal */
   readonly target: HelperTarget;
+  /** If it takes or gives floats: the helper that `call` ops name, which has their bits in their place. @internal */
+  readonly asBits?: Helper;
+  /** Its first argument says which function to call. A `Jit` turns such a call into others. @internal */
+  readonly isIndirect?: boolean;
 }
 
 /** @internal */
-export function wrongArgumentCount({ name, parameters: { length } }: Helper, count: number): TypeError {
+export function wrongArgumentCount(
+  { name, parameters: { length } }: Pick<Helper, "name" | "parameters">,
+  count: number,
+): TypeError {
   return new TypeError(`${name} takes ${length} argument${length === 1 ? "" : "s"}, not ${count}`);
 }
 

@@ -272,12 +272,6 @@ export class IntegerBuilder extends VariableBuilder {
     return this.comparison(Op.negsetcond, cond, a, this.constantLike(a, b));
   }
 
-  movcond<T extends Int>(cond: Cond, a: T, b: NoInfer<T>, then: NoInfer<T>, otherwise: NoInfer<T>): T {
-    const result = this.tempLike(a);
-    this.fn.emitAny(Op.movcond, this.typeOf(a), [result], [a, b, then, otherwise], [cond]);
-    return result;
-  }
-
   /** `ext_i32_i64` */
   ext(a: I32): I64 {
     return this.convert(Op.ext_i32_i64, Type.i64, a);

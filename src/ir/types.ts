@@ -8,6 +8,8 @@ export enum Type {
   v64,
   v128,
   v256,
+  /** For users, who need not know which integer type a back end has for it. No op has this type. */
+  pointer,
 }
 
 export const typeBytes: readonly number[] = [4, 8, 4, 8, 8, 16, 32];
@@ -30,7 +32,8 @@ export enum Element {
 declare const brand: unique symbol;
 type Handle<Name> = number & { readonly [brand]: Name };
 
-// A variable is a small integer at run time. The brand makes mixing types a compile-time error.
+// A variable is a small integer, though users get an object in its place (checked/handles.ts).
+// The brand makes mixing types a compile-time error.
 export type I32 = Handle<"i32">;
 export type I64 = Handle<"i64">;
 export type F32 = Handle<"f32">;
@@ -47,7 +50,7 @@ export type Float = F32 | F64;
 export type Vector = V64 | V128 | V256;
 export type Variable = Int | Float | Vector;
 
-export type VariableOf<T extends Type> = [I32, I64, F32, F64, V64, V128, V256][T];
+export type VariableOf<T extends Type> = [I32, I64, F32, F64, V64, V128, V256, Pointer][T];
 
 /** An integer constant. It is cut to the width of the op, so -1 is all ones. */
 export type Immediate = number | bigint;

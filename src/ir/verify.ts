@@ -9,7 +9,8 @@ import { checkConstant } from "./verify-constants.ts";
 
 export const MAX_OPS = 1_000_000;
 /** Locals, temporaries and constants together. */
-const MAX_VARIABLES = 4_000_000;
+export const MAX_VARIABLES = 4_000_000;
+const MAX_LABELS = 4_000_000;
 
 /** @internal */
 export interface VerifyOptions {
@@ -37,6 +38,20 @@ export class VerifyError extends Error {
 /** Throws a `VerifyError` for the first fault. @internal */
 export function verify(fn: IrFunction, options: VerifyOptions = {}): void {
   new Verifier(fn, options).run();
+}
+
+/** It is quick enough to call after each op. @internal */
+export function checkLimits(fn: IrFunction): void {
+  const passed =
+    fn.opCount > MAX_OPS
+      ? `${MAX_OPS} ops`
+      : fn.labelCount > MAX_LABELS
+        ? `${MAX_LABELS} labels`
+        : fn.variableCount - fn.globalCount > MAX_VARIABLES && `${MAX_VARIABLES} variables and constants`;
+  if (!passed) return;
+  const index = Math.max(0, Math.min(fn.opCount - 1, MAX_OPS));
+  const op = fn.order[index];
+  throw new VerifyError(`a function holds at most ${passed}`, index, -1, mnemonicOf(fn.opcode(op), fn.type(op)));
 }
 
 /** The type that an operand must have in an op of this type, or undefined if either integer type will do. @internal */
@@ -84,11 +99,7 @@ class Verifier {
 
   run(): void {
     const { fn } = this;
-    this.index = Math.min(fn.opCount - 1, MAX_OPS);
-    if (fn.opCount > MAX_OPS) this.fail(`a function holds at most ${MAX_OPS} ops`);
-    if (fn.variableCount - fn.globalCount > MAX_VARIABLES) {
-      this.fail(`a function holds at most ${MAX_VARIABLES} variables and constants`);
-    }
+    checkLimits(fn);
     for (this.index = 0; this.index < fn.opCount; this.index++) this.placeLabel(fn.order[this.index]);
     for (this.index = 0; this.index < fn.opCount; this.index++) this.checkOp(fn.order[this.index]);
   }
@@ -144,8 +155,9 @@ class Verifier {
   private signature(op: number): Record<"outputs" | "inputs", readonly { type: OperandType }[]> {
     const opcode = this.fn.opcode(op);
     if (opcode !== Op.call) return signatureOf(opcode);
-    const { parameters, result } = this.fn.helperOf(op);
-    if (parameters.length > MAX_HELPER_ARGUMENTS) this.fail(`a helper takes at most ${MAX_HELPER_ARGUMENTS} arguments`);
+    const { parameters, result, isIndirect } = this.fn.helperOf(op);
+    if (parameters.length > MAX_HELPER_ARGUMENTS + (isIndirect ? 1 : 0))
+      this.fail(`a helper takes at most ${MAX_HELPER_ARGUMENTS} arguments`);
     return { outputs: result ? [{ type: result }] : [], inputs: parameters.map((type) => ({ type })) };
   }
 

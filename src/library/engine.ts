@@ -1,25 +1,30 @@
 /** A back end with one CPU: the pipeline from built IR to code, and runs that end in a value or an error. */
-import { type Backend, type Code, Exit } from "../backend/backend.ts";
+import { type Backend, type Code, Exit, type ListingLine } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
+import { UsageError } from "../common/errors.ts";
 import { Builder } from "../ir/builder.ts";
 import { IrFunction } from "../ir/function.ts";
-import type { HelperTarget } from "../ir/helper.ts";
+import { Family, familyOf, signatureOf } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
 import { printFunction } from "../ir/text/print.ts";
 import type { Type } from "../ir/types.ts";
 import { verify } from "../ir/verify.ts";
 import { Optimiser } from "../opt/index.ts";
-import { errorOfExit, JitError } from "./errors.ts";
+import { CodeSpace, type Unit } from "./code-space.ts";
+import { errorOfExit, stackOverflow } from "./errors.ts";
 import type { CompileOptions } from "./options.ts";
 
-export class Engine {
-  private readonly optimiser = new Optimiser();
-  /** How often the code has been dropped. A `Code` is valid only while this stays the same. */
-  flushes = 0;
-  isDisposed = false;
-  /** The IR functions that belong here. */
-  readonly functions = new WeakSet<HelperTarget>();
+/** If JavaScript's stack runs out under this many unfinished runs, it is they that have used it up. */
+const DEEP_NESTING = 50;
 
+/** @internal */
+export class Engine {
+  readonly space: CodeSpace;
+  isDisposed = false;
+  /** Checks the calls of a function that is about to be compiled, and makes direct ones of those that are not. */
+  linkCalls: (ir: Builder) => void = () => {};
+
+  private readonly optimiser = new Optimiser();
   private readonly ownCpu: Cpu;
   private readonly layoutEnd: number;
   /** How many runs are unfinished. */
@@ -31,9 +36,10 @@ export class Engine {
   ) {
     this.ownCpu = backend.createCpu();
     this.layoutEnd = layout.end;
+    this.space = new CodeSpace(backend, () => this.newBuilder());
   }
 
-  /** Everything that touches the back end comes here first. */
+  /** Everything that touches the back end comes here first, and again after any of the user's code has run. */
   get cpu(): Cpu {
     if (this.isDisposed) throw new Error("this Jit has been disposed of");
     if (this.layout.end !== this.layoutEnd) {
@@ -57,16 +63,17 @@ export class Engine {
     log?.("optimised", printFunction(fn));
   }
 
-  compile(ir: Builder, options: CompileOptions = {}): Code {
-    const foreign = ir.fn.helpers.find(({ target }) => target.kind === "ir" && !this.functions.has(target));
-    if (foreign) throw new Error(`the function ${foreign.name} belongs to another Jit`);
+  /** `install` puts the code in its place before the log hears of it, since the log may flush or dispose. */
+  compile<T>(ir: Builder, options: CompileOptions, install: (unit: Unit) => T): T {
+    const { log } = options;
+    this.checkGuestAccesses(ir.fn);
     this.prepare(ir, options);
     void this.cpu;
-    const listing = options.log && this.backend.list(ir);
-    const code = options.log ? listing?.code : this.backend.compile(ir);
-    if (code === undefined) throw new JitError("codeFull", "the code buffer is full; flush it, or raise codeSize");
-    if (listing) options.log?.("code", listing.lines.map(({ text }) => `${text}\n`).join(""));
-    return code;
+    this.linkCalls(ir);
+    const listing: ListingLine[] | undefined = log && [];
+    const installed = install(this.space.add(ir, this.isIdle, listing));
+    log?.("code", listing?.map(({ text }) => `${text}\n`).join("") ?? "");
+    return installed;
   }
 
   /** Leaves the operand of `exit_tb` at `Header.result`. */
@@ -76,13 +83,39 @@ export class Engine {
     this.depth++;
     try {
       exit = this.backend.run(cpu, code);
+    } catch (error) {
+      const isOutOfStack = error instanceof RangeError && error.message.includes("call stack");
+      throw isOutOfStack && this.depth > DEEP_NESTING ? stackOverflow() : error;
     } finally {
       this.depth--;
     }
     if (exit !== Exit.normal) throw errorOfExit(exit, cpu);
   }
 
+  get isIdle(): boolean {
+    return this.depth === 0;
+  }
+
   checkIdle(action: string): void {
-    if (this.depth > 0) throw new Error(`a Jit cannot ${action} while its code is running`);
+    if (!this.isIdle) throw new Error(`a Jit cannot ${action} while its code is running`);
+  }
+
+  dispose(): void {
+    this.isDisposed = true;
+    this.space.abandon();
+    this.backend.disposeCpu(this.ownCpu);
+    this.backend.dispose();
+  }
+
+  /** Each back end would refuse these too, but in its own words, and only if the optimiser left them. */
+  private checkGuestAccesses(fn: IrFunction): void {
+    const { memory } = this.backend;
+    for (const op of fn.order.subarray(0, fn.opCount)) {
+      const family = familyOf(fn.opcode(op));
+      if (family !== Family.guestMemory && family !== Family.atomic) continue;
+      if (!memory) throw new Error("the function accesses guest memory, but the Jit was made with no memory option");
+      const memidx = fn.constant(op, signatureOf(fn.opcode(op)).constants.indexOf("memidx"));
+      if (memory.kind === "tlb" && memidx >= memory.tlbCount) throw new UsageError(`memidx ${memidx} has no TLB`);
+    }
   }
 }

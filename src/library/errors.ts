@@ -32,10 +32,13 @@ export class JitError extends Error {
 }
 
 /** @internal */
+export const stackOverflow = (): JitError => new JitError("stackOverflow", "functions called each other too deeply");
+
+/** @internal */
 export function errorOfExit(exit: Exit, cpu: Cpu): Error {
   if (exit === Exit.divisionError) return new JitError("division", "division by zero, or a division that overflows");
   if (exit === Exit.badPointer) return new JitError("badPointer", "a pointer leads to host memory that is not there");
-  if (exit === Exit.stackOverflow) return new JitError("stackOverflow", "functions called each other too deeply");
+  if (exit === Exit.stackOverflow) return stackOverflow();
   if (exit !== Exit.fault) return new Error(`generated code was left early: ${Exit[exit]}`);
 
   const cause = cpu.get32(Header.cause);

@@ -13,6 +13,7 @@ export interface HostMemory {
   readonly bytes: Uint8Array;
   readonly view: DataView;
   free(): void;
+  [Symbol.dispose](): void;
 }
 
 const MAX_SIZE = 2n ** 31n;
@@ -60,6 +61,10 @@ class Allocation implements HostMemory {
     this.#onFree();
     this.#storage.free();
     this.#storage = this.#bytes = undefined;
+  }
+
+  [Symbol.dispose](): void {
+    this.free();
   }
 }
 

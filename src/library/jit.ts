@@ -1,7 +1,6 @@
 /** A code generator with its CPU state and memory, to build a JIT on. */
 
 import { DEFAULT_CODE_SIZE } from "../backend/backend.ts";
-import { REMOVED } from "../backend/block-table.ts";
 import { createBackend } from "../backend/index.ts";
 import type { MemoryModel } from "../backend/memory-model.ts";
 import { checkOptions, type Integer, toAmount, toBigInt, toBytes, toInteger, wrongType } from "../common/arguments.ts";
@@ -9,15 +8,20 @@ import { UsageError } from "../common/errors.ts";
 import { hex } from "../common/hex.ts";
 import type { Heap } from "../host/heap.ts";
 import type { Builder } from "../ir/builder.ts";
+import { checkedBuilder } from "../ir/checked/builder.ts";
+import { CheckedLayout } from "../ir/checked/layout.ts";
+import { Scope } from "../ir/checked/scope.ts";
+import { zeroLocals } from "../ir/checked/zero-locals.ts";
 import type { ParameterTypes, ResultType, Signature } from "../ir/make-helper.ts";
-import { Header, StateLayout } from "../ir/state.ts";
+import { Header } from "../ir/state.ts";
 import { printProgram } from "../ir/text/program.ts";
 import { Type, type Variable } from "../ir/types.ts";
 import { pageOfAddress } from "../memory/page.ts";
 import type { SoftTlb } from "../memory/tlb.ts";
-import { Block } from "./block.ts";
+import { type Block, Blocks } from "./block.ts";
 import { Engine } from "./engine.ts";
-import { type Body, Functions, type JitFunction } from "./functions.ts";
+import type { Body } from "./function-body.ts";
+import { Functions, type JitFunction } from "./functions.ts";
 import { checkMemory, makeTlb } from "./guest-memory.ts";
 import { Allocations, type HostMemory } from "./host-memory.ts";
 import { type CompileOptions, checkCompileOptions, type JitOptions, type Source } from "./options.ts";
@@ -34,6 +38,8 @@ export class Jit {
   readonly env: number;
 
   readonly #engine: Engine;
+  readonly #layout: CheckedLayout;
+  readonly #blocks: Blocks;
   readonly #functions: Functions;
   #allocations!: Allocations;
   #flatMemory: HostMemory | undefined;
@@ -41,8 +47,10 @@ export class Jit {
 
   constructor(options: JitOptions = {}) {
     checkOptions("options", options, ["layout", "backend", "memory", "codeSize", "parallel"]);
-    const { layout = new StateLayout(), memory, codeSize = DEFAULT_CODE_SIZE } = options;
-    if (!(layout instanceof StateLayout)) throw wrongType("layout", "a StateLayout", layout);
+    const { layout: given = new CheckedLayout(), memory, codeSize = DEFAULT_CODE_SIZE } = options;
+    if (!(given instanceof CheckedLayout)) throw wrongType("layout", "a StateLayout", given);
+    this.#layout = given;
+    const layout = given.raw;
     if (memory !== undefined) checkMemory(memory);
 
     const backend = createBackend(options.backend, {
@@ -54,14 +62,15 @@ export class Jit {
     this.backend = backend.name;
     this.#allocations ??= new Allocations(backend.heap);
     this.#engine = new Engine(backend, layout);
+    this.#blocks = new Blocks(this.#engine);
     this.#functions = new Functions(this.#engine);
     this.env = this.#engine.cpu.env;
   }
 
   /** Builds, verifies, optimises and compiles a block. */
   compile(source: Source, options: CompileOptions = {}): Block {
-    const engine = this.#engine;
-    return new Block(engine, engine.compile(build(engine.newBuilder(), source, options), options));
+    const ir = build(this.#engine.newBuilder(), source, options);
+    return this.#blocks.compile(ir, options);
   }
 
   /** A function with arguments. Without a body it is only declared, which lets functions call each other. */
@@ -71,7 +80,12 @@ export class Jit {
     options?: CompileOptions,
   ): JitFunction<P, R> {
     const declared = this.#functions.declare(signature);
-    if (body !== undefined) declared.define(body, options);
+    try {
+      if (body !== undefined) declared.define(body, options);
+    } catch (error) {
+      declared.free();
+      throw error;
+    }
     return declared;
   }
 
@@ -83,24 +97,18 @@ export class Jit {
   }
 
   get<V extends Variable>(global: V): ValueOf<V> {
-    const { offset, type } = this.#engine.layout.find(global);
+    const { offset, type } = this.#layout.find(global);
     return readValue(this.#engine.cpu, offset, type) as ValueOf<V>;
   }
 
   set<V extends Variable>(global: V, value: InputOf<V>): void {
-    const { offset, type, name } = this.#engine.layout.find(global);
+    const { offset, type, name } = this.#layout.find(global);
     writeValue(this.#engine.cpu, offset, type, name, value);
   }
 
   /** Makes `lookupAndGotoPtr` of an address jump to a block, or with undefined miss again. */
   register(address: Integer, block: Block | undefined): void {
-    const { backend } = this.#engine;
-    void this.#engine.cpu;
-    const key = toBigInt("address", address);
-    const [low, high] = [key, key >> 32n].map((half) => Number(BigInt.asIntN(32, half)));
-    if (block !== undefined) backend.table.set(low, high, 0, Block.codeOf(block, this.#engine));
-    else if (backend.table.get(low, high, 0) > 0) backend.table.set(low, high, 0, REMOVED);
-    backend.evict(low, high);
+    this.#blocks.register(BigInt.asUintN(64, toBigInt("address", address)), block);
   }
 
   /** The address that the latest `lookupAndGotoPtr` found no block for. */
@@ -147,9 +155,7 @@ export class Jit {
     const engine = this.#engine;
     void engine.cpu;
     engine.checkIdle("flush");
-    engine.backend.flush();
-    engine.flushes++;
-    this.#functions.reset();
+    engine.space.flush();
   }
 
   /** Frees the code and all memory. */
@@ -157,10 +163,13 @@ export class Jit {
     const engine = this.#engine;
     if (engine.isDisposed) return;
     engine.checkIdle("be disposed of");
-    engine.isDisposed = true;
     this.#allocations.freeAll();
     this.#functions.dispose();
-    engine.backend.dispose();
+    engine.dispose();
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
   }
 
   #makeMemory(memory: NonNullable<JitOptions["memory"]>, heap: Heap): MemoryModel {
@@ -194,7 +203,11 @@ export class Jit {
 function build(ir: Builder, source: Source, options: CompileOptions): Builder {
   checkCompileOptions(options);
   if (typeof source === "string") buildFromText(ir, source, options.helpers ?? []);
-  else if (typeof source === "function") source(ir);
-  else throw wrongType("source", "a function that emits ops, or text", source);
+  else if (typeof source !== "function") throw wrongType("source", "a function that emits ops, or text", source);
+  else {
+    const scope = new Scope(ir, ir.fn.layout, "function");
+    scope.during("source", () => source(checkedBuilder(scope)));
+  }
+  zeroLocals(ir);
   return ir;
 }

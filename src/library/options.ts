@@ -1,8 +1,9 @@
 /** The options of a `Jit`, and of each compilation. */
 
-import { checkFunction, checkOptions } from "../common/arguments.ts";
+import { checkFunction, checkOptions, wrongType } from "../common/arguments.ts";
 import type { Builder } from "../ir/builder.ts";
 import type { Helper } from "../ir/helper.ts";
+import { isHelper } from "../ir/make-helper.ts";
 import type { StateLayout } from "../ir/state.ts";
 import type { FlatMemory, PagedMemory } from "./guest-memory.ts";
 
@@ -35,4 +36,7 @@ export interface CompileOptions {
 export function checkCompileOptions(options: CompileOptions): void {
   checkOptions("options", options, ["optimise", "helpers", "log"]);
   if (options.log !== undefined) checkFunction("options.log", options.log);
+  const { helpers = [] } = options;
+  if (!Array.isArray(helpers) || !helpers.every(isHelper))
+    throw wrongType("options.helpers", "an array of helpers", helpers);
 }

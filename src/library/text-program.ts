@@ -5,13 +5,14 @@ import type { Cpu } from "../backend/cpu.ts";
 import { Fault } from "../backend/memory-model.ts";
 import { UsageError } from "../common/errors.ts";
 import { Builder } from "../ir/builder.ts";
+import { zeroLocals } from "../ir/checked/zero-locals.ts";
 import { elementOf, IrFunction, inputCountOf, NOP, opOf, outputCountOf, typeOf } from "../ir/function.ts";
-import { Effect, Op, signatureOf } from "../ir/ops.ts";
+import { Effect, signatureOf } from "../ir/ops.ts";
 import { ENV, Header } from "../ir/state.ts";
 import { readValue } from "../ir/text/operands.ts";
 import { GUEST_BYTES, globalsOf, hostAccessOf, type Program, SCRATCH_BYTES } from "../ir/text/program.ts";
 import type { TextError } from "../ir/text/source.ts";
-import { Cond, Element, type I64, isVector, Kind, type Label, Type, typeBytes, type Variable } from "../ir/types.ts";
+import { Cond, type I64, Kind, type Label, Type, typeBytes, type Variable } from "../ir/types.ts";
 
 /** What `scratch` holds. It is no real address, so it is the same on every back end and in every run. */
 const SCRATCH_ADDRESS = 0x1000_0000;
@@ -135,6 +136,7 @@ class Binder {
       this.variables.push(this.copyVariable(variable));
     const ops = source.order.subarray(0, source.opCount);
     for (const op of ops) this.copyOp(op);
+    zeroLocals(ir);
     if (!(source.effectsOf(ops.at(-1) ?? NOP) & Effect.ends)) ir.exitTbi(0);
     if (this.outside) {
       ir.setLabel(this.outside.label);
@@ -144,7 +146,6 @@ class Binder {
     }
   }
 
-  /** Locals start at zero, so that a text that reads one too early still does the same everywhere. */
   private copyVariable(variable: number): Variable {
     const { source, ir } = this;
     const type: Type = source.types[variable];
@@ -152,12 +153,7 @@ class Binder {
     if (kind === Kind.fixed) return ir.i64(SCRATCH_ADDRESS);
     if (kind === Kind.global) return variable as Variable;
     if (kind === Kind.constant) return ir.fn.newConstant(type, source.lows[variable], source.highs[variable]);
-    const copy = ir.fn.newVariable(type, kind);
-    if (kind === Kind.local) {
-      if (isVector(type)) ir.fn.emitAny(Op.dupi_vec, type, [copy], [ir.i64(0)], [], Element.e64);
-      else ir.mov(copy, ir.fn.newConstant(type, 0));
-    }
-    return copy;
+    return ir.fn.newVariable(type, kind);
   }
 
   private copyOp(op: number): void {

@@ -10,6 +10,7 @@ import { Interpreter } from "../../examples/tiny/interpret.ts";
 import { parse } from "../../examples/tiny/parse.ts";
 import { Builder } from "../../src/ir/builder.ts";
 import { IrFunction } from "../../src/ir/function.ts";
+import { StateLayout } from "../../src/ir/state.ts";
 import * as sourceLibrary from "../../src/library/index.ts";
 import { PROJECT, run, scratchFolder } from "../support/index.ts";
 
@@ -82,7 +83,7 @@ test("each program in the documents prints what its comments say, and each excer
 });
 
 test("the reference names every export and every method of the builder", () => {
-  const ir = new Builder(new IrFunction(new sourceLibrary.StateLayout()));
+  const ir = new Builder(new IrFunction(new StateLayout()));
   const declared = ["variable-builder", "integer-builder", "builder", "float-builder", "vector-builder"]
     .map((name) => read(`dist/types/ir/${name}.d.ts`))
     .flatMap((text) => [...text.matchAll(/^ {4}(\w+)[<(]/gm)].map(([, name]) => name))

@@ -108,7 +108,7 @@ onEveryBackend("a helper may compile, allocate and run more code while its calle
   assert.equal(factorial(15), 1_307_674_368_000n);
 
   const endless = jit.function({}, (ir) => void ir.call(jsHelper({}, () => endless())));
-  assert.throws(endless, /too deeply|call stack/);
+  assert.throws(endless, { name: "JitError", reason: "stackOverflow" });
   assert.equal(factorial(3), 6n);
 });
 
@@ -207,7 +207,7 @@ test("misuse is refused with its cause", () => {
     [() => new Jit({ memory: { kind: "flat", size: 0 } }), /memory.size must be/],
     [() => new Jit({ memory: { kind: "tlb" } }), /memory.fill must be a function/],
     [() => new Jit({ codeSize: 10 }), /codeSize must be/],
-    [() => layout.global("i32", "c"), /type must be a Type/],
+    [() => layout.global("int", "c"), /type must be a Type/],
     [() => layout.reserve(-1), /bytes must be a whole number/],
     [() => jit.set(a, 1.5), /a must be a bigint or a safe integer/],
     [() => jit.set(lanes, new Uint8Array(16)), /the size of lanes must be 32/],
@@ -218,7 +218,7 @@ test("misuse is refused with its cause", () => {
     [() => jit.compile((ir) => ir.add(a, b)), /type mismatch: b is i64/],
     [() => jit.compile((ir) => ir.ld(Type.i32, ir.env, 2 ** 32)), /offset must be a signed 32-bit/],
     [() => jit.compile((ir) => ir.qemuLd(Type.i32, b, MemOp.u8)), /accesses guest memory/],
-    [() => jit.function({ parameters: ["f32"] }), /parameters\[0\] must be/],
+    [() => jit.function({ parameters: ["v128"] }), /parameters\[0\] must be/],
     [() => jit.function({ parameters: new Array(17).fill("i32") }), /at most 16 arguments/],
     [() => jit.function({ name: "f", result: "i32" }, () => b), /f must return a variable of type i32/],
     [() => jit.function({ name: "f", result: "i32" }, () => {}), /f must return a variable/],

@@ -78,18 +78,17 @@ test("a temporary ends with its basic block, and a local does not", () => {
 
 onEveryBackend("a freed variable's storage is used again", (open) => {
   const jit = open({ layout });
-  const used = new Set();
-  const block = jit.compile((ir) => {
+  const build = (ir) => {
     for (let index = 0; index < 1000; index++) {
       const [local, next] = [ir.local(Type.i32), ir.addi(t0, index)];
       ir.mov(local, next);
       ir.mov(t0, local);
       for (const variable of [local, next]) ir.free(variable);
-      used.add(local).add(next);
+      assert.throws(() => ir.free(local), /freed already/);
     }
-    assert.throws(() => ir.free([...used][0]), /freed already/);
-  });
-  block.run();
+  };
+  jit.compile(build).run();
+  const used = new Set(jit.print(build, { optimise: false }).match(/\b(loc|tmp)\d+/g));
   assert.deepEqual([used.size, jit.get(t0)], [2, 499_500]);
 });
 

@@ -33,6 +33,19 @@ jit.compile((ir) => {
   ir.mov(narrow, ir.call(twice, wide)); // wrong
   ir.fn; // wrong
 });
+const scale = jit.function({ parameters: [Type.f64, Type.pointer], result: Type.f32 }, (ir, x, at) => {
+  const chosen = ir.movcond(Cond.eq, ir.ld(Type.pointer, at, 0), at, x, ir.float.neg(x));
+  ir.mov(wide, ir.callIndirect({ parameters: [Type.f64], result: Type.i64 }, at, chosen));
+  ir.callIndirect({ parameters: [Type.f64] }, at, wide); // wrong
+  ir.movcond(Cond.eq, at, at, x, wide); // wrong
+  return ir.float.narrow(chosen);
+});
+const scaled: number = scale(1.5, scale.pointer());
+scale(1n, scaled); // wrong
+{
+  using other = new Jit();
+  using block = other.compile((ir) => void ir.call(scale, ir.float.f64(1), ir.env));
+}
 jit.function({ parameters: ["i32"], result: "i64" }, (_, a) => a); // wrong
 jsHelper({ result: "i32" }, () => "text"); // wrong
 jit.set(lanes, 1); // wrong

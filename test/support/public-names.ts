@@ -20,7 +20,11 @@ function origins(file: string): Map<string, string> {
 
 /** The members of a class, an interface or an enum, inherited ones too. An enum's come with their values. */
 function membersOf(name: string, file: string): string[] {
-  const found = [...readFileSync(file, "utf8").matchAll(DECLARATION)].find(([, declared]) => declared === name);
+  const text = readFileSync(file, "utf8");
+  const found = [...text.matchAll(DECLARATION)].find(([, declared]) => declared === name);
+  // A type that only renames another file's type of the same name.
+  const renamed = new RegExp(`\\b${name} as (\\w+)`).exec(text)?.[1];
+  if (!found && renamed) return membersOf(name, origins(file).get(renamed));
   if (!found) {
     const origin = origins(file).get(name);
     return origin ? membersOf(name, origin) : [];

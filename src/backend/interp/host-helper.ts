@@ -10,6 +10,6 @@ export type HostHelper = (state: State) => void;
 export function hostHelper({ name, parameters, result, target }: Helper, heap: LinearHeap): HostHelper {
   if (target.kind === "ir") throw new TypeError(`${name} is generated code`);
   if (target.kind === "js") return target.run;
-  const call = callerOf({ ...target, parameters, result }, heap);
+  const call = callerOf({ ...target, parameters, result, ...target.floats }, heap);
   return ({ env }) => call(env + Header.arguments, env + Header.result);
 }

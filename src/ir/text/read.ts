@@ -1,5 +1,5 @@
 /** Reads the text form. docs/use/ir.md describes it. */
-import { HelperFlags, type HelperType } from "../helper.ts";
+import { type Helper, HelperFlags, type HelperType } from "../helper.ts";
 import { Op, type Operand, signatureOf } from "../ops.ts";
 import { MAX_HELPER_ARGUMENTS } from "../state.ts";
 import { Barrier, Element, isVector, Kind, Rounding, SwapFlags, Type, typeBytes } from "../types.ts";
@@ -29,6 +29,8 @@ const defaults: Readonly<Record<string, number>> = {
 export interface ReadOptions {
   /** Refuses what can be optimised but not run. */
   readonly toRun?: boolean;
+  /** The helper that a name stands for, if that is known. It gives the types of a call's operands. */
+  readonly helperNamed?: (name: string) => Helper | undefined;
 }
 
 /** Reads and verifies a text, or throws a `TextError`. */
@@ -175,13 +177,23 @@ class Reader {
     if (flags < 0 || flags > HelperFlags.pure) throw read.expected("flags from 0 to 7", flagsToken);
     const count = read.readSmallInteger(countToken);
     if (count < 0 || count > Math.min(1, tokens.length)) throw read.expected("0 or 1 outputs", countToken);
-    if (tokens.length > MAX_HELPER_ARGUMENTS + count) {
+    const known = this.options.helperNamed?.(name.text);
+    if (!known && tokens.length > MAX_HELPER_ARGUMENTS + count) {
       throw new TextError(word, `a helper takes at most ${MAX_HELPER_ARGUMENTS} arguments`);
     }
 
-    const variables = tokens.map((token) => this.variable(token, Type.i64));
-    const types = variables.map(({ type }): HelperType => (type === Type.i32 ? "i32" : "i64"));
-    const helper = { name: name.text, flags, parameters: types.slice(count), result: count ? types[0] : undefined };
+    const variables = tokens.map((token, index) => {
+      const wanted = (index < count ? known?.result : known?.parameters[index - count]) ?? "pointer";
+      return this.variable(token, wanted === "pointer" ? Type.i64 : Type[wanted]);
+    });
+    const types = variables.map(({ type }) => (isVector(type) ? "i64" : Type[type]) as HelperType);
+    const helper = {
+      name: name.text,
+      flags,
+      isIndirect: known?.isIndirect,
+      parameters: types.slice(count),
+      result: count ? types[0] : undefined,
+    };
     const [outputs, inputs] = [variables.slice(0, count), variables.slice(count)];
     this.add({
       opcode: Op.call,
