@@ -165,7 +165,9 @@ export class Generator extends NativeGenerator<Assembler> {
   // What the allocator uses.
 
   conventionOf({ target }: Helper): CallingConvention {
-    return conventions[target.kind === "native" ? target.convention : target.kind];
+    if (target.kind !== "native") return conventions[target.kind];
+    const convention = conventions[target.convention];
+    return target.floats ? { ...convention, argumentRegisters: [] } : convention;
   }
 
   move(type: Type, to: number, from: number): void {

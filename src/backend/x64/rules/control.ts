@@ -1,16 +1,20 @@
 /** Rules for labels, calls, and the ways from one function to another. */
 
 import { variableOf } from "../../../codegen/target.ts";
-import type { HelperTarget } from "../../../ir/helper.ts";
+import { placeArguments } from "../../../host/native-arguments.ts";
+import type { Helper, HelperTarget } from "../../../ir/helper.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
+import { Type } from "../../../ir/types.ts";
 import { Status } from "../../native/host.ts";
 import { Relocation } from "../../native/relocations.ts";
 import { SiteKind } from "../../native/sites.ts";
 import { Alu, Cc, Enc, Indirect, Opcode } from "../asm/assembler.ts";
+import { loadValue } from "../asm/moves.ts";
 import { conventions, Reg } from "../asm/registers.ts";
 import type { Generator } from "../generator.ts";
 import { cachedCode, emitCacheProbe } from "../stubs/entry.ts";
+import { Sse } from "./float/shape.ts";
 import { MOVE, type Rules, rule } from "./rule.ts";
 
 const { rax, rcx, rdx, rsp } = Reg;
@@ -20,23 +24,31 @@ const NOTHING = rule("", () => {});
 
 const WIN64_SHADOW_BYTES = 32;
 
-function callNative(g: Generator, { address, convention }: HelperTarget & { kind: "native" }, count: number): void {
+/** With floats among them, the allocator leaves all the arguments in the header, and they are loaded here. */
+function callNative(g: Generator, target: HelperTarget & { kind: "native" }, helper: Helper): void {
   const { asm } = g;
-  const inRegisters = Math.min(count, conventions[convention].argumentRegisters.length);
+  const { address, convention, floats } = target;
+  const places = placeArguments(convention, (floats ?? helper).parameters);
+  const onStack = places.flatMap(({ kind }, position) => (kind === "stack" ? position : []));
+  const argument = (position: number): number => g.field(Header.arguments + 8 * position);
   const shadow = convention === "win64" ? WIN64_SHADOW_BYTES : 0;
   // Guest calls leave the stack at any multiple of 8. Align it, with the old pointer above the arguments.
   asm.mov(wide, rax, rsp);
   asm.aluImmediate(Alu.and, wide, rsp, -16);
-  if ((count - inRegisters) % 2 === 0) asm.push(rax);
+  if (onStack.length % 2 === 0) asm.push(rax);
   asm.push(rax);
-  for (let index = count - 1; index >= inRegisters; index--) {
-    asm.op(Opcode.indirect, Indirect.push, g.field(Header.arguments + 8 * index));
-  }
+  for (const position of onStack.toReversed()) asm.op(Opcode.indirect, Indirect.push, argument(position));
   if (shadow > 0) asm.aluImmediate(Alu.sub, wide, rsp, shadow);
   asm.vzeroupper();
+  for (const [position, { kind, index }] of floats ? places.entries() : []) {
+    if (kind === "float") loadValue(asm, Type.f64, Reg.xmm0 + index, argument(position));
+    else if (kind === "integer") asm.mov(wide, conventions[convention].argumentRegisters[index], argument(position));
+  }
   asm.movAddress(rax, address);
   asm.op(Opcode.indirect, Indirect.call, rax);
-  asm.mov(wide, rsp, asm.at(rsp, shadow + 8 * (count - inRegisters)));
+  asm.mov(wide, rsp, asm.at(rsp, shadow + 8 * onStack.length));
+  const result = floats?.result;
+  if (result === "f32" || result === "f64") asm.sse(Sse.movdToGeneral | (result === "f64" ? wide : 0), Reg.xmm0, rax);
 }
 
 const call = rule("", (g) => {
@@ -44,7 +56,7 @@ const call = rule("", (g) => {
   const helper = g.fn.helperOf(g.op);
   const { target } = helper;
   if (target.kind === "native") {
-    callNative(g, target, helper.parameters.length);
+    callNative(g, target, helper);
   } else if (target.kind === "ir") {
     asm.movAddress(rax, target.entryCell);
     asm.mov(0, rax, asm.at(rax, 0));
