@@ -2,6 +2,7 @@
 
 import { checkFunction, wrongType, wrongValue } from "../common/arguments.ts";
 import { hex } from "../common/hex.ts";
+import { checkedGuest } from "../guest/checked-guest.ts";
 import type { Guest, Translation } from "../guest/guest.ts";
 import { guests } from "../guest/index.ts";
 import type { IrFunction } from "../ir/function.ts";
@@ -15,7 +16,7 @@ const MAX_INSTRUCTION_BYTES = 4096;
 const byName = new Map<string, Guest>(Object.entries(guests));
 
 export function toGuest(value: unknown): Guest {
-  if (typeof value === "object" && value !== null) return checked(value as Guest);
+  if (typeof value === "object" && value !== null) return checked(checkedGuest(value as Guest));
   const guest = byName.get(value as string);
   if (guest) return guest;
   const expected = `${[...byName.keys()].map((name) => `"${name}"`).join(", ")} or a Guest`;
