@@ -100,6 +100,16 @@ export class Builder extends IntegerBuilder {
     this.brcond(cond, a, this.constantLike(a, b), label);
   }
 
+  /** Jumps to `labels[index]`. Past their end, taking the index as unsigned, it goes to `otherwise` or carries on. */
+  brTable(index: I32 | I64, labels: readonly Label[], otherwise?: Label): void {
+    const key = this.local(Type.i32);
+    const count = this.constantLike(index, labels.length);
+    const isWide = this.typeOf(index) === Type.i64;
+    this.mov(key, isWide ? this.extrl(this.movcond(Cond.ltu, index, count, index, count) as I64) : (index as I32));
+    for (const [at, label] of labels.entries()) this.fn.emit(makeHeader(Op.br_case, Type.i32, 0, 1), 3, key, at, label);
+    if (otherwise !== undefined) this.br(otherwise);
+  }
+
   /** `then` if `a cond b`, else `otherwise`. Those two may have any type. */
   movcond<T extends Int, U extends Variable = T>(cond: Cond, a: T, b: NoInfer<T>, then: U, otherwise: NoInfer<U>): U {
     const type = this.typeOf(then);

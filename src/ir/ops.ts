@@ -4,7 +4,7 @@ import { Element, Type } from "./types.ts";
 // biome-ignore format: grouped as the table below is
 export enum Op {
   nop, discard, mov, call,
-  set_label, br, brcond, brcond2,
+  set_label, br, brcond, brcond2, br_case,
   add, sub, neg, mul, div, divu, rem, remu, quot, quotu, shladd,
   and, or, xor, not, andc, eqv, nand, nor, orc, clz, ctz, ctpop, bitrev,
   shl, shr, sar, rotl, rotr,
@@ -149,6 +149,7 @@ export const opTable: Readonly<Record<Op, OpRow>> = {
     [Op.br]: [untyped, "; label", "Jumps to the label.", kept | branches | ends],
     [Op.brcond]: [int, "a, b; cond, label", "Jumps to the label if `a cond b`.", kept | branches],
     [Op.brcond2]: [i32, "aLow, aHigh, bLow, bHigh; cond, label", "brcond on 64-bit values held in pairs.", kept | branches],
+    [Op.br_case]: [i32, "index; key, label", "Jumps to the label if the index is the key. A run of these on one index, with keys that count up, is one jump through a table.", kept | branches],
   }),
   ...family(Family.arithmetic, {
     [Op.add]: [int, binary, "d = a + b.", commutes],

@@ -136,7 +136,7 @@ class Verifier {
     for (let position = 0; position < outputCount; position++) this.checkWrite(op, position);
 
     const effects = fn.effectsOf(op);
-    const isConditional = opcode === Op.brcond || opcode === Op.brcond2;
+    const isConditional = opcode === Op.brcond || opcode === Op.brcond2 || opcode === Op.br_case;
     if (effects & (Effect.branches | Effect.joins) && !(isConditional && this.options.relaxed)) this.block++;
   }
 

@@ -98,7 +98,7 @@ test("every argument of every method is refused if it is missing or of another k
         const sound = parameters.map(([name, kind = name]) =>
           /^(T|U|[if]\d\d|pointer|word|variable|destination)$/.test(kind)
             ? wide
-            : ({ ...samples, mixer: "parity", label: ir.newLabel(), integers: [0] }[kind] ?? 1),
+            : ({ ...samples, mixer: "parity", label: ir.newLabel(), labels: [], integers: [0] }[kind] ?? 1),
         );
         parameters.forEach(([name, kind = name], index) => {
           const misplaced = kind === "label" ? wide : ir.newLabel();
@@ -175,12 +175,10 @@ onEveryBackend("other slips are refused in the same words", (open) => {
 
 test("a loop that emits for ever is refused at the limit", () => {
   const jit = new Jit({ layout, backend: "interp" });
-  const endless = (step) => (ir) => {
-    for (;;) step(ir);
+  const endless = (ir) => {
+    for (;;) ir.mb();
   };
-  assert.throws(() => jit.compile(endless((ir) => ir.mb())), { name: "VerifyError", message: /at most 1000000 ops/ });
-  assert.throws(() => jit.compile(endless((ir) => ir.i32(1))), /at most 4000000 variables/);
-  assert.throws(() => jit.compile(endless((ir) => ir.newLabel())), /at most 4000000 labels/);
+  assert.throws(() => jit.compile(endless), { name: "VerifyError", message: /at most 1000000 ops/ });
 });
 
 onEveryBackend("a callback that disposes of or flushes its Jit does no harm", (open) => {

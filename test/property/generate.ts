@@ -69,6 +69,7 @@ class Generator {
     if (kind === "branch" || kind === "loop") {
       if (this.open.length > 0 && random.percent(45)) this.close(random);
       else if (kind === "loop") this.openLoop(random);
+      else if (random.percent(20)) this.jumpTable(random);
       else this.branch(random);
     } else if (kind === "exit") {
       // Skipped more often than not, or little of the function would run.
@@ -121,10 +122,28 @@ class Generator {
   }
 
   private branch(random: Random): void {
+    this.branchTo(this.forwardLabel(random), random);
+  }
+
+  /** Its keys may have a gap, and its index is in their range more often than not. */
+  private jumpTable(random: Random): void {
+    const { ir, operands } = this;
+    const index = ir.local(Type.i32);
+    let key = random.pick([0, 0, 3, -2, 0x7fff_fffd, -0x8000_0000]);
+    const input = operands.input(Type.i32) as I32;
+    ir.mov(index, random.percent(80) ? ir.addi(ir.andi(input, 7), key - 1) : input);
+    if (!this.temporariesSurviveBranches) operands.endBlock();
+    for (let count = 1 + random.below(6); count > 0; count--) {
+      ir.fn.emitAny(Op.br_case, Type.i32, [], [index], [key | 0, this.forwardLabel(random)]);
+      key += random.percent(90) ? 1 : 2;
+    }
+  }
+
+  private forwardLabel(random: Random): Label {
     const forward = this.open.filter(({ counter }) => counter === undefined);
     const label = forward.length > 0 && random.percent(25) ? random.pick(forward).label : this.ir.newLabel();
     if (!forward.some((entry) => entry.label === label)) this.open.push({ label });
-    this.branchTo(label, random);
+    return label;
   }
 
   private branchTo(label: Label, random: Random): void {

@@ -39,6 +39,8 @@ export class Generator implements Target {
   /** Where the jump of each `goto_tb` slot is. */
   readonly slots: (number | undefined)[] = [];
   frameWords = 0;
+  /** Where the ops of the latest jump table end. */
+  tableEnd = 0;
 
   private rule!: Rule;
   private readonly registerIndexes = new Int32Array(REGISTER_COUNT);
@@ -69,7 +71,7 @@ export class Generator implements Target {
     allocator.plan(fn);
     for (this.frameWords = 0; ; ) {
       const entry = program.beginFunction();
-      this.instruction = references.length = slots.length = 0;
+      this.instruction = this.tableEnd = references.length = slots.length = 0;
       if (this.marks) this.marks.length = 0;
       const needed = allocator.emit() / 4;
       // Only a helper, or a function with far slots, has to know its frame's size.

@@ -20,7 +20,7 @@ export enum Insn {
   add2, sub2, mulu2, shl2, shr2, sar2,
   equal2, less2, below2, disjoint2,
   ifEqual, ifLess, ifBelow, ifDisjoint, ifEqual2, ifLess2, ifBelow2, ifDisjoint2,
-  jump, lookUp, poll, count, watch,
+  jump, table, lookUp, poll, count, watch,
   hostAccess, guestAccess, align,
 }
 
@@ -289,6 +289,13 @@ export function execute(cpu: InterpCpu, start: number): number {
       case Insn.jump:
         at = code[at + 1];
         continue;
+      case Insn.table: {
+        // A `jump` follows for each entry.
+        const entry = (r[code[at + 1]] - code[at + 2]) >>> 0;
+        const count = code[at + 3];
+        at = entry < count ? code[at + 5 + 2 * entry] : at + 4 + 2 * count;
+        continue;
+      }
       case Insn.lookUp: {
         const { table } = program;
         const slots = table.chunk.words;

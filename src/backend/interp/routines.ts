@@ -130,6 +130,7 @@ const loopInstructions: readonly [last: Insn, format: string, routine?: SlowInsn
   [Insn.ifDisjoint, "rrtt"],
   [Insn.ifDisjoint2, "rrrrtt"],
   [Insn.jump, "t"],
+  [Insn.table, "rii"],
   [Insn.lookUp, "rr__", missLookUp],
   [Insn.poll, "____", leaveInMidBlock(Exit.interrupted)],
   [Insn.count, "i"],

@@ -46,6 +46,7 @@ export function warmUp(heap: LinearHeap): void {
   for (let insn = 0; insn <= Insn.align; insn++) {
     if (insn !== Insn.hostAccess && insn !== Insn.guestAccess) for (const operands of samples) run(insn, operands);
   }
+  run(Insn.table, [OPERAND + 1]);
   run(Insn.lookUp, [0, 0, 0, 0, 1]);
   run(Insn.lookUp, [0, 0, 1, 0, 1]);
 

@@ -3,7 +3,10 @@
  * forward or to the head of a loop that it is in.
  */
 import { type IrFunction, NOP } from "../../ir/function.ts";
+import { type JumpTable, jumpTableAt } from "../../ir/jump-table.ts";
 import { Effect, ENTRY_WEIGHT, Op, opEffects } from "../../ir/ops.ts";
+
+const NO_CASES: readonly BasicBlock[] = [];
 
 export class BasicBlock {
   /** Its ops are `fn.order[start]` up to `end`. */
@@ -11,6 +14,11 @@ export class BasicBlock {
   /** Where control goes when it ends, and where its `brcond` goes. */
   next: BasicBlock | undefined = undefined;
   taken: BasicBlock | undefined = undefined;
+  /** The jump table that it ends with, and where each entry goes. */
+  table: JumpTable | undefined = undefined;
+  cases: readonly BasicBlock[] = NO_CASES;
+  /** How many of those the search for an order has passed, from the last. */
+  casesSeen = 0;
   /** The blocks that lead here, without those that close a loop. */
   readonly predecessors: BasicBlock[] = [];
   /** The innermost loop that it is in. */
@@ -61,6 +69,7 @@ export function orderBlocks(fn: IrFunction): BasicBlock[] {
   for (const block of ordered) {
     if (block.next) route(block, block.next);
     if (block.taken) route(block, block.taken);
+    for (const target of block.cases) route(block, target);
   }
   return ordered;
 }
@@ -77,8 +86,12 @@ function splitBlocks(fn: IrFunction): BasicBlock {
     const opcode = fn.opcode(op);
     if (opcode === Op.insn_start) instruction = op;
     else if (opcode === Op.frequency) block.weight = fn.constant(op, 0);
-    const splits =
-      opcode === Op.set_label ? block.start < index : opcode === Op.brcond || opEffects[opcode] & Effect.ends;
+    else if (opcode === Op.br_case) {
+      block.table = jumpTableAt(fn, index);
+      index = block.table.end - 1;
+    }
+    const isConditional = opcode === Op.brcond || opcode === Op.br_case;
+    const splits = opcode === Op.set_label ? block.start < index : isConditional || opEffects[opcode] & Effect.ends;
     if (splits) {
       block.end = opcode === Op.set_label ? index : index + 1;
       const following = new BasicBlock(block.end, instruction, block.weight);
@@ -95,6 +108,7 @@ function splitBlocks(fn: IrFunction): BasicBlock {
     if (block.start === block.end) continue;
     if (fn.opcode(last) === Op.br) block.next = labelled[fn.constant(last, 0)];
     else if (fn.opcode(last) === Op.brcond) block.taken = labelled[fn.constant(last, 1)];
+    else if (block.table) block.cases = block.table.labels.map((label) => labelled[label]);
   }
   return blocks[0];
 }
@@ -105,7 +119,10 @@ function reversePostorder(entry: BasicBlock): BasicBlock[] {
   const path = [entry];
   entry.index = 0;
   while (path.length > 0) {
-    const { taken, next } = path[path.length - 1];
+    const block = path[path.length - 1];
+    const { next, cases } = block;
+    while (block.casesSeen < cases.length && cases[cases.length - 1 - block.casesSeen].index >= 0) block.casesSeen++;
+    const taken = block.casesSeen < cases.length ? cases[cases.length - 1 - block.casesSeen] : block.taken;
     const unseen = taken && taken.index < 0 ? taken : next && next.index < 0 ? next : undefined;
     if (unseen) {
       unseen.index = 0;
@@ -126,8 +143,8 @@ function reversePostorder(entry: BasicBlock): BasicBlock[] {
 function findLoops(blocks: readonly BasicBlock[]): boolean {
   const latches: BasicBlock[][] = [];
   for (const block of blocks) {
-    for (let side = 0; side < 2; side++) {
-      const successor = side === 0 ? block.next : block.taken;
+    for (let side = -2; side < block.cases.length; side++) {
+      const successor = side === -2 ? block.next : side === -1 ? block.taken : block.cases[side];
       if (!successor) continue;
       if (successor.index > block.index) successor.predecessors.push(block);
       else if (latches[successor.index]) latches[successor.index].push(block);

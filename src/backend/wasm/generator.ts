@@ -1,5 +1,6 @@
 /** Turns one IR function into the body of one Wasm function. */
 import { type IrFunction, inputCountOf, NOP, opOf, outputCountOf, typeOf } from "../../ir/function.ts";
+import type { JumpTable } from "../../ir/jump-table.ts";
 import { Effect, InsnStart, Op } from "../../ir/ops.ts";
 import { type Cond, invertCond, Type } from "../../ir/types.ts";
 import type { Exit } from "../backend.ts";
@@ -177,6 +178,7 @@ export class Generator {
       const { next, taken } = block;
       if (next && !this.fallsInto(block, next)) note(block, next);
       if (taken && (taken === next || !this.fallsInto(block, taken))) note(block, taken);
+      for (const target of block.cases) note(block, target);
       for (const entry of loopAt(block)?.sideEntries ?? []) note(block, entry);
     }
     return labelled;
@@ -259,6 +261,7 @@ export class Generator {
   private leave(block: BasicBlock): void {
     const { fn, out } = this;
     let { next, taken } = block;
+    if (block.table) this.jumpThrough(block, block.table);
     if (next && taken) {
       const op = fn.order[block.end - 1];
       let cond: Cond = fn.constant(op, 0);
@@ -278,6 +281,27 @@ export class Generator {
     const hop = firstHop(block, next);
     if (hop !== next) out.i32(next.index).set(this.destinationLocal());
     out.indexed(W.br, this.distanceTo(hop));
+  }
+
+  /** An entry that goes into the middle of a loop leaves a block of its own, which then says where it is going. */
+  private jumpThrough(block: BasicBlock, { firstKey }: JumpTable): void {
+    const { out } = this;
+    const sideways = new Map<BasicBlock, number>();
+    for (const target of block.cases) {
+      if (firstHop(block, target) !== target && !sideways.has(target)) sideways.set(target, sideways.size);
+    }
+    for (let count = 0; count <= sideways.size; count++) out.open(W.block);
+    this.input(this.fn.order[block.end - 1], 0)
+      .by(W.i32_sub, firstKey)
+      .op(W.br_table);
+    out.list(block.cases, (target) =>
+      out.unsigned(sideways.get(target) ?? this.distanceTo(target) + sideways.size + 1),
+    );
+    out.unsigned(sideways.size).end();
+    for (const [target, depth] of sideways) {
+      out.i32(target.index).set(this.destinationLocal());
+      out.indexed(W.br, this.distanceTo(firstHop(block, target)) + sideways.size - depth).end();
+    }
   }
 
   private distanceTo({ index }: BasicBlock): number {

@@ -46,6 +46,8 @@ class Reader {
       case W.br:
       case W.br_if:
         return `${this.unsigned()}`;
+      case W.br_table:
+        return Array.from({ length: this.unsigned() + 1 }, () => this.unsigned()).join(" ");
       case W.call:
       case W.return_call:
         return `$${Builtin[this.unsigned()]}`;

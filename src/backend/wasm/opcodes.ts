@@ -5,7 +5,7 @@ import { Type } from "../../ir/types.ts";
 // biome-ignore format: a row for each run of consecutive opcodes
 export enum W {
   block = 0x02, loop, if, else,
-  end = 0x0b, br, br_if,
+  end = 0x0b, br, br_if, br_table,
   return = 0x0f, call, call_indirect, return_call, return_call_indirect,
   drop = 0x1a, select,
   local_get = 0x20, local_set, local_tee,

@@ -66,6 +66,7 @@ export const builderMethods: Table<Builder, Parts | Internals> = {
   newLabel: "-> label",
   ...each("label", "setLabel", "br"),
   ...withImmediate("cond, a:T, b:T, label", "brcond"),
+  brTable: "index:word, labels, otherwise:label?",
   exitTb: ["value:unchecked", special.exitTb],
   exitTbi: ["value:unchecked", special.exitTb],
   gotoTb: "slot:integer",

@@ -7,12 +7,13 @@
  * | `i32`, `i64`, `f32`, `f64`, `pointer` | a variable of that type                                             |
  * | `word`                               | a variable of either integer type                                    |
  * | `destination`                        | a variable, which gives its type to `T`                              |
- * | `variable`, `label`, `type`          | any of those                                                         |
+ * | `variable`, `label`, `labels`, `type` | any of those                                                        |
  * | the rest                             | a constant, as constants.ts checks it                                |
  *
  * Where a variable's type is known, a number will do for it. The result is a variable or a pair of them, unless
  * `-> pointer`, `-> label` or `-> plain` follows.
  */
+import { wrongType } from "../../common/arguments.ts";
 import { isInteger, type Label, Type, type Variable } from "../types.ts";
 import { checkLimits } from "../verify.ts";
 import { constantChecks, toType } from "./constants.ts";
@@ -97,6 +98,9 @@ function convert(scope: Scope, parameters: Parameter[], values: unknown[], index
       return scope.handle(name, value).variable;
     case "label":
       return scope.label(name, value);
+    case "labels":
+      if (!Array.isArray(value)) throw wrongType(name, "an array of labels", value);
+      return Array.from(value, (label, at) => scope.label(`${name}[${at}]`, label));
     case "type": {
       const type = toType(name, value);
       if (type === Type.pointer) binding.type = type;

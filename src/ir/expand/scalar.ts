@@ -52,6 +52,8 @@ const conditionExpanders: Expanders = {
     ir.extrl(ir.setcond(cond, joined(ir, inputs, 0), joined(ir, inputs, 2))),
   [Op.brcond2]: (ir, { inputs, constants: [cond, label] }) =>
     void ir.brcond(cond, joined(ir, inputs, 0), joined(ir, inputs, 2), label as Label),
+  [Op.br_case]: (ir, { inputs: [index], constants: [key, label] }) =>
+    void ir.brcondi(Cond.eq, index as I32, key, label as Label),
 };
 
 /** A back end with no return stack never resumes a call, so calls and returns are plain jumps. */

@@ -7,7 +7,7 @@ import type { Helper, State } from "../helper.ts";
 import { Op, signatureOf } from "../ops.ts";
 import { type FloatType, formatOf, softFloat, softFloatElements, softVector, withStatus } from "../softfloat/index.ts";
 import { ENV, Header } from "../state.ts";
-import { accessBytes, isVector, Kind, MemOp, type Type, typeBytes } from "../types.ts";
+import { accessBytes, Cond, isVector, Kind, MemOp, type Type, typeBytes } from "../types.ts";
 import { cryptoMeanings } from "./crypto.ts";
 import { atomicMeanings, holds, integerMeanings, join, reverseBytes, signed, unsigned } from "./integer.ts";
 import { laneMeanings } from "./lanes.ts";
@@ -99,6 +99,9 @@ class Evaluation {
           break;
         case Op.brcond2:
           if (holds(constants[0], join(a, b, 32), join(c, d, 32), 64)) index = indexOf(constants[1]);
+          break;
+        case Op.br_case:
+          if (holds(Cond.eq, a, BigInt(constants[0] >>> 0), 32)) index = indexOf(constants[1]);
           break;
         case Op.exit_tb:
           return a;

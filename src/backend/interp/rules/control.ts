@@ -1,4 +1,5 @@
 /** Rules for labels, calls, and the ways from one function to another. */
+import { jumpTableAt } from "../../../ir/jump-table.ts";
 import { InsnStart, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import type { Generator } from "../generator.ts";
@@ -16,6 +17,11 @@ function outcomes(g: Generator): void {
   if (!isExchanged) g.program.word(next);
 }
 
+function jump(g: Generator, label: number): void {
+  g.program.emit(Insn.jump, 0);
+  g.target(label);
+}
+
 const brcond = rule("w, w", (g, a, b) => {
   const insn = Insn.ifEqual + testOf(g.constant(0));
   if (exchangesOperands(g.constant(0))) g.program.emit(insn, 2, b, a);
@@ -28,6 +34,14 @@ const brcond2 = rule("w, w, w, w", (g, aLow, aHigh, bLow, bHigh) => {
   if (exchangesOperands(g.constant(0))) g.program.emit(insn, 4, bLow, bHigh, aLow, aHigh);
   else g.program.emit(insn, 4, aLow, aHigh, bLow, bHigh);
   outcomes(g);
+});
+
+const jumpTable = rule("w", (g, index) => {
+  if (g.allocator.position < g.tableEnd) return;
+  const { firstKey, labels, end } = jumpTableAt(g.fn, g.allocator.position);
+  g.tableEnd = end;
+  g.program.emit(Insn.table, 3, index, firstKey, labels.length);
+  for (const label of labels) jump(g, label);
 });
 
 const callHelper = rule("", ({ fn, op, program }) => {
@@ -70,10 +84,8 @@ const nothing = rule("", () => {});
 export const controlRules: Rules = {
   [Op.call]: callHelper,
   [Op.set_label]: rule("", (g) => g.bind(g.constant(0))),
-  [Op.br]: rule("", (g) => {
-    g.program.emit(Insn.jump, 0);
-    g.target(g.constant(0));
-  }),
+  [Op.br]: rule("", (g) => jump(g, g.constant(0))),
+  [Op.br_case]: jumpTable,
   [Op.brcond]: brcond,
   [Op.brcond2]: brcond2,
 

@@ -12,7 +12,7 @@ import { hasVector, vectorRules } from "./vector.ts";
 const nothing: Rule = () => {};
 
 /** The generator itself deals with these, or one thread has no need of them. */
-const implicit = [Op.nop, Op.discard, Op.set_label, Op.br, Op.brcond, Op.insn_start, Op.frequency, Op.mb];
+const implicit = [Op.nop, Op.discard, Op.set_label, Op.br, Op.brcond, Op.br_case, Op.insn_start, Op.frequency, Op.mb];
 
 const all: Rules = { ...integerRules, ...memoryRules, ...controlRules, ...floatRules, ...vectorRules, ...laneRules };
 
