@@ -47,13 +47,15 @@ export class Jumps {
   private soleBranch = NO_JUMP;
   private soleBranchTarget = 0;
   private gate = NO_JUMP;
+  /** Where the ops of the latest jump table end. */
+  private tableEnd = 0;
 
   constructor(private readonly g: Generator) {
     this.asm = g.asm;
   }
 
   reset(): void {
-    this.siteCount = this.unlinkedCount = 0;
+    this.siteCount = this.unlinkedCount = this.tableEnd = 0;
     this.soleBranch = NO_JUMP;
   }
 
@@ -66,6 +68,22 @@ export class Jumps {
     const isSingleBlock = !g.fn.isHot && !g.fn.isHelper;
     if (position !== undefined) asm.jump(cc, position);
     else g.labels.addJump(label, isSingleBlock ? this.patchableJump(cc) : asm.farJump(cc));
+  }
+
+  /** A jump table's entries, which are all of one length. */
+  toLabels(labels: readonly number[], end: number): void {
+    const { asm, g } = this;
+    for (const label of labels) {
+      const jump = asm.farJump(Cc.always);
+      const position = g.labels.positionOf(label);
+      if (position === undefined) g.labels.addJump(label, jump);
+      else asm.aim(jump, position);
+    }
+    this.tableEnd = end;
+  }
+
+  get isInTable(): boolean {
+    return this.g.allocator.position < this.tableEnd;
   }
 
   bind(label: number): void {

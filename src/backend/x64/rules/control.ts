@@ -3,6 +3,7 @@
 import { variableOf } from "../../../codegen/target.ts";
 import { placeArguments } from "../../../host/native-arguments.ts";
 import type { Helper, HelperTarget } from "../../../ir/helper.ts";
+import { jumpTableAt } from "../../../ir/jump-table.ts";
 import { Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { Type } from "../../../ir/types.ts";
@@ -122,6 +123,26 @@ function jumpTo(g: Generator, target: number): void {
   asm.op(Opcode.indirect, Indirect.jmp, cachedCode(asm, g.jumpCache));
 }
 
+/** The table is a row of jumps, of five bytes each. */
+const jumpTable = rule("&r, &r = r", (g, entry, base, index) => {
+  const { asm } = g;
+  const { firstKey, labels, end } = jumpTableAt(g.fn, g.allocator.position);
+  asm.op(Opcode.lea, entry, asm.at(index, -firstKey | 0));
+  asm.aluImmediate(Alu.cmp, 0, entry, labels.length);
+  const outside = asm.farJump(Cc.ae);
+  asm.op(Opcode.lea | wide, entry, asm.at(entry, 0, entry, 2));
+  asm.op(Opcode.lea | wide, base, asm.relative(asm.position));
+  const toTable = asm.position - 4;
+  asm.alu(Alu.add, wide, entry, base);
+  asm.op(Opcode.indirect, Indirect.jmp, entry);
+  asm.aim(toTable);
+  g.jumps.toLabels(labels, end);
+  asm.aim(outside);
+});
+
+/** The first op of its table has done its work. */
+const LATER_CASE = rule("rmi", () => {});
+
 const jumpToRax = rule("a", jumpTo);
 const jumpInPlace = rule("r", jumpTo);
 
@@ -132,6 +153,7 @@ export const controlRules: Rules = {
   [Op.call]: call,
   [Op.set_label]: rule("", (g) => g.jumps.bind(g.constant(0))),
   [Op.br]: rule("", (g) => g.jumps.toLabel(Cc.always, g.constant(0))),
+  [Op.br_case]: (g) => (g.jumps.isInTable ? LATER_CASE : jumpTable),
   [Op.exit_tb]: exit,
   [Op.goto_tb]: gotoTb,
 
