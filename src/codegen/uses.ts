@@ -121,7 +121,7 @@ export class Uses {
   }
 }
 
-/** The label of a `set_label`, `br`, `brcond` or `brcond2`. */
+/** The label of a `set_label`, `br`, `brcond`, `brcond2` or `br_case`. */
 export function labelOf(fn: IrFunction, op: number): number {
   return fn.constant(op, fn.inputCount(op) === 0 ? 0 : 1);
 }

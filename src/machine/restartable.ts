@@ -70,7 +70,7 @@ function survey(fn: IrFunction): { early: Map<number, Variable[]>; loopEnds: Set
     } else if (accessesOf(opcode) > 0) {
       labelsBeforeAccess = labels.length;
       if (written.length > 0) early.set(start, [...new Set(written)]);
-    } else if (opcode === Op.br || opcode === Op.brcond) {
+    } else if (opcode === Op.br || opcode === Op.brcond || opcode === Op.br_case) {
       const target = labels.indexOf(fn.constant(op, opcode === Op.br ? 0 : 1));
       if (target < 0 || target >= labelsBeforeAccess) continue;
       // An instruction that loops keeps its progress in registers, and goes on from there.

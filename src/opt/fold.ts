@@ -23,6 +23,8 @@ export function fold(at: Cursor): boolean {
       const left = joinHalves(at.spare, at.a, at.b);
       return settle(at, decide(at.constant(0), left, joinHalves(at.secondSpare, at.value(2), at.value(3))));
     }
+    case Op.br_case:
+      return at.a.isConstant && settle(at, at.a.oneLow === at.constant(0));
     case Op.shuffle_vec:
       return simplifyShuffle(at);
     default:

@@ -166,7 +166,8 @@ export class DeadCodeRemover {
   private applyEffects(opcode: Op, effects: Effect): void {
     if (effects & (Effect.readsGlobals | Effect.branches)) this.reset(Kind.global, ALL);
     if (effects & (Effect.branches | Effect.joins)) this.blockEdgeAt = this.now;
-    if (opcode === Op.br || opcode === Op.brcond || opcode === Op.brcond2) this.reset(Kind.local, ALL);
+    if (opcode === Op.br || opcode === Op.brcond || opcode === Op.brcond2 || opcode === Op.br_case)
+      this.reset(Kind.local, ALL);
     else if (effects & Effect.ends) this.reset(Kind.local, 0);
     if (effects & Effect.ends) this.reset(Kind.temporary, 0);
     this.now++;

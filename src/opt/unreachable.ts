@@ -6,7 +6,7 @@ import { Effect, Op, opEffects } from "../ir/ops.ts";
 export function targetOf(fn: IrFunction, op: number): number {
   const opcode = fn.opcode(op);
   if (opcode === Op.br) return fn.constant(op, 0);
-  return opcode === Op.brcond || opcode === Op.brcond2 ? fn.constant(op, 1) : -1;
+  return opcode === Op.brcond || opcode === Op.brcond2 || opcode === Op.br_case ? fn.constant(op, 1) : -1;
 }
 
 /** These make no code. They describe the ops that follow, so they stay wherever they are. */
