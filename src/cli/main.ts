@@ -2,6 +2,7 @@
 
 import { lazy } from "../common/lazy.ts";
 import { binfmtCommand } from "./binfmt.ts";
+import { chrootCommand } from "./chroot/command.ts";
 import { irCommand } from "./ir.ts";
 import { launcher } from "./launcher.ts";
 import { CommandError, print, report } from "./output.ts";
@@ -14,6 +15,7 @@ const HELP = `Usage: tcg COMMAND [ARGS...]
 
 Commands:
   run [OPTIONS] PROGRAM [ARGS...]   run a RISC-V or AArch64 Linux program
+  chroot [OPTIONS] ROOT [PROGRAM]   enter a RISC-V or AArch64 system's tree as root, with no set-up
   standalone FILE                   write one static executable that does what "tcg run" does
   binfmt FILE                       print the lines that register that executable with binfmt_misc
   ir run|opt|asm FILE               run, optimise or compile a function written as IR text
@@ -26,6 +28,7 @@ Options:
 /** Gives the exit status. */
 async function main([command, ...args]: string[]): Promise<number> {
   if (command === "run") return runCommand(args);
+  if (command === "chroot") return lazy(chrootCommand)(args);
   if (command === "standalone") return lazy(standaloneCommand)(args);
   if (command === "binfmt") return lazy(binfmtCommand)(args);
   if (command === "ir") return lazy(irCommand)(args);

@@ -45,17 +45,17 @@ const LOG_ITEMS = {
 
 export type LogItem = keyof typeof LOG_ITEMS;
 
-interface Option {
+export interface Option<Settings = RunSettings> {
   /** With the dashes that help shows. One or two are accepted. */
   readonly names: readonly string[];
   readonly value?: string;
   readonly variable?: string;
   readonly help: string;
   /** Throws a `UsageError` that says what is wrong with the value. */
-  apply(settings: RunSettings, value: string): void;
+  apply(settings: Settings, value: string): void;
 }
 
-function refuse(reason: string): never {
+export function refuse(reason: string): never {
   throw new UsageError(reason);
 }
 
@@ -123,7 +123,12 @@ const sets =
 
 const yes = (): boolean => true;
 
-function option(usage: string, variable: string, help: string, apply: Option["apply"]): Option {
+export function option<Settings = RunSettings>(
+  usage: string,
+  variable: string,
+  help: string,
+  apply: Option<Settings>["apply"],
+): Option<Settings> {
   const words = usage.split(/,? /);
   return {
     names: words.filter((word) => word[0] === "-"),
@@ -173,7 +178,7 @@ const LACKING: Readonly<Record<string, string>> = {
 
 const bare = (name: string): string => name.replace(/^--?/, "");
 
-function apply(option: Option, settings: RunSettings, spelling: string, value: string): void {
+function apply<Settings>(option: Option<Settings>, settings: Settings, spelling: string, value: string): void {
   try {
     option.apply(settings, value);
   } catch (error) {
@@ -182,20 +187,31 @@ function apply(option: Option, settings: RunSettings, spelling: string, value: s
   }
 }
 
-/** Gives the settings, and the program with its arguments. Options override variables. */
+/** Gives the settings, and the program with its arguments. */
 export function parseRunOptions(
   args: readonly string[],
   environment: string[],
   readsVariables = true,
 ): [RunSettings, string[]] {
   const settings: RunSettings = { environment, logItems: [] };
-  const given = environment.filter((entry) => readsVariables && entry.startsWith("QEMU_"));
+  return [settings, parseOptions("run", OPTIONS, settings, args, readsVariables ? environment : [])];
+}
+
+/** Fills in a command's settings, and gives the arguments that follow its options. Options override variables. */
+export function parseOptions<Settings>(
+  command: string,
+  options: readonly Option<Settings>[],
+  settings: Settings,
+  args: readonly string[],
+  variables: readonly string[],
+): string[] {
+  const given = variables.filter((entry) => entry.startsWith("QEMU_"));
   const lookUp = (variable?: string): string | undefined =>
     variable ? given.find((entry) => entry.startsWith(`${variable}=`))?.slice(variable.length + 1) : undefined;
   for (const [name, variable] of Object.entries(LACKING)) {
     if (lookUp(variable)) throw new CommandError(`${variable} (qemu-user's -${name}) is not supported; unset it`);
   }
-  for (const option of OPTIONS) {
+  for (const option of options) {
     const value = lookUp(option.variable);
     if (value || (value === "" && !option.value)) apply(option, settings, option.variable ?? "", value);
   }
@@ -205,30 +221,35 @@ export function parseRunOptions(
     const word = rest.shift() ?? "";
     if (word === "--") break;
     const [spelling, attached] = word.split(/=(.*)/s);
-    const option = OPTIONS.find(({ names }) => names.some((name) => bare(name) === bare(spelling)));
+    const option = options.find(({ names }) => names.some((name) => bare(name) === bare(spelling)));
     if (Object.hasOwn(LACKING, bare(spelling)))
       throw new CommandError(`qemu-user's option ${spelling} is not supported`);
-    if (!option) throw new CommandError(`unknown option ${decodeUtf8(spelling)}; "tcg run --help" lists the options`);
+    if (!option)
+      throw new CommandError(`unknown option ${decodeUtf8(spelling)}; "tcg ${command} --help" lists the options`);
     if (attached !== undefined && !option.value) throw new CommandError(`${spelling} takes no value`);
     const value = attached ?? (option.value ? rest.shift() : "");
     if (value === undefined) throw new CommandError(`${spelling} needs a value: ${spelling} ${option.value}`);
     apply(option, settings, spelling, value);
   }
-  return [settings, rest];
+  return rest;
 }
 
+export const optionsHelp = (options: readonly Omit<Option, "apply">[]): string =>
+  options
+    .map(({ names, value = "", variable = "", help }) => {
+      const usage = `${names.join(", ")} ${value}`;
+      return `  ${(variable ? usage.padEnd(20) + variable : usage).padEnd(42)}${help}\n`;
+    })
+    .join("");
+
 export function runHelp(): string {
-  const lines = OPTIONS.map(
-    ({ names, value = "", variable = "", help }) =>
-      `  ${`${names.join(", ")} ${value}`.padEnd(20)}${variable.padEnd(22)}${help}\n`,
-  );
   return `Usage: tcg run [OPTIONS] PROGRAM [ARGS...]
 
 Runs a RISC-V or AArch64 Linux program. Everything after PROGRAM belongs to it, and its streams and exit status are
 this command's. It has the same access to this machine as you do: this is no sandbox.
 
   Option              Variable
-${lines.join("")}
+${optionsHelp(OPTIONS)}
 Exits with 127 if PROGRAM is missing, and with 126 if it cannot be run.
 
 Example: tcg run -L /usr/aarch64-linux-gnu ./hello world

@@ -61,6 +61,8 @@ export interface FirstProgram {
   readonly root: string;
   /** Leaves the thread about to run the program. */
   load(thread: Thread): void;
+  /** Called when the first process is about to end, even if the program could not be loaded. */
+  finish?(): void;
 }
 
 /** A request to run a guest, from any of the commands that do. */
@@ -288,11 +290,15 @@ async function runGuest(host: Host, backendName: string, invocation: Invocation)
   const thread = new Thread(guest);
   const firstId = thread.id;
   const printStats = settings.stats ? statsPrinter(guest, host) : undefined;
-  first.load(thread);
-  if (settings.gdbPort !== undefined) waitForGdb(thread, settings.gdbPort, host);
-  const termination = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
-  if ("signal" in termination && termination.report) complain(termination.report);
-  if (host instanceof NativeHost) caches.finish(() => host.ignoreSignals());
-  if (guest.id === firstId) printStats?.();
-  return termination;
+  try {
+    first.load(thread);
+    if (settings.gdbPort !== undefined) waitForGdb(thread, settings.gdbPort, host);
+    const termination = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
+    if ("signal" in termination && termination.report) complain(termination.report);
+    if (host instanceof NativeHost) caches.finish(() => host.ignoreSignals());
+    if (guest.id === firstId) printStats?.();
+    return termination;
+  } finally {
+    if (guest.id === firstId) first.finish?.();
+  }
 }

@@ -67,10 +67,17 @@ function absolute(path: string): string {
 }
 
 export class DiskCache {
+  /** A path to the root that caches were opened in, for a process that has left that on purpose. */
+  static outerRoot = "";
+
   private constructor(
-    private readonly folder: string,
+    private readonly path: string,
     private readonly found: Stats,
   ) {}
+
+  private get folder(): string {
+    return DiskCache.outerRoot + this.path;
+  }
 
   /**
    * Call it before a guest runs. Undefined if the cache is switched off, the user has no home, or the folder is missing

@@ -28,7 +28,7 @@ export enum SecureBit {
 }
 
 /** A set of capabilities has a bit for each. */
-export const [CAP_SETGID, CAP_SETUID] = [1n << 6n, 1n << 7n];
+export const [CAP_SETGID, CAP_SETUID, CAP_SYS_ADMIN] = [1n << 6n, 1n << 7n, 1n << 21n];
 
 /** `capget` and `capset` take a header, which is a version and a thread's id, and the sets. */
 export const [CAPABILITIES_V1, CAPABILITIES_V3] = [0x1998_0330, 0x2008_0522];

@@ -64,6 +64,14 @@ export function syscallsOf(abi: LinuxAbi): Table["entries"] {
   return (known?.isWhole ? known : makeTable(abi, true)).entries;
 }
 
+/** Puts what `amend` gives in the place of each call. Call it before there is a scheduler, which makes some calls direct. */
+export function amendSyscalls(abi: LinuxAbi, amend: (name: string, usual: Syscall) => Syscall): void {
+  const entries = syscallsOf(abi).map((entry) =>
+    entry?.syscall ? { ...entry, syscall: amend(entry.name, entry.syscall) } : entry,
+  );
+  tables.set(abi, { entries, isWhole: true });
+}
+
 function syscallNumbered(abi: LinuxAbi, number: number): NumberedSyscall | undefined {
   const entry = (tables.get(abi) ?? makeTable(abi, false)).entries[number];
   // The GNU C library asks for `rseq` at every start, and no group has it.

@@ -46,7 +46,7 @@ function ignoring(process: Process): Change[] {
 const maskCall = (mask: bigint): HostCall =>
   hostCall("rt_sigprocmask", SIG_SETMASK, new Uint8Array(BigUint64Array.of(mask).buffer), 0, SIGSET_SIZE);
 
-const listOf = (strings: readonly string[]): Linked => ({
+export const listOf = (strings: readonly string[]): Linked => ({
   bytes: new Uint8Array(8 * (strings.length + 1)),
   links: strings.map((text, index): [number, HostArgument] => [8 * index, text]),
 });
