@@ -66,7 +66,7 @@ export interface FirstProgram {
 }
 
 /** A request to run a guest, from any of the commands that do. */
-export interface Invocation extends Pick<ProcessOptions, "prefersSystemLoader"> {
+export interface Invocation extends Pick<ProcessOptions, "isInForeignRoot"> {
   readonly settings: RunSettings;
   readonly supervised?: SupervisedStart;
   /** How to start another emulator like this one. */
@@ -172,7 +172,7 @@ function createProcess(
   { root, abi }: Pick<FirstProgram, "root" | "abi">,
   hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "afterFork" | "beforeConfinement" | "relaunch">,
 ): Process {
-  const { settings, prefersSystemLoader } = invocation;
+  const { settings, isInForeignRoot } = invocation;
   const { stackSize, release, seed, logItems, logFile } = settings;
   const machine = settingUp(() =>
     host instanceof NativeHost
@@ -193,7 +193,7 @@ function createProcess(
     host,
     ...machine,
     root,
-    prefersSystemLoader,
+    isInForeignRoot,
     stackSize,
     release,
     random: seed === undefined ? undefined : lazy(seededRandom)(BigInt(seed)),

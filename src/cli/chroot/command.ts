@@ -10,7 +10,7 @@ import { unshare } from "../../linux/lifecycle/namespaces.ts";
 import { shown } from "../../linux/load/image.ts";
 import { changeCredentials, type Ids, readCredentials } from "../../linux/process/credentials.ts";
 import type { Thread } from "../../linux/process/process.ts";
-import { pretendIds } from "../../linux/syscalls/pretended-ids.ts";
+import { pretendRoot } from "../../linux/syscalls/pretended-root.ts";
 import { print } from "../output.ts";
 import { rawArguments, rawEnvironment } from "../raw-strings.ts";
 import { type FirstProgram, run } from "../run.ts";
@@ -21,16 +21,16 @@ import { enterRoot, planProvisions } from "./mounts.ts";
 import { chrootHelp, parseChrootOptions } from "./options.ts";
 import { adaptEnvironment, findCommand, guestOf, startProgram } from "./program.ts";
 import { realPath, Tree } from "./tree.ts";
-import { enterUserNamespace, hasOneId } from "./user-namespace.ts";
+import { ALL_IDS, enterUserNamespace, idCount } from "./user-namespace.ts";
 
 /** Gains the right to mount, unless the process has it. */
 function becomeAdministrator(thread: Thread, account: Account): void {
   const { process } = thread;
   const isAdministrator = (readCredentials(process).effective & CAP_SYS_ADMIN) !== 0n;
-  if (isAdministrator && !hasOneId()) return;
-  const pretence = pretendIds(process.abi);
+  if (isAdministrator && idCount() === ALL_IDS) return;
+  const pretence = pretendRoot(process.abi);
   if (!isAdministrator) enterUserNamespace(thread, account);
-  pretence.isOn = hasOneId() && account.user === 0;
+  pretence.hasIds = idCount() === 1 && account.user === 0;
 }
 
 /** The exec that follows takes away the capabilities of any user but root. */
@@ -87,5 +87,5 @@ export async function chrootCommand(args: string[]): Promise<number> {
   if (!settings.query && words.length === 0) giveUp('no root to enter; see "tcg chroot --help"');
   const reason = whyNotNative();
   if (reason) giveUp(`"tcg chroot" needs the x64 back end, but ${reason}`);
-  return run({ settings, prefersSystemLoader: true, find: (host) => planJob(host, raw, environment) });
+  return run({ settings, isInForeignRoot: true, find: (host) => planJob(host, raw, environment) });
 }

@@ -22,6 +22,8 @@ export interface Provision {
   /** Each folder comes before what is in it. */
   readonly placeholders: readonly Placeholder[];
   readonly bind?: Bind;
+  /** A negated errno, if it is known not to be possible. */
+  readonly failure?: number;
   /** If it cannot be had, the job does not start, or starts with a warning, or just starts. */
   readonly need: "required" | "expected" | "optional";
 }
@@ -35,6 +37,8 @@ function placeholdersFor(tree: Tree, resolved: string, text?: string): Placehold
 
 function provideBind(tree: Tree, { source, target: name, isReadOnly }: Bind, need: Provision["need"]): Provision {
   const target = tree.resolve(name);
+  // debootstrap makes /proc a link to itself when it runs under Docker.
+  if (target === undefined) return { name, placeholders: [], failure: -Errno.ELOOP, need };
   if (target === "/") giveUp(`cannot mount ${shown(source)} on ${shown(name)}, which is the root itself`);
   const isFolder = typeOf(source) === FileType.directory;
   const placeholders = placeholdersFor(tree, target, isFolder ? undefined : "");
@@ -49,7 +53,7 @@ function provideBind(tree: Tree, { source, target: name, isReadOnly }: Bind, nee
  */
 function provideNames(host: LinuxHost, tree: Tree, name: string, isUsable: (own: string) => boolean): Provision[] {
   const [target, text] = [tree.resolve(name), textOfFile(host, name)];
-  if (text === "" || tree.bindOver(target)) return [];
+  if (text === "" || target === undefined || tree.bindOver(target)) return [];
   const placeholders = placeholdersFor(tree, target, text);
   if (placeholders.length > 0) return [{ name, placeholders, need: "optional" }];
   const own = tree.read(name);
@@ -89,8 +93,8 @@ function mountBind(root: string, { source, target, isReadOnly }: Bind): number {
   return locked;
 }
 
-function provide(root: string, { name, placeholders, bind, need }: Provision): void {
-  let result = 0;
+function provide(root: string, { name, placeholders, bind, failure = 0, need }: Provision): void {
+  let result = failure;
   for (const placeholder of placeholders) result ||= makePlaceholder(placeholder);
   if (bind) result ||= mountBind(root, bind);
   const what = `provide ${shown(name)} in ${shown(root)}`;

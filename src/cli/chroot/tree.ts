@@ -1,11 +1,9 @@
 /** The files as the job will see them, worked out before it is inside. Paths are byte strings. */
-import { Errno } from "../../common/errno.ts";
 import { Struct } from "../../linux/abi/bytes.ts";
 import { At, FileType, Open, Statx } from "../../linux/abi/files.ts";
 import { readLink, textOfFile } from "../../linux/fs/host-files.ts";
 import type { LinuxHost } from "../../linux/hosts/host.ts";
 import { nativeCall } from "../../linux/hosts/native/calls.ts";
-import { shown } from "../../linux/load/image.ts";
 import { must } from "./failure.ts";
 import type { Bind } from "./options.ts";
 
@@ -36,8 +34,11 @@ export class Tree {
     readonly root: string,
   ) {}
 
-  /** Follows every link of a guest's path, as the kernel will inside. What is missing is taken as it is written. */
-  resolve(path: string): string {
+  /**
+   * Follows every link of a guest's path, as the kernel will inside. What is missing is taken as it is written. Undefined
+   * if the links go round in a circle.
+   */
+  resolve(path: string): string | undefined {
     let resolved = "";
     const rest = path.split("/");
     for (let links = 0; rest.length > 0; ) {
@@ -49,7 +50,7 @@ export class Tree {
         resolved += `/${name}`;
         continue;
       }
-      if (++links > MAX_LINKS) must(`find ${shown(path)} in ${shown(this.root)}`, -Errno.ELOOP);
+      if (++links > MAX_LINKS) return undefined;
       if (target.startsWith("/")) resolved = "";
       rest.unshift(...target.split("/"));
     }
@@ -67,8 +68,10 @@ export class Tree {
     return bind ? bind.source + resolved.slice(bind.target.length) : this.root + resolved;
   }
 
+  /** Where any path leads to outside. If that is nowhere it is "", which names no file. */
   locate(path: string): string {
-    return this.hostPath(this.resolve(path));
+    const resolved = this.resolve(path);
+    return resolved === undefined ? "" : this.hostPath(resolved);
   }
 
   /** It is "" unless the path leads to a regular file. */

@@ -37,9 +37,12 @@ function refused(result: number): never {
 const presentMap = (kind: Kind): IdRange[] =>
   [...textOf(`/proc/self/${kind}_map`).matchAll(/(\d+) +(\d+) +(\d+)/g)].map(([, a, b, c]) => [+a, +b, +c]);
 
-/** Whether the process's user namespace lacks all users or all groups but one. */
-export const hasOneId = (): boolean =>
-  KINDS.some((kind) => presentMap(kind).reduce((sum, [, , count]) => sum + count, 0) === 1);
+/** The count of IDs that the first user namespace has. */
+export const ALL_IDS = 2 ** 32 - 1;
+
+/** How many users the process's namespace has, or how many groups if that is fewer. */
+export const idCount = (): number =>
+  Math.min(...KINDS.map((kind) => presentMap(kind).reduce((sum, [, , count]) => sum + count, 0) || ALL_IDS));
 
 function writeFile(path: string, text: string): number {
   const file = nativeCall("openat", At.workingDirectory, path, Open.write | Open.closeOnExec, 0);

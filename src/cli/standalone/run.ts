@@ -83,7 +83,7 @@ export async function runStandalone({ koffi, record }: Standalone): Promise<numb
   return run({
     settings,
     supervised: given,
-    prefersSystemLoader: true,
+    isInForeignRoot: true,
     // A new emulator would open the program by its path.
     emulator: isSecure(given) && isFromBinfmt(given) ? undefined : emulatorOf(given),
     find(host) {

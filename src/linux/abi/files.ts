@@ -32,6 +32,7 @@ export enum FileType {
   pipe = 0x1000,
   characterDevice = 0x2000,
   directory = 0x4000,
+  blockDevice = 0x6000,
   regular = 0x8000,
   link = 0xa000,
   socket = 0xc000,

@@ -41,7 +41,7 @@ export interface OpenProgram {
 
 function openLoader(process: Process, main: Image, loader: string): Image {
   const { abi, host, options, paths } = process;
-  const roots = options.prefersSystemLoader ? ["", ...abi.defaultRoots] : abi.defaultRoots;
+  const roots = options.isInForeignRoot ? ["", ...abi.defaultRoots] : abi.defaultRoots;
   paths.root ||= roots.find((root) => exists(host, root + loader)) ?? "";
   try {
     return new Image(process, paths.toHost(loader));

@@ -55,8 +55,8 @@ export interface ProcessOptions
   readonly backend: Backend;
   /** Where absolute paths are looked for first: an absolute path, as a byte string. */
   readonly root?: string;
-  /** Whether a default root is only for a program whose loader the system lacks, as in a foreign system. */
-  readonly prefersSystemLoader?: boolean;
+  /** Whether "/" may be the guest's own system. Its loader then comes before a default root's, and no file is left in it. */
+  readonly isInForeignRoot?: boolean;
   /** In bytes. The default is the stack's resource limit. */
   readonly stackSize?: number;
   /** The kernel release that `uname` reports, in place of the host's. */

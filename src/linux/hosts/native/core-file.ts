@@ -121,8 +121,9 @@ function passingFolder(): number {
 }
 
 /** Enters an empty folder that is the user's alone, and says whether it could. */
-function enterScratchFolder({ host }: Process): boolean {
+function enterScratchFolder({ host, options }: Process): boolean {
   if (nativeCall("fchdir", passingFolder()) === 0) return true;
+  if (options.isInForeignRoot) return false;
   const user = nativeCall("geteuid");
   const path = `/tmp/tcg-ts-cores-${user}`;
   nativeCall("mkdirat", At.workingDirectory, path, 0o700);

@@ -1,15 +1,17 @@
 /**
- * For root in a user namespace that has no other user. Package managers give files away and drop their privileges, and
- * stop if they cannot, so those calls appear to work. The files stay root's, and the process keeps root's access.
+ * Root in a user namespace cannot make devices, and if the namespace has no other user it cannot give files away or drop
+ * its privileges. Installers stop if they cannot, so those calls appear to work, much as under fakeroot. A device is then
+ * an empty file, files stay root's, and the process keeps root's access.
  */
 import { Errno } from "../../common/errno.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import { Struct } from "../abi/bytes.ts";
+import { FileType } from "../abi/files.ts";
 import type { Steps } from "../hosts/host.ts";
 import type { Thread } from "../process/process.ts";
 import { amendSyscalls } from "./dispatch.ts";
 import { forward } from "./forward.ts";
-import { type Handler, handled } from "./syscall.ts";
+import { type Handler, handled, type Syscall } from "./syscall.ts";
 
 /** The real, effective and saved ID. */
 type Triple = number[];
@@ -19,7 +21,8 @@ const MAX_GROUPS = 65536;
 
 /** What the process is told that it is. A fork copies it, and an exec keeps it. */
 export class Pretence {
-  isOn = false;
+  /** Whether IDs are pretended at all. */
+  hasIds = false;
   readonly ids: Record<"uid" | "gid", Triple> = { uid: [0, 0, 0], gid: [0, 0, 0] };
   groups: Uint8Array = new Uint8Array();
 
@@ -76,27 +79,44 @@ const handlersOf = (pretence: Pretence): Partial<Record<string, Handler>> => ({
   },
 });
 
-/** Where the new owner and group are among a call's arguments. */
-const OWNER_INDEXES: Partial<Record<string, number>> = { fchown: 1, fchownat: 2 };
+/** It may turn a call's failure into a success. */
+type Excuse = (thread: Thread, result: number, args: readonly number[], usual: Syscall) => number | Steps;
 
-/** The kernel looks for the file first, so EINVAL with valid flags means an ID that the namespace lacks. */
-function* excuseOwner(outcome: number | Steps, ids: readonly number[]): Steps {
-  const result = typeof outcome === "number" ? outcome : yield* outcome;
-  return result === -Errno.EINVAL && ids.some((id) => id !== 0 && id !== UNCHANGED) ? 0 : result;
+/** The kernel looks for the file first, so EINVAL means an ID that the namespace lacks, if there is one. */
+const excuseOwner =
+  (pretence: Pretence, index: number): Excuse =>
+  (_, result, args) => {
+    const isLacking = args.slice(index, index + 2).some((id) => id !== 0 && id !== UNCHANGED);
+    return result === -Errno.EINVAL && pretence.hasIds && isLacking ? 0 : result;
+  };
+
+const excuseDevice: Excuse = (thread, result, [, , mode], { parameters }) => {
+  const isDevice = [FileType.characterDevice, FileType.blockDevice].includes(mode & FileType.mask);
+  if (result !== -Errno.EPERM || !isDevice || thread.process.call("geteuid") !== 0) return result;
+  return forward(thread, "mknodat", parameters, { 2: (mode & ~FileType.mask) | FileType.regular, 3: 0 });
+};
+
+function* resultOf(outcome: number | Steps): Steps {
+  return typeof outcome === "number" ? outcome : yield* outcome;
 }
 
-/** Call it before there is a scheduler. Nothing changes until the result is turned on. */
-export function pretendIds(abi: LinuxAbi): Pretence {
+/** Call it before there is a scheduler. */
+export function pretendRoot(abi: LinuxAbi): Pretence {
   const pretence = new Pretence();
   const handlers = handlersOf(pretence);
+  const excuses: Partial<Record<string, Excuse>> = {
+    fchown: excuseOwner(pretence, 1),
+    fchownat: excuseOwner(pretence, 2),
+    mknodat: excuseDevice,
+  };
   amendSyscalls(abi, (name, usual) => {
-    const [pretend, ownerIndex] = [handlers[name], OWNER_INDEXES[name]];
-    if (!pretend && !ownerIndex) return usual;
-    const truthful: Handler = usual.handler ?? ((thread: Thread) => forward(thread, name, usual.parameters));
-    return handled([...usual.parameters], (thread, ...args) => {
-      if (!pretence.isOn) return truthful(thread, ...args);
-      if (pretend) return pretend(thread, ...args);
-      return excuseOwner(truthful(thread, ...args), args.slice(ownerIndex).slice(0, 2));
+    const [pretend, excuse] = [handlers[name], excuses[name]];
+    const parameters = [...usual.parameters];
+    const truthful: Handler = usual.handler ?? ((thread) => forward(thread, name, parameters));
+    if (pretend) return handled(parameters, (...args) => (pretence.hasIds ? pretend : truthful)(...args));
+    if (!excuse) return usual;
+    return handled(parameters, function* (thread, ...args) {
+      return yield* resultOf(excuse(thread, yield* resultOf(truthful(thread, ...args)), args, usual));
     });
   });
   return pretence;
