@@ -22,6 +22,7 @@ const HOST_PACKAGES = [
   "libc6-dev-riscv64-cross",
   "python3",
   "qemu-user",
+  "uidmap",
 ];
 
 function isInstalled(name) {
