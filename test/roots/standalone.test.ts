@@ -93,7 +93,10 @@ describe("under binfmt_misc", needsNamespaces(...compilers), () => {
   });
 
   test("it keeps argv[0] with flag P, and never takes a program's name for an option", () => {
-    assert.match(compare("P", "bash --norc -c 'exec -c -a other ./report'"), /^argument other\n/);
+    assert.match(
+      compare("P", "mount --bind . /mnt; bash --norc -c 'exec -c -a other /mnt/report'"),
+      /^argument other\n/,
+    );
     assert.match(compare("", "mkdir ./-L; mv report ./-L; env -i -- -L/report a"), /^argument -L\/report\n/);
   });
 
