@@ -48,6 +48,8 @@ export enum Builtin {
   jumpTo,
   jumpAlong,
   jumpInMode,
+  /** Jumps to the IR helper whose cell is in `Local.link`. */
+  jumpToHelper,
   /** `(address, access)` looks among the TLB's victims, and gives a host address or 0. See victims.ts. */
   findVictim,
   enter,

@@ -61,11 +61,21 @@ export function firstHop(from: BasicBlock, to: BasicBlock): BasicBlock {
   return hop;
 }
 
-/** The reachable blocks, in the order to emit them. */
-export function orderBlocks(fn: IrFunction): BasicBlock[] {
+/** Loops nest too deeply if the average block is in more of them than this. A small function may go past it. */
+const MAX_MEAN_DEPTH = 8;
+const SMALL_NEST = 4000;
+const MAX_LOOPS = 500;
+
+/** The reachable blocks, in the order to emit them, or undefined if loops are too many or nest too deeply. */
+export function orderBlocks(fn: IrFunction): BasicBlock[] | undefined {
   const blocks = reversePostorder(splitBlocks(fn));
-  if (!findLoops(blocks)) return blocks;
+  const latches = findLatches(blocks);
+  if (latches.length === 0) return blocks;
+  const allowance = SMALL_NEST + MAX_MEAN_DEPTH * blocks.reduce((sum, { cases }) => sum + 1 + cases.length, 0);
+  if (Object.keys(latches).length > MAX_LOOPS || !findLoops(blocks, latches, allowance)) return undefined;
   const ordered = gatherLoops(blocks);
+  if (ordered.reduce((sum, block) => sum + (loopAt(block)?.end ?? block.index) - block.index, 0) > allowance)
+    return undefined;
   for (const block of ordered) {
     if (block.next) route(block, block.next);
     if (block.taken) route(block, block.taken);
@@ -136,11 +146,8 @@ function reversePostorder(entry: BasicBlock): BasicBlock[] {
   return order;
 }
 
-/**
- * A loop is all that comes after its head and leads to a jump back to it. Inner loops are found first, and each then
- * stands for its blocks. Gives whether there are any.
- */
-function findLoops(blocks: readonly BasicBlock[]): boolean {
+/** Gives the blocks that jump back to each block, and notes the other jumps as predecessors. */
+function findLatches(blocks: readonly BasicBlock[]): BasicBlock[][] {
   const latches: BasicBlock[][] = [];
   for (const block of blocks) {
     for (let side = -2; side < block.cases.length; side++) {
@@ -151,8 +158,15 @@ function findLoops(blocks: readonly BasicBlock[]): boolean {
       else latches[successor.index] = [block];
     }
   }
-  if (latches.length === 0) return false;
+  return latches;
+}
 
+/**
+ * A loop is all that comes after its head and leads to a jump back to it. Inner loops are found first, and each then
+ * stands for its blocks. Gives false if that takes more steps than are allowed.
+ */
+function findLoops(blocks: readonly BasicBlock[], latches: readonly BasicBlock[][], allowance: number): boolean {
+  let steps = 0;
   const standsFor = [...blocks];
   const comeFrom = blocks.map((block) => block.predecessors);
   const outermost = (block: BasicBlock): BasicBlock => {
@@ -171,6 +185,7 @@ function findLoops(blocks: readonly BasicBlock[]): boolean {
     const outside = new Set(head.predecessors);
     head.loop = loop;
     while (work.length > 0) {
+      if (++steps > allowance) return false;
       const member = outermost(work.pop() as BasicBlock);
       if (member.index < index) outside.add(member);
       if (member.index <= index) continue;

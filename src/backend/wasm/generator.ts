@@ -7,7 +7,7 @@ import type { Exit } from "../backend.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { type Check, CheckPlanner } from "./checks.ts";
 import { inState, Local, statusOf } from "./convention.ts";
-import { type BasicBlock, firstHop, type Loop, loopAt, orderBlocks } from "./flow.ts";
+import { type BasicBlock, firstHop, type Loop, loopAt } from "./flow.ts";
 import { type LoopSummary, summarise } from "./loop-summary.ts";
 import type { FunctionBody, Shortcut } from "./module.ts";
 import { W } from "./opcodes.ts";
@@ -17,13 +17,15 @@ import type { Site, Tables } from "./tables.ts";
 import { loads, storeValue, Variables } from "./variables.ts";
 import type { Writer } from "./writer.ts";
 
-/** What is the same for all the functions of a back end. */
+/** What the back end tells the generator. */
 export interface Setting {
   readonly out: Writer;
   readonly tables: Tables;
   readonly memory: MemoryModel | undefined;
   /** The address of the first counter. */
   readonly counters: number;
+  /** Whether the code may use the table itself. If not, it goes through stubs. See linker.ts. */
+  readonly usesTable: boolean;
 }
 
 export interface Generated {
@@ -52,7 +54,6 @@ export class Generator {
   /** The latest `insn_start`, or `NOP`. */
   instruction = NOP;
 
-  private readonly blocks: readonly BasicBlock[];
   private readonly summaries = new Map<Loop, LoopSummary | undefined>();
   private readonly marks: number[] = [];
   private readonly hints: number[] = [];
@@ -66,13 +67,13 @@ export class Generator {
 
   constructor(
     readonly fn: IrFunction,
+    private readonly blocks: readonly BasicBlock[],
     readonly setting: Setting,
   ) {
     const { out, tables, memory } = setting;
     this.out = out;
     this.tables = tables;
     this.variables = new Variables(fn, out);
-    this.blocks = orderBlocks(fn);
     this.forwardDepth = new Int32Array(this.blocks.length);
     this.loopDepth = new Int32Array(this.blocks.length);
     for (const block of this.blocks) {
@@ -101,7 +102,12 @@ export class Generator {
     // No path gets here, but validation does not know that.
     const code = out.i32(0).take();
     const { variables, hints, shortcuts, links, marks } = this;
-    return { body: { name: this.name(), locals: variables.localTypes, code, hints, shortcuts }, links, marks };
+    const { usesTable } = this.setting;
+    return {
+      body: { name: this.name(), locals: variables.localTypes, code, hints, shortcuts, usesTable },
+      links,
+      marks,
+    };
   }
 
   /** A function is named for the low half of its first guest address. */

@@ -1,13 +1,14 @@
 /** The WebAssembly back end: hot functions become Wasm, and cold ones go to the interpreter, over the same heap. */
 
 import { splitVectors } from "../../codegen/split-vectors.ts";
-import { LimitError, UsageError } from "../../common/errors.ts";
+import { UsageError } from "../../common/errors.ts";
 import type { LinearHeap } from "../../host/linear-heap.ts";
-import type { Builder } from "../../ir/builder.ts";
+import { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
 import { expandUnsupported } from "../../ir/expand/index.ts";
-import type { IrFunction } from "../../ir/function.ts";
-import type { Helper } from "../../ir/helper.ts";
+import { IrFunction } from "../../ir/function.ts";
+import { type Helper, HelperFlags } from "../../ir/helper.ts";
+import { Op } from "../../ir/ops.ts";
 import { Type } from "../../ir/types.ts";
 import {
   type Backend,
@@ -24,6 +25,8 @@ import { InterpBackend } from "../interp/index.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
 import { HELPER_CODE, TableSlot } from "./convention.ts";
+import { flattenLoops } from "./flatten.ts";
+import { type BasicBlock, orderBlocks } from "./flow.ts";
 import { type Generated, Generator } from "./generator.ts";
 import { listBody } from "./listing.ts";
 import { hasRule } from "./rules/index.ts";
@@ -34,7 +37,11 @@ import { Writer } from "./writer.ts";
 /** Engines refuse a function of more than 7.6 MB or 50,000 locals, and take long over one well short of that. */
 const MAX_OPS = 40_000;
 const MAX_BODY_BYTES = 7_500_000;
-const MAX_LOCALS = 49_000;
+const MAX_LOCALS = 10_000;
+/** An engine spends time and memory on every local in every basic block. This bounds their product. */
+const allowanceFor = (fn: IrFunction): number => 200_000 + 20 * fn.opCount;
+/** A user's code looks addresses up through the table itself only while that is this small. */
+const SMALL_TABLE = 256;
 
 interface WasmFunction {
   readonly size: number;
@@ -67,6 +74,7 @@ export class WasmBackend implements Backend {
   private readonly supports: Supports;
   private readonly out = new Writer();
   private readonly functions = new Map<Code, WasmFunction>();
+  private readonly bridges = new WeakMap<Helper, Helper>();
   private readonly codeSize: number;
   private used = 0;
 
@@ -92,12 +100,16 @@ export class WasmBackend implements Backend {
 
   compile(ir: Builder): Code | undefined {
     const generated = this.generate(ir);
-    return generated ? this.install(ir.fn, generated) : this.interp.compile(ir);
+    return generated ? this.install(ir.fn, generated) : this.entryOf(ir, this.interp.compile(this.forInterpreter(ir)));
   }
 
   list(ir: Builder): { code: Code; lines: ListingLine[] } | undefined {
     const generated = this.generate(ir);
-    if (!generated) return this.interp.list(ir);
+    if (!generated) {
+      const listed = this.interp.list(this.forInterpreter(ir));
+      const code = this.entryOf(ir, listed?.code);
+      return listed && code !== undefined ? { code, lines: listed.lines } : undefined;
+    }
     const code = this.install(ir.fn, generated);
     return code === undefined ? undefined : { code, lines: listBody(generated.body, ir.fn, generated.marks) };
   }
@@ -147,25 +159,64 @@ export class WasmBackend implements Backend {
   /** Gives undefined if the function is for the interpreter. */
   private generate(ir: Builder): Generated | undefined {
     const { fn } = ir;
-    // IR helpers and their callers have to be in one place, since the interpreter and Wasm cannot call each other.
-    const mustBeWasm = fn.isHelper || fn.helpers.some(isGenerated);
-    if (!mustBeWasm && (!fn.isHot || fn.opCount > MAX_OPS)) return undefined;
+    const meetsHelpers = fn.isHelper || fn.helpers.some(isGenerated);
+    if ((!fn.isHot && !meetsHelpers) || fn.opCount > MAX_OPS) return undefined;
+    const isRegion = fn.opCount > 0 && fn.opcode(fn.order[0]) === Op.frequency;
     endFunction(ir);
     splitVectors(ir);
     expandUnsupported(ir, this.supports);
-    const setting = {
+    let blocks = orderBlocks(fn);
+    if (!blocks) {
+      flattenLoops(ir);
+      blocks = orderBlocks(fn) as BasicBlock[];
+    }
+    const looksUp = (op: number): boolean => fn.opcode(op) === Op.lookup_and_goto_ptr;
+    const generated = new Generator(fn, blocks, {
       out: this.out,
       tables: this.runner.tables,
       memory: this.memory,
       counters: this.counters.byteOffset,
-    };
-    const generated = new Generator(fn, setting).generate();
-    if (generated.body.code.length <= MAX_BODY_BYTES && generated.body.locals.length <= MAX_LOCALS) return generated;
-    if (!mustBeWasm) return undefined;
-    throw new LimitError(`a Wasm function holds at most ${MAX_BODY_BYTES} bytes of code and ${MAX_LOCALS} locals`);
+      usesTable:
+        isRegion || (this.runner.linker.nextSlot < SMALL_TABLE && fn.order.subarray(0, fn.opCount).some(looksUp)),
+    }).generate();
+    const { code, locals } = generated.body;
+    const edges = blocks.reduce((sum, { cases }) => sum + 1 + cases.length, 0);
+    const fits =
+      code.length <= MAX_BODY_BYTES && locals.length <= MAX_LOCALS && locals.length * edges <= allowanceFor(fn);
+    return fits ? generated : undefined;
   }
 
-  private install(fn: IrFunction, { body, links }: Generated): Code | undefined {
+  /** The interpreter's calls of IR helpers go to Wasm, where they all have their entries. */
+  private forInterpreter(ir: Builder): Builder {
+    const { runner, heap } = this;
+    const { helpers } = ir.fn;
+    for (let index = 0; index < helpers.length; index++) {
+      const helper = helpers[index];
+      const { target } = helper;
+      if (target.kind !== "ir") continue;
+      if (!this.bridges.has(helper)) {
+        this.bridges.set(
+          helper,
+          runner.bridge(helper, (cpu) => runner.run(cpu, heap.words[target.entryCell >>> 2])),
+        );
+      }
+      helpers[index] = this.bridges.get(helper) as Helper;
+    }
+    return ir;
+  }
+
+  /** What stands for the interpreter's code. An IR helper needs an entry in Wasm, which finds the arguments in place. */
+  private entryOf({ fn }: Builder, code: Code | undefined): Code | undefined {
+    if (code === undefined || !fn.isHelper) return code;
+    const ir = new Builder(new IrFunction(fn.layout, this.pointerType));
+    const shape = { name: "interpreted", parameters: [], result: "i64", flags: HelperFlags.none } as const;
+    const body = this.runner.bridge(shape, (cpu) => this.interp.run(cpu, code));
+    ir.fn.isHelper = true;
+    ir.exitTb(ir.call(body as Helper & typeof shape));
+    return this.install(ir.fn, this.generate(ir) as Generated, this.interp.sizeOf(code));
+  }
+
+  private install(fn: IrFunction, { body, links }: Generated, interpretedBytes = 0): Code | undefined {
     const { linker, slots } = this.runner;
     const size = body.code.length;
     if (this.used + size > this.codeSize) return undefined;
@@ -174,7 +225,7 @@ export class WasmBackend implements Backend {
     if (code === undefined) return undefined;
     linker.add(body);
     slots.set(code, slot);
-    this.functions.set(code, { size, links });
+    this.functions.set(code, { size: size + interpretedBytes, links });
     this.used += size;
     return code;
   }

@@ -14,6 +14,7 @@ export interface FunctionBody {
   /** Pairs of the offset of a branch, and 1 if it is likely or 0 if it is not. */
   readonly hints: readonly number[];
   readonly shortcuts: readonly Shortcut[];
+  readonly usesTable: boolean;
 }
 
 /** A direct call, to take while a link leads where it did when the module was made. The offsets are of `padded` numbers. */
@@ -30,13 +31,15 @@ export interface StateAddress {
 }
 
 export interface ModulePlan {
-  /** Instantiating the module puts its functions in the table, from this slot on. From 0, they are the stubs. */
+  /** Its functions go in the table from this slot on. From 0, they are the stubs. */
   readonly firstSlot: number;
+  /** If it does, instantiating it puts them there. If not, it exports them, each named by its slot. */
+  readonly usesTable: boolean;
   readonly bodies: readonly FunctionBody[];
   readonly state: StateAddress;
   /** The pages that the heap has already. An engine need not check constant addresses below that. */
   readonly pages: number;
-  /** The slot that a link leads to now. */
+  /** The slot that a link, or the cell of an IR helper, leads to now. */
   slotOf(link: number): number;
 }
 
@@ -89,7 +92,7 @@ const FUNCTION_REFERENCE = 0x70;
 const FUNCTION_NAMES = 1;
 
 export function assembleModule(plan: ModulePlan): Assembled {
-  const { bodies, firstSlot, state } = plan;
+  const { bodies, firstSlot, state, usesTable } = plan;
   const out = new Writer();
   const section = (id: Section, write: () => void): Writer => out.byte(id).measured(write);
   const isStubs = firstSlot === 0;
@@ -107,24 +110,25 @@ export function assembleModule(plan: ModulePlan): Assembled {
   );
 
   out.raw(MAGIC_AND_VERSION);
-  section(Section.type, () =>
-    out.list(signatures, (lists) => {
-      out.byte(FUNCTION_TYPE);
-      for (const types of lists) out.list(types, (type) => out.byte(valueTypes[type]));
-    }),
-  );
+  section(Section.type, () => writeTypes(out));
   section(Section.import, () => {
     const named = (name: string, kind: External): Writer => out.name("tcg").name(name).byte(kind);
-    out.unsigned(imports.length + 2);
+    out.unsigned(imports.length + (usesTable ? 2 : 1));
     imports.forEach((name, index) => void named(name, External.function).byte(signatureOf(index)));
-    named("table", External.table).byte(FUNCTION_REFERENCE).byte(0).unsigned(0);
+    if (usesTable) named("table", External.table).byte(FUNCTION_REFERENCE).byte(0).unsigned(0);
     named("memory", External.memory).byte(0).unsigned(plan.pages);
   });
   section(Section.function, () => out.list(indexes, (index) => out.byte(signatureOf(index))));
   section(Section.export, () =>
-    out.list(isStubs ? indexes : [], (index) => out.name(Builtin[index]).byte(External.function).unsigned(index)),
+    out.list(isStubs || !usesTable ? indexes : [], (index, position) =>
+      out
+        .name(isStubs ? Builtin[index] : `${firstSlot + position}`)
+        .byte(External.function)
+        .unsigned(index),
+    ),
   );
   section(Section.element, () => {
+    if (!usesTable) return void out.byte(0);
     out.byte(1).byte(0).i32(firstSlot).end();
     out.list(isStubs ? [Builtin.missed, Builtin.notWasm] : indexes, (index) => out.unsigned(index));
   });
@@ -153,6 +157,43 @@ export function assembleModule(plan: ModulePlan): Assembled {
     out.measured(() => out.list(bodies, ({ name }, index) => out.unsigned(indexes[index]).name(name)));
   });
   return { bytes: out.take(), callees };
+}
+
+/**
+ * A module that passes on calls to the builtins that are in JavaScript. An engine compiles an adapter for each of those
+ * in every module that imports it, which takes longer than a small function does. Through this one it does so once.
+ */
+export function assembleRelay(): Uint8Array<ArrayBuffer> {
+  const out = new Writer().raw(MAGIC_AND_VERSION);
+  const builtins = Array.from({ length: FIRST_STUB }, (_, index) => index);
+  const section = (id: Section, write: (index: number) => void): Writer =>
+    out.byte(id).measured(() => out.list(builtins, write));
+  out.byte(Section.type).measured(() => writeTypes(out));
+  section(Section.import, (index) =>
+    out.name("tcg").name(Builtin[index]).byte(External.function).byte(signatureOf(index)),
+  );
+  section(Section.function, (index) => out.byte(signatureOf(index)));
+  section(Section.export, (index) =>
+    out
+      .name(Builtin[index])
+      .byte(External.function)
+      .unsigned(FIRST_STUB + index),
+  );
+  section(Section.code, (index) =>
+    out.measured(() => {
+      out.byte(0);
+      for (const local of signatures[signatureOf(index)][0].keys()) out.get(local);
+      out.indexed(W.return_call, index).end();
+    }),
+  );
+  return out.take();
+}
+
+function writeTypes(out: Writer): void {
+  out.list(signatures, (lists) => {
+    out.byte(FUNCTION_TYPE);
+    for (const types of lists) out.list(types, (type) => out.byte(valueTypes[type]));
+  });
 }
 
 /** The locals, and the prologue that sets `Local.state`. */

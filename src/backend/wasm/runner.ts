@@ -1,4 +1,5 @@
 /** Runs code, passing between the interpreter and Wasm, and serves what Wasm asks of JavaScript. */
+import type { Helper, State } from "../../ir/helper.ts";
 import { Header } from "../../ir/state.ts";
 import { type Code, Exit } from "../backend.ts";
 import type { InterpCpu as Cpu } from "../interp/cpu.ts";
@@ -15,6 +16,9 @@ class Leaving {
   constructor(readonly exit: Exit) {}
 }
 
+/** Each takes several frames of JavaScript's stack. */
+const MAX_BRIDGES = 1000;
+
 /** The methods that resume give a table slot to go on at, or a status as a negative number. */
 const finished = (status: number): number => ~status;
 
@@ -27,6 +31,8 @@ export class Runner {
   private cpu: Cpu | undefined;
   /** Whether what is being thrown came from JavaScript, and not from the engine. */
   private isServing = false;
+  /** How many calls through a bridge are unfinished. */
+  private bridges = 0;
 
   constructor(private readonly interp: InterpBackend) {
     this.tables = new Tables(interp.heap);
@@ -60,6 +66,20 @@ export class Runner {
       this.cpu = outer;
       this.isServing = isServing;
     }
+  }
+
+  /** A helper that runs other code to its end, where Wasm and the interpreter call each other's IR helpers. */
+  bridge(helper: Omit<Helper, "target">, run: (cpu: Cpu) => Exit): Helper {
+    const call = (cpu: State): void => {
+      let exit = Exit.stackOverflow;
+      try {
+        if (this.bridges++ < MAX_BRIDGES) exit = run(cpu as Cpu);
+      } finally {
+        this.bridges--;
+      }
+      if (exit !== Exit.normal) throw new Leaving(exit);
+    };
+    return { ...helper, target: { kind: "js", run: call } };
   }
 
   private runFrom(cpu: Cpu, code: Code, isNested: boolean): Exit {

@@ -5,6 +5,7 @@ import {
   Builtin,
   DEPTH_BITS,
   FIRST_STUB,
+  HELPER_CODE,
   inState,
   JUMP_CACHE_BYTES,
   JumpEntry,
@@ -63,7 +64,7 @@ export function makeStubs(jumpCache: number, victims: number): FunctionBody[] {
   const bodies: FunctionBody[] = [];
   const finish = (): void => {
     const name = Builtin[FIRST_STUB + bodies.length];
-    bodies.push({ name, locals, code: out.take(), hints: [], shortcuts: [] });
+    bodies.push({ name, locals, code: out.take(), hints: [], shortcuts: [], usesTable: true });
   };
   const part = (local: number, shift: number): Writer => out.get(local).by(W.i64_shr_s, shift).wrap();
 
@@ -90,6 +91,7 @@ export function makeStubs(jumpCache: number, victims: number): FunctionBody[] {
   jump(() => slotForAddress(out, Local.link, spare, jumpCache));
   jump(() => part(Local.link, 0).memory(W.i32_load, LinkField.slot));
   jump(() => slotForAddressInMode(out, Local.link, spare, jumpCache + JUMP_CACHE_BYTES));
+  jump(() => part(Local.link, 0).memory(W.i32_load, 0).by(W.i32_sub, HELPER_CODE));
   findVictim(out, victims);
   finish();
   // The one parameter of `enter` is the slot.

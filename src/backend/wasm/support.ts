@@ -16,11 +16,12 @@ function tryModule(): string | undefined {
   const out = new Writer();
   out.get(Local.frame).get(Local.link).op(W.i64x2_splat);
   out.lane(W.i64x2_extract_lane, 0).indexed(W.return_call, Builtin.jumpTo);
-  const bodies = [{ name: "trial", locals: [], code: out.take(), hints: [], shortcuts: [] }];
+  const bodies = [{ name: "trial", locals: [], code: out.take(), hints: [], shortcuts: [], usesTable: true }];
   const state = { address: 0, isIndirect: false };
   try {
     new WebAssembly.Module(
-      assembleModule({ firstSlot: TableSlot.firstFunction, bodies, state, pages: 0, slotOf: () => 0 }).bytes,
+      assembleModule({ firstSlot: TableSlot.firstFunction, usesTable: true, bodies, state, pages: 0, slotOf: () => 0 })
+        .bytes,
     );
     return undefined;
   } catch (error) {

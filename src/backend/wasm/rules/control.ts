@@ -24,7 +24,7 @@ import type { Rules } from "./rule.ts";
 const DEPTH_MASK = (1 << DEPTH_BITS) - 1;
 
 /** An indirect call is a lot for an engine to compile, so look-ups that run less than this share one in a stub. */
-const isRare = (g: Generator): boolean => g.block.weight * 16 < ENTRY_WEIGHT;
+const isRare = (g: Generator): boolean => !g.setting.usesTable || g.block.weight * 16 < ENTRY_WEIGHT;
 
 function newLink(g: Generator, slot: number, value: number | undefined): number {
   const { fn } = g;
@@ -37,12 +37,18 @@ function newLink(g: Generator, slot: number, value: number | undefined): number 
  * instructions, so there is a direct one too, which the module fills in. No link ever leads to `TableSlot.missed`.
  */
 function along(g: Generator, link: number, frame: number, call: W.call | W.return_call): void {
+  g.out.i32(link).memory(W.i32_load, LinkField.slot);
+  toSlot(g, link, frame, call, Builtin.jumpAlong);
+}
+
+/** Pops the slot that a link or a helper's cell holds, and goes there. `stub` can find it again. */
+function toSlot(g: Generator, link: number, frame: number, call: W, stub: Builtin): void {
   const { out } = g;
-  const slotAt = out.i32(link).memory(W.i32_load, LinkField.slot).op(W.i32_const).length;
+  const slotAt = out.op(W.i32_const).length;
   out.padded(TableSlot.missed).op(W.i32_ne);
-  g.ifRare(valueTypes[Type.i32]).get(frame).i64(link, 0).indexed(call, Builtin.jumpAlong);
+  g.ifRare(valueTypes[Type.i32]).get(frame).i64(link, 0).indexed(call, stub);
   const functionAt = out.op(W.else).get(frame).i64(0).op(call).length;
-  out.padded(Builtin.jumpAlong).end();
+  out.padded(stub).end();
   g.shortcuts.push({ link, slotAt, functionAt });
 }
 
@@ -76,7 +82,9 @@ function guestCall(g: Generator, op: number, link: number): void {
 
   out.i64(low << DEPTH_BITS, (high << DEPTH_BITS) | (low >>> (32 - DEPTH_BITS)));
   out.get(depth).op(W.i64_add).by(W.i64_sub, 1);
-  if (link === 0) {
+  if (link === 0 && !g.setting.usesTable) {
+    g.input(op, 1).indexed(W.call, Builtin.jumpTo);
+  } else if (link === 0) {
     toward(g, op, 1);
     throughTable(out, W.call_indirect);
   } else {
@@ -98,8 +106,8 @@ export function callHelper(g: Generator, helper: Helper): void {
     );
     g.setField(Type.i32, Header.unfinished, () => out.i32(fn.constant(instruction, InsnStart.remaining)));
   }
-  out.i64(0).i64(0).i32(target.entryCell).memory(W.i32_load, 0).by(W.i32_sub, HELPER_CODE);
-  throughTable(out, W.call_indirect);
+  out.i32(target.entryCell).memory(W.i32_load, 0).by(W.i32_sub, HELPER_CODE);
+  toSlot(g, target.entryCell, Local.frame, W.call, Builtin.jumpToHelper);
   passOnStatus(g);
 }
 
