@@ -1,10 +1,10 @@
 /** The back-end interface: all that the runtime knows of a back end. */
-import type { Heap } from "../host/heap.ts";
+import type { Chunk, Heap } from "../host/heap.ts";
 import type { Builder } from "../ir/builder.ts";
 import type { StateLayout } from "../ir/state.ts";
 import type { Type } from "../ir/types.ts";
 import type { BlockTable } from "./block-table.ts";
-import type { CodeSaver } from "./code-saver.ts";
+import type { CodeSaver, ImageSaver } from "./code-saver.ts";
 import type { Cpu } from "./cpu.ts";
 import type { MemoryModel } from "./memory-model.ts";
 import type { Stitcher, StitcherOptions } from "./templates.ts";
@@ -34,6 +34,9 @@ export enum Exit {
   /** `ld` or `st` went to host memory that is not there. */
   badPointer,
 }
+
+/** What `Backend.targets` has for each block. */
+export const TARGET_BYTES = 8;
 
 export const DEFAULT_CODE_SIZE = 128 << 20;
 
@@ -94,6 +97,9 @@ export interface Backend {
   readonly regionLimits?: RegionLimits;
   /** Present if its code can outlast the process. */
   readonly codeSaver?: CodeSaver;
+  readonly imageSaver?: ImageSaver;
+  /** Where cold blocks note the targets of their jumps, if the back end cares where that is. */
+  readonly targets?: Chunk;
   /** Present if it was given templates that suit this CPU. */
   readonly stitcher?: Stitcher;
   /** Whether its code gains from `TlbModel.direct`, which takes a lot of address space. */

@@ -18,15 +18,19 @@ export enum Bucket {
 export const EMPTY = 0;
 export const REMOVED = -1;
 
-/** A table that grows has eight times the buckets at each stage. */
-const STAGE_BITS = 3;
-const STAGES = 3;
+/**
+ * Keys are spread over the whole table, so a few of them would touch all its pages. It therefore goes through these
+ * smaller stages first, given as powers of two, if the back end can move its keys quickly.
+ */
+const EARLY_STAGES = [13, 17];
+const HUGE_PAGE_BYTES = 2 << 20;
 
-/** Powers of two, from the first stage to the last. */
-export const stagesUpTo = (capacityLog2: number): number[] =>
-  Array.from({ length: STAGES }, (_, stage) => capacityLog2 - STAGE_BITS * (STAGES - 1 - stage)).filter(
-    (bits) => bits >= 8,
-  );
+/** The table's buckets at one size. */
+export interface Stage {
+  readonly chunk: Chunk;
+  readonly size: number;
+  readonly shift: number;
+}
 
 export class BlockTable {
   /** The buckets of the last stage. */
@@ -35,25 +39,25 @@ export class BlockTable {
   chunk!: Chunk;
   shift!: number;
   size!: number;
-  /** Told when they have changed. */
-  onResize: (() => void) | undefined;
-  private readonly chunks: readonly Chunk[];
-  private stage = 0;
-  private firstStage = 0;
+  /** Told when the table is back at its first stage. */
+  onShrink: (() => void) | undefined;
+  private readonly stages: readonly Stage[];
   private used = 0;
 
-  /**
-   * Keys are spread over the whole table, so a few of them would touch all its pages. It may therefore go through
-   * smaller stages first, each given as a power of two. No other thread may search it while it can still grow.
-   */
+  /** `grow` copies the keys to an empty stage, and has generated code search that. */
   constructor(
     heap: Heap,
     capacityLog2: number,
-    private readonly stages: readonly number[] = [capacityLog2],
+    private readonly grow?: (stage: Stage) => void,
   ) {
     this.capacity = 1 << capacityLog2;
-    this.chunks = stages.map((bits) => heap.chunk(((Bucket.words + 1) * 4) << bits));
-    this.enter(0);
+    const early = grow ? EARLY_STAGES.filter((bits) => bits < capacityLog2) : [];
+    this.stages = [...early, capacityLog2].map((bits) => {
+      const bytes = ((Bucket.words + 1) * 4) << bits;
+      const rounded = bytes < HUGE_PAGE_BYTES ? bytes : Math.ceil(bytes / HUGE_PAGE_BYTES) * HUGE_PAGE_BYTES;
+      return { chunk: heap.chunk(rounded), size: 1 << bits, shift: 32 - bits };
+    });
+    this.enter(this.stages[0]);
   }
 
   /** The most keys that it takes, since searches slow down as it fills. */
@@ -68,15 +72,12 @@ export class BlockTable {
 
   /** Grows until there is room for this many keys, or as far as it can. */
   reserve(keys: number): void {
-    const wanted = this.stages.findIndex((bits) => (1 << bits) / 2 >= keys);
-    const stage = wanted < 0 ? this.stages.length - 1 : wanted;
-    if (stage > this.stage) this.moveTo(stage);
-  }
-
-  /** Goes to the last stage for good, so that other threads may search it. */
-  share(): void {
-    this.reserve(this.limit);
-    this.firstStage = this.stage;
+    if (keys <= this.room || this.size === this.capacity) return;
+    const old = this.chunk;
+    const stage = this.stages.find(({ size }) => size / 2 >= keys || size === this.capacity) as Stage;
+    this.grow?.(stage);
+    this.enter(stage);
+    wipe(old);
   }
 
   /** The index of the bucket that holds a key, or of the empty one where it would go. */
@@ -130,32 +131,18 @@ export class BlockTable {
   clear(): void {
     if (this.used > 0) wipe(this.chunk);
     this.used = 0;
-    if (this.stage !== this.firstStage) this.enter(this.firstStage);
+    this.enter(this.stages[0]);
+    this.onShrink?.();
   }
 
   free(): void {
-    for (const chunk of this.chunks) chunk.free();
+    for (const { chunk } of this.stages) chunk.free();
   }
 
-  private enter(stage: number): void {
-    this.stage = stage;
-    this.chunk = this.chunks[stage];
-    this.size = 1 << this.stages[stage];
-    this.shift = 32 - this.stages[stage];
-    this.onResize?.();
-  }
-
-  private moveTo(stage: number): void {
-    const { chunk: old, size: oldSize } = this;
-    this.enter(stage);
-    const [from, to] = [old.words, this.chunk.words];
-    for (let index = 0, at = 0; index < oldSize; index++, at += Bucket.words) {
-      if (from[at + Bucket.entry] === EMPTY) continue;
-      const moved = this.indexOf(from[at + Bucket.pcLow], from[at + Bucket.pcHigh], from[at + Bucket.mode]);
-      for (let word = 0; word < Bucket.words; word++) to[moved * Bucket.words + word] = from[at + word];
-      this.setTag(moved, from[oldSize * Bucket.words + index]);
-    }
-    wipe(old);
+  private enter({ chunk, size, shift }: Stage): void {
+    this.chunk = chunk;
+    this.size = size;
+    this.shift = shift;
   }
 }
 

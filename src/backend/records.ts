@@ -9,6 +9,8 @@ export class Records<Field extends number> {
   words: Int32Array;
   /** The index of the next record. */
   count = 1;
+  /** Zeroes all the words, if whoever supplied them has a quick way. Says whether it did. */
+  wipe: ((words: Int32Array) => boolean) | undefined;
 
   constructor(readonly size: number) {
     this.words = new Int32Array(64 * size);
@@ -21,6 +23,13 @@ export class Records<Field extends number> {
     return this.count++;
   }
 
+  /** Makes it this long, with records for the caller to fill in. Gives their words, and those of the rest. */
+  extendTo(count: number): Int32Array {
+    if (count * this.size > this.words.length) this.words = grown(this.words, 2 * count * this.size);
+    this.count = count;
+    return this.words.subarray(0, count * this.size);
+  }
+
   get(index: number, field: Field): number {
     return this.words[index * this.size + field];
   }
@@ -31,7 +40,7 @@ export class Records<Field extends number> {
 
   /** Drops the records from this index on. */
   truncate(count = 1): void {
-    this.words.fill(0, count * this.size, this.count * this.size);
+    if (count > 1 || !this.wipe?.(this.words)) this.words.fill(0, count * this.size, this.count * this.size);
     this.count = count;
   }
 }
@@ -46,9 +55,13 @@ export enum BlockField {
   regionInstructions,
   /** The runs that it had before its counter was last started again. */
   earlierRuns,
+  /** How often its counter has run out, since it was made or was last taken into a region. */
+  laps,
   instructions,
   /** If it was stitched from templates, the length of its guest code. Otherwise 0. */
   stitchedBytes,
+  /** The block that was stitched from its page before it, while the stitcher keeps that list. */
+  nextOnPage,
   /** How it ends: a `Terminator`. */
   terminator,
   /** The links to where it goes on, and to where it branches or calls, or `NIL`. */
@@ -64,12 +77,12 @@ export enum Link {
   pcLow,
   pcHigh,
   mode,
-  /** The block whose code it is in, and that code. */
-  owner,
+  /** The code that it is in. */
   from,
   slot,
   nextIncoming,
   /** A block, or `NIL`. */
   chainedTo,
-  words,
+  /** One is spare, so that the stitcher can number records by a shift. */
+  words = 8,
 }

@@ -187,14 +187,29 @@ export interface StitcherBooks {
   readonly targets: number;
 }
 
+/** The operand of `exit_tb` by which a stitched block says that its counter of runs has run out. It is below -1. */
+export const lapExit = (counter: number): number => -counter;
+
 /** Once it is started, generated code makes and chains the blocks of open pages by itself, in mode 0. */
 export interface Stitcher {
   /** How much it has made. */
   readonly totals: { readonly blocks: number; readonly instructions: number; readonly codeBytes: number };
   start(books: StitcherBooks): void;
-  /** A page stays open until it is closed, or another takes its place. */
-  open(page: number): void;
-  close(page: number): void;
+  /** Pages stay open until they are closed, or others take their place. */
+  open(firstPage: number, count: number): void;
+  /** Each block that may lie on one of the pages goes to `adopt`, and the stitcher then forgets it. */
+  close(firstPage: number, count: number, adopt: (block: number) => void): void;
+  /** Whether it knows of a block that may start on a page. */
+  hasBlocksOn(page: number): boolean;
   /** Makes the block at an address on an open page. Gives 0 if there is no template for it, or no room. */
   stitch(address: number): number;
+
+  /** Until a block has had this many laps, generated code starts its counter again and goes on. */
+  ignoreLaps(count: number): void;
+  /** While there is a compile thread, it does that with later laps too, and notes them. This takes the latest notes. */
+  takeLaps(visit: (block: number) => void): void;
+  /** Lets other threads stitch while the compile thread keeps JavaScript, which may then only read the books. */
+  lendBooks(): void;
+  /** It does nothing unless they are lent. */
+  reclaimBooks(): void;
 }

@@ -93,7 +93,17 @@ export enum Disposition {
   catch,
 }
 
+/**
+ * A thread that takes turns at JavaScript only to compile, while the guest runs on. It ends by itself before any call that
+ * must reach all threads, and the child of a fork has none.
+ */
+export interface CompileThread {
+  /** Starts it if need be, and has it call `work` until that gives false. Gives false if there can be no such thread. */
+  wake(work: () => boolean): boolean;
+}
+
 export interface HostThreads {
+  readonly compileThread: CompileThread;
   /** The thread that has JavaScript. */
   readonly current: HostThread;
   readonly leases: Leases;

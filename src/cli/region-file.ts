@@ -9,7 +9,6 @@ import { bytesOf } from "../common/words.ts";
 import type { Checksum } from "../host/checksum.ts";
 import type { DiskCache } from "../host/disk-cache.ts";
 import { canTouch, mapFile, nativeBytes, unmapMemory } from "../host/native-memory.ts";
-import { pageDown } from "../linux/memory/pages.ts";
 import type { SavedFile, SavedRegion } from "../runtime/cache/saved-regions.ts";
 
 const MAX_BATCHES = 64;
@@ -134,19 +133,14 @@ export class RegionFile implements SavedFile {
   /** The regions that are not on disk yet. */
   private unsaved: Region[] = [];
   private log: Log;
-  /** Newest first. */
-  private readonly pages = new Map<number, Region[]>();
+  readonly regions = new Map<number, Region[]>();
 
   constructor(
     private readonly options: RegionFileOptions,
     private readonly name: string,
   ) {
     this.log = new Log(options, name);
-    this.sortByPage();
-  }
-
-  regionsOn(page: number): readonly SavedRegion[] {
-    return this.pages.get(page) ?? [];
+    this.enterAll();
   }
 
   add(address: number, mode: number, words: Int32Array): void {
@@ -187,7 +181,7 @@ export class RegionFile implements SavedFile {
 
     if (goesOn) {
       this.reload();
-      this.sortByPage();
+      this.enterAll();
     }
     this.unsaved = [];
     return fresh.length - (isWritten ? added.length : 0);
@@ -195,7 +189,7 @@ export class RegionFile implements SavedFile {
 
   close(): void {
     this.log.close();
-    this.pages.clear();
+    this.regions.clear();
   }
 
   private reload(): void {
@@ -205,15 +199,14 @@ export class RegionFile implements SavedFile {
     for (const region of this.log.regions) region.isUsed = used.has(region.checksum);
   }
 
-  private sortByPage(): void {
+  private enterAll(): void {
     for (const region of this.log.regions) this.enter(region);
   }
 
   private enter(region: Region): void {
-    const page = pageDown(region.address);
-    const others = this.pages.get(page);
+    const others = this.regions.get(region.address);
     if (others) others.unshift(region);
-    else this.pages.set(page, [region]);
+    else this.regions.set(region.address, [region]);
   }
 
   /** Makes a batch of those that are sound. */

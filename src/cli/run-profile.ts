@@ -2,18 +2,19 @@
 import { hex } from "../common/hex.ts";
 import { Symbols } from "../linux/load/symbols.ts";
 import type { Process } from "../linux/process/process.ts";
-import type { Statistics } from "../runtime/statistics.ts";
-import type { Observer } from "../runtime/translator.ts";
+import type { Observer, Translator } from "../runtime/translator.ts";
 
-export function statsReport(backend: string, stats: Statistics): string {
-  const { exits, stitched } = stats;
+export function statsReport({ backend, stats }: Translator): string {
+  const { exits } = stats;
+  const stitched = backend.stitcher?.totals ?? { blocks: 0, instructions: 0, codeBytes: 0 };
   const work = (count: number, instructions: number, milliseconds: number): string =>
     `${count} (${instructions} guest instructions, ${milliseconds.toFixed(1)} ms)`;
   const rows = {
-    "back end": backend,
+    "back end": backend.name,
     "stitched blocks": `${stitched.blocks} (${stitched.instructions} guest instructions)`,
     blocks: work(stats.blocks, stats.instructions, stats.translationMilliseconds),
     regions: work(stats.regions, stats.regionInstructions, stats.regionMilliseconds),
+    "blocks from an image": stats.savedBlocks,
     "regions from disk": stats.savedRegions,
     "regions not kept": stats.regionsNotKept,
     "translation time": `${(stats.translationMilliseconds + stats.regionMilliseconds).toFixed(1)} ms`,

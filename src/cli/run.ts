@@ -116,7 +116,7 @@ function openLog(host: Host, path?: string): (text: string) => void {
 
 function statsPrinter({ translator }: Process, host: Host): () => void {
   const write = openLog(host);
-  return () => write(lazy(statsReport)(translator.backend.name, translator.stats));
+  return () => write(lazy(statsReport)(translator));
 }
 
 /** Aids for testing the back ends: host features to leave unused, how soon code is hot, and how soon it is flushed. */
@@ -162,15 +162,24 @@ function createNative(
   return { pages, backend };
 }
 
-/** Measured on short programs: see `TranslatorOptions.patience`. */
+/** Measured on short programs: see `PromoterOptions.patience`. */
 const PATIENCE = 48;
+
+/** A test that sets the threshold wants its regions at once, unless it says otherwise. */
+function hasCompileThread(): boolean {
+  const { TCG_COMPILE_THREAD: choice, TCG_HOT_THRESHOLD: threshold } = process.env;
+  return choice ? choice !== "0" : !threshold;
+}
 
 function createProcess(
   invocation: Invocation,
   backendName: string,
   host: Host,
   { root, abi }: Pick<FirstProgram, "root" | "abi">,
-  hooks: Pick<ProcessOptions, "beforeExec" | "afterExec" | "afterFork" | "beforeConfinement" | "relaunch">,
+  hooks: Pick<
+    ProcessOptions,
+    `${"before" | "after"}${"Exec" | "Fork" | "Parallel"}` | "beforeConfinement" | "relaunch"
+  >,
 ): Process {
   const { settings, isInForeignRoot } = invocation;
   const { stackSize, release, seed, logItems, logFile } = settings;
@@ -208,7 +217,8 @@ function createProcess(
     maxInstructions: settings.oneInstructionPerBlock ? 1 : undefined,
     timed: settings.stats,
     patience: machine.backend.stitcher && !process.env.TCG_HOT_THRESHOLD ? PATIENCE : 1,
-    beforeCompiling: host instanceof NativeHost ? expectCompiling : undefined,
+    onHot: host instanceof NativeHost ? expectCompiling : undefined,
+    hasCompileThread: hasCompileThread(),
     onLongRun: expectLongRun,
   });
   return guest;
@@ -277,7 +287,13 @@ async function runGuest(host: Host, backendName: string, invocation: Invocation)
     { root, abi },
     {
       beforeExec: () => caches.save(),
-      afterExec: () => caches.forgetFiles(),
+      afterExec() {
+        caches.forgetFiles();
+        caches.loadImage();
+      },
+      beforeParallel: () => caches.save(),
+      afterParallel: () => caches.loadImage(),
+      beforeFork: () => caches.beforeFork(),
       afterFork() {
         caches.forked();
         expectShortRun();
@@ -292,6 +308,7 @@ async function runGuest(host: Host, backendName: string, invocation: Invocation)
   const printStats = settings.stats ? statsPrinter(guest, host) : undefined;
   try {
     first.load(thread);
+    caches.loadImage();
     if (settings.gdbPort !== undefined) waitForGdb(thread, settings.gdbPort, host);
     const termination = host instanceof NativeHost ? runProcess(thread) : await host.run(thread);
     if ("signal" in termination && termination.report) complain(termination.report);

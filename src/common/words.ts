@@ -14,6 +14,12 @@ export class WordWriter {
     this.buffer[at] = value;
   }
 
+  /** A whole number from 0 to 2^53. */
+  number(value: number): void {
+    this.word(value);
+    this.word(highOf(value));
+  }
+
   words(values: ArrayLike<number>): void {
     this.word(values.length);
     const at = this.reserve(values.length);
@@ -61,6 +67,10 @@ export class WordReader {
     return this.source[this.at++];
   }
 
+  number(): number {
+    return joinHalves(this.word(), this.word());
+  }
+
   words(): Int32Array {
     const length = this.word();
     this.at += length;
@@ -78,3 +88,13 @@ export class WordReader {
     return String.fromCharCode(...this.bytes());
   }
 }
+
+/** The high 32 bits of an address that a double holds. The low ones are `address | 0`. */
+export const highOf = (address: number): number => Math.floor(address / 2 ** 32) | 0;
+
+export const joinHalves = (low: number, high: number): number => (high >>> 0) * 2 ** 32 + (low >>> 0);
+
+export const halvesOf = (value: bigint): [low: number, high: number] => [
+  Number(BigInt.asIntN(32, value)),
+  Number(BigInt.asIntN(32, value >> 32n)),
+];

@@ -40,9 +40,9 @@ let mappingsMade = 0;
 /** How many times the emulator has mapped memory for itself. */
 export const ownMappingsMade = (): number => mappingsMade;
 
-function map(size: number, protection: Protection, flags: number, descriptor = -1): number {
+function map(size: number, protection: Protection, flags: number, descriptor = -1, hint = 0): number {
   mappingsMade++;
-  const address = syscall(Sys.mmap, 0, size, protection, flags, descriptor, 0);
+  const address = syscall(Sys.mmap, hint, size, protection, flags, descriptor, 0);
   if (address < 0) throw new LimitError(`the host refused to map ${size} bytes (errno ${-address})`);
   return address;
 }
@@ -130,9 +130,17 @@ class LargeChunk implements Chunk {
   }
 }
 
-function wordsAt(address: number, size: number): Int32Array {
+export function wordsAt(address: number, size: number): Int32Array {
   const { buffer, byteOffset } = nativeBytes(address, size);
   return new Int32Array(buffer, byteOffset, size >> 2);
+}
+
+/** Memory at the same address in every process, or undefined if something else is there. */
+export function chunkAt(address: number, size: number): Chunk | undefined {
+  const mapped = map(size, Protection.read | Protection.write, PRIVATE_ANONYMOUS_UNRESERVED, -1, address);
+  if (mapped === address) return new LargeChunk(address, size);
+  unmapMemory(mapped, size);
+  return undefined;
 }
 
 export const nativeHeap: Heap = {

@@ -18,6 +18,7 @@ const systemCalls = {
   getpid: [39, 172], gettid: [186, 178], clone: [56, 220], exit: [60, 93], exitGroup: [231, 94],
   clone3: [435, 435], setTidAddress: [218, 96], unshare: [272, 97],
   futex: [202, 98], ppoll: [271, 73], write: [1, 64], closeRange: [436, 436],
+  schedYield: [24, 124], schedGetaffinity: [204, 123],
 };
 
 export type SystemCallNumbers = Readonly<Record<keyof typeof systemCalls, number>>;

@@ -15,7 +15,7 @@ export class FirstTier {
 
   constructor(
     private readonly stitcher: Stitcher,
-    private readonly cache: BlockCache,
+    cache: BlockCache,
     private readonly source: CodeSource,
     profile: Profile,
   ) {
@@ -34,12 +34,8 @@ export class FirstTier {
     const offset = pcLow & (PAGE_BYTES - 1);
     if (mode !== 0 || !this.open(page)) return NIL;
     const block = this.stitcher.stitch(page * PAGE_BYTES + offset);
-    if (block !== NIL || offset <= PAGE_BYTES - LONGEST_INSTRUCTION || !this.open(page + 1)) return block;
-
-    // The instruction straddles two pages. Control's first arrival on the second must still come to the translator.
-    const straddling = this.stitcher.stitch(page * PAGE_BYTES + offset);
-    this.stitcher.close(page + 1);
-    return straddling;
+    const mayStraddle = block === NIL && offset > PAGE_BYTES - LONGEST_INSTRUCTION;
+    return mayStraddle && this.open(page + 1) ? this.stitcher.stitch(page * PAGE_BYTES + offset) : block;
   }
 
   bar(pcLow: number, pcHigh: number): void {
@@ -47,9 +43,9 @@ export class FirstTier {
   }
 
   private open(page: number): boolean {
-    const address = page * PAGE_BYTES;
-    if (this.barred.has(page) || !this.source.isSteady?.(address | 0, Math.floor(address / 2 ** 32))) return false;
-    this.cache.open(page);
-    return true;
+    const range = this.barred.has(page) ? undefined : this.source.steadyPages?.(page);
+    if (range && this.barred.size > 0) this.stitcher.open(page, 1);
+    else if (range) this.stitcher.open(range.first, range.count);
+    return range !== undefined;
   }
 }

@@ -1,17 +1,19 @@
-/** The way from guest bytes to installed code. `Pipeline.compile` is the whole of it. */
+/** The way from guest bytes to installed code. `Pipeline.compile` and `prepare` are the whole of it. */
 import type { Backend, Code, ListingLine } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
-import { BlockField, Link, NIL } from "../backend/records.ts";
+import { BlockField, Link, Records } from "../backend/records.ts";
+import { WordWriter } from "../common/words.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Builder } from "../ir/builder.ts";
 import { IrFunction } from "../ir/function.ts";
 import { Optimiser } from "../opt/index.ts";
 import type { BlockCache } from "./cache/block-cache.ts";
 import type { CodeSource } from "./code-source.ts";
+import type { RegionPacker } from "./regions/packed-region.ts";
 import type { Profile } from "./regions/profile.ts";
 import type { RegionNode } from "./regions/region.ts";
 import { BlockReader } from "./translate/block-reader.ts";
-import { FunctionBuilder } from "./translate/function-builder.ts";
+import { FunctionBuilder, type Span } from "./translate/function-builder.ts";
 import { addSelfChecks, needsSelfChecks } from "./translate/self-checks.ts";
 
 export interface Compiled {
@@ -54,11 +56,12 @@ export enum CompileResult {
 
 export class Pipeline {
   readonly reader: BlockReader;
-  /** Told of each region's code before it is installed. */
-  onRegion: ((head: number, code: Code, builder: FunctionBuilder) => void) | undefined;
   private readonly ir: Builder;
   private readonly optimiser = new Optimiser();
   private readonly builder: FunctionBuilder;
+  /** For the region that is being packed. */
+  private readonly ownLinks = new Records<Link>(Link.words);
+  private readonly writer = new WordWriter();
 
   constructor(
     private readonly options: PipelineOptions,
@@ -75,23 +78,58 @@ export class Pipeline {
 
   /** Makes the code of a cold block or, given its nodes, of the hot region that the block heads. */
   compile(block: number, region?: readonly RegionNode[]): CompileResult {
+    const { cache, builder } = this;
+    if (!this.prepare(block, region, cache.links)) return CompileResult.noGuestCode;
+    const code = this.generate(block);
+    if (code === undefined) return CompileResult.codeBufferFull;
+    cache.install(block, code);
+    cache.attachLinks(builder.transfers.firstLink, code);
+    this.addExtents(block);
+    return CompileResult.installed;
+  }
+
+  /** Compiles a region for the packer to install. It changes none of the books, so they may be lent meanwhile. */
+  pack(
+    head: number,
+    region: readonly RegionNode[],
+    instructions: number,
+    packer: RegionPacker,
+  ): Int32Array | undefined {
+    const { ownLinks, writer } = this;
+    ownLinks.truncate();
+    this.prepare(head, region, ownLinks);
+    const isPacked = packer.pack(writer, this.ir, instructions, ownLinks);
+    const words = writer.take();
+    return isPacked ? words : undefined;
+  }
+
+  /** The guest bytes that the latest function was made from. */
+  get spans(): readonly Span[] {
+    return this.builder.spans.slice(0, this.builder.spanCount);
+  }
+
+  /** Notes that a block's code depends on those. */
+  addExtents(block: number): void {
+    const { cache, builder } = this;
+    for (let index = 0; index < builder.spanCount; index++) {
+      const { pcLow, pcHigh, size } = builder.spans[index];
+      cache.addExtent(block, pcLow, pcHigh, size);
+    }
+  }
+
+  /** Builds the IR and optimises it. Gives false if there is no code to fetch. */
+  private prepare(block: number, region: readonly RegionNode[] | undefined, links: Records<Link>): boolean {
     const { ir, cache } = this;
     const { instrument, observer, source } = this.options;
 
-    if (!this.builder.build(block, region)) return CompileResult.noGuestCode;
+    if (!this.builder.build(block, region, links)) return false;
     if (needsSelfChecks(source, this.builder.spans)) addSelfChecks(ir, source);
     instrument?.(ir, cache.blocks.get(block, BlockField.mode));
     observer?.translated?.(ir.fn, cache.addressOf(block));
 
     if (region || observer?.optimised) this.optimiser.run(ir.fn);
     observer?.optimised?.(ir.fn, cache.addressOf(block));
-
-    const code = this.generate(block);
-    if (code === undefined) return CompileResult.codeBufferFull;
-
-    if (region) this.onRegion?.(block, code, this.builder);
-    this.install(block, code);
-    return CompileResult.installed;
+    return true;
   }
 
   /** The back end expands the ops that it lacks, allocates registers and emits. */
@@ -101,22 +139,5 @@ export class Pipeline {
     const code = observer?.wantsListing ? listing?.code : backend.compile(this.ir);
     if (code !== undefined) observer?.compiled?.({ pc: this.cache.addressOf(block), code, lines: listing?.lines });
     return code;
-  }
-
-  /** Makes the code the block's own, chains its jumps to blocks that exist, and notes the bytes that it depends on. */
-  private install(block: number, code: Code): void {
-    const { cache, builder } = this;
-    const { links } = cache;
-    cache.install(block, code);
-    for (let link = builder.transfers.firstLink; link < links.count; link++) {
-      links.set(link, Link.owner, block);
-      links.set(link, Link.from, code);
-      const target = cache.targetOf(link);
-      if (target !== NIL) cache.chain(link, target);
-    }
-    for (let index = 0; index < builder.spanCount; index++) {
-      const { pcLow, pcHigh, size } = builder.spans[index];
-      cache.addExtent(block, pcLow, pcHigh, size);
-    }
   }
 }

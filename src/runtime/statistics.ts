@@ -3,8 +3,8 @@ export class Statistics {
   /** Cold blocks translated, and the guest instructions in them. */
   blocks = 0;
   instructions = 0;
-  /** Those that were stitched from templates instead. */
-  stitched = { blocks: 0, instructions: 0, codeBytes: 0 };
+  /** Those that came with an image. */
+  savedBlocks = 0;
   /** Hot regions compiled, and the guest instructions in them. */
   regions = 0;
   regionInstructions = 0;

@@ -11,13 +11,16 @@ import { Fault, PAGE_BYTES } from "../backend/memory-model.ts";
 import { BlockField, Link, NIL } from "../backend/records.ts";
 import { LimitError } from "../common/errors.ts";
 import { lazy } from "../common/lazy.ts";
+import { halvesOf } from "../common/words.ts";
+import type { Helper } from "../ir/helper.ts";
 import { Header } from "../ir/state.ts";
 import { BlockCache } from "./cache/block-cache.ts";
 import { type RegionStore, SavedRegions } from "./cache/saved-regions.ts";
 import { FirstTier } from "./first-tier.ts";
 import { CompileResult, Pipeline, type PipelineOptions } from "./pipeline.ts";
+import { RegionPacker } from "./regions/packed-region.ts";
 import { Profile } from "./regions/profile.ts";
-import { RegionChooser } from "./regions/region.ts";
+import { lapsNeeded, Promoter, type PromoterContext, type PromoterOptions } from "./regions/promoter.ts";
 import { Statistics } from "./statistics.ts";
 import { ExitValue } from "./translate/block-reader.ts";
 import { Variant } from "./variant.ts";
@@ -41,40 +44,32 @@ export enum StopReason {
 /** Instrumented code stores the pc and exits with this, to end the run with `StopReason.stopped`. */
 export const EXIT_STOPPED = -1;
 
-export interface TranslatorOptions extends PipelineOptions {
+export interface TranslatorOptions extends PipelineOptions, PromoterOptions {
   /** Called before all code is dropped. It must see to it that no other CPU is running, or resumes. */
   readonly beforeFlush?: () => void;
-  /** Called before each use of the pipeline, which a run on templates and saved regions never needs. */
-  readonly beforeCompiling?: () => void;
-  readonly timed?: boolean;
-  /**
-   * The first region needs this many times the back end's threshold of runs, and later ones ever fewer. Until V8 has
-   * compiled the pipeline it is that much slower, which a short program would never win back.
-   */
-  readonly patience?: number;
+  /** Called when a block is hot, or needs the pipeline. A short run on templates never comes to either. */
+  readonly onHot?: () => void;
+  /** The JS helpers that the guest's code may call, by which saved code finds them again. */
+  readonly helpers?: readonly Helper[];
 }
 
 /** What `codeFor` and `dispatch` return when the CPU has stopped: the `StopReason`, as a negative number. */
 export const stopOf = (result: number): StopReason => ~result;
 
-/** After this many regions the pipeline is twice as quick as at first. */
-const WARMING_REGIONS = 2;
-
-const halvesOf = (address: bigint): [low: number, high: number] => [
-  Number(BigInt.asIntN(32, address)),
-  Number(BigInt.asIntN(32, address >> 32n)),
-];
-
-export class Translator {
+export class Translator implements PromoterContext {
   readonly backend: Backend;
   readonly cache: BlockCache;
+  readonly stats = new Statistics();
+  /** @internal */
+  readonly profile: Profile;
 
-  private readonly counts = new Statistics();
   private readonly firstTier: FirstTier | undefined;
+  // Most runs never need these, which are loaded on first use.
   private loadedPipeline: Pipeline | undefined;
-  private readonly profile: Profile;
-  private loadedRegions: RegionChooser | undefined;
+  private loadedPacker: RegionPacker | undefined;
+  private promoter: Promoter | undefined;
   private saved: SavedRegions | undefined;
+  private store: RegionStore | undefined;
 
   constructor(private readonly options: TranslatorOptions) {
     const { backend } = options;
@@ -86,26 +81,31 @@ export class Translator {
       !options.observer && !options.instrument && options.maxInstructions === undefined && hotThreshold > 0;
     this.firstTier =
       stitcher && isPlain ? new FirstTier(stitcher, this.cache, options.source, this.profile) : undefined;
+    this.bePatient();
   }
 
-  get stats(): Statistics {
-    const { counts } = this;
-    const totals = this.backend.stitcher?.totals;
-    if (totals) counts.stitched = totals;
-    return counts;
+  get stitches(): boolean {
+    return this.firstTier !== undefined;
   }
 
-  private get regions(): RegionChooser {
-    this.loadedRegions ??= new (lazy(RegionChooser))(this.cache, this.backend, this.profile);
-    return this.loadedRegions;
+  /** An observer has to see code where it will run. */
+  get packer(): RegionPacker | undefined {
+    const { backend, cache, options } = this;
+    if (backend.codeSaver && !options.observer) {
+      this.loadedPacker ??= new (lazy(RegionPacker))(backend.codeSaver, cache, options.helpers ?? []);
+    }
+    return this.loadedPacker;
   }
 
-  private get pipeline(): Pipeline {
-    this.options.beforeCompiling?.();
-    if (this.loadedPipeline) return this.loadedPipeline;
-    this.loadedPipeline = new (lazy(Pipeline))(this.options, this.cache, this.profile);
-    this.loadedPipeline.onRegion = (head, code, builder) => this.saved?.save(head, code, builder);
+  pipeline(): Pipeline {
+    this.loadedPipeline ??= new (lazy(Pipeline))(this.options, this.cache, this.profile);
     return this.loadedPipeline;
+  }
+
+  savedRegions(): SavedRegions | undefined {
+    const { store, options, firstTier } = this;
+    if (store) this.saved ??= new (lazy(SavedRegions))(store, this, options.source, firstTier);
+    return this.saved;
   }
 
   run(cpu: Cpu): StopReason {
@@ -127,22 +127,21 @@ export class Translator {
   /** The code to run at the CPU's pc. With `dispatch`, it lets a driver run generated code on another thread. */
   codeFor(cpu: Cpu, link: number = NIL): Code {
     if (cpu.takeInterrupt()) {
-      this.counts.exits.interrupt++;
+      this.stats.exits.interrupt++;
       cpu.set32(Header.unfinished, 0);
       return ~StopReason.interrupted;
     }
-    const { flushes } = this.counts;
-    const block =
-      this.blockAt(cpu) || this.resume(cpu) || this.activate(cpu) || this.stitch(cpu) || this.translate(cpu);
+    const { flushes } = this.stats;
+    const block = this.blockAt(cpu) || this.resume(cpu) || this.stitch(cpu) || this.translate(cpu);
     if (block === NIL) return this.dropTagOfPc(cpu) ? this.codeFor(cpu) : ~StopReason.fault;
-    if (link !== NIL && flushes === this.counts.flushes) this.cache.chain(link, block);
+    if (link !== NIL && flushes === this.stats.flushes) this.cache.chain(link, block);
     this.options.observer?.entering?.(cpu);
     return this.cache.blocks.get(block, BlockField.code);
   }
 
   /** Deals with an exit from generated code, and returns the code to run next. It must come before any flush. */
   dispatch(cpu: Cpu, exit: Exit): Code {
-    const { exits } = this.counts;
+    const { exits } = this.stats;
     if (exit === Exit.normal) {
       const value = cpu.get32(Header.result);
       if (value >= ExitValue.firstLink) {
@@ -189,9 +188,9 @@ export class Translator {
    * it says whether that is what happened. Another CPU may go on in the old code, which is right until it too faults.
    */
   expectTags(cpu: Cpu): boolean {
-    const { reader } = this.pipeline;
     const address = cpu.get64(Header.address);
     if (this.untagged(address) === address) return false;
+    const { reader } = this.pipeline();
     reader.tagged ??= new Set();
     reader.tagged.add(cpu.get32(Header.pc));
     this.firstTier?.bar(cpu.get32(Header.pc), cpu.get32(Header.pc + 4));
@@ -202,24 +201,25 @@ export class Translator {
   /** Drops the code made from these bytes, and says whether there was any. A CPU inside it must be interrupted. */
   invalidate(address: bigint, length: number): boolean {
     const dropped = this.cache.invalidate(address, length);
-    this.counts.invalidated += dropped;
+    this.stats.invalidated += dropped;
     return dropped > 0;
   }
 
   /** Drops all code. No CPU may be in the middle of any, not even inside a helper. */
   flush(): void {
     this.options.beforeFlush?.();
-    this.counts.flushes++;
+    this.stats.flushes++;
     this.backend.flush();
     this.cache.clear();
     this.profile.clear();
     this.saved?.clear();
+    this.promoter?.clear();
+    this.bePatient();
   }
 
   /** From now on regions are saved in a store, and taken from it. The back end must have a `codeSaver`. */
   keepRegions(store: RegionStore): void {
-    const { backend, options, cache, profile, firstTier, counts } = this;
-    this.saved = new SavedRegions(store, backend, options.source, cache, profile, firstTier, counts);
+    this.store = store;
   }
 
   private blockAt(cpu: Cpu): number {
@@ -245,10 +245,6 @@ export class Translator {
     }
   }
 
-  private activate(cpu: Cpu): number {
-    return this.saved?.reach(cpu.get32(Header.pc), cpu.get32(Header.pc + 4)) ? this.blockAt(cpu) : NIL;
-  }
-
   private stitch(cpu: Cpu): number {
     return this.firstTier?.translate(cpu.get32(Header.pc), cpu.get32(Header.pc + 4), cpu.get32(Header.mode)) ?? NIL;
   }
@@ -262,7 +258,9 @@ export class Translator {
 
   /** Returns `NIL`, with the fault in the CPU's header, if there is no code to fetch. */
   private translate(cpu: Cpu, mayFlush = true): number {
-    const { cache, backend, pipeline, counts: stats } = this;
+    const { cache, backend, stats } = this;
+    this.options.onHot?.();
+    const pipeline = this.pipeline();
     const started = this.options.timed ? performance.now() : 0;
     if (cache.blocks.count >= backend.table.limit) this.flush();
 
@@ -290,40 +288,18 @@ export class Translator {
     cpu.set32(Header.cause, Fault.fetch);
     cpu.set32(Header.unfinished, 0);
     cpu.set64(Header.address, cpu.pc + BigInt(offset));
-    this.counts.exits.fault++;
+    this.stats.exits.fault++;
   }
 
-  /** Replaces the block at the CPU's pc, which has become hot, with a region. */
   private promote(cpu: Cpu): void {
     const hot = this.blockAt(cpu);
     if (hot === NIL) return;
-    this.saved?.heat(hot);
-    const multiple = (this.options.patience ?? 1) / (1 + this.counts.regions / WARMING_REGIONS);
-    const runs = this.profile.runsOf(hot);
-    const lacking = Math.floor(multiple) * this.backend.hotThreshold - runs;
-    // It is looked at again when its runs have doubled, as fewer may be needed by then.
-    if (lacking > 0)
-      this.profile.hasten(
-        hot,
-        this.profile.runsUntilHot(hot) - Math.min(lacking, Math.max(runs, this.backend.hotThreshold)),
-      );
-    else for (const head of this.regions.heads(hot)) this.makeRegion(head);
+    this.promoter ??= new (lazy(Promoter))(this, this.options);
+    this.options.onHot?.();
+    this.promoter.lapped(hot);
   }
 
-  private makeRegion(head: number): void {
-    const { cache, counts: stats } = this;
-    const started = this.options.timed ? performance.now() : 0;
-    const nodes = this.regions.choose(head);
-    const instructions = nodes.reduce((sum, node) => sum + this.regions.sizeOf(node), 0);
-    cache.blocks.set(head, BlockField.regionInstructions, instructions);
-    if (this.pipeline.compile(head, nodes) === CompileResult.codeBufferFull) {
-      this.flush();
-      return;
-    }
-    this.regions.absorb(nodes);
-    stats.codeBytes += this.backend.sizeOf(cache.blocks.get(head, BlockField.code));
-    stats.regions++;
-    stats.regionInstructions += instructions;
-    if (started) stats.regionMilliseconds += performance.now() - started;
+  private bePatient(): void {
+    this.backend.stitcher?.ignoreLaps(lapsNeeded(this.options, this.stats) - 1);
   }
 }

@@ -17,21 +17,10 @@ import {
   scratchFolder,
   tcg,
 } from "../support/index.ts";
+import { build, expected, libraryFor, loop, source } from "./steps.ts";
 
-const source = (name) => new URL(`programs/${name}.c`, import.meta.url);
-const build = (seed) => compileGuest(source("steps"), ["-static", `-DSEED=${seed}`]);
-
-function loop(factor, seed) {
-  let sum = 0n;
-  for (let i = 0; i < 100_000; i++) sum = BigInt.asUintN(64, sum * BigInt(factor) + BigInt(i ^ seed));
-  return sum;
-}
-
-/** With this set, even a short program compiles its loops. */
-const EAGER = { TCG_HOT_THRESHOLD: "10000" };
-const FACTORS = { a: 3, b: 5, c: 7 };
-const expected = (steps, seed = 5) =>
-  steps.map((step) => (FACTORS[step] ? `${step} ${loop(FACTORS[step], seed)}\n` : "")).join("");
+/** With these set, even a short program compiles its loops, and no image brings it regions. */
+const EAGER = { TCG_HOT_THRESHOLD: "10000", TCG_DISABLE: "images" };
 
 /** The numbers of regions that a run compiled, and that it took from disk. */
 function countsIn(stats) {
@@ -165,7 +154,7 @@ describe("regions on disk", needs("native", CROSS_GCC), () => {
   test("are not shared between host features", () => {
     const { start } = setUp();
     start();
-    assertCold(start(["a"], { TCG_DISABLE: "avx,bmi" }));
+    assertCold(start(["a"], { TCG_DISABLE: "avx,bmi,images" }));
   });
 
   test("are ignored and replaced when damaged, or when others could write them", () => {
@@ -251,19 +240,7 @@ describe("regions on disk", needs("native", CROSS_GCC), () => {
 
 for (const guest of ["riscv64", "aarch64"]) {
   describe(`a library's regions on ${guest}`, needs("native", crossGcc(guest)), () => {
-    const library = (seed, padding = 1) =>
-      compileGuest(
-        {
-          text: `char padding[${padding}];
-            unsigned long work(void) {
-              unsigned long sum = 0;
-              for (volatile int i = 0; i < 100000; i++) sum = sum * 3 + (i ^ ${seed});
-              return sum;
-            }`,
-        },
-        ["-shared", "-fPIC"],
-        guest,
-      );
+    const library = (seed, padding = 1) => libraryFor(guest, seed, padding);
     const program = (...flags) => [
       "-L",
       crossRoot(guest),

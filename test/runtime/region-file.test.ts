@@ -9,6 +9,9 @@ import { needs, scratchFolder } from "../support/index.ts";
 
 const PAGE = 2 ** 33;
 
+/** By the age of their address, and then newest first. */
+const regionsOf = (file) => [...file.regions.values()].flat();
+
 function setUp(maxBytes = 1 << 20) {
   process.env.TCG_NO_CACHE = "";
   process.env.TCG_CACHE_DIR = scratchFolder();
@@ -20,11 +23,7 @@ function setUp(maxBytes = 1 << 20) {
     for (const number of numbers) file.add(PAGE + number, 0, new Int32Array(250).fill(number));
     return file;
   };
-  const contents = () =>
-    open()
-      .regionsOn(PAGE)
-      .flatMap((region) => region.read()?.[249] ?? [])
-      .reverse();
+  const contents = () => regionsOf(open()).flatMap((region) => region.read()?.[249] ?? []);
   return { disk, folder, open, add, contents, path: join(folder, "entry") };
 }
 
@@ -41,7 +40,7 @@ describe("a file of regions", needs("native"), () => {
     const { open, add, contents } = setUp();
     const file = add(open(), 1);
     file.save(true);
-    assert.equal(file.regionsOn(PAGE)[0].read()[0], 1);
+    assert.equal(regionsOf(file)[0].read()[0], 1);
     add(file, 2).save(true);
     assert.deepEqual(contents(), [1, 2]);
   });
@@ -70,9 +69,7 @@ describe("a file of regions", needs("native"), () => {
       const damaged = Buffer.from(sound);
       damaged[at] ^= 0x80;
       fs.writeFileSync(path, damaged);
-      const found = open()
-        .regionsOn(PAGE)
-        .filter((region) => region.read());
+      const found = regionsOf(open()).filter((region) => region.read());
       assert.ok(found.length < 2);
       for (const region of found) assert.deepEqual(region.read(), new Int32Array(250).fill(region.address - PAGE));
     }
@@ -84,7 +81,7 @@ describe("a file of regions", needs("native"), () => {
     assert.deepEqual(contents(), upTo(10));
     const { ino } = fs.statSync(path);
     const again = open();
-    for (const region of again.regionsOn(PAGE)) region.isUsed = true;
+    for (const region of regionsOf(again)) region.isUsed = true;
     assert.equal(add(again, ...upTo(5, 10)).save(false), 5);
     assert.deepEqual([contents(), fs.statSync(path).ino], [upTo(10), ino]);
   });
@@ -93,7 +90,7 @@ describe("a file of regions", needs("native"), () => {
     const { open, add, contents } = setUp(10_500);
     add(open(), ...upTo(10)).save(false);
     const file = open();
-    for (const region of file.regionsOn(PAGE)) region.isUsed = region.address < PAGE + 2;
+    for (const region of regionsOf(file)) region.isUsed = region.address < PAGE + 2;
     assert.equal(add(file, 20, 21).save(false), 0);
     assert.deepEqual(contents(), [0, 1, 20, 21]);
   });

@@ -26,7 +26,7 @@ describe("as on the real kernel", native, () => {
   });
 
   test("threads, signals, faults and rewritten code at once", () => {
-    stress(3);
+    stress(5);
   });
 });
 

@@ -44,9 +44,15 @@ export function compare(name: string, options: string[] = [], env = {}): void {
   assert.deepEqual(tcg(["run", ...options, forGuest(name)], { env: { ...process.env, ...env } }), expected);
 }
 
-/** Takes turns at the default settings, early regions and a code buffer that keeps filling. */
+/** Takes turns at the default settings, early regions and a code buffer that keeps filling, with the compile thread too. */
 export function stress(runs: number): void {
-  for (let index = 0; index < runs; index++) {
-    compare("stress.c", [], [{}, { TCG_HOT_THRESHOLD: "3" }, { TCG_CODE_SIZE: "65536" }][index % 3]);
-  }
+  const aside = { TCG_HOT_THRESHOLD: "20", TCG_COMPILE_THREAD: "1" };
+  const settings = [
+    {},
+    { TCG_HOT_THRESHOLD: "3" },
+    { TCG_CODE_SIZE: "65536" },
+    aside,
+    { ...aside, TCG_CODE_SIZE: "200000" },
+  ];
+  for (let index = 0; index < runs; index++) compare("stress.c", [], settings[index % settings.length]);
 }

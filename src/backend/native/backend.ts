@@ -1,12 +1,12 @@
 /** A back end that compiles IR into executable memory and runs it. `HostCpu` is all that it knows of the CPU. */
 
 import { lazy } from "../../common/lazy.ts";
-import type { Heap } from "../../host/heap.ts";
+import type { Chunk, Heap } from "../../host/heap.ts";
 import { type NativeFunction, nativeFunction } from "../../host/native.ts";
-import { mapMemory, nativeHeap, unmapMemory } from "../../host/native-memory.ts";
+import { chunkAt, mapMemory, nativeHeap, unmapMemory } from "../../host/native-memory.ts";
 import type { Builder } from "../../ir/builder.ts";
 import type { Supports } from "../../ir/expand/expansion.ts";
-import type { StateLayout } from "../../ir/state.ts";
+import { Header, type StateLayout } from "../../ir/state.ts";
 import { Type } from "../../ir/types.ts";
 import {
   type Backend,
@@ -16,12 +16,14 @@ import {
   Exit,
   type ListingLine,
   type RegionLimits,
+  TARGET_BYTES,
 } from "../backend.ts";
-import { BlockTable, stagesUpTo, tableSizeFor } from "../block-table.ts";
-import type { CodeSaver } from "../code-saver.ts";
+import { BlockTable, type Stage, tableSizeFor } from "../block-table.ts";
+import type { CodeSaver, ImageSaver } from "../code-saver.ts";
 import type { MemoryModel } from "../memory-model.ts";
 import { endFunction, optionalOps } from "../prepare.ts";
-import { FileHeader } from "../templates.ts";
+import { BlockField } from "../records.ts";
+import { FileHeader, lapExit, type StitcherBooks } from "../templates.ts";
 import type { HostThreadOptions, HostThreads } from "../threads.ts";
 import { CodeBuffer } from "./code-buffer.ts";
 import { NativeCodeSaver } from "./code-saver.ts";
@@ -30,6 +32,7 @@ import { Field, RETURN_STACK_BYTES, STACK_RESERVE } from "./cpu-fields.ts";
 import { catchFaults } from "./faults.ts";
 import type { NativeGenerator } from "./generator.ts";
 import { type CodeFinder, type EntryStubs, type HostCpu, RESUME, Status } from "./host.ts";
+import { NativeImageSaver } from "./image-saver.ts";
 import { listCode } from "./listing.ts";
 import { Recovery } from "./recovery.ts";
 import { Search } from "./routines/layout.ts";
@@ -40,6 +43,9 @@ import { NativeStitcher } from "./stitch/stitcher.ts";
 import { NativeStruct } from "./struct.ts";
 import { awaitEnd, endThread } from "./threads/node-threads.ts";
 import { NativeThreads } from "./threads/threads.ts";
+
+/** Cold code holds this address, so images need it to be the same. It is far from all that Node and the kernel place. */
+const TARGETS_ADDRESS = 2 ** 36;
 
 export class NativeBackend implements Backend {
   readonly name: string;
@@ -59,13 +65,15 @@ export class NativeBackend implements Backend {
   readonly stitcher: NativeStitcher | undefined;
   private endingThread = 0;
   readonly codeSaver: CodeSaver | undefined;
+  readonly targets: Chunk | undefined;
+  readonly firstFunction: number;
 
   private readonly layout: StateLayout;
   private readonly cpus = new Set<NativeCpu>();
   private readonly recovery: Recovery;
   private readonly supports: Supports;
   private readonly enterStub: NativeFunction;
-  private readonly firstFunction: number;
+  private loadedImageSaver: ImageSaver | undefined;
   private readonly stopCatchingFaults: () => void;
 
   constructor(
@@ -78,7 +86,7 @@ export class NativeBackend implements Backend {
     this.hotThreshold = hotThreshold;
     this.memory = memory?.(this.heap);
     const tableSize = tableSizeFor(codeSize);
-    this.table = new BlockTable(this.heap, tableSize, templates && stagesUpTo(tableSize));
+    this.table = new BlockTable(this.heap, tableSize, templates && ((stage) => this.growTable(stage)));
     this.buffer = new CodeBuffer(host, codeSize, 2 * this.table.capacity);
     this.counters = this.buffer.counters;
     this.routines = loadRoutines(host);
@@ -93,11 +101,13 @@ export class NativeBackend implements Backend {
     });
     const stitching = stitcher && {
       target: routine("stitchTarget", stitcher.state),
-      link: routine("followLink", stitcher.state),
+      exit: routine("followExit", stitcher.state),
     };
     this.stubs = generator.emitEntryStubs(routine("findBlock", this.search), stitching);
     if (stitcher && stitcher.text(FileHeader.key) === generator.templateKey && !disable.includes("templates")) {
       this.stitcher = stitcher;
+      this.targets = chunkAt(TARGETS_ADDRESS, TARGET_BYTES * this.table.capacity);
+      generator.isPatchedLive = true;
       generator.templateHelperNames = () => stitcher.text(FileHeader.helpers).split(",");
     }
     this.firstFunction = generator.asm.position;
@@ -107,7 +117,7 @@ export class NativeBackend implements Backend {
     const skipped = disable.includes("optional-ops") ? lazy(optionalOps) : undefined;
     this.supports = (fn, op) => !skipped?.has(fn.opcode(op)) && generator.hasRule(fn, op);
     const isUnchecked = this.memory?.kind === "flat" && this.memory.unchecked;
-    this.codeSaver = isUnchecked ? new NativeCodeSaver(generator, buffer, this.firstFunction) : undefined;
+    this.codeSaver = isUnchecked ? new NativeCodeSaver(this) : undefined;
     this.recovery = new Recovery(generator, buffer.address, host.savedRegisters);
     this.stopCatchingFaults = catchFaults(routines, buffer.address, buffer.size, this.addressOf(this.stubs.faulted));
   }
@@ -120,10 +130,19 @@ export class NativeBackend implements Backend {
     this.generator.parallel = value;
   }
 
-  compile(ir: Builder): Code | undefined {
+  get imageSaver(): ImageSaver | undefined {
+    if (this.stitcher && this.targets) this.loadedImageSaver ??= new NativeImageSaver(this, this.stitcher);
+    return this.loadedImageSaver;
+  }
+
+  lower(ir: Builder): void {
     endFunction(ir);
+    this.generator.lower(ir, this.supports);
+  }
+
+  compile(ir: Builder): Code | undefined {
     const { generator } = this;
-    generator.lower(ir, this.supports);
+    this.lower(ir);
     const code = generator.generate(ir.fn);
     if (code !== undefined) this.buffer.publish(code, generator.asm.position);
     return code;
@@ -194,7 +213,6 @@ export class NativeBackend implements Backend {
 
   /** Call it before a second thread starts. */
   shareTable(): void {
-    this.table.share();
     this.search.set32(Search.hasThreads, 1);
   }
 
@@ -207,6 +225,7 @@ export class NativeBackend implements Backend {
 
   /** Deals with what `enter` returned. Undefined means that the run goes on: call `enter` with `RESUME`. */
   serve(cpu: NativeCpu, status: number): Exit | undefined {
+    if (status === Exit.normal && this.stitcher && cpu.get32(Header.result) < -1) return this.endLap(cpu);
     if (status < Status.suspended) return status;
     const { stackTop } = cpu;
     const stack = cpu.getNumber(Field.stack);
@@ -229,6 +248,7 @@ export class NativeBackend implements Backend {
     this.table.free();
     unmapMemory(this.search.address, Search.bytes);
     this.stitcher?.dispose();
+    this.targets?.free();
     this.buffer.dispose();
   }
 
@@ -239,15 +259,28 @@ export class NativeBackend implements Backend {
     return status;
   }
 
+  /** For a `lapExit`, which is at the start of its block. */
+  private endLap(cpu: NativeCpu): Exit {
+    const { blocks } = (this.stitcher as NativeStitcher).books as StitcherBooks;
+    const block = lapExit(cpu.get32(Header.result)) >> 1;
+    cpu.set32(Header.pc, blocks.get(block, BlockField.pcLow));
+    cpu.set32(Header.pc + 4, blocks.get(block, BlockField.pcHigh));
+    return Exit.hot;
+  }
+
+  private growTable({ chunk, shift, size }: Stage): void {
+    this.routines.callable("growTable", 4)(this.search.address, chunk.address, shift, size - 1);
+  }
+
   private describeTable(): NativeStruct {
     const { table } = this;
     const search = new NativeStruct(mapMemory(Search.bytes), Search.bytes);
-    table.onResize = () => {
+    table.onShrink = () => {
       search.set64(Search.table, table.chunk.address);
       search.set64(Search.shift, table.shift);
       search.set64(Search.mask, table.size - 1);
     };
-    table.onResize();
+    table.onShrink();
     search.set64(Search.buffer, this.buffer.address);
     search.set64(Search.jumpCache, this.generator.jumpCache);
     return search;

@@ -1,28 +1,30 @@
 /**
- * Saves and restores one function. Under unchecked flat memory a function holds no host address: it reaches the stubs
+ * Packs one function into words, and unpacks it. Under unchecked flat memory a function holds no host address: it reaches the stubs
  * by their distance, and guest memory through a register. So it is its bytes, its relocations, and all that
  * `Recovery` looks up at its sites. Saved offsets are from the function's entry.
  */
 import type { Residents } from "../../codegen/residents.ts";
 import { lazy } from "../../common/lazy.ts";
 import type { WordReader, WordWriter } from "../../common/words.ts";
+import type { Builder } from "../../ir/builder.ts";
 import type { Helper } from "../../ir/helper.ts";
 import { softHelperNamed } from "../../ir/softfloat/helpers.ts";
 import type { Code } from "../backend.ts";
 import type { CodeSaver } from "../code-saver.ts";
 import type { FlatModel } from "../memory-model.ts";
-import type { CodeBuffer } from "./code-buffer.ts";
-import type { NativeGenerator } from "./generator.ts";
+import type { NativeBackend } from "./backend.ts";
+import type { CodeSpace, NativeGenerator } from "./generator.ts";
 import { Status } from "./host.ts";
 import { Relocation, RelocationField } from "./relocations.ts";
-import { kindOf, REMAINING_BITS, Site, SiteKind } from "./sites.ts";
+import { kindOf, REMAINING_BITS, Site, SiteKind, Sites } from "./sites.ts";
 import { movedBy, Preamble } from "./slots.ts";
 
 /** A function keeps its place within a cache line, since its loops, constants and slots are aligned. */
 const ALIGNMENT = 64;
+const SCRATCH_BYTES = 1 << 20;
 const REMAINING_MASK = (1 << REMAINING_BITS) - 1;
 
-const helperNamed = (name: string, known: readonly Helper[]): Helper | undefined =>
+export const helperNamed = (name: string, known: readonly Helper[]): Helper | undefined =>
   known.find((helper) => helper.name === name) ?? lazy(softHelperNamed)(name);
 
 /** The index of an item, which is added if it is new. */
@@ -32,18 +34,33 @@ function indexIn<T>(list: T[], item: T): number {
 }
 
 export class NativeCodeSaver implements CodeSaver {
-  constructor(
-    private readonly g: NativeGenerator,
-    private readonly buffer: CodeBuffer,
-    private readonly firstFunction: number,
-  ) {}
+  private readonly g: NativeGenerator;
+  private scratch: { space: CodeSpace; sites: Sites } | undefined;
+
+  constructor(private readonly backend: NativeBackend) {
+    this.g = backend.generator;
+  }
 
   get key(): string {
     const { g } = this;
-    return [this.firstFunction, g.featureKey, (g.memory as FlatModel).base === 0].join();
+    return [this.backend.firstFunction, g.buffer.size, g.featureKey, (g.memory as FlatModel).base === 0].join();
   }
 
-  save(to: WordWriter, code: Code, firstExit: number, known: readonly Helper[]): boolean {
+  pack(ir: Builder, to: WordWriter, firstExit: number, known: readonly Helper[]): boolean {
+    const { g, backend } = this;
+    this.scratch ??= {
+      space: { size: g.buffer.size, bytes: new Uint8Array(SCRATCH_BYTES), widenView: () => false },
+      sites: new Sites(),
+    };
+    backend.lower(ir);
+    // The stubs are at the same offsets as ever, though the scratch space does not hold them.
+    return g.elsewhere(this.scratch.space, this.scratch.sites, backend.firstFunction, () => {
+      const code = g.generate(ir.fn);
+      return code !== undefined && this.write(to, code, firstExit, known);
+    });
+  }
+
+  private write(to: WordWriter, code: Code, firstExit: number, known: readonly Helper[]): boolean {
     const { asm } = this.g;
     const helpers: Helper[] = [];
     const residentSets: Residents[] = [];
@@ -62,7 +79,7 @@ export class NativeCodeSaver implements CodeSaver {
     return true;
   }
 
-  restore(from: WordReader, firstExit: number, known: readonly Helper[]): Code | undefined {
+  unpack(from: WordReader, firstExit: number, known: readonly Helper[]): Code | undefined {
     const { g } = this;
     const { asm } = g;
     const oldCode = from.word();
@@ -82,7 +99,7 @@ export class NativeCodeSaver implements CodeSaver {
     for (let count = from.word(); count > 0; count--) g.residentSets.push(from.words().slice());
     this.relocate(from.words(), code, firstExit, helpers);
     this.addSites(from.words(), code, helpers, firstSet);
-    this.buffer.publish(start, asm.position);
+    this.backend.buffer.publish(start, asm.position);
     return code;
   }
 
@@ -100,7 +117,7 @@ export class NativeCodeSaver implements CodeSaver {
       if (kind === Relocation.exitValue && value >= firstExit) saved.push(kind, offset - code, value - firstExit);
       // A reference that was aimed again had only been a placeholder.
       if (kind === Relocation.outside && asm.read32(offset) === asm.encodeJump(offset, value)) {
-        if (value >= this.firstFunction) return undefined;
+        if (value >= this.backend.firstFunction) return undefined;
         saved.push(kind, offset - code, value);
       }
     }
@@ -122,9 +139,7 @@ export class NativeCodeSaver implements CodeSaver {
   private sitesOf(code: Code, helpers: Helper[], residentSets: Residents[]): Int32Array {
     const { g } = this;
     const { words, length } = g.sites;
-    let first = length;
-    while (first > 0 && words[first - Site.words + Site.offset] >= code) first -= Site.words;
-    const saved = words.slice(first, length);
+    const saved = words.slice(0, length);
     for (let at = 0; at < saved.length; at += Site.words) {
       const context = saved[at + Site.context];
       const set = indexIn(residentSets, g.residentSets[context >>> REMAINING_BITS]);

@@ -53,7 +53,7 @@ const HOT_ALIGNMENT = 32;
 export const TEMPLATE_HELPERS = 1 << 20;
 
 export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter> implements Target {
-  readonly buffer: CodeSpace;
+  buffer: CodeSpace;
   readonly layout: StateLayout;
   readonly memory: MemoryModel | undefined;
   /** From `env`. */
@@ -63,7 +63,7 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   readonly pinned: Residents;
   readonly labels: Labels;
   readonly slots: Slots;
-  readonly sites = new Sites();
+  sites = new Sites();
   /** What `lower` left out of the function. */
   readonly deferredWrites = new DeferredWrites();
   /** The residents of the functions, which sites refer to. The first is the pinned globals. */
@@ -73,6 +73,8 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
   templateHelperNames: (() => readonly string[]) | undefined;
   /** Whether code needs its barriers, and each slot's jumps must be aligned for `CodeBuffer.patch`. */
   parallel = false;
+  /** Whether they must be aligned even so, since the compile thread may patch them. */
+  isPatchedLive = false;
 
   fn!: IrFunction;
   /** The op being emitted, and its type. */
@@ -206,6 +208,20 @@ export abstract class NativeGenerator<Assembler extends CodeWriter = CodeWriter>
     const isWider = this.buffer.widenView();
     this.asm.bytes = this.buffer.bytes;
     return isWider;
+  }
+
+  /** Has `work` generate into another space, and leaves no trace of that. */
+  elsewhere<T>(space: CodeSpace, sites: Sites, position: number, work: () => T): T {
+    const { asm, buffer, sites: ownSites, residentSets } = this;
+    const [ownPosition, setCount] = [asm.position, residentSets.length];
+    sites.length = 0;
+    [this.buffer, this.sites, asm.bytes, asm.position] = [space, sites, space.bytes, position];
+    try {
+      return work();
+    } finally {
+      [this.buffer, this.sites, asm.bytes, asm.position] = [buffer, ownSites, buffer.bytes, ownPosition];
+      residentSets.length = setCount;
+    }
   }
 
   /** Forgets all functions, and goes on writing at a position. */

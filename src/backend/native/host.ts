@@ -63,7 +63,7 @@ export interface EntryStubs {
 /** The stitcher's routines. They take the guest address of an indirect jump, and the operand of an `exit_tb`. */
 export interface Stitching {
   readonly target: CodeFinder;
-  readonly link: CodeFinder;
+  readonly exit: CodeFinder;
 }
 
 /** A C function that gives the host address of code to go to, or 0. It uses no float or vector register. */

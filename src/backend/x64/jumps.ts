@@ -162,6 +162,6 @@ export class Jumps {
 
   /** A jump that other threads may be running must be patched with one store, so its displacement must be aligned. */
   private paddingFor(jump: Jump): number {
-    return this.g.parallel ? -jump & 3 : 0;
+    return this.g.parallel || this.g.isPatchedLive ? -jump & 3 : 0;
   }
 }

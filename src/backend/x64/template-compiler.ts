@@ -10,6 +10,7 @@ import { TEMPLATE_HELPERS } from "../native/generator.ts";
 import { Rule, type RuleTable } from "../native/rule.ts";
 import { Preamble } from "../native/slots.ts";
 import {
+  lapExit,
   MAX_ALIGNMENT,
   REGISTER_HOLE,
   type RegisterMove,
@@ -19,13 +20,15 @@ import {
 import { Assembler, Cc } from "./asm/assembler.ts";
 import { type Features, featureNames, TEMPLATE_FEATURES } from "./asm/features.ts";
 import { loadValue, moveValue, storeValue } from "./asm/moves.ts";
-import { ENV_REGISTER, registerFile } from "./asm/registers.ts";
+import { ENV_REGISTER, Reg, registerFile } from "./asm/registers.ts";
 import { Generator } from "./generator.ts";
+import { decrementCounter } from "./rules/control.ts";
 import { rules } from "./rules/index.ts";
 import { type Choice, rule } from "./rules/rule.ts";
 
 /** The stubs have the same length with any address that needs 64 bits. */
 const SOME_ADDRESS = 2 ** 40;
+const [CS_PREFIX, MAX_PREFIXES] = [0x2e, 4];
 const BUFFER_BYTES = 1 << 17;
 
 /** `ld` or `st`, which at a `REGISTER_HOLE` is a move of a guest register. */
@@ -42,6 +45,13 @@ function orRegisterMove(op: Op.ld | Op.st): Choice {
   };
 }
 
+/** It starts a block, where rax holds nothing. So it needs neither a site nor a path of its own. */
+const countLap = rule("", (g) => {
+  g.asm.movImmediate(Reg.rax, lapExit(g.constant(0)), 0);
+  decrementCounter(g);
+  g.asm.jump(Cc.le, g.stubs.exit);
+});
+
 class TemplateGenerator extends Generator implements TemplateCompiler {
   readonly key: string;
   readonly padding = new Uint8Array(MAX_ALIGNMENT * MAX_ALIGNMENT);
@@ -49,7 +59,8 @@ class TemplateGenerator extends Generator implements TemplateCompiler {
 
   private readonly ownRules: RuleTable<Generator> = rules
     .with(Op.ld, orRegisterMove(Op.ld))
-    .with(Op.st, orRegisterMove(Op.st));
+    .with(Op.st, orRegisterMove(Op.st))
+    .with(Op.count, (g) => (g.constant(1) ? countLap : (rules[Op.count] as Rule<Generator>)));
   private readonly tables = new Map<string, { table: Uint8Array; length: number }>();
   private banks: readonly (readonly Variable[])[] = [];
   private moves: RegisterMove[] = [];
@@ -72,7 +83,7 @@ class TemplateGenerator extends Generator implements TemplateCompiler {
     super({ buffer: space, layout, memory }, registerFile(false), features);
     this.parallel = true;
     const call = { address: SOME_ADDRESS, argument: SOME_ADDRESS };
-    this.emitEntryStubs(call, { target: call, link: call });
+    this.emitEntryStubs(call, { target: call, exit: call });
     this.key = this.templateKey as string;
     const asm = new Assembler(this.padding);
     for (let length = 0; length < MAX_ALIGNMENT; length++) {
@@ -152,7 +163,7 @@ class TemplateGenerator extends Generator implements TemplateCompiler {
     else if (skip) asm.aim(skip.jump);
   }
 
-  /** The instruction for each register of a bank, wherever that lives. No-ops make them all as long. */
+  /** The instruction for each register of a bank, wherever that lives. They are all made as long. */
   private movesOf(
     bank: readonly Variable[],
     register: number,
@@ -173,8 +184,11 @@ class TemplateGenerator extends Generator implements TemplateCompiler {
     const length = Math.max(...lengths);
     if (length > 8) throw new Error("a move of a guest register does not fit its cell");
     lengths.forEach((own, index) => {
-      asm.position = 8 * index + own;
-      asm.nop(length - own);
+      const at = 8 * index;
+      asm.position = at + own;
+      // Prefixes that mean nothing cost less than a no-op, but a long row of them is slow to decode.
+      if (own === 0 || length - own > MAX_PREFIXES) asm.nop(length - own);
+      else table.copyWithin(at + length - own, at, at + own).fill(CS_PREFIX, at, at + length - own);
     });
     return { table, length };
   }

@@ -4,7 +4,7 @@ import { Header } from "../../ir/state.ts";
 import type { I64 } from "../../ir/types.ts";
 import type { HandlerCall, MemoryFault, SignalFrame } from "../linux-abi.ts";
 import { fpcr, fpsr, pstate } from "./registers.ts";
-import { exclusiveAddress, FP, LR, layout, SP, v, x } from "./state.ts";
+import { exclusiveAddress, FIRST_IN_LAYOUT, FP, LR, layout, SP, v, x } from "./state.ts";
 
 enum Context {
   faultAddress = 0,
@@ -62,6 +62,12 @@ function findVectors(context: DataView): number | undefined {
   return undefined;
 }
 
+/** The general registers that lie side by side in both the CPU state and the frame. */
+const REGISTER_RUNS = [
+  [0, FIRST_IN_LAYOUT],
+  [FIRST_IN_LAYOUT, 32],
+].map(([from, to]) => ({ offset: layout.offsetOf(x[from]), at: Context.registers + 8 * from, bytes: 8 * (to - from) }));
+
 export const signalFrame: SignalFrame = {
   contextSize: Context.size,
   hasRestorer: true,
@@ -70,7 +76,7 @@ export const signalFrame: SignalFrame = {
   returnCode: Uint8Array.of(0x68, 0x11, 0x80, 0xd2, 0x01, 0x00, 0x00, 0xd4),
 
   save(state: State, context: DataView, lastFault: MemoryFault | undefined): void {
-    saveWords(state, layout.offsetOf(x[0]), context, Context.registers, 256);
+    for (const { offset, at, bytes } of REGISTER_RUNS) saveWords(state, offset, context, at, bytes);
     saveWords(state, Header.pc, context, Context.pc, 8);
     context.setBigUint64(Context.pstate, pstate.get(state), true);
     saveWords(state, layout.offsetOf(x[FP]), context, Context.frameRecord, 16);
@@ -88,7 +94,7 @@ export const signalFrame: SignalFrame = {
   },
 
   restore(state: State, context: DataView): boolean {
-    restoreWords(state, layout.offsetOf(x[0]), context, Context.registers, 256);
+    for (const { offset, at, bytes } of REGISTER_RUNS) restoreWords(state, offset, context, at, bytes);
     restoreWords(state, Header.pc, context, Context.pc, 8);
     pstate.set(state, context.getBigUint64(Context.pstate, true));
     set(state, exclusiveAddress, 0);

@@ -32,10 +32,14 @@ export const flagsLeft: I64 = layout.global(Type.i64, "flags_left");
 export const flagsRight: I64 = layout.global(Type.i64, "flags_right");
 export const flagsRecipe: I64 = layout.global(Type.i64, "flags_recipe");
 
+/** The registers below this are nearly always resident, so they lie after the others, and leave the near places to those. */
+export const FIRST_IN_LAYOUT = 3;
+const defineRegisters = (from: number, to: number): I64[] =>
+  Array.from({ length: to - from }, (_, n) => layout.global(Type.i64, from + n === SP ? "sp" : `x${from + n}`));
+const near = defineRegisters(FIRST_IN_LAYOUT, 32);
+
 /** By register number, with the stack pointer last. */
-export const x: readonly I64[] = Array.from({ length: 32 }, (_, n) =>
-  layout.global(Type.i64, n === SP ? "sp" : `x${n}`),
-);
+export const x: readonly I64[] = [...defineRegisters(0, FIRST_IN_LAYOUT), ...near];
 export const v: readonly V128[] = Array.from({ length: 32 }, (_, n) => layout.global(Type.v128, `v${n}`));
 
 /** FPSR.QC is set if any bit of this is, so an instruction ors in the difference that saturating made. */

@@ -22,6 +22,7 @@ export function* fork(thread: Thread, request: CloneRequest): Steps {
   signals.isHostMaskStale = true;
   if (memory.mappings.list.some(({ shared, access }) => shared && access & Access.write)) process.makeParallel();
 
+  process.options.beforeFork?.();
   // Otherwise each child would load these for itself.
   lazy(readCommand);
   lazy(execve);

@@ -1,5 +1,4 @@
 /** A wide address space costs a second start, and some run-time libraries reject it. So only a program that needs it gets it. */
-import { EMPTY } from "../../backend/block-table.ts";
 import { Errno } from "../../common/errno.ts";
 import { fail } from "../abi/errno.ts";
 import type { Thread } from "../process/process.ts";
@@ -10,14 +9,9 @@ import type { Thread } from "../process/process.ts";
  */
 export function restartInWideSpace(thread: Thread, end: number): void {
   const { process } = thread;
-  const { abi, program, options, translator } = process;
+  const { abi, program, options } = process;
   if (!program || end > (abi.wideAddressLimit ?? 0) || process.threads.size > 1 || process.debugger) return;
-  const { ownEntry, flushes } = program;
-  // A flush would have taken the evidence with it.
-  const hasBegun =
-    translator.stats.flushes !== flushes ||
-    options.backend.table.get(ownEntry | 0, Math.floor(ownEntry / 2 ** 32), 0) !== EMPTY;
-  const scheduler = hasBegun ? undefined : process.startScheduler();
+  const scheduler = process.hasBegun() ? undefined : process.startScheduler();
   const relaunched = scheduler && options.relaunch?.(program.file, program.command, "wideSpace");
   if (relaunched && scheduler.replace(thread, relaunched.path, relaunched) === -Errno.ERESTARTSYS)
     fail(Errno.ERESTARTSYS);

@@ -114,7 +114,7 @@ function holdProgramFile({ host, options, paths }: Process, { descriptor, path }
   paths.programFile = options.scheduler && new ProgramFile(host, descriptor, paths.executable);
 }
 
-function mapProgram(process: Process, program: OpenProgram): { entry: number } & LoadedProgram {
+function mapProgram(process: Process, program: OpenProgram): LoadedProgram {
   const { abi, memory, options } = process;
   const { command, main, loader } = program;
   memory.beginProgram();
@@ -155,8 +155,7 @@ function mapProgram(process: Process, program: OpenProgram): { entry: number } &
   const isShown = showProgram(process, stack, bounds.code);
   const ownEntry = bias + Number(entry);
   const first = loader ? loaderBias + Number(loader.elf.entry) : ownEntry;
-  const { flushes } = process.translator.stats;
-  return { file: main.path, command, ownEntry, flushes, stack, ...bounds, isShown, entry: first };
+  return { file: main.path, command, ownEntry, hasBegun: false, stack, ...bounds, isShown, entry: first };
 }
 
 /** Closes the program's files, and leaves the thread about to run it. Throws a `LoadError` if it does not fit. */

@@ -31,8 +31,10 @@ const NOWHERE: Range = { start: Infinity, end: 0 };
 /** Writable and executable pages are readable too. */
 export const withImplied = (access: Access): Access => (access === Access.none ? access : access | Access.read);
 
-/** Each is called before the change. */
+/** All but the first are called before the change. */
 export interface CodeWatcher {
+  /** A range has become executable. With `isNew`, it has only now been mapped. */
+  executable(mapping: ProcessMapping, isNew: boolean): void;
   /** The emulator or the host's kernel is about to write to a range. */
   writing(start: number, end: number): void;
   /** An executable range gets another access. */
@@ -149,11 +151,12 @@ export class AddressSpace extends GuestMemory {
   }
 
   /** Records a mapping that the host has been made to put in place. */
-  adopt(mapping: ProcessMapping): void {
+  adopt(mapping: ProcessMapping, isNew = false): void {
     const { start, end, access, growsDown } = mapping;
     this.mappings.add(mapping);
     if (growsDown) this.trap(Math.max(0, end - this.growthLimit()), end);
     if ((access & WRITABLE_CODE) === WRITABLE_CODE) this.trap(start, end);
+    if (access & Access.execute) this.watcher?.executable(mapping, isNew);
   }
 
   /** Whether its contents can change with no store to it: through another mapping, or through its file. */
@@ -276,7 +279,7 @@ export class AddressSpace extends GuestMemory {
     const { start, end, access, offset } = mapping;
     this.discardCode(start, end);
     orFail(this.mapPages(start, end - start, access, flags, descriptor, offset));
-    this.adopt(mapping);
+    this.adopt(mapping, true);
   }
 
   private mapPages(start: number, length: number, access: Access, flags: number, file: number, offset: number): number {

@@ -1,6 +1,9 @@
 /**
  * Gives the translator its code, and finds what the guest rewrites.
  *
+ * Most code is *constant*: it is a file's, and has been neither writable nor written since it was mapped. That needs no
+ * record for each page.
+ *
  * A page that may change is copied, and translated from the copy. While it cannot be watched it is asleep: its
  * translations are suspended. When control next gets there it is compared with its copy, and only the code of bytes that
  * differ is dropped. A page that is awake is watched in these ways:
@@ -9,10 +12,12 @@
  * - If that keeps happening it is *checked* instead: it stays writable, and its translations test their own bytes.
  * - If it is *aliased*, so that it can change with no store to it, it is compared at each cache flush.
  */
+import type { PageRange } from "../../backend/code-saver.ts";
+import { highOf } from "../../common/words.ts";
 import type { CodeSource } from "../../runtime/code-source.ts";
 import type { AddressSpace, CodeWatcher } from "./address-space.ts";
-import type { ProcessMapping } from "./mappings.ts";
-import { Access, PAGE, pageDown } from "./pages.ts";
+import { Mappings, type ProcessMapping } from "./mappings.ts";
+import { Access, PAGE, pageDown, pageUp } from "./pages.ts";
 
 /** A page is checked after this many writes that led to no new code, unless there was a pause between two. */
 const MAX_IDLE_WRITES = 32;
@@ -24,6 +29,9 @@ const PAUSE_MS = 10;
 const [FREE_FLUSHES, BLOCKS_PER_FLUSH, MAX_FLUSHES] = [2, 2, 64];
 /** The widest store of any guest's. It may fault on the page after its address. */
 const WIDEST_STORE = 64;
+
+/** Constant code is only looked for below here, where the loader puts all that fits. */
+const CONSTANT_LIMIT = 2 ** 31;
 
 const wordsOf = (page: Uint8Array): Int32Array => new Int32Array(page.buffer, page.byteOffset, PAGE / 4);
 
@@ -58,6 +66,9 @@ class CodePage {
 }
 
 export class CodePages implements CodeSource, CodeWatcher {
+  readonly constant = new Mappings();
+  /** Told of each range that has become executable. */
+  onExecutable: ((start: number, end: number) => void) | undefined;
   private readonly pages = new Map<number, CodePage>();
   private readonly guarded = new Map<number, CodePage>();
   private readonly aliased = new Set<CodePage>();
@@ -74,7 +85,7 @@ export class CodePages implements CodeSource, CodeWatcher {
     let page = this.pages.get(start);
     // A view is empty once the heap that it was of has grown.
     if (page?.isAwake && (page.isCopy ? isAgain : page.bytes?.length)) return page.bytes;
-    const contents = this.executable(start);
+    const contents = this.contentsOf(start);
     if (!contents) return undefined;
     if (!page) {
       page = new CodePage(start);
@@ -91,10 +102,13 @@ export class CodePages implements CodeSource, CodeWatcher {
     return page.bytes;
   }
 
-  isSteady(addressLow: number, addressHigh: number): boolean {
-    if (!this.codePage(addressLow, addressHigh)) return false;
-    const page = this.pages.get(pageAt(addressLow, addressHigh)) as CodePage;
-    return !page.isChecked && !this.aliased.has(page);
+  steadyPages(number: number): PageRange | undefined {
+    const start = number * PAGE;
+    const constant = this.constant.find(start);
+    if (constant) return { first: constant.start / PAGE, count: (constant.end - constant.start) / PAGE };
+    if (!this.codePage(start | 0, highOf(start))) return undefined;
+    const page = this.pages.get(start) as CodePage;
+    return page.isChecked || this.aliased.has(page) ? undefined : { first: number, count: 1 };
   }
 
   lastingPage(addressLow: number, addressHigh: number): Uint8Array | undefined {
@@ -142,7 +156,22 @@ export class CodePages implements CodeSource, CodeWatcher {
     for (const page of pagesIn(this.guarded, start, end)) this.written(page);
   }
 
+  executable({ start, end, access, file, offset, shared }: ProcessMapping, isNew: boolean): void {
+    const mapping = {
+      start,
+      end: Math.min(end, start + pageUp(file?.size ?? 0) - offset),
+      access,
+      file,
+      offset,
+      shared,
+    };
+    const isConstant = isNew && !(access & Access.write) && !this.memory.isAliased(mapping);
+    if (isConstant && mapping.end > start && end <= CONSTANT_LIMIT) this.constant.add(mapping);
+    this.onExecutable?.(start, end);
+  }
+
   protecting(start: number, end: number): void {
+    this.discardConstant(start, end);
     for (const page of pagesIn(this.pages, start, end)) {
       if (page.isChecked) this.discarding(page.start, page.start + PAGE);
       else if (page.isAwake) this.sleep(page);
@@ -150,6 +179,10 @@ export class CodePages implements CodeSource, CodeWatcher {
   }
 
   discarding(start: number, end: number): void {
+    // The stitcher has blocks on constant pages that have no record here, so a page cannot become watched and keep them.
+    const isCut = start % PAGE !== 0 || end % PAGE !== 0;
+    if (isCut) this.discardConstant(pageDown(start), pageUp(end));
+    else this.constant.remove(start, end);
     if (this.translations.invalidate(start, end)) this.translations.stopOthers();
     for (const page of pagesIn(this.pages, start, end)) {
       this.unwatch(page);
@@ -157,7 +190,18 @@ export class CodePages implements CodeSource, CodeWatcher {
     }
   }
 
-  private executable(start: number): Uint8Array | undefined {
+  /** The addresses of the other pages that code has been made from, or undefined if there are more than `most`. */
+  changeablePages(most: number): number[] | undefined {
+    const found: number[] = [];
+    for (const start of this.pages.keys()) if (!this.constant.find(start) && found.push(start) > most) return undefined;
+    return found;
+  }
+
+  private discardConstant(start: number, end: number): void {
+    for (const part of this.constant.within(start, end)) this.discarding(part.start, part.end);
+  }
+
+  private contentsOf(start: number): Uint8Array | undefined {
     const { memory } = this;
     return memory.extent(start, PAGE, Access.execute) === PAGE ? memory.pages.bytes(start, PAGE, false) : undefined;
   }
@@ -185,7 +229,7 @@ export class CodePages implements CodeSource, CodeWatcher {
 
   private sleep(page: CodePage): void {
     const { translations } = this;
-    if (!page.isCopy) page.bytes = this.executable(page.start)?.slice();
+    if (!page.isCopy) page.bytes = this.contentsOf(page.start)?.slice();
     page.isCopy = page.bytes !== undefined;
     page.isAwake = false;
     const end = page.start + PAGE;
@@ -225,6 +269,7 @@ export class CodePages implements CodeSource, CodeWatcher {
   /** A file that seemed constant may have been written after all. */
   private flushFiles(start: number, end: number): void {
     const { memory } = this;
+    this.discardConstant(pageDown(start), pageUp(end));
     for (const part of memory.mappings.within(start, end)) {
       if (!part.file || !(part.access & Access.execute) || memory.isAliased(part)) continue;
       for (const page of pagesIn(this.pages, part.start, part.end)) {
@@ -236,7 +281,7 @@ export class CodePages implements CodeSource, CodeWatcher {
 
   private compareAliased(offset: number, size: number): void {
     for (const page of this.aliased) {
-      const contents = page.flushesLeft-- > 0 ? this.executable(page.start) : undefined;
+      const contents = page.flushesLeft-- > 0 ? this.contentsOf(page.start) : undefined;
       if (!contents) this.sleep(page);
       else if (this.compare(page, contents, offset, size)) this.translations.stopOthers();
     }

@@ -1,10 +1,13 @@
 /** Describes the files that a program maps, and judges which of them may change while it runs. */
-import { Fcntl, FileType, Open, Statx } from "../abi/files.ts";
+import { Struct } from "../abi/bytes.ts";
+import { At, Fcntl, FileType, Open, Statx } from "../abi/files.ts";
 import { statxOf } from "../fs/host-files.ts";
 import { hostCall, type LinuxHost } from "../hosts/host.ts";
 import type { MappedFile } from "./mappings.ts";
 
 type Inode = MappedFile["inode"];
+
+const changeTimeOf = (status: Struct): number => status.i64(Statx.changed) * 1e3 + status.u32(Statx.changed + 8) / 1e6;
 
 export class MappedFiles {
   /** Whether each may change. */
@@ -26,9 +29,9 @@ export class MappedFiles {
     const { host, known } = this;
     const status = statxOf(host, descriptor);
     const inode = status.exact64(Statx.inode);
-    const changedAt = status.i64(Statx.changed) * 1e3 + Math.floor(status.u32(Statx.changed + 8) / 1e6);
+    const changedAt = changeTimeOf(status);
     const mode = host.call(hostCall("fcntl", descriptor, Fcntl.getStatusFlags)) & Open.accessMask;
-    const mayChange = mode !== Open.read || changedAt > this.programStart;
+    const mayChange = mode !== Open.read || Math.floor(changedAt) > this.programStart;
     if (mayChange && known.get(inode) === false) this.onDoubt(inode);
     if (!known.get(inode)) known.set(inode, mayChange);
 
@@ -39,7 +42,15 @@ export class MappedFiles {
       minor: status.u32(Statx.device + 4),
       inode,
       size: isRegular ? status.u64(Statx.fileSize) : 0,
+      changedAt,
     };
+  }
+
+  /** Whether its path still leads to it, and it has not been written since it was mapped. */
+  isUnchanged({ path, inode, changedAt }: MappedFile): boolean {
+    const status = new Struct(Statx.size);
+    const result = this.host.call(hostCall("statx", At.workingDirectory, path, 0, Statx.basic, status.bytes));
+    return result === 0 && status.exact64(Statx.inode) === inode && changeTimeOf(status) === changedAt;
   }
 
   /** Whether it was open for writing when it was mapped, or had been written since the program started. */

@@ -10,6 +10,8 @@ export interface MappedFile {
   readonly inode: number | bigint;
   /** Its size when it was mapped. */
   readonly size: number;
+  /** Its ctime then, in milliseconds. */
+  readonly changedAt?: number;
 }
 
 /** Shared memory that has no file. Each `mmap` or `shmat` makes a new one of these. */

@@ -1,7 +1,9 @@
 /** The kernel's state for the guest's process and its threads. */
 import type { Backend } from "../../backend/backend.ts";
+import { EMPTY } from "../../backend/block-table.ts";
 import type { Cpu } from "../../backend/cpu.ts";
 import { Errno } from "../../common/errno.ts";
+import { highOf } from "../../common/words.ts";
 import type { LinuxAbi } from "../../guest/linux-abi.ts";
 import { Translator, type TranslatorOptions } from "../../runtime/translator.ts";
 import type { Action } from "../abi/signals.ts";
@@ -47,7 +49,7 @@ export interface AioContext {
 }
 
 export interface ProcessOptions
-  extends Pick<TranslatorOptions, "observer" | "patience" | "maxInstructions" | "timed" | "beforeCompiling"> {
+  extends Pick<TranslatorOptions, "observer" | "patience" | "maxInstructions" | "timed" | "onHot"> {
   readonly abi: LinuxAbi;
   readonly host: LinuxHost;
   readonly pages: Pages;
@@ -70,7 +72,13 @@ export interface ProcessOptions
   /** Called while the old program is still in memory, and once a new guest program is. */
   readonly beforeExec?: () => void;
   readonly afterExec?: () => void;
-  /** Called in the child. */
+  /** Called around the flush by which code becomes parallel. */
+  readonly beforeParallel?: () => void;
+  readonly afterParallel?: () => void;
+  /** Whether regions are compiled while the guest runs on, where the host has a core for that. */
+  readonly hasCompileThread?: boolean;
+  /** Called in the parent, and in the child. */
+  readonly beforeFork?: () => void;
   readonly afterFork?: () => void;
   /** Called once the process has shown that it is not one of the many short ones. */
   readonly onLongRun?: () => void;
@@ -140,11 +148,16 @@ export class Process {
       backend,
       source: {
         codePage: (low, high, isAgain) => (this.debugger ?? this.code).codePage(low, high, isAgain),
-        isSteady: (low, high) => !this.debugger && this.code.isSteady(low, high),
+        steadyPages: (page) => (this.debugger ? undefined : this.code.steadyPages(page)),
         checkedPage: (low, high) => this.code.checkedPage(low, high),
         lastingPage: (low, high) => this.code.lastingPage(low, high),
       },
-      beforeFlush: () => this.scheduler?.stopOthers(),
+      helpers: abi.helpers,
+      beforeFlush: () => {
+        this.scheduler?.stopOthers();
+        this.hasBegun();
+      },
+      wakeCompileThread: (work) => this.mayCompileAside && this.startScheduler()?.wakeCompileThread(work) === true,
     });
     this.paths = new Paths(host, (options.root ?? "").replace(/\/+$/, ""));
     this.limits = new Limits(host);
@@ -173,8 +186,22 @@ export class Process {
   makeParallel(): void {
     const { backend } = this.options;
     if (backend.parallel || !this.options.scheduler) return;
+    this.options.beforeParallel?.();
     backend.parallel = true;
     this.translator.flush();
+    this.options.afterParallel?.();
+  }
+
+  /** Whether the program's own entry point has been reached. Its block is the evidence, so ask before that is dropped. */
+  hasBegun(): boolean {
+    const { program, options } = this;
+    if (!program) return false;
+    program.hasBegun ||= options.backend.table.get(program.ownEntry | 0, highOf(program.ownEntry), 0) !== EMPTY;
+    return program.hasBegun;
+  }
+
+  private get mayCompileAside(): boolean {
+    return this.options.hasCompileThread === true && this.translator.stitches && !this.debugger;
   }
 
   /** Drops the code made from a range. No thread runs any of it once this returns. */

@@ -26,8 +26,10 @@ export interface LoadedProgram {
   readonly file: string;
   readonly command: ExecArguments;
   readonly ownEntry: number;
-  /** How often the translator had dropped all code by then. */
-  readonly flushes: number;
+  /** Set once that is known to have been reached. */
+  hasBegun: boolean;
+  /** Where it starts: in its loader, if it has one. */
+  readonly entry: number;
   readonly stack: InitialStack;
   /** As /proc/self/stat gives them. */
   readonly code: Range;

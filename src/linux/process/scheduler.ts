@@ -18,6 +18,8 @@ export interface Scheduler extends Pick<HostThreads, "setDisposition" | "setMask
   spawn(cloneFlags: number): Thread;
   /** Takes all other threads out of guest code, with exact registers, until the current one makes a request. */
   stopOthers(): void;
+  /** See `CompileThread.wake`. */
+  wakeCompileThread(work: () => boolean): boolean;
 
   /** Has each of the emulator's own threads make calls. */
   callOnOwnThreads(calls: readonly HostCall[]): void;

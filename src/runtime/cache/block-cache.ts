@@ -3,6 +3,7 @@ import type { Backend, Code } from "../../backend/backend.ts";
 import { REMOVED } from "../../backend/block-table.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES, pageOf } from "../../backend/memory-model.ts";
 import { BlockField, Link, NIL, Records } from "../../backend/records.ts";
+import type { WordReader, WordWriter } from "../../common/words.ts";
 
 /** The bytes of one page that a block's code was made from. */
 export enum Extent {
@@ -31,30 +32,23 @@ export class BlockCache {
   /** By the low word of the address. Of two that share it, the older is dropped. */
   private readonly suspended = new Map<number, Suspended>();
 
-  /** The pages that the stitcher may have added blocks to. Those blocks get extents only when a page's code changes. */
-  private readonly openPages = new Set<number>();
-  private firstWithoutExtent = NIL + 1;
+  /** How many blocks have been dropped since the last flush. Their code and their records still take room. */
+  dropped = 0;
 
   constructor(private readonly backend: Backend) {}
 
-  /** Lets the stitcher make blocks from a page, until something on it is invalidated or suspended. */
-  open(page: number): void {
-    this.backend.stitcher?.open(page);
-    this.openPages.add(page);
-    if (!this.pages.has(page)) this.pages.set(page, NIL);
+  /** Keeps the stitcher off some pages whose code is about to change. Only now do its blocks there get their extents. */
+  private close(firstPage: number, count: number): void {
+    const { stitcher } = this.backend;
+    stitcher?.reclaimBooks();
+    stitcher?.close(firstPage, count, this.adopt);
   }
 
-  private close(page: number): void {
-    if (!this.openPages.delete(page)) return;
-    this.backend.stitcher?.close(page);
+  private readonly adopt = (block: number): void => {
     const { blocks } = this;
-    for (let block = this.firstWithoutExtent; block < blocks.count; block++) {
-      const length = blocks.get(block, BlockField.stitchedBytes);
-      if (length > 0)
-        this.addExtent(block, blocks.get(block, BlockField.pcLow), blocks.get(block, BlockField.pcHigh), length);
-    }
-    this.firstWithoutExtent = blocks.count;
-  }
+    const length = blocks.get(block, BlockField.stitchedBytes);
+    this.addExtent(block, blocks.get(block, BlockField.pcLow), blocks.get(block, BlockField.pcHigh), length);
+  };
 
   /** A block with no code yet. */
   addBlock(pcLow: number, pcHigh: number, mode: number): number {
@@ -69,7 +63,9 @@ export class BlockCache {
   /** Each slot of the back end's table is tagged with its block. */
   find(pcLow: number, pcHigh: number, mode: number): number {
     const { table } = this.backend;
-    return table.tagAt(table.indexOf(pcLow, pcHigh, mode));
+    const block = table.tagAt(table.indexOf(pcLow, pcHigh, mode));
+    // While the books are lent, the stitcher may have just filled the empty bucket with another block.
+    return this.blocks.get(block, BlockField.pcLow) === pcLow ? block : NIL;
   }
 
   /** The block that a link leads to, or `NIL`. */
@@ -122,6 +118,16 @@ export class BlockCache {
     this.backend.link(links.get(link, Link.from), links.get(link, Link.slot), blocks.get(block, BlockField.code));
   }
 
+  /** Gives a function's links, which are the latest, their code, and chains those whose targets exist. */
+  attachLinks(firstLink: number, code: Code): void {
+    const { links } = this;
+    for (let link = firstLink; link < links.count; link++) {
+      links.set(link, Link.from, code);
+      const target = this.targetOf(link);
+      if (target !== NIL) this.chain(link, target);
+    }
+  }
+
   /** Records that a block's code depends on some guest bytes. */
   addExtent(block: number, low: number, high: number, length: number): void {
     const { extents, pages } = this;
@@ -143,6 +149,7 @@ export class BlockCache {
     const first = Number(address >> BigInt(GUEST_PAGE_BITS));
     const start = Number(address % BigInt(PAGE_BYTES));
     const count = Math.ceil((start + length) / PAGE_BYTES);
+    this.close(first, count);
     const pages =
       count < this.pages.size
         ? Array.from({ length: count }, (_, index) => first + index)
@@ -158,7 +165,7 @@ export class BlockCache {
   /** The same, for offsets within one page. */
   invalidateOnPage(page: number, start: number, end: number): number {
     const { extents, blocks } = this;
-    this.close(page);
+    this.close(page, 1);
     let dropped = 0;
     let kept = NIL;
     for (let extent = this.pages.get(page) ?? NIL; extent !== NIL; ) {
@@ -179,13 +186,14 @@ export class BlockCache {
     }
     if (kept === NIL) this.pages.delete(page);
     else this.pages.set(page, kept);
+    this.dropped += dropped;
     return dropped;
   }
 
   /** Takes a page's blocks out of use until `endSuspension`, and says whether any was in use. */
   suspend(page: number): boolean {
     const { extents, blocks } = this;
-    this.close(page);
+    this.close(page, 1);
     let wasInUse = false;
     for (let extent = this.pages.get(page) ?? NIL; extent !== NIL; extent = extents.get(extent, Extent.nextOnPage)) {
       const block = extents.get(extent, Extent.block);
@@ -227,10 +235,33 @@ export class BlockCache {
     return found?.block === block ? found : undefined;
   }
 
+  /** Whether any code may have been made from a page. */
+  hasCodeOn(page: number): boolean {
+    const { stitcher } = this.backend;
+    return this.pages.has(page) || stitcher?.hasBlocksOn(page) === true || stitcher?.hasBlocksOn(page - 1) === true;
+  }
+
+  /** Describes what an image needs besides the stitcher's books, and gives the part that holds the extents. */
+  describe(to: WordWriter): Int32Array {
+    const { extents, pages } = this;
+    to.word(this.dropped);
+    to.word(extents.count);
+    to.words([...pages.keys()]);
+    to.words([...pages.values()]);
+    return extents.extendTo(extents.count);
+  }
+
+  /** Takes on such a description, and gives the part to fill. */
+  prepare(from: WordReader): Int32Array {
+    this.dropped = from.word();
+    const part = this.extents.extendTo(from.word());
+    const [pages, firstExtents] = [from.words(), from.words()];
+    for (let index = 0; index < pages.length; index++) this.pages.set(pages[index], firstExtents[index]);
+    return part;
+  }
+
   clear(): void {
-    for (const page of this.openPages) this.backend.stitcher?.close(page);
-    this.openPages.clear();
-    this.firstWithoutExtent = NIL + 1;
+    this.dropped = 0;
     this.suspended.clear();
     this.blocks.truncate();
     this.links.truncate();

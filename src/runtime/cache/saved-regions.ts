@@ -3,22 +3,17 @@
  *
  * Each region is saved by itself, under the file that its head lies in, with a copy of the guest code that it was made
  * from. A file's regions are left alone until one of its blocks gets hot, so a short run does no work for them. From
- * then on, the heads of regions on each page that control has reached get hot early. A head that does is given its
- * saved region, if the guest's code is still the same.
+ * then on, the heads of its regions get hot early. A head that does is given its saved region, if the guest's code is
+ * still the same.
  */
-import type { Backend, Code } from "../../backend/backend.ts";
-import type { CodeSaver } from "../../backend/code-saver.ts";
 import { PAGE_BYTES } from "../../backend/memory-model.ts";
-import { BlockField, Link, NIL } from "../../backend/records.ts";
-import { WordReader, WordWriter } from "../../common/words.ts";
-import type { Helper } from "../../ir/helper.ts";
+import { BlockField, NIL } from "../../backend/records.ts";
+import { highOf, joinHalves, WordReader, WordWriter } from "../../common/words.ts";
 import type { CodeSource } from "../code-source.ts";
 import type { FirstTier } from "../first-tier.ts";
-import type { Profile } from "../regions/profile.ts";
-import type { Statistics } from "../statistics.ts";
-import { ExitValue } from "../translate/block-reader.ts";
-import type { FunctionBuilder } from "../translate/function-builder.ts";
-import type { BlockCache } from "./block-cache.ts";
+import type { RegionPacker } from "../regions/packed-region.ts";
+import type { PromoterContext } from "../regions/promoter.ts";
+import type { Span } from "../translate/function-builder.ts";
 
 export interface SavedRegion {
   /** The guest address of its head. */
@@ -32,8 +27,8 @@ export interface SavedRegion {
 
 /** The saved regions of one file. */
 export interface SavedFile {
-  /** Those whose heads are on the page at an address, newest first. */
-  regionsOn(page: number): readonly SavedRegion[];
+  /** By the address of their head, and newest first. */
+  readonly regions: ReadonlyMap<number, readonly SavedRegion[]>;
   add(address: number, mode: number, words: Int32Array): void;
 }
 
@@ -44,156 +39,102 @@ export interface RegionStore {
   open(address: number): SavedFile;
   /** Called now and then, while no function is half made. */
   saveIfDue(): void;
-  /** The JS helpers that the guest's code may call. */
-  readonly helpers: readonly Helper[];
-}
-
-interface Mapping {
-  /** The addresses of the pages that control has reached. */
-  readonly reached: Set<number>;
-  /** Present once a block in it has got hot. */
-  file: SavedFile | undefined;
 }
 
 /** Guest bytes within one page. */
 type Piece = [start: number, end: number];
 
-const addressOf = (low: number, high: number): number => (high >>> 0) * 2 ** 32 + (low >>> 0);
-const highOf = (address: number): number => Math.floor(address / 2 ** 32) | 0;
 const pageDown = (address: number): number => address - (address % PAGE_BYTES);
 
 /** Restoring a region costs about this many times less than compiling it, so it pays after as many times fewer runs. */
 const RESTORING_ADVANTAGE = 50;
-/** A run is warm while it has restored this many regions for each that it has compiled. */
-const WARM_RUN_RATIO = 16;
-
-/** The words that are saved of each link. */
-const LINK_KEY = [Link.pcLow, Link.pcHigh, Link.mode];
+/** So it also goes before any block that has to be compiled. */
+const HASTENED_LAPS = 1 << 20;
 
 export class SavedRegions {
-  private mappings = new WeakMap<object, Mapping>();
+  private files = new WeakMap<object, SavedFile>();
   /** The guest's pages, for the length of one call. */
   private readonly pages = new Map<number, Uint8Array | undefined>();
-  /** The blocks that will get hot early, and by how many runs. */
-  private readonly hastened = new Map<number, number>();
-  private writer: WordWriter | undefined;
+  private readonly writer = new WordWriter();
 
   constructor(
     private readonly store: RegionStore,
-    private readonly backend: Backend,
+    private readonly context: PromoterContext,
     private readonly source: CodeSource,
-    private readonly cache: BlockCache,
-    private readonly profile: Profile,
     private readonly firstTier: FirstTier | undefined,
-    private readonly stats: Statistics,
   ) {}
 
-  /** Call it when control reaches an address that has no code. Says whether its page may have got some. */
-  reach(pcLow: number, pcHigh: number): boolean {
-    const page = addressOf(pcLow & -PAGE_BYTES, pcHigh);
-    const mapping = this.mappingAt(page);
-    if (!mapping || mapping.reached.has(page)) return false;
-    mapping.reached.add(page);
-    return mapping.file !== undefined && this.expect(mapping.file, page);
-  }
-
-  /** Call it when a block has got hot, before it is given a region. It may then have one. */
-  heat(block: number): void {
-    this.store.saveIfDue();
+  /** Call it when a block has finished a lap. It may then have a region. */
+  restoreFor(block: number): void {
+    const { store, files } = this;
+    const { cache, profile } = this.context;
+    store.saveIfDue();
     const address = this.addressOf(block);
-    const mapping = this.mappingAt(address);
-    const earlyBy = this.hastened.get(block);
-    this.hastened.delete(block);
+    const mapping = store.mappingAt(address);
     if (!mapping) return;
-    const isFirst = !mapping.file;
-    mapping.file ??= this.store.open(address);
+    const isFirst = !files.has(mapping);
+    if (isFirst) files.set(mapping, store.open(address));
+    const file = files.get(mapping) as SavedFile;
 
     // A region that has been in use was dropped for a reason, such as a tagged address, that a new one will allow for.
-    const isFresh = isFirst || earlyBy !== undefined;
-    const isRestored = mapping.file
-      .regionsOn(pageDown(address))
-      .some(
-        (region) =>
-          region.address === address &&
-          region.mode === this.modeOf(block) &&
-          (isFresh || !region.isUsed) &&
-          this.restore(region),
-      );
+    const isEarly = profile.lapsOf(block) >= HASTENED_LAPS;
+    const mode = cache.blocks.get(block, BlockField.mode);
+    const suits = (region: SavedRegion): boolean => region.mode === mode && (isFirst || isEarly || !region.isUsed);
+    const isRestored = file.regions.get(address)?.some((region) => suits(region) && this.restore(region));
     // It gets another chance when it is really hot, since its region may take in a library that has yet to be loaded.
-    if (!isRestored && earlyBy !== undefined) this.profile.hasten(block, -earlyBy);
-    else if (!isRestored) this.postpone(block);
-    if (isFirst) for (const page of mapping.reached) this.expect(mapping.file, page, block);
+    if (!isRestored && isEarly) profile.restart(block);
+    if (isFirst) for (const regions of file.regions.values()) this.expect(regions[0], mapping, block);
   }
 
   /** After a flush, the restored code is gone too. */
   clear(): void {
-    this.mappings = new WeakMap();
-    this.hastened.clear();
+    this.files = new WeakMap();
   }
 
-  /** Call it with a region's new code, before that is installed. */
-  save(head: number, code: Code, builder: FunctionBuilder): void {
+  save(head: number, packed: Int32Array, spans: readonly Span[]): void {
+    const { store, writer } = this;
+    const { cache, stats } = this.context;
     const address = this.addressOf(head);
-    const file = this.mappingAt(address)?.file;
-    this.writer ??= new WordWriter();
-    const isWhole = file !== undefined && this.write(this.writer, head, code, builder);
-    const words = this.writer.take();
+    const mapping = store.mappingAt(address);
+    const file = mapping && this.files.get(mapping);
+    const isWhole = file !== undefined && this.writeGuestCode(writer, spans);
+    writer.words(packed);
+    const words = writer.take();
     this.pages.clear();
-    if (isWhole) file.add(address, this.modeOf(head), words);
-    else this.stats.regionsNotKept++;
+    if (isWhole) file.add(address, cache.blocks.get(head, BlockField.mode), words);
+    else stats.regionsNotKept++;
   }
 
-  private write(to: WordWriter, head: number, code: Code, builder: FunctionBuilder): boolean {
-    const { blocks, links } = this.cache;
-    to.word(blocks.get(head, BlockField.regionInstructions));
-
-    const pieces = piecesOf(builder);
+  private writeGuestCode(to: WordWriter, spans: readonly Span[]): boolean {
+    const pieces = piecesOf(spans);
     to.word(pieces.length);
     for (const [start, end] of pieces) {
       const page = pageDown(start);
       const bytes = this.lastingPage(page)?.subarray(start - page, end - page);
       if (!bytes) return false;
-      to.word(start);
-      to.word(highOf(start));
+      to.number(start);
       to.bytes(bytes);
       to.word(this.checksOn(start | 0, highOf(start)));
     }
-
-    const { firstLink } = builder.transfers;
-    to.word((links.count - firstLink) * LINK_KEY.length);
-    for (let link = firstLink; link < links.count; link++) for (const key of LINK_KEY) to.word(links.get(link, key));
-    return (this.backend.codeSaver as CodeSaver).save(to, code, ExitValue.firstLink + firstLink, this.store.helpers);
-  }
-
-  /**
-   * Counts fall a little differently in each run, so a few blocks just get hot that never did before. The optimiser is
-   * slow until V8 has compiled it, so in a run that has hardly needed it, a block has to get hot twice.
-   */
-  private postpone(block: number): void {
-    const { stats, profile } = this;
-    const isWarmRun = stats.regions * WARM_RUN_RATIO < stats.savedRegions;
-    if (isWarmRun && profile.runsOf(block) < 2 * this.backend.hotThreshold) profile.restart(block);
-  }
-
-  /** Has the heads on a page get hot early, apart from one that is hot now. Says whether there are any. */
-  private expect(file: SavedFile, page: number, hot = NIL): boolean {
-    const { cache, backend, profile, hastened } = this;
-    const regions = file.regionsOn(page);
-    if (regions.length === 0 || !this.source.lastingPage?.(page | 0, highOf(page))) return false;
-    const runs = Math.ceil(backend.hotThreshold / RESTORING_ADVANTAGE);
-    for (const region of regions) {
-      const { address, mode } = region;
-      const high = highOf(page);
-      const head = cache.find(address | 0, high, mode) || this.firstTier?.translate(address | 0, high, mode);
-      // A cold block that cannot be stitched costs more than the region does.
-      if (!head) this.restore(region);
-      else if (head !== hot && !hastened.has(head) && cache.blocks.get(head, BlockField.regionInstructions) === 0) {
-        const earlyBy = Math.max(0, profile.runsUntilHot(head) - Math.max(1, runs - profile.runsOf(head)));
-        profile.hasten(head, earlyBy);
-        hastened.set(head, earlyBy);
-      }
-    }
     return true;
+  }
+
+  /** Has a region's head get hot early, unless it is the one that is hot now. */
+  private expect(region: SavedRegion, mapping: object, hot: number): void {
+    const { backend, cache, profile } = this.context;
+    const { address, mode } = region;
+    let head = cache.find(address | 0, highOf(address), mode);
+    if (head === NIL) {
+      const isThere =
+        this.store.mappingAt(address) === mapping && this.source.lastingPage?.(address | 0, highOf(address));
+      if (!isThere) return;
+      head = this.firstTier?.translate(address | 0, highOf(address), mode) ?? NIL;
+    }
+    // A cold block that cannot be stitched costs more than the region does.
+    if (head === NIL) this.restore(region);
+    else if (head !== hot && cache.blocks.get(head, BlockField.regionInstructions) === 0) {
+      profile.hasten(head, Math.ceil(backend.hotThreshold / RESTORING_ADVANTAGE), HASTENED_LAPS);
+    }
   }
 
   private restore(region: SavedRegion): boolean {
@@ -202,42 +143,25 @@ export class SavedRegions {
     this.pages.clear();
     if (!isRestored) return false;
     region.isUsed = true;
-    this.stats.savedRegions++;
+    this.context.stats.savedRegions++;
     return true;
   }
 
   private install({ address, mode }: SavedRegion, from: WordReader): boolean {
-    const { cache, backend } = this;
-    const { blocks, links } = cache;
-    const instructions = from.word();
+    const { cache, backend, profile, packer } = this.context;
+    const { blocks } = cache;
     const pieces = this.verify(from);
     if (!pieces) return false;
     // Checking the guest's code may have dropped blocks.
     let head = cache.find(address | 0, highOf(address), mode);
     if (head === NIL ? blocks.count >= backend.table.limit : blocks.get(head, BlockField.regionInstructions) > 0)
       return false;
-    const targets = from.words();
-    const code = (backend.codeSaver as CodeSaver).restore(from, ExitValue.firstLink + links.count, this.store.helpers);
-    if (code === undefined) return false;
-
     if (head === NIL) {
       // With no runs to its name, no other region will try to copy it.
       head = cache.addBlock(address | 0, highOf(address), mode);
-      this.profile.reset(head);
+      profile.reset(head);
     }
-    blocks.set(head, BlockField.regionInstructions, instructions);
-    cache.install(head, code);
-    for (let at = 0, slot = 0; at < targets.length; slot++) {
-      const link = links.add();
-      links.set(link, Link.pcLow, targets[at++]);
-      links.set(link, Link.pcHigh, targets[at++]);
-      links.set(link, Link.mode, targets[at++]);
-      links.set(link, Link.owner, head);
-      links.set(link, Link.from, code);
-      links.set(link, Link.slot, slot);
-      const target = cache.targetOf(link);
-      if (target !== NIL) cache.chain(link, target);
-    }
+    if (!(packer as RegionPacker).install(head, new WordReader(from.words()))) return false;
     for (let at = 0; at < pieces.length; at += 3) cache.addExtent(head, pieces[at], pieces[at + 1], pieces[at + 2]);
     return true;
   }
@@ -249,7 +173,7 @@ export class SavedRegions {
       const low = from.word();
       const high = from.word();
       const saved = from.bytes();
-      const page = this.lastingPage(addressOf(low & -PAGE_BYTES, high));
+      const page = this.lastingPage(joinHalves(low & -PAGE_BYTES, high));
       if (!page || !holds(page, low & (PAGE_BYTES - 1), saved)) return undefined;
       if (from.word() !== this.checksOn(low, high)) return undefined;
       pieces.push(low, high, saved.length);
@@ -269,18 +193,8 @@ export class SavedRegions {
   }
 
   private addressOf(block: number): number {
-    const { blocks } = this.cache;
-    return addressOf(blocks.get(block, BlockField.pcLow), blocks.get(block, BlockField.pcHigh));
-  }
-
-  private modeOf(block: number): number {
-    return this.cache.blocks.get(block, BlockField.mode);
-  }
-
-  private mappingAt(address: number): Mapping | undefined {
-    const key = this.store.mappingAt(address);
-    if (key && !this.mappings.has(key)) this.mappings.set(key, { reached: new Set(), file: undefined });
-    return key && this.mappings.get(key);
+    const { blocks } = this.context.cache;
+    return joinHalves(blocks.get(block, BlockField.pcLow), blocks.get(block, BlockField.pcHigh));
   }
 }
 
@@ -289,11 +203,9 @@ function holds(page: Uint8Array, offset: number, bytes: Uint8Array): boolean {
   return true;
 }
 
-/** What the latest function was made from, joined up and then cut at the ends of pages. */
-function piecesOf({ spans, spanCount }: FunctionBuilder): Piece[] {
-  const ranges = spans
-    .slice(0, spanCount)
-    .map(({ pcLow, pcHigh, size }) => ({ start: addressOf(pcLow, pcHigh), size }));
+/** The spans joined up, and then cut at the ends of pages. */
+function piecesOf(spans: readonly Span[]): Piece[] {
+  const ranges = spans.map(({ pcLow, pcHigh, size }) => ({ start: joinHalves(pcLow, pcHigh), size }));
   const pieces: Piece[] = [];
   for (const { start, size } of ranges.sort((a, b) => a.start - b.start)) {
     for (let at = start; at < start + size; at = pageDown(at) + PAGE_BYTES) {

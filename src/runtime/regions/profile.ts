@@ -1,5 +1,5 @@
 /** What cold blocks have counted as they ran: how often, which way they branched, and where they jumped. */
-import type { Backend } from "../../backend/backend.ts";
+import { type Backend, TARGET_BYTES } from "../../backend/backend.ts";
 import { BlockField, NIL } from "../../backend/records.ts";
 import type { Chunk } from "../../host/heap.ts";
 import type { Builder } from "../../ir/builder.ts";
@@ -15,7 +15,7 @@ export const straightCounter = (block: number): number => 2 * block + 1;
 enum TargetRecord {
   latestLow,
   changes,
-  words,
+  words = TARGET_BYTES / 4,
 }
 
 /** A block has to have run at least the threshold over this many times, or its counters say too little. */
@@ -42,7 +42,7 @@ export class Profile {
     private readonly backend: Backend,
   ) {
     if (backend.regionLimits?.guessesTargets)
-      this.targets = backend.heap.chunk(4 * TargetRecord.words * backend.table.capacity, true);
+      this.targets = backend.targets ?? backend.heap.chunk(TARGET_BYTES * backend.table.capacity, true);
   }
 
   reset(block: number): void {
@@ -55,7 +55,20 @@ export class Profile {
   /** The block has to get hot anew. What is known of it stays. */
   restart(block: number): void {
     this.cache.blocks.set(block, BlockField.earlierRuns, this.runsOf(block));
+    this.cache.blocks.set(block, BlockField.laps, 0);
     this.backend.counters[runCounter(block)] = this.backend.hotThreshold;
+  }
+
+  /** Starts the counter of a block again, which has just run out. That run will be counted once more. */
+  lap(block: number): void {
+    const laps = this.lapsOf(block) + 1;
+    this.restart(block);
+    this.backend.counters[runCounter(block)]++;
+    this.cache.blocks.set(block, BlockField.laps, laps);
+  }
+
+  lapsOf(block: number): number {
+    return this.cache.blocks.get(block, BlockField.laps);
   }
 
   /** Where blocks note their targets, or 0 if they do not. */
@@ -74,15 +87,14 @@ export class Profile {
     return this.cache.blocks.get(block, BlockField.earlierRuns) + hotThreshold - counters[runCounter(block)];
   }
 
-  runsUntilHot(block: number): number {
-    return this.backend.counters[runCounter(block)];
-  }
-
-  /** Has a block get hot this many runs sooner. What is known of it stays. */
-  hasten(block: number, runs: number): void {
+  /** Has a block finish a lap within this many runs in all, and counts that as so many laps. What is known of it stays. */
+  hasten(block: number, runs: number, laps: number): void {
     const { blocks } = this.cache;
-    this.backend.counters[runCounter(block)] -= runs;
-    blocks.set(block, BlockField.earlierRuns, blocks.get(block, BlockField.earlierRuns) - runs);
+    const { counters } = this.backend;
+    const skipped = Math.max(0, counters[runCounter(block)] - Math.max(1, runs - this.runsOf(block)));
+    counters[runCounter(block)] -= skipped;
+    blocks.set(block, BlockField.earlierRuns, blocks.get(block, BlockField.earlierRuns) - skipped);
+    blocks.set(block, BlockField.laps, laps);
   }
 
   isKnown(block: number): boolean {
@@ -92,9 +104,7 @@ export class Profile {
   chanceOfBranch(block: number): number {
     if (this.cache.blocks.get(block, BlockField.terminator) !== Terminator.branch) return 0;
     const straight = -this.backend.counters[straightCounter(block)];
-    // A block that has just become hot was counted, but has not run yet.
-    const runs = this.runsOf(block) - (this.backend.counters[runCounter(block)] === 0 ? 1 : 0);
-    return Math.min(1, Math.max(0, 1 - straight / Math.max(1, runs)));
+    return Math.min(1, Math.max(0, 1 - straight / Math.max(1, this.runsOf(block))));
   }
 
   /** The block that a link of a block leads to, or `NIL`. */

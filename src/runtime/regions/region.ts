@@ -3,7 +3,7 @@ import type { Backend, RegionLimits } from "../../backend/backend.ts";
 import { BlockField, NIL } from "../../backend/records.ts";
 import type { BlockCache } from "../cache/block-cache.ts";
 import { Terminator } from "../translate/block-reader.ts";
-import { type Profile, runCounter } from "./profile.ts";
+import type { Profile } from "./profile.ts";
 import { arrange } from "./region-layout.ts";
 
 export interface RegionNode {
@@ -46,28 +46,10 @@ export class RegionChooser {
 
   constructor(
     private readonly cache: BlockCache,
-    private readonly backend: Backend,
+    backend: Backend,
     private readonly profile: Profile,
   ) {
     this.limits = backend.regionLimits ?? DEFAULT_LIMITS;
-  }
-
-  /** The blocks to make regions of, now that one is hot. Each region must be `absorb`ed before the next is asked for. */
-  *heads(hot: number): Generator<number> {
-    const { backend } = this;
-    const { blocks } = this.cache;
-    const { warmShare } = this.limits;
-    const isDue = (block: number, remaining: number): boolean =>
-      backend.counters[runCounter(block)] <= remaining &&
-      blocks.get(block, BlockField.code) !== 0 &&
-      blocks.get(block, BlockField.regionInstructions) === 0;
-    if (warmShare === undefined) {
-      if (isDue(hot, 0)) yield hot;
-      return;
-    }
-    // Blocks are numbered as they first ran, so a function's entry comes before its body, and takes that in.
-    const remaining = Math.floor(backend.hotThreshold * (1 - warmShare));
-    for (let block = NIL + 1; block < blocks.count; block++) if (isDue(block, remaining)) yield block;
   }
 
   /** The blocks of a region have to get hot anew, by other ways in, before they head one of their own. */

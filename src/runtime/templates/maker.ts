@@ -14,7 +14,7 @@ import {
   type TemplateCode,
   type TemplateCompiler,
 } from "../../backend/templates.ts";
-import { bytesOf } from "../../common/words.ts";
+import { bytesOf, halvesOf } from "../../common/words.ts";
 import { Op } from "../../ir/ops.ts";
 import { Kind, type Type, type Variable } from "../../ir/types.ts";
 import { emitNoteTarget, runCounter } from "../regions/profile.ts";
@@ -90,12 +90,11 @@ export class TemplateMaker {
     while (this.links.count < 2 * Number(SOURCES[Source.link].value + SOURCES[Source.link].step)) this.links.add();
   }
 
-  /** What starts every block. */
+  /** What starts every block. It has no site: see `lapExit`. */
   head(): TemplateDraft {
     const { ir } = this.tracer;
-    return this.make(undefined, [Source.position, Source.pc, Source.counters, Source.block], (numbers) => {
+    return this.make(undefined, [Source.position, Source.counters, Source.block], (numbers) => {
       this.readNothing(numbers);
-      ir.fn.emit(Op.insn_start, 4, Number(BigInt.asIntN(32, numbers[Source.pc])), Number(numbers[Source.pc] >> 32n));
       ir.fn.emit(Op.count, 2, runCounter(Number(numbers[Source.block])), 1);
       return NO_ENDING;
     }) as TemplateDraft;
@@ -194,10 +193,7 @@ export class TemplateMaker {
       Number(numbers[Source.counters]),
       banks,
     );
-    for (let link = firstLink; link < links.count; link++) {
-      links.set(link, Link.owner, Number(numbers[Source.block]));
-      links.set(link, Link.from, Number(numbers[Source.entry]));
-    }
+    for (let link = firstLink; link < links.count; link++) links.set(link, Link.from, Number(numbers[Source.entry]));
     const linkBytes = bytesOf(links.words.slice(firstLink * Link.words, links.count * Link.words));
     links.truncate(firstLink);
     const within = (link: number): number => (link === NIL ? NIL : link - firstLink + 1);
@@ -210,7 +206,7 @@ export class TemplateMaker {
     const { ir, reader } = this.tracer;
     ir.reset();
     ir.fn.isHot = false;
-    reader.read(Number(BigInt.asIntN(32, numbers[Source.pc])), Number(numbers[Source.pc] >> 32n), 0, 0);
+    reader.read(...halvesOf(numbers[Source.pc]), 0, 0);
   }
 
   private end(numbers: readonly bigint[]): BlockEnding {
@@ -233,7 +229,7 @@ export class TemplateMaker {
         if (fn.kinds[variable] === Kind.constant) {
           const number = numbers[Source.count + value];
           if (values[value++].terms.length === 0) return variable;
-          return fn.newConstant(type, Number(BigInt.asIntN(32, number)), Number(BigInt.asIntN(32, number >> 32n)));
+          return fn.newConstant(type, ...halvesOf(number));
         }
         if (bankedAs[variable] === undefined) return variable;
         if (!isOutput) return ir.ld(type, ir.env, REGISTER_HOLE + hole++);

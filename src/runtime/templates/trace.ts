@@ -2,6 +2,7 @@
 
 import { PAGE_BYTES } from "../../backend/memory-model.ts";
 import { KEEPS_MEMO } from "../../backend/templates.ts";
+import { halvesOf } from "../../common/words.ts";
 import type { GuestForms } from "../../guest/forms.ts";
 import { Builder } from "../../ir/builder.ts";
 import { IrFunction } from "../../ir/function.ts";
@@ -74,7 +75,7 @@ export class Tracer {
   /** Leaves the instruction's IR in the builder, and says whether a template can be made of it. */
   read(word: number, memoIndex: number, pc: bigint): boolean {
     const { ir, reader } = this;
-    const [low, high] = [Number(BigInt.asIntN(32, pc)), Number(pc >> 32n)];
+    const [low, high] = halvesOf(pc);
     for (let byte = 0; byte < 4; byte++) this.page[(low & (PAGE_BYTES - 1)) + byte] = word >> (8 * byte);
     ir.reset();
     ir.fn.isHot = false;

@@ -1,6 +1,6 @@
 /** Builds the IR of a cold block or a hot region out of guest code. */
 import type { Backend } from "../../backend/backend.ts";
-import { BlockField, NIL } from "../../backend/records.ts";
+import { BlockField, type Link, NIL, type Records } from "../../backend/records.ts";
 import type { Builder } from "../../ir/builder.ts";
 import { Op } from "../../ir/ops.ts";
 import { Header } from "../../ir/state.ts";
@@ -39,8 +39,9 @@ export class FunctionBuilder {
     this.transfers = new Transfers(ir, cache.links, backend.resumesCalls);
   }
 
-  /** Returns false if there is no code to fetch. */
-  build(block: number, region: readonly RegionNode[] | undefined): boolean {
+  /** Its links are added to `links`. Returns false if there is no code to fetch. */
+  build(block: number, region: readonly RegionNode[] | undefined, links: Records<Link>): boolean {
+    this.transfers.links = links;
     this.ir.reset();
     this.ir.fn.isHot = region !== undefined;
     this.spanCount = 0;

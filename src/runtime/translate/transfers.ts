@@ -22,7 +22,7 @@ export class Transfers {
 
   constructor(
     private readonly ir: Builder,
-    private readonly links: Records<Link>,
+    public links: Records<Link>,
     private readonly resumesCalls: boolean,
   ) {}
 

@@ -42,9 +42,19 @@ int main(int count, char **args) {
     ON("fork") if (fork()) return wait(0) < 0;
     ON("exec") execv(args[0], step);
     ON("chroot") if (chroot(*++step)) return 1;
+    /* A child takes the steps up to the next "then", in a new program. */
+    ON("spawn") {
+      char **end = step;
+      while (strcmp(*end, "then")) end++;
+      if (!fork()) *end = 0, execv(args[0], step);
+      wait(0), step = end;
+    }
+    ON("jump") printf("%lu\n", ((unsigned long (*)(void))strtoul(*++step, 0, 0))());
     ON("shell") if (system(*++step)) return 1;
 #ifdef DYNAMIC
     ON("open") dlopen(*++step, RTLD_NOW);
+    ON("where") printf("%p\n", dlsym(dlopen(*++step, RTLD_NOW), "work"));
+    ON("keep") printf("library %lu\n", ((unsigned long (*)(void))dlsym(dlopen(*++step, RTLD_NOW), "work"))());
     ON("call") {
       void *library = dlopen(*++step, RTLD_NOW);
       printf("library %lu\n", ((unsigned long (*)(void))dlsym(library, "work"))());

@@ -5,26 +5,29 @@ import { Op } from "../../../ir/ops.ts";
 import { StateLayout } from "../../../ir/state.ts";
 import { Kind, Type } from "../../../ir/types.ts";
 import type { NativeGenerator } from "../generator.ts";
-import { ensureBlock, findBucket, followLink, stitchBlock, stitchTarget } from "../stitch/blocks.ts";
+import { ensureBlock, enterBlocks, stitchBlock } from "../stitch/blocks.ts";
+import { finishLap, followExit, stitchTarget } from "../stitch/exits.ts";
 import { findTemplate, placeTemplate } from "../stitch/templates.ts";
 import { type Routine, RoutineBuilder } from "./builder.ts";
 import { findBlock } from "./find-block.ts";
 import { onFault, onSignal } from "./handlers.ts";
+import { hashBytes } from "./hash.ts";
 import { SHARED_OFFSET } from "./layout.ts";
 import { awaitGate, exitThread, runCalls, runParked, startParked, stayParked } from "./parking.ts";
 import { quickCall, quickMap, quickMask, quickProtect, quickUnmap } from "./quick-calls.ts";
 import { callInPlace, runGuest, setMask } from "./run-loop.ts";
+import { growTable } from "./table.ts";
 import type { CompiledRoutines, RoutineName, RoutineTarget, SymbolName } from "./target.ts";
-import { awaitTurn, depart, serveMailbox, spawn } from "./turns.ts";
+import { awaitTurn, awaitWork, depart, restCompiler, serveMailbox, spawn, startCompiler } from "./turns.ts";
 
 /** Each may refer only to those before it. */
 // biome-ignore format: grouped by job
 const routines: Record<RoutineName, Routine> = {
-  findBlock,
-  findTemplate, placeTemplate, findBucket, stitchBlock, ensureBlock, stitchTarget, followLink,
+  findBlock, growTable, hashBytes,
+  findTemplate, placeTemplate, stitchBlock, ensureBlock, enterBlocks, stitchTarget, finishLap, followExit,
   callInPlace, setMask,
   quickMask, quickProtect, quickMap, quickUnmap, quickCall,
-  runGuest, awaitTurn, serveMailbox, depart, spawn,
+  runGuest, awaitTurn, serveMailbox, depart, spawn, awaitWork, restCompiler, startCompiler,
   runCalls, exitThread, awaitGate, startParked, stayParked, runParked,
   onFault, onSignal,
 };

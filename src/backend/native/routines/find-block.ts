@@ -1,20 +1,22 @@
 /** The search of the block table, for an indirect jump that the jump cache cannot serve. */
 import { GUEST_MODE, Header, RUNNING } from "../../../ir/state.ts";
 import { Barrier, Cond } from "../../../ir/types.ts";
-import { Bucket, EMPTY, HASH_MULTIPLIER, NEIGHBOUR_BITS, NEIGHBOUR_MASK, SPACING_BITS } from "../../block-table.ts";
+import { Bucket, EMPTY } from "../../block-table.ts";
 import { CacheEntry } from "../cpu-fields.ts";
 import type { LeaveIf, Routine, RoutineBuilder, Word } from "./builder.ts";
 import { Search } from "./layout.ts";
+import { firstBucketOf, tableOf } from "./table.ts";
 
 /**
  * Gives the host address of the code for `pc`, and puts it in the jump cache. Gives 0 if there is none, or if an
  * interrupt is due.
  */
 export const findBlock: Routine = (r, env, pc, search) => {
-  const index = r.variable(firstBucketOf(r, search, pc));
+  const { buckets, shift, mask } = tableOf(r, search);
+  const index = r.variable(firstBucketOf(r, shift, pc));
   r.loop((giveUpIf) => {
     r.block((tryNextIf) => {
-      const bucket = r.element(r.load(search, Search.table), index, 4 * Bucket.words);
+      const bucket = r.element(buckets, index, 4 * Bucket.words);
       giveUpIf(r.load32(bucket, 4 * Bucket.entry), Cond.eq, BigInt(EMPTY));
       // The entry is written last, so the key is whole.
       r.barrier(Barrier.loadLoad);
@@ -22,18 +24,9 @@ export const findBlock: Routine = (r, env, pc, search) => {
       tryNextIf(r.load32(bucket, 4 * Bucket.mode), Cond.ne, r.load32(env, Header.mode));
       returnCode(r, { env, pc, search, bucket }, giveUpIf);
     });
-    r.set(index, r.and(r.add(index, 1n), r.load(search, Search.mask)));
+    r.set(index, r.and(r.add(index, 1n), mask));
   });
 };
-
-/** As `firstBucket` gives it. */
-export function firstBucketOf(r: RoutineBuilder, search: Word, pc: Word): Word {
-  const hash = r.unsigned32(r.mul(r.shr(r.unsigned32(pc), BigInt(NEIGHBOUR_BITS)), BigInt(HASH_MULTIPLIER)));
-  return r.xor(
-    r.shr(hash, r.load(search, Search.shift)),
-    r.and(r.shr(pc, BigInt(SPACING_BITS)), BigInt(NEIGHBOUR_MASK)),
-  );
-}
 
 function returnCode(
   r: RoutineBuilder,
@@ -41,6 +34,7 @@ function returnCode(
   giveUpIf: LeaveIf,
 ): void {
   const { env, pc, search, bucket } = found;
+  // It is `EMPTY` again if the table has just moved to its next stage.
   const entry = (): Word => r.load32(bucket, 4 * Bucket.entry);
   const codeOf = (offset: Word): Word => r.add(offset, r.load(search, Search.buffer));
 
@@ -58,7 +52,7 @@ function returnCode(
     r.when(r.load(search, Search.hasThreads), Cond.ne, 0n, () => r.barrier(Barrier.storeLoad));
     r.block((isRemovedIf) => {
       const offset = entry();
-      isRemovedIf(offset, Cond.lt, 0n);
+      isRemovedIf(offset, Cond.le, 0n);
       const code = codeOf(offset);
       r.store(cached, CacheEntry.code, code);
       r.return(code);
@@ -68,6 +62,6 @@ function returnCode(
   });
 
   const offset = entry();
-  giveUpIf(offset, Cond.lt, 0n);
+  giveUpIf(offset, Cond.le, 0n);
   r.return(codeOf(offset));
 }

@@ -11,7 +11,7 @@ export enum Mailbox {
   operand = 16,
   /** What `enter` or the system call returned. */
   result = 72,
-  /** Room for a signal mask or a `stack_t`. */
+  /** Room for a signal mask, a `stack_t` or a `timespec`. */
   scratch = 80,
 
   /** 32 bits each. */
@@ -97,6 +97,8 @@ export enum Shared {
   lock = 0,
   /** 64 bits: JavaScript's stack pointer while no thread has it. */
   stack = 8,
+  /** 32 bits: a `Compiler`. */
+  compiler = 16,
 
   // What the run loop needs to know, in 64 bits each. See `EntryStubs`, `FlatModel` and `SyscallConvention`.
   enter = 64,
@@ -173,6 +175,17 @@ export enum Lock {
   held,
   /** It is held, and other threads may be asleep waiting for it. */
   contended,
+}
+
+/** What `depart` gives for the compile thread. */
+export const COMPILER_INDEX = -1;
+
+/** What the compile thread should be doing. It sleeps on this word. */
+export enum Compiler {
+  /** If it is there, it ends. */
+  absent,
+  idle,
+  wanted,
 }
 
 /** An entry of the table, by the guest's number. See `DirectCall`. All are 32 bits. */

@@ -12,11 +12,13 @@ import type { GeneratorContext, NativeGenerator } from "../generator.ts";
 
 // biome-ignore format: grouped by file
 export type RoutineName =
-  | "findBlock"
-  | "findTemplate" | "placeTemplate" | "findBucket" | "stitchBlock" | "ensureBlock" | "stitchTarget" | "followLink"
+  | "findBlock" | "growTable" | "hashBytes"
+  | "findTemplate" | "placeTemplate" | "stitchBlock" | "ensureBlock" | "enterBlocks"
+  | "stitchTarget" | "finishLap" | "followExit"
   | "onFault"
   | "quickMask" | "quickProtect" | "quickMap" | "quickUnmap" | "quickCall"
   | "callInPlace" | "setMask" | "runGuest" | "awaitTurn" | "serveMailbox" | "depart" | "spawn"
+  | "awaitWork" | "restCompiler" | "startCompiler"
   | "runCalls" | "exitThread" | "awaitGate" | "startParked" | "stayParked" | "runParked"
   | "onSignal";
 

@@ -4,24 +4,29 @@
  */
 import { Cond } from "../../../ir/types.ts";
 import type { Routine, RoutineBuilder } from "./builder.ts";
-import { Lock, Mailbox, Shared } from "./layout.ts";
+import { COMPILER_INDEX, Compiler, Lock, Mailbox, Shared } from "./layout.ts";
+import { leaveDescriptors } from "./parking.ts";
 
 /** Tries for the lock before sleeping: some microseconds, which is as long as most holders keep it. */
 const SPINS = 400n;
+const COMPILER_NAP_NANOSECONDS = 50_000n;
 const CLONE_CHILD_CLEARTID = 0x20_0000n;
 
-/** JavaScript calls this. It returns on the next thread to want JavaScript, and gives that thread's index. */
-export const depart: Routine = (r, mailbox) => {
+/**
+ * JavaScript calls this, with a routine that unlocks. It returns on the next thread to want JavaScript, and gives that
+ * thread's index.
+ */
+export const depart: Routine = (r, mailbox, routine) => {
   const stack = r.at(mailbox, Mailbox.stackTop);
-  r.return(r.call("switchStack", r.shared(Shared.stack), stack, r.addressOf("serveMailbox"), mailbox));
+  r.return(r.call("switchStack", r.shared(Shared.stack), stack, routine, mailbox));
 };
 
 /**
- * Starts the mailbox's thread, which first waits for JavaScript, and gives its id. It keeps its parent's thread
+ * Starts the mailbox's thread in a routine that waits for JavaScript, and gives its id. It keeps its parent's thread
  * pointer, so V8 and the C library find the same thread-local storage on every thread.
  */
-export const spawn: Routine = (r, mailbox, cloneFlags) => {
-  const start = [r.shared(Shared.stack), r.at(mailbox, Mailbox.stackTop), r.addressOf("awaitTurn"), mailbox];
+export const spawn: Routine = (r, mailbox, routine, cloneFlags) => {
+  const start = [r.shared(Shared.stack), r.at(mailbox, Mailbox.stackTop), routine, mailbox];
   r.return(r.call("cloneThread", ...start, r.or(cloneFlags, CLONE_CHILD_CLEARTID), r.at(mailbox, Mailbox.isAlive)));
 };
 
@@ -50,6 +55,33 @@ export const awaitTurn: Routine = (r, mailbox) => {
     });
   });
   r.return(r.load32(mailbox, Mailbox.index));
+};
+
+/** The compile thread's `serveMailbox`. */
+export const restCompiler: Routine = (r, mailbox) => {
+  unlock(r);
+  r.return(r.call("awaitWork", mailbox));
+};
+
+/** It opens files while the guest runs, so it must not share the guest's descriptors. */
+export const startCompiler: Routine = (r, mailbox) => {
+  leaveDescriptors(r);
+  r.return(r.call("awaitWork", mailbox));
+};
+
+/** The compile thread's `awaitTurn`. It naps before each try and never queues, so the guest's threads go first. */
+export const awaitWork: Routine = (r, mailbox) => {
+  const compiler = r.shared(Shared.compiler);
+  r.store(mailbox, Mailbox.scratch, 0n);
+  r.store(mailbox, Mailbox.scratch + 8, COMPILER_NAP_NANOSECONDS);
+  r.loop((isOursIf) => {
+    r.sleepWhile(compiler, BigInt(Compiler.idle));
+    r.sleepWhile(compiler, BigInt(Compiler.wanted), r.at(mailbox, Mailbox.scratch));
+    r.when(r.load32(compiler), Cond.eq, BigInt(Compiler.absent), () => r.systemCall("exit", 0n));
+    const [free, held] = [BigInt(Lock.free), BigInt(Lock.held)];
+    isOursIf(r.compareExchange(r.shared(Shared.lock), free, held), Cond.eq, free);
+  });
+  r.return(BigInt(COMPILER_INDEX));
 };
 
 /** If the lock is held, `otherwise` must return. */

@@ -1,18 +1,14 @@
 /**
- * The routines that stitch a cold block and chain a jump to it. They keep the books that `BlockCache` and
- * `BlockTable` do, so JavaScript can treat their blocks as it does the pipeline's.
+ * The routines that stitch a cold block. They keep the books that `BlockCache` and `BlockTable` do, so JavaScript can
+ * treat their blocks as it does the pipeline's.
  */
-import { Header, RUNNING } from "../../../ir/state.ts";
-import { Barrier, Cond } from "../../../ir/types.ts";
+import { Cond } from "../../../ir/types.ts";
 import { Bucket, EMPTY } from "../../block-table.ts";
 import { GUEST_PAGE_BITS, PAGE_BYTES } from "../../memory-model.ts";
-import { BlockField, Link, NIL } from "../../records.ts";
+import { BlockField, NIL } from "../../records.ts";
 import { Area, FileHeader, KEEPS_MEMO, Source, Template } from "../../templates.ts";
-import { NO_JUMP } from "../code-writer.ts";
 import type { LeaveIf, Routine, RoutineBuilder, Word } from "../routines/builder.ts";
-import { firstBucketOf } from "../routines/find-block.ts";
-import { Lock, Search, Shared } from "../routines/layout.ts";
-import { unlock } from "../routines/turns.ts";
+import { fillBucket, findBucket, tableOf, tagAt } from "../routines/table.ts";
 import { Preamble, SlotRecord } from "../slots.ts";
 import {
   ARRAY_COUNT,
@@ -21,38 +17,23 @@ import {
   BLOCKS,
   Growing,
   LINK_BYTES,
-  OPEN_PAGES,
+  PAGE_SLOTS,
   Stitch,
   sourceAt,
 } from "./layout.ts";
 
-const recordAt = (r: RoutineBuilder, stitch: Word, array: number, index: Word, bytes: number): Word =>
+export const recordAt = (r: RoutineBuilder, stitch: Word, array: number, index: Word, bytes: number): Word =>
   r.element(r.load(stitch, arrayAt(array, Growing.address)), index, bytes);
 
-const codeAt = (r: RoutineBuilder, stitch: Word, offset: Word): Word =>
+export const codeAt = (r: RoutineBuilder, stitch: Word, offset: Word): Word =>
   r.add(r.load(stitch, arrayAt(Area.code, Growing.address)), offset);
 
-const searchField = (r: RoutineBuilder, stitch: Word, field: Search): Word =>
-  r.load(r.load(stitch, Stitch.search), field);
+export const countersOf = (r: RoutineBuilder, stitch: Word, block: Word): Word =>
+  r.element(codeAt(r, stitch, r.load(stitch, sourceAt(Source.counters))), block, 8);
 
-const bucketAt = (r: RoutineBuilder, stitch: Word, index: Word): Word =>
-  r.element(searchField(r, stitch, Search.table), index, 4 * Bucket.words);
-
-/** The tags follow the buckets. */
-const tagAt = (r: RoutineBuilder, stitch: Word, index: Word): Word =>
-  r.element(bucketAt(r, stitch, r.add(searchField(r, stitch, Search.mask), 1n)), index, 4);
-
-/** Gives the index of the bucket that holds an address in mode 0, or of the empty one where it would go. */
-export const findBucket: Routine = (r, stitch, pc) => {
-  const index = r.variable(firstBucketOf(r, r.load(stitch, Stitch.search), pc));
-  r.loop((foundIf) => {
-    const bucket = bucketAt(r, stitch, index);
-    foundIf(r.load32(bucket, 4 * Bucket.entry), Cond.eq, BigInt(EMPTY));
-    foundIf(r.or(r.xor(r.load(bucket, 4 * Bucket.pcLow), pc), r.load32(bucket, 4 * Bucket.mode)), Cond.eq, 0n);
-    r.set(index, r.and(r.add(index, 1n), searchField(r, stitch, Search.mask)));
-  });
-  r.return(index);
-};
+/** To be offset by one of the tables of pages. */
+const slotOf = (r: RoutineBuilder, stitch: Word, page: Word): Word =>
+  r.element(stitch, r.and(page, BigInt(PAGE_SLOTS - 1)), 4);
 
 function leaveIfFull(r: RoutineBuilder, stitch: Word, leaveIf: LeaveIf): void {
   for (let array = 0; array < ARRAY_COUNT; array++) {
@@ -66,11 +47,11 @@ export const stitchBlock: Routine = (r, stitch, start) => {
   const file = r.load(stitch, Stitch.file);
   const common = (field: FileHeader): Word => r.add(file, r.load32(file, field));
   const page = r.shr(start, BigInt(GUEST_PAGE_BITS));
-  const slotOf = (number: Word): Word =>
-    r.load(r.element(stitch, r.and(number, BigInt(OPEN_PAGES - 1)), 8), Stitch.openPages);
-  giveUpIf(slotOf(page), Cond.ne, r.add(page, 1n));
+  const mismatchOf = (number: Word): Word =>
+    r.sub(r.load32(slotOf(r, stitch, number), Stitch.openPages), r.shr(number, BigInt(Math.log2(PAGE_SLOTS))));
+  giveUpIf(mismatchOf(page), Cond.ne, 1n);
   const end = r.variable(r.add(r.or(start, BigInt(PAGE_BYTES - 1)), 1n));
-  r.when(slotOf(r.add(page, 1n)), Cond.eq, r.add(page, 2n), () => r.set(end, r.add(end, BigInt(PAGE_BYTES))));
+  r.when(mismatchOf(r.add(page, 1n)), Cond.eq, 1n, () => r.set(end, r.add(end, BigInt(PAGE_BYTES))));
   const room = (): Word => r.sub(end, r.load(stitch, sourceAt(Source.pc)));
 
   giveUpIf(start, Cond.tstne, r.load32(file, FileHeader.misalignment));
@@ -125,15 +106,13 @@ function install(r: RoutineBuilder, stitch: Word, start: Word, count: Word, last
     const link = r.load8(last, Template[name]);
     r.when(link, Cond.ne, BigInt(NIL), () => set(BlockField[name], r.add(source(Source.link), r.sub(link, 1n))));
   }
+  const slot = slotOf(r, stitch, r.shr(start, BigInt(GUEST_PAGE_BITS)));
+  set(BlockField.nextOnPage, r.load32(slot, Stitch.pageBlocks));
+  r.store32(slot, Stitch.pageBlocks, block);
   // The counter of its runs, and then that of its branch, which starts at 0.
-  r.store(r.element(codeAt(r, stitch, source(Source.counters)), block, 8), 0, r.load(stitch, Stitch.hotThreshold));
+  r.store(countersOf(r, stitch, block), 0, r.load(stitch, Stitch.hotThreshold));
 
-  const index = r.call("findBucket", stitch, start);
-  const bucket = bucketAt(r, stitch, index);
-  r.store(bucket, 4 * Bucket.pcLow, start);
-  r.store32(tagAt(r, stitch, index), 0, block);
-  r.barrier(Barrier.storeStore);
-  r.store32(bucket, 4 * Bucket.entry, entry);
+  fillBucket(r, tableOf(r, r.load(stitch, Stitch.search)), { pc: start, mode: 0n, entry, tag: block });
 
   r.increase(stitch, arrayAt(BLOCKS, Growing.used), BigInt(BLOCK_BYTES));
   r.increase(stitch, sourceAt(Source.block), 1n);
@@ -145,58 +124,28 @@ function install(r: RoutineBuilder, stitch: Word, start: Word, count: Word, last
 
 /** Gives the block at an address, new if need be, or `NIL`. One that was dropped is left to JavaScript, which knows why. */
 export const ensureBlock: Routine = (r, stitch, pc) => {
-  const index = r.call("findBucket", stitch, pc);
-  r.when(r.load32(bucketAt(r, stitch, index), 4 * Bucket.entry), Cond.ne, BigInt(EMPTY), () =>
-    r.return(r.load32(tagAt(r, stitch, index))),
-  );
+  const table = tableOf(r, r.load(stitch, Stitch.search));
+  const index = findBucket(r, table, pc, 0n);
+  const entry = r.load32(r.element(table.buckets, index, 4 * Bucket.words), 4 * Bucket.entry);
+  r.when(entry, Cond.ne, BigInt(EMPTY), () => r.return(r.load32(tagAt(r, table, index))));
   r.return(r.call("stitchBlock", stitch, pc));
 };
 
-/** The books are JavaScript's, so a thread takes its lock to touch them. If that is held, it goes to JavaScript after all. */
-function withLock(r: RoutineBuilder, env: Word, stitch: Word, work: (giveUpIf: LeaveIf) => Word): void {
-  const code = r.variable(0n);
-  r.block((skipIf) => {
-    skipIf(r.load(stitch, Stitch.file), Cond.eq, 0n);
-    skipIf(r.load32(env, Header.mode), Cond.ne, 0n);
-    skipIf(r.load32(env, Header.running), Cond.ne, BigInt(RUNNING));
-    skipIf(r.compareExchange(r.shared(Shared.lock), BigInt(Lock.free), BigInt(Lock.held)), Cond.ne, BigInt(Lock.free));
-    r.block((giveUpIf) => r.set(code, codeAt(r, stitch, work(giveUpIf))));
-    unlock(r);
+/** Enters in the table the blocks of an image that start in a range, and gives how many those are. */
+export const enterBlocks: Routine = (r, stitch, start, end) => {
+  const table = tableOf(r, r.load(stitch, Stitch.search));
+  const entered = r.variable(0n);
+  r.times(r.load(stitch, sourceAt(Source.block)), (block) => {
+    r.block((skipIf) => {
+      const record = recordAt(r, stitch, BLOCKS, block, BLOCK_BYTES);
+      const pc = r.load(record, 4 * BlockField.pcLow);
+      skipIf(r.sub(pc, start), Cond.geu, r.sub(end, start));
+      const entry = r.load32(record, 4 * BlockField.code);
+      skipIf(entry, Cond.eq, 0n);
+      r.store32(record, 4 * BlockField.laps, 0n);
+      fillBucket(r, table, { pc, mode: r.load32(record, 4 * BlockField.mode), entry, tag: block });
+      r.set(entered, r.add(entered, 1n));
+    });
   });
-  r.return(code);
-}
-
-function recordOf(r: RoutineBuilder, stitch: Word, block: Word, giveUpIf: LeaveIf): Word {
-  giveUpIf(block, Cond.eq, BigInt(NIL));
-  return recordAt(r, stitch, BLOCKS, block, BLOCK_BYTES);
-}
-
-/** For an indirect jump that found no code. Gives the host address to go to, or 0. */
-export const stitchTarget: Routine = (r, env, pc, stitch) =>
-  withLock(r, env, stitch, (giveUpIf) =>
-    r.load32(recordOf(r, stitch, r.call("ensureBlock", stitch, pc), giveUpIf), 4 * BlockField.code),
-  );
-
-/** For an exit. If it is that of a link, this chains the link, and gives the host address to go to. Otherwise it gives 0. */
-export const followLink: Routine = (r, env, exit, stitch) => {
-  const link = r.sub(exit, r.load(stitch, Stitch.firstLinkExit));
-  r.when(link, Cond.le, BigInt(NIL), () => r.return());
-  withLock(r, env, stitch, (giveUpIf) => {
-    const record = recordAt(r, stitch, Area.links, link, LINK_BYTES);
-    const field = (name: Link): Word => r.load32(record, 4 * name);
-    const slots = r.load32(codeAt(r, stitch, field(Link.from)), Preamble.slots);
-    const slot = r.element(codeAt(r, stitch, slots), field(Link.slot), SlotRecord.bytes);
-    giveUpIf(r.or(field(Link.mode), field(Link.chainedTo)), Cond.ne, 0n);
-    giveUpIf(r.load32(slot, SlotRecord.gate), Cond.ne, BigInt(NO_JUMP));
-    giveUpIf(r.load32(slot, SlotRecord.jump), Cond.eq, BigInt(NO_JUMP));
-    const block = r.call("ensureBlock", stitch, r.load(record, 4 * Link.pcLow));
-    const target = recordOf(r, stitch, block, giveUpIf);
-
-    r.store32(record, 4 * Link.chainedTo, block);
-    r.store32(record, 4 * Link.nextIncoming, r.load32(target, 4 * BlockField.incoming));
-    r.store32(target, 4 * BlockField.incoming, link);
-    const [jump, code] = [r.load32(slot, SlotRecord.jump), r.load32(target, 4 * BlockField.code)];
-    r.store32(codeAt(r, stitch, jump), 0, r.sub(code, r.add(jump, BigInt(r.host.jumpOrigin))));
-    return code;
-  });
+  r.return(entered);
 };

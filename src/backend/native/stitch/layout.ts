@@ -18,9 +18,22 @@ export enum Growing {
   bytes = 32,
 }
 
-export const OPEN_PAGES = 1 << 14;
+/** The tables of pages go by the page's number modulo this, so pages within 2 GiB never share a slot. */
+export const PAGE_SLOTS = 1 << 19;
+/** Older laps are overwritten. */
+export const NOTED_LAPS = 256;
 
-/** In 64 bits each. */
+/** Who has the books while the compile thread has JavaScript's lock. */
+export enum Loan {
+  /** The books go with the lock. */
+  none,
+  /** Any thread may take them. */
+  offered,
+  /** They will soon be offered again, or the lock released. */
+  taken,
+}
+
+/** In 64 bits each, unless it says otherwise. */
 export enum Stitch {
   /** Addresses: of the file of templates, which is 0 until the stitcher starts, and of the back end's `Search`. */
   file = 0,
@@ -35,13 +48,22 @@ export enum Stitch {
   blocks = 56,
   instructions = 64,
   codeBytes = 72,
+  ignoredLaps = 80,
+  /** How many laps have been noted. */
+  lapCount = 88,
+  /** 32 bits: a `Loan`. */
+  loan = 96,
   /** A word for each `Source`. */
   sources = 128,
   /** A `Growing` for each array. */
   arrays = sources + 8 * Source.count,
-  /** For each page number modulo `OPEN_PAGES`: that number plus one, if the page is open. */
-  openPages = 512,
-  bytes = openPages + 8 * OPEN_PAGES,
+  /** A ring of blocks, in 32 bits each. */
+  laps = 1024,
+  /** 32 bits for each slot: the number of the page that is open there, divided by `PAGE_SLOTS`, plus one. */
+  openPages = 4096,
+  /** 32 bits for each slot: the latest block that starts on one of its pages. */
+  pageBlocks = openPages + 4 * PAGE_SLOTS,
+  bytes = pageBlocks + 4 * PAGE_SLOTS,
 }
 
 export const sourceAt = (source: Source): number => Stitch.sources + 8 * source;

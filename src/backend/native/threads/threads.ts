@@ -8,7 +8,9 @@ import type { NativeBackend } from "../backend.ts";
 import type { NativeCpu } from "../cpu.ts";
 import { Field } from "../cpu-fields.ts";
 import { RESUME } from "../host.ts";
-import { Lock, Mailbox, Parking, Place, PrivateFutex, Shared } from "../routines/layout.ts";
+import { COMPILER_INDEX, Lock, Mailbox, Parking, Place, PrivateFutex, Shared } from "../routines/layout.ts";
+import type { NativeStruct } from "../struct.ts";
+import { NativeCompileThread } from "./compile-thread.ts";
 import { configureRunLoop } from "./direct-calls.ts";
 import { makeInheritable } from "./fork.ts";
 import { NativeLeases } from "./leases.ts";
@@ -26,6 +28,7 @@ const NAP_NANOSECONDS = 20_000;
 export class NativeThreads implements HostThreads {
   current: NativeThread;
   readonly leases: NativeLeases;
+  readonly compileThread: NativeCompileThread;
 
   /** By index, with gaps. */
   private readonly threads: (NativeThread | undefined)[] = [];
@@ -36,6 +39,9 @@ export class NativeThreads implements HostThreads {
   private readonly setMaskInPlace: NativeFunction;
   private readonly clone: NativeFunction;
   private readonly nodeThreads: NodeThreads;
+  private readonly serveMailbox: number;
+  /** Whether the compile thread has JavaScript, so that `current` is as much another thread as the rest. */
+  private isCompiling = false;
   private beforeFork: RawCall[] | undefined;
 
   constructor(
@@ -43,9 +49,13 @@ export class NativeThreads implements HostThreads {
     options: HostThreadOptions,
   ) {
     const { routines } = backend;
-    this.depart = routines.callable("depart", 1);
+    this.depart = routines.callable("depart", 2);
+    this.serveMailbox = routines.addressOf("serveMailbox");
     this.setMaskInPlace = routines.callable("setMask", 1);
-    this.clone = routines.callable("spawn", 2);
+    this.clone = routines.callable("spawn", 3);
+    this.compileThread = new NativeCompileThread(routines.shared, backend.stitcher, (mailbox, cloneFlags) =>
+      this.startThread(mailbox, "startCompiler", cloneFlags),
+    );
     configureRunLoop(backend, options);
     this.leases = new NativeLeases(routines.shared);
 
@@ -79,26 +89,20 @@ export class NativeThreads implements HostThreads {
   }
 
   spawn(cloneFlags: number): { id: number; cpu: Cpu } | number {
-    this.backend.shareTable();
     const thread = this.takeSpare() ?? this.add(this.backend.createCpu());
     thread.hasSignalStack = false;
     thread.mailbox.set32(Mailbox.isCall, 0);
     thread.mailbox.set32(Mailbox.isAlive, 1);
     thread.cpu.interrupt();
 
-    // The child must take no signal before it has a signal stack.
-    const mask = thread.mailbox.address + Mailbox.scratch;
-    thread.mailbox.set64(Mailbox.scratch, -1);
-    syscall(Sys.sigprocmask, SIG_SETMASK, mask, mask + 8, 8);
-    const id = this.clone(thread.mailbox.address, cloneFlags);
-    syscall(Sys.sigprocmask, SIG_SETMASK, mask + 8, 0, 8);
+    const id = this.startThread(thread.mailbox, "awaitTurn", cloneFlags);
     if (id < 0) this.remove(thread);
     return id < 0 ? id : { id, cpu: thread.cpu };
   }
 
   stopOthers(settle: (cpu: Cpu, exit: Exit) => void): void {
     const others = this.threads.filter(
-      (thread): thread is NativeThread => thread !== undefined && thread !== this.current,
+      (thread): thread is NativeThread => thread !== undefined && (thread !== this.current || this.isCompiling),
     );
     for (const { cpu } of others) cpu.interrupt();
     for (const thread of others) {
@@ -118,6 +122,7 @@ export class NativeThreads implements HostThreads {
     for (const thread of threads) if (thread && thread !== current) this.remove(thread);
     threads.length = this.spares.length = current.index = 0;
     threads.push(current);
+    this.compileThread.forget();
     return 0;
   }
 
@@ -126,10 +131,12 @@ export class NativeThreads implements HostThreads {
   }
 
   callAlone(calls: readonly RawCall[]): number[] {
+    this.compileThread.dismiss();
     return this.nodeThreads.run(Parking.renew, calls);
   }
 
   callOnNodeThreads(calls: readonly RawCall[]): void {
+    this.compileThread.dismiss();
     this.nodeThreads.run(Parking.hold, [], calls);
   }
 
@@ -167,10 +174,11 @@ export class NativeThreads implements HostThreads {
   /** Gives up JavaScript until some thread has a result. Helpers are served on the way. */
   private takeTurns(): HostThread {
     for (;;) {
-      this.backend.stitcher?.handOver();
-      const thread = this.threads[this.depart(this.current.mailbox.address)] as NativeThread;
-      this.backend.stitcher?.takeBack();
+      let index = this.giveUpJavaScript(this.current.mailbox, this.serveMailbox);
+      while (index === COMPILER_INDEX) index = this.compile();
+      const thread = this.threads[index] as NativeThread;
       this.current = thread;
+      if (this.compileThread.failure) throw this.compileThread.failure;
       if (!thread.hasSignalStack) thread.installSignalStack();
       const result = this.resultOf(thread);
       if (result !== undefined) {
@@ -179,6 +187,35 @@ export class NativeThreads implements HostThreads {
       }
       thread.prepareEntry(RESUME);
     }
+  }
+
+  private giveUpJavaScript(mailbox: NativeStruct, routine: number): number {
+    const { stitcher } = this.backend;
+    stitcher?.handOver();
+    const index = this.depart(mailbox.address, routine);
+    stitcher?.takeBack();
+    return index;
+  }
+
+  private compile(): number {
+    const { compileThread, backend } = this;
+    this.isCompiling = true;
+    compileThread.takeTurn();
+    this.isCompiling = false;
+    if (compileThread.failure) for (const thread of this.threads) thread?.cpu.interrupt();
+    return this.giveUpJavaScript(compileThread.mailbox, backend.routines.addressOf("restCompiler"));
+  }
+
+  /** The thread starts with all signals blocked, since it has no signal stack. */
+  private startThread(mailbox: NativeStruct, routine: "awaitTurn" | "startCompiler", cloneFlags: number): number {
+    const { backend, current } = this;
+    backend.shareTable();
+    const mask = current.mailbox.address + Mailbox.scratch;
+    current.mailbox.set64(Mailbox.scratch, -1);
+    syscall(Sys.sigprocmask, SIG_SETMASK, mask, mask + 8, 8);
+    const id = this.clone(mailbox.address, backend.routines.addressOf(routine), cloneFlags);
+    syscall(Sys.sigprocmask, SIG_SETMASK, mask + 8, 0, 8);
+    return id;
   }
 
   private resultOf(thread: NativeThread): number | undefined {

@@ -146,6 +146,10 @@ const LATER_CASE = rule("rmi", () => {});
 const jumpToRax = rule("a", jumpTo);
 const jumpInPlace = rule("r", jumpTo);
 
+/** For `count`. */
+export const decrementCounter = (g: Generator): void =>
+  g.asm.op(Opcode.indirect, Indirect.dec, g.asm.relative(g.buffer.size + 4 * g.constant(0)));
+
 export const controlRules: Rules = {
   [Op.nop]: NOTHING,
   [Op.discard]: NOTHING,
@@ -184,7 +188,7 @@ export const controlRules: Rules = {
     g.jumps.toSite(Cc.e, SiteKind.poll);
   }),
   [Op.count]: rule("", (g) => {
-    g.asm.op(Opcode.indirect, Indirect.dec, g.asm.relative(g.buffer.size + 4 * g.constant(0)));
+    decrementCounter(g);
     if (g.constant(1)) g.jumps.toSite(Cc.le, SiteKind.hot);
   }),
 };

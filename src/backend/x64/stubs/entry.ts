@@ -65,7 +65,7 @@ export function emitStubs(context: StubContext): Stubs {
     // A call that found the return stack full, or an interrupt due, must really leave.
     asm.op(Opcode.test, rsp, asm.at(env, Header.running));
     const mustLeave = asm.skip(Cc.e);
-    emitFind(asm, context.stitching.link);
+    emitFind(asm, context.stitching.exit);
     asm.land(mustLeave);
   }
   const leave = asm.position;

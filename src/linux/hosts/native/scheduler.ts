@@ -169,6 +169,13 @@ export class NativeScheduler implements Scheduler {
     );
   }
 
+  wakeCompileThread(work: () => boolean): boolean {
+    return this.host.compileThread.wake(() => {
+      this.lessor.catchUp();
+      return work();
+    });
+  }
+
   callOnOwnThreads(calls: readonly HostCall[]): void {
     withRawCalls(calls, (raw) => this.host.callOnNodeThreads(raw));
   }
