@@ -1,4 +1,5 @@
 /** Stands between a user's guest and the translator, as the checked builder does for the ops. */
+import { toBigInt, wrongValue } from "../common/arguments.ts";
 import type { Builder } from "../ir/builder.ts";
 import { checkedBuilder } from "../ir/checked/builder.ts";
 import { toInt32 } from "../ir/checked/constants.ts";
@@ -12,7 +13,7 @@ import type { State } from "../ir/helper.ts";
 import { Op } from "../ir/ops.ts";
 import type { StateLayout } from "../ir/state.ts";
 import { type I32, type I64, Type, type Variable } from "../ir/types.ts";
-import type { Guest, Register, Translation } from "./guest.ts";
+import type { Exceptions, Guest, Register, Translation } from "./guest.ts";
 
 type MethodName = Exclude<keyof Translation, "ir" | "pcLow" | "mode" | "memo" | "meetsTags">;
 
@@ -28,6 +29,15 @@ const signatures: Readonly<Record<MethodName, string>> = {
   trap: "cause:integer, detail:immediate?",
   trapIf: "cond, a:T, b:T, cause:integer, detail:immediate?",
   setMode: "mode:i32",
+};
+
+/** The builder's methods for whole functions, and what an instruction uses in their place. */
+const NOT_FOR_GUESTS = {
+  exitTb: "t.trap ends a run",
+  exitTbi: "t.trap ends a run",
+  gotoTb: "t.jump links blocks",
+  lookupAndGotoPtr: "t.jump takes any target",
+  insnStart: "the translator marks each instruction",
 };
 
 /** Where an instruction ended its block. The runtime reads the operands only after its last op. */
@@ -48,6 +58,12 @@ class CheckedTranslation {
     this.#t = t;
     this.#scope = new Scope(t.ir, layout, "instruction");
     this.ir = checkedBuilder(this.#scope);
+    for (const [name, hint] of Object.entries(NOT_FOR_GUESTS)) {
+      const refuse = (): never => {
+        throw new TypeError(`ir.${name} cannot be used in guest.translate: ${hint}`);
+      };
+      Object.assign(this.ir, { [name]: refuse });
+    }
     for (const [name, signature] of Object.entries(signatures)) {
       const run: CheckedMethod = (_scope, values) => this.#pass(name as MethodName, values);
       const method = checkedMethod(`t.${name}`, signature, run);
@@ -88,6 +104,8 @@ class CheckedTranslation {
   #pass(name: MethodName, values: unknown[]): unknown {
     const { ir } = this.#t;
     const jumps = signatures[name].endsWith("target:word");
+    const cause = (name === "trap" ? values[0] : name === "trapIf" ? values[3] : 0) as number;
+    if (cause < 0) throw wrongValue(`cause of t.${name}`, "from 0 up", cause);
     // A 32-bit guest has its addresses in i32s.
     if (jumps && ir.typeOf(values.at(-1) as I64) === Type.i32) values.push(ir.extu(values.pop() as I32));
     const result = (this.#t[name] as (...values: unknown[]) => unknown)(...values);
@@ -121,8 +139,26 @@ function rawRegister(layout: CheckedLayout, name: string, register: unknown): un
   const own = register as Partial<Exclude<Register, number>> | undefined;
   if (typeof own?.get !== "function" || typeof own.set !== "function") return register;
   return {
-    get: (state: State, ...rest: []) => own.get?.(checkedState(state), ...rest),
-    set: (state: State, ...rest: [bigint]) => own.set?.(checkedState(state), ...rest),
+    get: (state: State, ticks?: number) =>
+      toBigInt(`the result of guest.registers.${name}.get`, own.get?.(checkedState(state), ticks)),
+    set: (state: State, value: bigint, ticks?: number) => own.set?.(checkedState(state), value, ticks),
+  };
+}
+
+/** Each of its functions takes the state first. What is no function is left for the machine to complain of. */
+function rawExceptions(own: Exceptions): Exceptions {
+  const wrap = <Owner extends object>(owner: Owner | undefined, ...keys: (keyof Owner)[]): Owner => {
+    const methods = keys.map((key) => {
+      const method = owner?.[key];
+      if (typeof method !== "function") return [key, method];
+      return [key, (state: State, ...rest: unknown[]) => method.call(owner, checkedState(state), ...rest)];
+    });
+    return owner && Object.fromEntries(methods);
+  };
+  return {
+    ...wrap(own, "takeTrap", "takeFault", "takeInterrupt"),
+    return: wrap(own?.return, "trap", "take"),
+    wait: wrap(own?.wait, "trap", "sleep"),
   };
 }
 
@@ -141,8 +177,19 @@ export function checkedGuest(guest: Guest): Guest {
     if (!translations.has(t)) translations.set(t, new CheckedTranslation(t, layout.raw));
     return CheckedTranslation.translate(translations.get(t) as CheckedTranslation, guest);
   };
-  const { name, traps, codeFence, addressTagBits, elfMachine } = guest;
-  const raw = { ...guest, name, traps, codeFence, addressTagBits, elfMachine, layout: layout.raw };
+  const { name, traps, codeFence, addressBits, addressTagBits, clock, elfMachine } = guest;
+  const exceptions = guest.exceptions === undefined ? undefined : rawExceptions(guest.exceptions);
+  const raw = {
+    name,
+    traps,
+    codeFence,
+    addressBits,
+    addressTagBits,
+    clock,
+    elfMachine,
+    exceptions,
+    layout: layout.raw,
+  };
   // The machine says what is missing.
   if (!isWhole) return { ...raw, registers: guest.registers, translate: guest.translate };
   const registers = Object.entries(guest.registers).map(([key, each]) => [key, rawRegister(layout, key, each)]);

@@ -1,4 +1,4 @@
-/** The clock behind the guests' counters. */
+/** The clock behind the guests' counters. A `Machine` counts instructions in its place. */
 import { HelperFlags } from "../ir/helper.ts";
 import { jsHelper } from "../ir/make-helper.ts";
 

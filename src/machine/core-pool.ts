@@ -19,7 +19,11 @@ export class CoreHandle {
   constructor(guest: Guest, backendName: string | undefined, tuning: Tuning | undefined) {
     const backend = chooseBackend(backendName);
     const index = spares.findIndex(
-      (core) => core.guest === guest && core.backend.name === backend && core.tuning === tuning,
+      (core) =>
+        core.guest === guest &&
+        core.layoutEnd === guest.layout.end &&
+        core.backend.name === backend &&
+        core.tuning === tuning,
     );
     this.held = index < 0 ? new Core(guest, backend, tuning) : spares.splice(index, 1)[0];
     forgotten.register(this, this.held, this);
@@ -30,13 +34,17 @@ export class CoreHandle {
     return this.held;
   }
 
+  get isExecuting(): boolean {
+    return this.held?.isExecuting === true;
+  }
+
   release(): void {
     const core = this.held;
     if (!core) return;
     this.held = undefined;
     forgotten.unregister(this);
     core.reset();
-    if (core.memory.reserved > MAX_SPARE_BYTES) core.dispose();
+    if (core.memory.reserved + core.coverage.reserved > MAX_SPARE_BYTES) core.dispose();
     else if (spares.push(core) > MAX_SPARES) spares.shift()?.dispose();
   }
 }

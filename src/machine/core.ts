@@ -4,6 +4,7 @@
  * A `Run` enters generated code, to which the `Instrumenter` has added the calls and checks. That code calls back into
  * the `HookDispatcher` before a block or an instruction, and into the `SlowPath` when an access misses the TLB. What
  * the user does meanwhile may make an `ExitRequest`. The `ReplayLog` then lets the run take the instruction up again.
+ * When the code itself leaves with a trap or a fault, `Traps` decides where it goes on.
  */
 
 import type { Backend, BackendOptions, Code } from "../backend/backend.ts";
@@ -12,11 +13,13 @@ import { createBackend } from "../backend/index.ts";
 import { pageOf } from "../backend/memory-model.ts";
 import type { Guest } from "../guest/guest.ts";
 import { Header } from "../ir/state.ts";
-import { Access } from "../memory/page.ts";
-import type { Version } from "../memory/snapshots.ts";
-import { SoftMemory } from "../memory/soft-memory.ts";
+import type { Interval } from "../memory/interval-tree.ts";
+import { type SavedMemory, SoftMemory } from "../memory/soft-memory.ts";
 import { BlockInspector } from "../runtime/translate/block-inspector.ts";
 import { StopReason, Translator, type TranslatorOptions } from "../runtime/translator.ts";
+import { topOf } from "./addresses.ts";
+import { Clock } from "./clock.ts";
+import { type Counters, Coverage } from "./coverage.ts";
 import type { Hook, HookKind, Stop } from "./events.ts";
 import { adapt, checkTranslation } from "./guests.ts";
 import { HookDispatcher } from "./hook-dispatcher.ts";
@@ -32,9 +35,11 @@ const CODE_SIZE = 16 << 20;
 export type Tuning = Pick<BackendOptions, "codeSize" | "hotThreshold">;
 
 export interface Saved {
-  readonly memory: Version;
+  readonly memory: SavedMemory;
   readonly log: SavedLog;
   readonly cpu: SavedCpu;
+  readonly ticks: number;
+  readonly previousBlock: number;
 }
 
 /** Does not look for code where the run ends. That is often a made-up return address, and failing to fetch is slow. */
@@ -47,9 +52,8 @@ class StoppingTranslator extends Translator {
   }
 
   override codeFor(cpu: Cpu, link?: number): Code {
-    if (!this.core.run.isAtUntil()) return super.codeFor(cpu, link);
     cpu.set32(Header.unfinished, 0);
-    return ~StopReason.stopped;
+    return this.core.run.isAtUntil() ? ~StopReason.stopped : super.codeFor(cpu, link);
   }
 }
 
@@ -62,10 +66,15 @@ export class Core {
   readonly backend: Backend;
   readonly translator: Translator;
   readonly cpu: Cpu;
-  /** The offset of the instrumenter's budget. */
-  readonly budgetField: number;
+  readonly clock: Clock;
+  readonly coverage: Coverage;
+  /** One past the last address. */
+  readonly top: bigint;
+  /** Where the guest's layout ended when the core was made for it. */
+  readonly layoutEnd: number;
   memory!: SoftMemory;
 
+  private readonly previousBlockField: number;
   private executing: Run | undefined;
   private madeInspector: BlockInspector | undefined;
 
@@ -75,9 +84,11 @@ export class Core {
     readonly tuning: Tuning | undefined,
   ) {
     const { hooks, slowPath } = this;
-    this.instrumenter = new Instrumenter(guest.layout, hooks, this.dispatcher);
-    const { layout } = this.instrumenter;
-    this.budgetField = layout.offsetOf(this.instrumenter.budget);
+    this.instrumenter = new Instrumenter(guest, hooks, this.dispatcher);
+    const { layout, budget, endField, previousBlock } = this.instrumenter;
+    this.top = topOf(guest);
+    this.layoutEnd = guest.layout.end;
+    this.previousBlockField = layout.offsetOf(previousBlock);
     this.backend = createBackend(backendName, {
       layout,
       codeSize: CODE_SIZE,
@@ -89,19 +100,21 @@ export class Core {
     });
     const { backend, memory } = this;
     this.cpu = backend.createCpu();
+    this.clock = new Clock(this.cpu, layout.offsetOf(budget), endField);
+    this.coverage = new Coverage(backend.heap);
     this.translator = new StoppingTranslator(this, {
-      guest: adapt(guest, layout),
+      guest: adapt(guest, layout, () => performance.now() >= this.run.deadline),
       backend,
       source: {
         codePage(low, high) {
           // Stores to what is about to be code must come to the watcher again.
-          memory.tlb.flushPage(pageOf(low, high));
+          memory.flushViews(pageOf(low, high));
           return memory.codePage(low, high);
         },
       },
       instrument: (ir, mode) => {
         checkTranslation(guest, ir.fn);
-        this.instrumenter.instrument(ir, mode);
+        this.instrumenter.instrument(ir, mode, this.coverage);
         if (this.run.isOverdue()) this.cpu.interrupt();
       },
       beforeFlush: () => this.instrumenter.forgetCode(),
@@ -109,24 +122,49 @@ export class Core {
 
     const { cache } = this.translator;
     memory.tlb.onWatched = slowPath.watchedAccess;
+    memory.bus.call = (access) => slowPath.callDevice(access);
     memory.watcher = {
-      watched: (page) => hooks.watched(page) | (cache.pages.has(page) ? Access.write : 0),
-      changed: (address, length) => this.invalidate(address, length),
+      watched: (page) => hooks.watched(page),
+      holdsCode: (page) => cache.pages.has(page),
+      changed: (start, end) => this.invalidate({ start, end }),
     };
   }
 
-  /** For what generated code and the translator call, which only happens inside `execute`. */
+  /** The innermost run. It is for what generated code and the translator call, which only happens inside `execute`. */
   get run(): Run {
     return this.executing as Run;
   }
 
-  /** Goes on with a run, until it ends or the deadline passes. */
-  execute(run: Run, deadline: number): Stop {
+  /** False between the turns of an asynchronous run. */
+  get isExecuting(): boolean {
+    return this.executing !== undefined;
+  }
+
+  /** Goes on with a run, until it or its turn ends. A hook or a device of another run may call it. */
+  execute(run: Run, turnEnd: number): Stop {
+    const outer = this.executing;
+    outer?.suspend();
     this.executing = run;
     try {
-      return run.go(deadline);
+      return run.go(turnEnd);
     } finally {
-      this.executing = undefined;
+      this.executing = outer;
+      this.slowPath.resume();
+      this.coverage.store();
+    }
+  }
+
+  /** Runs from an address, and then puts the machine back at the instruction that it was in the middle of. */
+  call(run: Run, from: bigint): Stop {
+    const { pc } = this.cpu;
+    const [log, previousBlock] = [this.log.save(), this.cpu.get32(this.previousBlockField)];
+    this.start(from);
+    try {
+      return this.execute(run, Infinity);
+    } finally {
+      this.cpu.pc = pc;
+      this.cpu.set32(this.previousBlockField, previousBlock);
+      this.log.restore(log);
     }
   }
 
@@ -144,17 +182,20 @@ export class Core {
     this.log.beginMidway(this.cpu.get32(Header.unfinished), this.hooks.nextSerial);
   }
 
-  invalidate(address: bigint, length: number): void {
-    if (this.translator.invalidate(address, length)) this.requestExit();
+  /** Has generated code stop at an address, or at none. */
+  markEnd(until: bigint | undefined): void {
+    const { instrumenter } = this;
+    const known = until === undefined ? 0 : instrumenter.markAt(until);
+    if (until !== undefined && known === undefined) this.invalidate({ start: until, end: until + 1n });
+    this.cpu.set32(instrumenter.untilField, known ?? instrumenter.addMark(until as bigint));
   }
 
   /** Returns a function that removes the hook. */
   addHook<Kind extends HookKind>(kind: Kind, hook: Hook<Kind>, start: bigint, end: bigint): () => void {
     const added = this.hooks.add(kind, hook, start, end);
     const refresh = (): void => {
-      // A length this large is rounded, and then it is better to drop too much.
-      if (kind === "code" || kind === "block") this.invalidate(start, Number(end - start + ((end - start) >> 52n)));
-      if (kind === "read" || kind === "write") this.memory.tlb.flush();
+      if (kind === "code" || kind === "block") this.invalidate(added);
+      if (kind === "read" || kind === "write") this.memory.flush(added);
     };
     refresh();
     return () => {
@@ -162,6 +203,29 @@ export class Core {
       this.hooks.remove(kind, added);
       refresh();
     };
+  }
+
+  /** Returns a function that stops the counting. */
+  cover(counters: Counters, range: Interval<bigint>): () => void {
+    const { coverage } = this;
+    coverage.start(counters, range);
+    const { recording } = coverage;
+    const refresh = (): void => {
+      this.invalidate(range);
+      this.requestExit();
+    };
+    refresh();
+    return () => {
+      if (coverage.recording !== recording) return;
+      coverage.stop();
+      refresh();
+    };
+  }
+
+  /** Goes to an address that no edge leads to. */
+  start(pc: bigint): void {
+    this.cpu.set32(this.previousBlockField, 0);
+    this.jump(pc);
   }
 
   /** Abandons the instruction at pc. */
@@ -177,27 +241,45 @@ export class Core {
   }
 
   save(): Saved {
-    return { memory: this.memory.snapshot(), log: this.log.save(), cpu: this.cpu.save(this.guest.layout) };
+    return {
+      memory: this.memory.snapshot(),
+      log: this.log.save(),
+      cpu: this.cpu.save(this.guest.layout),
+      ticks: this.clock.now,
+      previousBlock: this.cpu.get32(this.previousBlockField),
+    };
   }
 
-  restore(saved: Saved): void {
+  /** Another machine's log says nothing of this one's hooks. */
+  restore(saved: Saved, isOwn: boolean): void {
     this.memory.restore(saved.memory);
     this.cpu.restore(saved.cpu);
-    this.log.restore(saved.log);
+    this.cpu.set32(this.previousBlockField, saved.previousBlock);
+    this.clock.now = saved.ticks;
+    this.log.restore(isOwn ? saved.log : { ...saved.log, nextHooks: [] });
     this.requestExit();
   }
 
   /** Makes it as good as new. Its code goes with the memory that it was made from. */
   reset(): void {
     this.hooks.clear();
+    this.coverage.stop();
     this.memory.clear();
     this.cpu.reset(this.guest.layout);
-    this.jump(0n);
+    this.clock.now = 0;
+    this.start(0n);
   }
 
   dispose(): void {
     this.hooks.clear();
+    this.coverage.stop();
+    this.coverage.dispose();
     this.memory.dispose();
     this.backend.dispose();
+  }
+
+  private invalidate({ start, end }: Interval<bigint>): void {
+    // A length this large is rounded, and then it is better to drop too much.
+    if (this.translator.invalidate(start, Number(end - start + ((end - start) >> 52n)))) this.requestExit();
   }
 }

@@ -1,4 +1,5 @@
 /** What a machine tells its user: the events that hooks get, and why a run ended. */
+import type { FaultEvent } from "../guest/guest.ts";
 
 /** An instruction is about to run. `address` is the same as `pc`. */
 export interface CodeEvent {
@@ -34,14 +35,6 @@ export interface TrapEvent {
   readonly detail: bigint;
   /** The size of the instruction. */
   readonly size: number;
-}
-
-export interface FaultEvent {
-  readonly pc: bigint;
-  /** The first byte that could not be reached. */
-  readonly address: bigint;
-  readonly access: "read" | "write" | "fetch";
-  readonly cause: "unmapped" | "protected" | "misaligned" | "limit";
 }
 
 export interface HookEvents {

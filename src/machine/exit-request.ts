@@ -1,3 +1,6 @@
+/** Thrown to leave generated code without going back into it. */
+export const UNWINDING = Symbol("unwinding");
+
 /**
  * Whether generated code has to be left. A hook or a device runs while that code waits for it, and may do what the code
  * cannot survive: set pc, rewrite an instruction, stop the run or throw. The request is made then, and is taken when
@@ -6,16 +9,22 @@
 export class ExitRequest {
   private isRequested = false;
   private isTaken = false;
+  private mustUnwind = false;
   private hasNewRegisters = false;
   private thrown: { error: unknown } | undefined;
 
   /** Call it before entering generated code. */
   clear(): void {
-    this.isRequested = this.isTaken = false;
+    this.isRequested = this.isTaken = this.mustUnwind = false;
   }
 
   request(): void {
     this.isRequested = true;
+  }
+
+  /** Another run is about to use the CPU, and may drop the very code that is waiting. */
+  requestUnwinding(): void {
+    this.isRequested = this.mustUnwind = true;
   }
 
   get isPending(): boolean {
@@ -25,6 +34,7 @@ export class ExitRequest {
   /** Says whether to leave now. Whoever leaves because of this must have brought the replay log up to date. */
   take(): boolean {
     this.isTaken = this.isRequested;
+    if (this.mustUnwind) throw UNWINDING;
     return this.isTaken;
   }
 
@@ -36,6 +46,10 @@ export class ExitRequest {
   deferError(error: unknown): void {
     this.thrown ??= { error };
     this.request();
+  }
+
+  get hasError(): boolean {
+    return this.thrown !== undefined;
   }
 
   throwDeferred(): void {

@@ -4,28 +4,43 @@ import { checkFunction, wrongType, wrongValue } from "../common/arguments.ts";
 import { hex } from "../common/hex.ts";
 import { checkedGuest } from "../guest/checked-guest.ts";
 import type { Guest, Translation } from "../guest/guest.ts";
-import { guests } from "../guest/index.ts";
+import { type GuestName, guests, privilegedGuests } from "../guest/index.ts";
 import type { IrFunction } from "../ir/function.ts";
 import { Op } from "../ir/ops.ts";
 import { StateLayout } from "../ir/state.ts";
 import { VerifyError, verify } from "../ir/verify.ts";
+import { Guards } from "./guards.ts";
 import { addressOf } from "./instrumenter.ts";
 
 const MAX_INSTRUCTION_BYTES = 4096;
 
+const quoted = (names: string[]): string[] => names.map((name) => `"${name}"`);
+
 const byName = new Map<string, Guest>(Object.entries(guests));
+
+/** They need no checks. */
+const builtIn = new Set(byName.values());
+
+export function toPrivilegedGuest(value: unknown): Guest {
+  const make = byName.has(value as string) ? privilegedGuests[value as GuestName] : undefined;
+  if (!make)
+    throw wrongValue("guest", `${quoted(Object.keys(privilegedGuests)).join(" or ")} when privileged is true`, value);
+  const guest = make();
+  builtIn.add(guest);
+  return guest;
+}
 
 export function toGuest(value: unknown): Guest {
   if (typeof value === "object" && value !== null) return checked(checkedGuest(value as Guest));
   const guest = byName.get(value as string);
   if (guest) return guest;
-  const expected = `${[...byName.keys()].map((name) => `"${name}"`).join(", ")} or a Guest`;
+  const expected = `${quoted([...byName.keys()]).join(", ")} or a Guest`;
   throw (typeof value === "string" ? wrongValue : wrongType)("guest", expected, value);
 }
 
 /** A mistake in a user's `translate` would otherwise show as wrong machine code. */
 export function checkTranslation(guest: Guest, fn: IrFunction): void {
-  if (byName.get(guest.name) === guest) return;
+  if (builtIn.has(guest)) return;
   try {
     verify(fn, { relaxed: true });
   } catch (error) {
@@ -36,10 +51,13 @@ export function checkTranslation(guest: Guest, fn: IrFunction): void {
   }
 }
 
-/** The guest as the translator gets it: with the machine's layout, and with a check of each size that it returns. */
-export function adapt(guest: Guest, layout: StateLayout): Guest {
+/** The guest as the translator gets it: with the machine's layout, and with checks if it is a user's. */
+export function adapt(guest: Guest, layout: StateLayout, isOverdue: () => boolean): Guest {
+  const guards = builtIn.has(guest) ? undefined : new Guards(guest.layout, isOverdue);
   const translate = (t: Translation): number => {
+    const first = t.ir.fn.opCount;
     const size = guest.translate(t);
+    guards?.add(t, first);
     if (Number.isInteger(size) && size >= 1 && size <= MAX_INSTRUCTION_BYTES) return size;
     throw wrongValue("the result of guest.translate", `a size from 1 to ${MAX_INSTRUCTION_BYTES}`, size);
   };
@@ -59,6 +77,7 @@ function checked(guest: Guest): Guest {
   if (!(layout instanceof StateLayout)) throw wrongType("guest.layout", "a StateLayout", layout);
   if (!Array.isArray(traps)) throw wrongType("guest.traps", "an array of names", traps);
   checkFunction("guest.translate", guest.translate);
+  checkOptional(guest);
   if (typeof registers !== "object" || registers === null) throw wrongType("guest.registers", "an object", registers);
   for (const [key, register] of Object.entries(registers)) {
     if (key === "pc") throw new TypeError("guest.registers must not have pc, which the machine keeps itself");
@@ -69,4 +88,28 @@ function checked(guest: Guest): Guest {
     if (!isValid) throw wrongType(`guest.registers.${key}`, "a global of the layout, or get and set", register);
   }
   return guest;
+}
+
+function checkOptional(guest: Guest): void {
+  const ranges = [
+    ["addressBits", 12, 64],
+    ["addressTagBits", 0, 32],
+    ["elfMachine", 0, 0xffff],
+    ["codeFence", 0, 0x7fff_ffff],
+  ] as const;
+  for (const [key, lowest, highest] of ranges) {
+    const value = guest[key] ?? lowest;
+    if (Number.isInteger(value) && value >= lowest && value <= highest) continue;
+    throw wrongValue(`guest.${key}`, `a number from ${lowest} to ${highest}`, value);
+  }
+  const { clock, exceptions } = guest;
+  if (clock !== undefined && (clock?.result !== "i64" || clock.parameters?.length !== 0)) {
+    throw wrongType("guest.clock", "a helper with no parameters that gives an i64", clock);
+  }
+  if (exceptions === undefined) return;
+  for (const key of ["takeTrap", "takeFault", "takeInterrupt"] as const) {
+    checkFunction(`guest.exceptions.${key}`, exceptions?.[key]);
+  }
+  if (exceptions.return) checkFunction("guest.exceptions.return.take", exceptions.return.take);
+  if (exceptions.wait) checkFunction("guest.exceptions.wait.sleep", exceptions.wait.sleep);
 }

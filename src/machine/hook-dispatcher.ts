@@ -2,7 +2,6 @@
 import { Header } from "../ir/state.ts";
 import type { Core } from "./core.ts";
 import type { HookEvents, HookKind } from "./events.ts";
-import type { Registration } from "./hooks.ts";
 import type { HookHelpers } from "./instrumenter.ts";
 import { HookPoint } from "./replay-log.ts";
 
@@ -14,9 +13,8 @@ export class HookDispatcher implements HookHelpers {
     const { cpu, log, run } = this.core;
     cpu.pc = pc;
     cpu.set32(Header.unfinished, 0);
-    if (run.isSpent()) return true;
     log.begin(instructions);
-    this.dispatch("block", { pc, address: pc, size, instructions }, pc, pc, HookPoint.block);
+    this.dispatch("block", { pc, address: pc, size, instructions }, pc, pc + 1n, HookPoint.block);
     return run.exit.take();
   };
 
@@ -26,36 +24,37 @@ export class HookDispatcher implements HookHelpers {
     cpu.set32(Header.unfinished, leftInBlock);
     // A single step may be a replay, and already has its log.
     if (!run.isStepping) log.begin(leftInBlock);
-    this.dispatch("code", { pc, address: pc, size }, pc, pc, HookPoint.code);
+    this.dispatch("code", { pc, address: pc, size }, pc, pc + 1n, HookPoint.code);
     return run.exit.take();
   };
 
   readonly afterIteration = (): void => this.core.log.nextIteration();
 
   /**
-   * Calls the hooks whose ranges touch `first` to `last`, and returns whether any of them returned true. With a point,
+   * Calls the hooks whose ranges touch `start` up to `end`, and returns whether any of them returned true. With a point,
    * it passes over those that the log has for it.
    */
   dispatch<Kind extends HookKind>(
     kind: Kind,
     event: HookEvents[Kind],
-    first: bigint,
-    last: bigint,
+    start: bigint,
+    end: bigint,
     point?: HookPoint,
   ): boolean {
     const { hooks, log, run } = this.core;
     const { id } = log;
-    const list: readonly Registration<Kind>[] = hooks.of[kind];
     const nextHook = point === undefined ? 0 : log.nextHook(point);
     let isHandled = false;
-    for (const { serial, hook, start, end, isRemoved } of list) {
-      if (serial < nextHook || isRemoved || last < start || first >= end) continue;
-      if (point !== undefined) log.setNextHook(point, serial + 1);
+    for (const { rank, hook, isRemoved } of hooks.matching(kind, start, end)) {
+      if (rank < nextHook || isRemoved) continue;
+      if (point !== undefined) log.setNextHook(point, rank + 1);
+      run.isCallingHost = true;
       try {
         if (hook(event) === true) isHandled = true;
       } catch (error) {
         run.exit.deferError(error);
       }
+      run.isCallingHost = false;
       run.exitIfOverdue();
       // The hook sent the machine elsewhere, so for the others the event never happens.
       if (log.id !== id) return isHandled;

@@ -1,77 +1,74 @@
 /** A machine's hooks, by kind and address range. */
 import { PAGE_BYTES } from "../backend/memory-model.ts";
-import { Access, offsetOfAddress, pageOfAddress } from "../memory/page.ts";
+import { around, type Interval, insert, overlapping, remove, type Tree } from "../memory/interval-tree.ts";
+import { Access, addressOfPage } from "../memory/page.ts";
 import type { Hook, HookKind } from "./events.ts";
 import type { UnwatchedRange } from "./unwatched-range.ts";
 
-export interface Registration<Kind extends HookKind> {
-  /** Hooks are called in the order of these numbers. */
-  readonly serial: number;
+export interface Registration<Kind extends HookKind> extends Interval<bigint> {
+  /** Its serial number. Hooks are called in the order of these. */
+  readonly rank: number;
   readonly hook: Hook<Kind>;
-  readonly start: bigint;
-  readonly end: bigint;
-  readonly firstPage: number;
-  readonly lastPage: number;
-  /** Where it starts in its first page, and ends in its last. */
-  readonly startOffset: number;
-  readonly endOffset: number;
   isRemoved: boolean;
 }
 
-type Lists = { [Kind in HookKind]: readonly Registration<Kind>[] };
-
 export const hookKinds: readonly HookKind[] = ["code", "block", "read", "write", "trap", "fault"];
 
+const PAGE = BigInt(PAGE_BYTES);
+
 export class Hooks {
-  /** A list is replaced and never changed, since a hook may add and remove hooks while its list is being called. */
-  readonly of: Lists = { code: [], block: [], read: [], write: [], trap: [], fault: [] };
   nextSerial = 0;
+  private readonly trees = new Map<HookKind, Tree<Registration<HookKind>>>();
 
   add<Kind extends HookKind>(kind: Kind, hook: Hook<Kind>, start: bigint, end: bigint): Registration<Kind> {
-    const [firstPage, lastPage] = [pageOfAddress(start), pageOfAddress(end - 1n)];
-    const [startOffset, endOffset] = [offsetOfAddress(start), offsetOfAddress(end - 1n) + 1];
-    const serial = this.nextSerial++;
-    const added = { serial, hook, start, end, firstPage, lastPage, startOffset, endOffset, isRemoved: false };
-    this.set(kind, [...this.of[kind], added]);
+    const added = { start, end, rank: this.nextSerial++, hook, isRemoved: false };
+    this.trees.set(kind, insert(this.trees.get(kind), added as Registration<HookKind>));
     return added;
   }
 
   remove<Kind extends HookKind>(kind: Kind, removed: Registration<Kind>): void {
     removed.isRemoved = true;
-    const list: readonly Registration<Kind>[] = this.of[kind];
-    this.set(kind, list.toSpliced(list.indexOf(removed), 1));
+    this.trees.set(kind, remove(this.trees.get(kind), removed));
   }
 
   clear(): void {
-    for (const kind of hookKinds) {
-      for (const registration of this.of[kind]) registration.isRemoved = true;
-      this.of[kind] = [];
+    for (const tree of this.trees.values()) {
+      for (const registration of overlapping(tree, 0n, tree?.reach ?? 0n)) registration.isRemoved = true;
     }
+    this.trees.clear();
   }
 
-  covers(kind: HookKind, address: bigint): boolean {
-    return this.of[kind].some(({ start, end }) => start <= address && address < end);
+  has(kind: HookKind): boolean {
+    return this.trees.get(kind) !== undefined;
+  }
+
+  /** Those that hold any address from `start` up to `end`, in the order to call them in. */
+  matching<Kind extends HookKind>(kind: Kind, start: bigint, end: bigint): Registration<Kind>[] {
+    const found = overlapping(this.trees.get(kind), start, end);
+    return found.length > 1 ? found.sort((a, b) => a.rank - b.rank) : found;
+  }
+
+  covers(kind: HookKind, address: bigint, size = 1n): boolean {
+    if (!this.has(kind)) return false;
+    const { reach, next } = around(this.trees.get(kind), address);
+    return (reach !== undefined && reach > address) || (next !== undefined && next < address + size);
   }
 
   /** The accesses to a page that some hook may want to see. */
   watched(page: number): Access {
-    return (touches(this.of.read, page) ? Access.read : 0) | (touches(this.of.write, page) ? Access.write : 0);
+    if (!this.has("read") && !this.has("write")) return Access.none;
+    const start = addressOfPage(page);
+    return (
+      (this.covers("read", start, PAGE) ? Access.read : 0) | (this.covers("write", start, PAGE) ? Access.write : 0)
+    );
   }
 
+  /** Only the nearest hook on each side of the access matters. */
   excludeFrom(range: UnwatchedRange, kind: "read" | "write"): void {
-    const { page } = range;
-    for (const { firstPage, lastPage, startOffset, endOffset } of this.of[kind]) {
-      if (page < firstPage || page > lastPage) continue;
-      range.exclude(page === firstPage ? startOffset : 0, page === lastPage ? endOffset : PAGE_BYTES);
-    }
+    if (!this.has(kind)) return;
+    const start = addressOfPage(range.page);
+    const { reach, next } = around(this.trees.get(kind), start + BigInt(range.offset));
+    if (reach !== undefined && reach > start) range.exclude(0, Math.min(Number(reach - start), PAGE_BYTES));
+    if (next !== undefined && next < start + PAGE) range.exclude(Number(next - start), PAGE_BYTES);
   }
-
-  private set<Kind extends HookKind>(kind: Kind, list: readonly Registration<Kind>[]): void {
-    this.of[kind] = list as Lists[Kind];
-  }
-}
-
-function touches(list: Lists["read" | "write"], page: number): boolean {
-  for (const { firstPage, lastPage } of list) if (firstPage <= page && page <= lastPage) return true;
-  return false;
 }

@@ -1,10 +1,10 @@
 /** The public names of the embeddable CPU, and of the interface for guests. */
 export { Decoder, type Encoding, type Format } from "../guest/decoder.ts";
-export type { Guest, Register, Translation } from "../guest/guest.ts";
+export type { Exceptions, FaultEvent, Guest, Register, Translation } from "../guest/guest.ts";
+export type { Counters } from "./coverage.ts";
 export type {
   BlockEvent,
   CodeEvent,
-  FaultEvent,
   Hook,
   HookKind,
   ReadEvent,
@@ -12,7 +12,7 @@ export type {
   TrapEvent,
   WriteEvent,
 } from "./events.ts";
-export type { LoadedElf } from "./load-elf.ts";
+export type { LoadedElf, LoadedHex } from "./load.ts";
 export {
   type AddressRange,
   type AsyncRunOptions,
@@ -22,4 +22,4 @@ export {
   type Snapshot,
 } from "./machine.ts";
 export type { IoHandlers, Mapping, Memory } from "./memory.ts";
-export type { Registers } from "./registers.ts";
+export type { Registers, RegistersOf } from "./registers.ts";

@@ -1,4 +1,5 @@
-/** Adds to each function what a machine needs of it: the instruction count, the checks for `until`, and calls to hooks. */
+/** Adds to each function what a machine needs of it: the clock, the checks for `until`, coverage, and calls to hooks. */
+import type { Guest } from "../guest/guest.ts";
 import type { Builder } from "../ir/builder.ts";
 import type { IrFunction } from "../ir/function.ts";
 import { type Helper, HelperFlags, type State } from "../ir/helper.ts";
@@ -6,11 +7,15 @@ import { InsnStart, Op } from "../ir/ops.ts";
 import { Header, StateLayout } from "../ir/state.ts";
 import { Cond, type I32, type I64, type Label, Type } from "../ir/types.ts";
 import { EXIT_STOPPED, Variant } from "../runtime/translator.ts";
+import type { Coverage } from "./coverage.ts";
 import type { Hooks } from "./hooks.ts";
 import { accessesOf, makeRestartable } from "./restartable.ts";
 
-/** The bit of `Header.mode` under which code counts its instructions. */
-export const COUNTED = Variant.firstFree;
+/**
+ * The bit of `Header.mode` under which code never runs past its budget. Other code counts its instructions too, but
+ * looks at what is left only where a function or a loop begins.
+ */
+export const EXACT = Variant.firstFree;
 
 /** Old marks are forgotten past this many. Their checks stay in the code, and never match. */
 const MAX_MARKS = 64;
@@ -42,6 +47,10 @@ export class Instrumenter {
   readonly layout = new StateLayout();
   /** How many more instructions may run. It is a global so that a hot loop can keep it in a register. */
   readonly budget: I32;
+  /** The offset of the 64-bit time at which the budget is gone. */
+  readonly endField: number;
+  /** For coverage. */
+  readonly previousBlock: I32;
   /** The offset of the word that holds the mark of the run's `until`, or 0. */
   readonly untilField: number;
 
@@ -55,15 +64,17 @@ export class Instrumenter {
   private readonly iterationHelper: Helper & { readonly parameters: readonly []; readonly result?: undefined };
 
   constructor(
-    guest: StateLayout,
+    private readonly guest: Guest,
     private readonly hooks: Hooks,
     helpers: HookHelpers,
   ) {
     const { layout } = this;
-    layout.globals.push(...guest.globals.slice(1));
-    layout.pin(...guest.pinned);
-    layout.end = guest.end;
+    layout.globals.push(...guest.layout.globals.slice(1));
+    layout.pin(...guest.layout.pinned);
+    layout.end = guest.layout.end;
     this.budget = layout.global(Type.i32, "budget");
+    this.previousBlock = layout.global(Type.i32, "previous_block");
+    this.endField = layout.reserve(8);
     this.untilField = layout.reserve(4, 4);
     this.blockHelper = helperFor("block_hook", helpers.beforeBlock);
     this.codeHelper = helperFor("code_hook", helpers.beforeInstruction);
@@ -93,23 +104,35 @@ export class Instrumenter {
     return this.lastMark;
   }
 
-  instrument(ir: Builder, mode: number): void {
+  instrument(ir: Builder, mode: number, coverage: Coverage): void {
     const { fn } = ir;
     const loopEnds = makeRestartable(ir);
     const blockSizes = measureBlocks(fn);
-    const exits = new SideExits(ir);
+    const exits = new SideExits(ir, this.budget);
+    const isStep = (mode & Variant.step) !== 0;
     let start = 0;
     let isDue = false;
+    let isCheckpoint = true;
     let accesses = 0;
 
     fn.rewrite((op) => {
       const opcode = fn.opcode(op);
-      // No other thread interrupts a machine: its timeouts go by the budget.
-      if (opcode === Op.poll) return;
+      // No other thread interrupts a machine, so where a loop would poll it looks at the budget.
+      if (opcode === Op.poll) {
+        isCheckpoint ||= isDue;
+        return;
+      }
       // A block that has become hot is left by its `count` and entered anew, so that has to come first.
       if (isDue && opcode !== Op.count) {
-        this.beginInstruction(ir, mode, start, blockSizes.get(start), exits);
-        isDue = false;
+        const blockSize = blockSizes.get(start);
+        // A single step is counted and ended by the run itself.
+        if (!isStep) this.checkUntil(ir, start, blockSize !== undefined, exits);
+        if (!isStep && blockSize !== undefined) {
+          this.beginBlock(ir, { start, size: blockSize, isExact: (mode & EXACT) !== 0, isCheckpoint }, coverage, exits);
+        }
+        const size = fn.constant(start, InsnStart.size);
+        if (this.hooks.covers("code", addressOf(fn, start))) callHooks(ir, this.codeHelper, start, size, exits);
+        isDue = isCheckpoint = false;
       }
       if (opcode === Op.insn_start) {
         start = op;
@@ -118,46 +141,69 @@ export class Instrumenter {
       }
       accesses += accessesOf(opcode);
       if (accesses > 1 || loopEnds.has(op)) this.multipleAccesses.add(fn.constant(start, InsnStart.pcLow));
-      if (mode & Variant.step && loopEnds.has(op)) ir.call(this.iterationHelper);
-      // The guest's own helper may look at the pc, or throw.
-      if (opcode === Op.call && fn.helperOf(op).flags !== HelperFlags.pure) ir.st(pcOf(fn, start), ir.env, Header.pc);
-      fn.append(op);
+      if (isStep && loopEnds.has(op)) ir.call(this.iterationHelper);
+      if (opcode === Op.call) this.call(ir, op, start, isStep ? 0 : fn.constant(start, InsnStart.remaining));
+      else fn.append(op);
     });
     exits.emit();
   }
 
-  /** `blockSize` is given for a block's first instruction. A single step is counted and ended by the run itself. */
-  private beginInstruction(
-    ir: Builder,
-    mode: number,
-    start: number,
-    blockSize: number | undefined,
-    exits: SideExits,
-  ): void {
+  /** A call to one of the guest's helpers. `unfinished` instructions have been taken from the budget, and have not run. */
+  private call(ir: Builder, op: number, start: number, unfinished: number): void {
     const { fn } = ir;
-    const { hooks, budget } = this;
-    const isStep = (mode & Variant.step) !== 0;
-    const remaining = fn.constant(start, InsnStart.remaining);
-    const address = addressOf(fn, start);
-    const callHooks = (helper: HookHelper, size: number): void => {
-      const leaves = ir.call(helper, pcOf(fn, start), ir.i32(size), ir.i32(remaining));
-      ir.brcondi(Cond.ne, leaves, 0, exits.asItIs());
-    };
-
-    const mark = isStep ? undefined : this.marks.get(address);
-    if (mark !== undefined) {
-      const exit = exits.before(start, blockSize === undefined ? remaining : 0);
-      ir.brcondi(Cond.eq, ir.ld(Type.i32, ir.env, this.untilField), mark, exit);
+    const helper = fn.helperOf(op);
+    if (helper === this.guest.clock) {
+      const ahead = ir.ext(ir.addi(this.budget, unfinished));
+      ir.mov(fn.output(op, 0), ir.sub(ir.ld(Type.i64, ir.env, this.endField), ahead));
+      return;
     }
-    if (blockSize !== undefined && !isStep) {
-      if (hooks.covers("block", address)) callHooks(this.blockHelper, blockSize);
-      if (mode & COUNTED) {
-        ir.assign(budget, ir.subi(budget, remaining));
-        ir.brcondi(Cond.lt, budget, 0, exits.before(start, remaining));
-      }
-    }
-    if (hooks.covers("code", address)) callHooks(this.codeHelper, fn.constant(start, InsnStart.size));
+    // It may look at the pc, or throw.
+    if (helper.flags !== HelperFlags.pure) notePlace(ir, start, unfinished);
+    fn.append(op);
   }
+
+  private checkUntil(ir: Builder, start: number, beginsBlock: boolean, exits: SideExits): void {
+    const mark = this.marks.get(addressOf(ir.fn, start));
+    if (mark === undefined) return;
+    const exit = exits.before(start, beginsBlock ? 0 : ir.fn.constant(start, InsnStart.remaining));
+    ir.brcondi(Cond.eq, ir.ld(Type.i32, ir.env, this.untilField), mark, exit);
+  }
+
+  private beginBlock(ir: Builder, block: Block, coverage: Coverage, exits: SideExits): void {
+    const { start, size, isExact, isCheckpoint } = block;
+    const { budget } = this;
+    const instructions = ir.fn.constant(start, InsnStart.remaining);
+    const address = addressOf(ir.fn, start);
+    const [isCovered, isHooked] = [coverage.covers(address), this.hooks.covers("block", address)];
+    // A block that is to be shown is not begun unless some of it will run.
+    const checksFirst = (isCovered || isHooked) && (isExact || isCheckpoint);
+    if (checksFirst) ir.brcondi(Cond.le, budget, 0, exits.before(start, 0));
+    if (isCovered) coverage.emit(ir, address, this.previousBlock);
+    if (isHooked) callHooks(ir, this.blockHelper, start, size, exits);
+
+    ir.assign(budget, ir.subi(budget, instructions));
+    if (isExact) ir.brcondi(Cond.lt, budget, 0, exits.before(start, instructions));
+    else if (isCheckpoint && !checksFirst) ir.brcondi(Cond.lt, budget, 0, exits.before(start, 0, instructions));
+  }
+}
+
+interface Block {
+  /** Its first `insn_start`. */
+  readonly start: number;
+  readonly size: number;
+  readonly isExact: boolean;
+  /** Whether it begins a function or a loop. */
+  readonly isCheckpoint: boolean;
+}
+
+function callHooks(ir: Builder, helper: HookHelper, start: number, size: number, exits: SideExits): void {
+  const remaining = ir.fn.constant(start, InsnStart.remaining);
+  ir.brcondi(Cond.ne, ir.call(helper, pcOf(ir.fn, start), ir.i32(size), ir.i32(remaining)), 0, exits.asItIs());
+}
+
+function notePlace(ir: Builder, start: number, unfinished: number): void {
+  ir.st(pcOf(ir.fn, start), ir.env, Header.pc);
+  ir.st(ir.i32(unfinished), ir.env, Header.unfinished);
 }
 
 /** The address of the instruction that an `insn_start` begins. */
@@ -186,15 +232,18 @@ function measureBlocks(fn: IrFunction): Map<number, number> {
 
 /** The ways out that instrumentation adds. They go at the end of the function, off its hot path. */
 class SideExits {
-  private readonly exits: { label: Label; start?: number; unfinished: number }[] = [];
+  private readonly exits: { label: Label; start?: number; unfinished: number; refund: number }[] = [];
   private shared: Label | undefined;
 
-  constructor(private readonly ir: Builder) {}
+  constructor(
+    private readonly ir: Builder,
+    private readonly budget: I32,
+  ) {}
 
-  /** Leaves before an instruction, with this many that have been taken from the budget still to run. */
-  before(start: number, unfinished: number): Label {
+  /** Leaves before an instruction, with this many that have been taken from the budget still to run, or to give back. */
+  before(start: number, unfinished: number, refund = 0): Label {
     const label = this.ir.newLabel();
-    this.exits.push({ label, start, unfinished });
+    this.exits.push({ label, start, unfinished, refund });
     return label;
   }
 
@@ -202,20 +251,18 @@ class SideExits {
   asItIs(): Label {
     if (this.shared === undefined) {
       this.shared = this.ir.newLabel();
-      this.exits.push({ label: this.shared, unfinished: 0 });
+      this.exits.push({ label: this.shared, unfinished: 0, refund: 0 });
     }
     return this.shared;
   }
 
   emit(): void {
     const { ir } = this;
-    for (const { label, start, unfinished } of this.exits) {
+    for (const { label, start, unfinished, refund } of this.exits) {
       ir.setLabel(label);
       if (ir.fn.isHot) ir.fn.emit(Op.frequency, 1, 0);
-      if (start !== undefined) {
-        ir.st(pcOf(ir.fn, start), ir.env, Header.pc);
-        ir.st(ir.i32(unfinished), ir.env, Header.unfinished);
-      }
+      if (start !== undefined) notePlace(ir, start, unfinished);
+      if (refund > 0) ir.assign(this.budget, ir.addi(this.budget, refund));
       ir.exitTbi(EXIT_STOPPED);
     }
   }

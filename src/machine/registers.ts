@@ -1,17 +1,43 @@
 /** A machine's registers, as the properties of an object. */
 
-import { toAddress, toInteger, wrongType } from "../common/arguments.ts";
+import { type Integer, toInteger, wrongType } from "../common/arguments.ts";
 import { UsageError } from "../common/errors.ts";
 import type { Guest, Register } from "../guest/guest.ts";
+import type { GuestName } from "../guest/index.ts";
 import { isInteger, typeBytes } from "../ir/types.ts";
+import { toBounded } from "./addresses.ts";
 import type { Core } from "./core.ts";
 import type { CoreHandle } from "./core-pool.ts";
+import type { Aarch64Registers, RiscvCsrs, RiscvRegisters, Rv32Csrs } from "./register-names.generated.ts";
 
-/** A register reads as unsigned, and a floating-point one as its bits. */
+/** The registers of any guest. One reads as unsigned, and a floating-point one as its bits. */
 export interface Registers {
-  pc: bigint;
+  get pc(): bigint;
+  set pc(value: Integer);
   [name: string]: bigint;
 }
+
+type Pc = { get pc(): bigint; set pc(value: Integer) };
+
+/** Lets a name be made from a number, as in `registers[`x${index}`]`. The first number too many is a common slip. */
+type Numbered<Prefix extends string, TooMany extends string> = Record<`${Prefix}${number}`, bigint> & {
+  readonly [Name in TooMany]: never;
+};
+
+type Riscv = Pc & RiscvRegisters & Numbered<"x" | "f", "x32" | "f32">;
+
+interface BuiltInRegisters<P extends boolean> {
+  riscv32: Riscv & ([P] extends [true] ? RiscvCsrs & Rv32Csrs : unknown);
+  riscv64: Riscv & ([P] extends [true] ? RiscvCsrs : unknown);
+  aarch64: Pc & Aarch64Registers & Numbered<"x" | "v", "x31" | "x32" | "v32">;
+}
+
+/** The registers of one guest, so that a misspelt name does not compile. If the guest is not known, any name does. */
+export type RegistersOf<G extends GuestName | Guest, P extends boolean = boolean> = [G] extends [GuestName]
+  ? BuiltInRegisters<P>[G]
+  : [G] extends [Guest<infer Name>]
+    ? Pc & Record<Name, bigint>
+    : Registers & RiscvRegisters & RiscvCsrs & Rv32Csrs & Aarch64Registers;
 
 interface Accessor {
   get(core: Core): bigint;
@@ -21,7 +47,7 @@ interface Accessor {
 const pc: Accessor = {
   get: (core) => core.cpu.pc,
   set(core, value) {
-    const address = toAddress("pc", value);
+    const address = toBounded("pc", value, 0n, core.top - 1n);
     if (address !== core.cpu.pc) core.jump(address);
   },
 };
@@ -35,9 +61,9 @@ function checker(name: string, bits: number): (value: unknown) => bigint {
 function computed(name: string, register: Exclude<Register, number>): Accessor {
   const check = checker(name, 64);
   return {
-    get: (core) => register.get(core.cpu),
+    get: (core) => register.get(core.cpu, core.clock.now),
     set(core, value) {
-      register.set(core.cpu, BigInt.asUintN(64, check(value)));
+      register.set(core.cpu, BigInt.asUintN(64, check(value)), core.clock.now);
       // It may be part of the mode that the running code was translated for.
       core.requestExit();
     },

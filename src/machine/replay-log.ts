@@ -10,21 +10,31 @@
 export enum HookPoint {
   block,
   code,
+  /** It waits for an interrupt. */
+  wait,
   /** Each access that hooks can see is a point, from here up. */
   firstAccess,
 }
 
 export interface SavedLog {
+  readonly id: number;
+  readonly isBegun: boolean;
   readonly leftInBlock: number;
   readonly nextHooks: readonly number[];
   readonly deviceResults: readonly bigint[];
 }
 
+/** Shared by all machines, since a snapshot takes a log from one to another. */
+let lastId = 0;
+
 export class ReplayLog {
+  /** Whether the instruction has got as far as a hook, an access or a trap. */
+  isBegun = false;
+
   private instruction = 0;
   private left = 0;
   /** For each `HookPoint`, the serial number of the first hook that has not been called. */
-  private nextHooks = [0, 0, 0];
+  private nextHooks = [0, 0, 0, 0];
   /** In order of the calls. A write has a result too. */
   private deviceResults: bigint[] = [];
 
@@ -51,9 +61,10 @@ export class ReplayLog {
 
   /** Moves on to an instruction of which the host has seen nothing. */
   begin(leftInBlock: number): void {
-    this.instruction++;
+    this.instruction = ++lastId;
+    this.isBegun = false;
     this.left = leftInBlock;
-    this.nextHooks = [0, 0, 0];
+    this.nextHooks = [0, 0, 0, 0];
     if (this.hasCalledDevice) this.deviceResults = [];
     this.rewind();
   }
@@ -86,6 +97,7 @@ export class ReplayLog {
   }
 
   setNextHook(point: HookPoint, serial: number): void {
+    this.isBegun = true;
     this.nextHooks[point] = serial;
   }
 
@@ -95,15 +107,20 @@ export class ReplayLog {
   }
 
   recordDevice(result: bigint): void {
+    this.isBegun = true;
     this.deviceCalls = this.deviceResults.push(result);
   }
 
   save(): SavedLog {
-    return { leftInBlock: this.left, nextHooks: [...this.nextHooks], deviceResults: [...this.deviceResults] };
+    const { id, isBegun, leftInBlock } = this;
+    return { id, isBegun, leftInBlock, nextHooks: [...this.nextHooks], deviceResults: [...this.deviceResults] };
   }
 
+  /** The id comes back too, so a hook that restores the snapshot that it took has not sent the machine elsewhere. */
   restore(saved: SavedLog): void {
     this.begin(saved.leftInBlock);
+    this.instruction = saved.id;
+    this.isBegun = saved.isBegun;
     this.nextHooks = [...saved.nextHooks];
     this.deviceResults = [...saved.deviceResults];
   }

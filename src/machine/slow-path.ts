@@ -51,7 +51,7 @@ export class SlowPath {
     if (!unwatched.holdsAccess) {
       if (!this.prepareToCallHost()) return this.abandon();
       if (isWrite) this.callWriteHooks(cpu, size);
-      else this.callReadHooks(cpu, memop, page, offset + size > PAGE_BYTES);
+      else this.callReadHooks(cpu, memop);
       if (run.exit.cancelsAccess) return this.abandon();
     }
 
@@ -76,6 +76,7 @@ export class SlowPath {
     const replayed = log.replayDevice();
     if (replayed !== undefined) return replayed;
     const { id } = log;
+    run.isCallingHost = true;
     try {
       const result = call();
       if (log.id === id) log.recordDevice(result);
@@ -84,6 +85,8 @@ export class SlowPath {
     } catch (error) {
       run.exit.deferError(error);
       return 0n;
+    } finally {
+      run.isCallingHost = false;
     }
   }
 
@@ -105,6 +108,11 @@ export class SlowPath {
     return SlowResult.stop;
   }
 
+  /** Call it after a run that a hook or a device started, which has made accesses of its own. */
+  resume(): void {
+    this.hasLog = true;
+  }
+
   private ensureLog(): void {
     if (!this.hasLog) this.core.logBegunInstruction();
     this.hasLog = true;
@@ -114,31 +122,37 @@ export class SlowPath {
     const { dispatcher, log } = this.core;
     const address = cpu.get64(Header.address);
     const event = { pc: cpu.pc, address, size, value: accessData(cpu, size) };
-    dispatcher.dispatch("write", event, address, address + BigInt(size - 1), log.nextAccess());
+    dispatcher.dispatch("write", event, address, address + BigInt(size), log.nextAccess());
   }
 
   /** The hooks are shown what memory holds. A device is not read for them, since that has effects. */
-  private callReadHooks(cpu: Cpu, memop: MemOp, page: number, crossesPage: boolean): void {
+  private callReadHooks(cpu: Cpu, memop: MemOp): void {
     const { dispatcher, log, memory } = this.core;
     const address = cpu.get64(Header.address);
     const size = accessBytes(memop);
-    const isIo = memory.rangeAt(page)?.device || (crossesPage && memory.rangeAt(pageAfter(page))?.device);
+    const isIo =
+      memory.ranges.at(address)?.device || memory.ranges.at(BigInt.asUintN(64, address + BigInt(size - 1)))?.device;
     if (!isIo) memory.tlb.access(cpu, false, memop & ~MemOp.signed, 0, false);
     const event = { pc: cpu.pc, address, size, value: isIo ? undefined : accessData(cpu, size) };
-    dispatcher.dispatch("read", event, address, address + BigInt(size - 1), log.nextAccess());
+    dispatcher.dispatch("read", event, address, address + BigInt(size), log.nextAccess());
   }
 
   private excludeCodeFrom(range: UnwatchedRange): void {
     const { pages, extents } = this.core.translator.cache;
-    for (let extent = pages.get(range.page) ?? NIL; extent !== NIL; extent = extents.get(extent, Extent.nextOnPage)) {
-      range.exclude(extents.get(extent, Extent.start), extents.get(extent, Extent.end));
+    for (const page of this.core.memory.viewsOf(range.page)) {
+      for (let extent = pages.get(page) ?? NIL; extent !== NIL; extent = extents.get(extent, Extent.nextOnPage)) {
+        range.exclude(extents.get(extent, Extent.start), extents.get(extent, Extent.end));
+      }
     }
   }
 
   /** Says whether there was any code to drop. `end` may lie in the next page. */
   private invalidateCode(page: number, start: number, end: number): boolean {
-    const { cache } = this.core.translator;
-    const dropped = cache.invalidateOnPage(page, start, end);
-    return dropped + (end > PAGE_BYTES ? cache.invalidateOnPage(pageAfter(page), 0, end - PAGE_BYTES) : 0) > 0;
+    const { memory, translator } = this.core;
+    let dropped = end > PAGE_BYTES && this.invalidateCode(pageAfter(page), 0, end - PAGE_BYTES);
+    for (const view of memory.viewsOf(page)) {
+      if (translator.cache.invalidateOnPage(view, start, end) > 0) dropped = true;
+    }
+    return dropped;
   }
 }

@@ -7,7 +7,7 @@ export class UnwatchedRange {
 
   constructor(
     readonly page: number,
-    private readonly offset: number,
+    readonly offset: number,
     private readonly size: number,
   ) {}
 

@@ -1,57 +1,111 @@
 /** What is mapped where. A map is never changed, so a snapshot only has to keep hold of it. */
-import type { Access, MmioDevice } from "./page.ts";
+import { difference, find, type Interval, insert, overlapping, remove, type Tree } from "./interval-tree.ts";
+import type { Access } from "./page.ts";
 
-/** The pages from `first` up to `end`. */
-export interface MappedRange {
-  readonly first: number;
-  readonly end: number;
+/** Memory-mapped I/O, and where it was mapped. Offsets count from `start`. */
+export interface Device extends Interval<bigint> {
+  read(offset: number, size: number): bigint;
+  write(offset: number, size: number, value: bigint): void;
+}
+
+/** Whole pages of RAM, or any bytes of a device. */
+export interface MappedRange extends Interval<bigint> {
   readonly access: Access;
-  readonly device: MmioDevice | undefined;
+  readonly device: Device | undefined;
+  /** Added to an address in a mirror, it gives the *home* address, where those bytes were mapped. Otherwise it is 0. */
+  readonly shift: bigint;
 }
 
-/** In order of address. Neighbours that are alike are one range. */
-export type MemoryMap = readonly MappedRange[];
+/** A mirror, by its home addresses. */
+interface Mirror extends Interval<bigint> {
+  readonly range: MappedRange;
+}
 
-/** The index of the first range that ends after a page. */
-function indexAfter(ranges: MemoryMap, page: number): number {
-  let low = 0;
-  let high = ranges.length;
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (ranges[middle].end > page) high = middle;
-    else low = middle + 1;
+const mirrorOf = (range: MappedRange): Mirror & Interval => ({
+  start: range.start + range.shift,
+  end: range.end + range.shift,
+  rank: range.start,
+  range,
+});
+
+function clip(range: MappedRange, start: bigint, end: bigint): MappedRange {
+  if (start <= range.start && range.end <= end) return range;
+  return { ...range, start: start > range.start ? start : range.start, end: end < range.end ? end : range.end };
+}
+
+const continues = (low: MappedRange, high: MappedRange): boolean =>
+  low.end === high.start && low.access === high.access && low.device === high.device && low.shift === high.shift;
+
+export class MemoryMap {
+  /** Accesses come in runs to one range. */
+  private latest: MappedRange | undefined;
+
+  /** Neighbours that are alike are one range. */
+  constructor(
+    private readonly ranges?: Tree<MappedRange>,
+    private readonly mirrors?: Tree<Mirror>,
+  ) {}
+
+  get hasMirrors(): boolean {
+    return this.mirrors !== undefined;
   }
-  return low;
-}
 
-export function rangeAt(ranges: MemoryMap, page: number): MappedRange | undefined {
-  const index = indexAfter(ranges, page);
-  return index < ranges.length && ranges[index].first <= page ? ranges[index] : undefined;
-}
-
-/** The parts of ranges that lie among the pages from `first` up to `end`. */
-export function rangesWithin(ranges: MemoryMap, first: number, end: number): MappedRange[] {
-  const parts: MappedRange[] = [];
-  for (let index = indexAfter(ranges, first); index < ranges.length && ranges[index].first < end; index++) {
-    const range = ranges[index];
-    parts.push({ ...range, first: Math.max(first, range.first), end: Math.min(end, range.end) });
+  at(address: bigint): MappedRange | undefined {
+    const { latest } = this;
+    if (!latest || address < latest.start || address >= latest.end) this.latest = find(this.ranges, address);
+    return this.latest;
   }
-  return parts;
-}
 
-/** A map in which the pages from `first` up to `end` hold other ranges, or none. */
-export function replaceRanges(ranges: MemoryMap, first: number, end: number, others: MemoryMap): MemoryMap {
-  // One range more on each side is taken in, since it may have to be joined.
-  const from = Math.max(0, indexAfter(ranges, first) - 1);
-  const to = indexAfter(ranges, end) + 1;
-  const near = ranges.slice(from, to);
-  const joined: MappedRange[] = [];
-  for (const range of [...rangesWithin(near, 0, first), ...others, ...rangesWithin(near, end, Infinity)]) {
-    if (range.first === range.end) continue;
-    const last = joined.at(-1);
-    const continues = last?.end === range.first && last.access === range.access && last.device === range.device;
-    if (continues) joined[joined.length - 1] = { ...last, end: range.end };
-    else joined.push(range);
+  /** The parts of ranges that lie from `start` up to `end`, in order. */
+  within(start: bigint, end: bigint): MappedRange[] {
+    return start < end ? overlapping(this.ranges, start, end).map((range) => clip(range, start, end)) : [];
   }
-  return ranges.slice(0, from).concat(joined, ranges.slice(to));
+
+  /** The stretches from `start` up to `end` where nothing is mapped. */
+  gaps(start: bigint, end: bigint): Interval<bigint>[] {
+    const gaps: Interval<bigint>[] = [];
+    let from = start;
+    for (const next of [...this.within(start, end), { start: end, end }]) {
+      if (from < next.start) gaps.push({ start: from, end: next.start });
+      from = next.end;
+    }
+    return gaps;
+  }
+
+  /** The parts of mirrors that show these home addresses. */
+  mirrorsOf(start: bigint, end: bigint): MappedRange[] {
+    return overlapping(this.mirrors, start, end).map(({ range }) =>
+      clip(range, start - range.shift, end - range.shift),
+    );
+  }
+
+  /** The ranges that another map does not have just as they are. */
+  notIn(other: MemoryMap): MappedRange[] {
+    return difference(this.ranges, other.ranges);
+  }
+
+  /** A map that has other ranges, or none, from `start` up to `end`. */
+  with(start: bigint, end: bigint, others: readonly MappedRange[]): MemoryMap {
+    // The neighbours are taken in, since they may have to be joined.
+    const old = overlapping(this.ranges, start - 1n, end + 1n);
+    const before = old.filter((range) => range.start < start).map((range) => clip(range, range.start, start));
+    const after = old.filter((range) => range.end > end).map((range) => clip(range, end, range.end));
+    const joined: MappedRange[] = [];
+    for (const range of [...before, ...others, ...after]) {
+      const last = joined.at(-1);
+      if (last && continues(last, range)) joined[joined.length - 1] = { ...last, end: range.end };
+      else joined.push(range);
+    }
+
+    let { ranges, mirrors } = this;
+    for (const range of old) {
+      ranges = remove(ranges, range);
+      if (range.shift !== 0n) mirrors = remove(mirrors, mirrorOf(range));
+    }
+    for (const range of joined) {
+      ranges = insert(ranges, range);
+      if (range.shift !== 0n) mirrors = insert(mirrors, mirrorOf(range));
+    }
+    return new MemoryMap(ranges, mirrors);
+  }
 }

@@ -3,7 +3,7 @@ import { GUEST_PAGE_BITS, PAGE_BYTES } from "../backend/memory-model.ts";
 
 export const OFFSET_MASK = PAGE_BYTES - 1;
 /** How many pages 64 bits of address hold. */
-export const PAGE_COUNT = 2 ** (64 - GUEST_PAGE_BITS);
+const PAGE_COUNT = 2 ** (64 - GUEST_PAGE_BITS);
 
 const PAGES_PER_WORD = 2 ** (32 - GUEST_PAGE_BITS);
 
@@ -19,11 +19,17 @@ export enum Access {
 export interface MmioDevice {
   read(address: bigint, size: number): bigint;
   write(address: bigint, size: number, value: bigint): void;
+  /** For a bus, which has devices at only some of its addresses: how many of these bytes lead up to the first gap. */
+  reach?(address: bigint, size: number, isWrite: boolean): number;
+  /** For a bus: whether these bytes are all one device's. */
+  isWhole?(address: bigint, size: number): boolean;
 }
 
 export const pageOfAddress = (address: bigint): number => Number(address >> BigInt(GUEST_PAGE_BITS));
 export const offsetOfAddress = (address: bigint): number => Number(address & BigInt(OFFSET_MASK));
 export const addressOfPage = (page: number): bigint => BigInt(page) << BigInt(GUEST_PAGE_BITS);
+export const pageDown = (address: bigint): bigint => address & ~BigInt(OFFSET_MASK);
+export const pageUp = (address: bigint): bigint => pageDown(address + BigInt(OFFSET_MASK));
 
 /** The two words of a page's address. */
 export const lowOfPage = (page: number): number => page << GUEST_PAGE_BITS;

@@ -1,92 +1,119 @@
 /**
- * Versions of memory, for snapshots.
+ * Versions of memory's contents, for snapshots.
  *
- * Only the present is held whole. A version holds the pages in which it differs from its neighbour on the way to the
- * present, so going back costs only those. Going back also turns that path around, which keeps every other version
- * valid. Nothing points away from the present, so the garbage collector takes the versions that nobody needs.
+ * A version is a tree of pages, which shares those that did not change with the version before it. No version points
+ * at another, so the garbage collector takes whatever only a dropped one needed. A page is not copied until its frame
+ * is about to change.
  */
-import type { MemoryMap } from "./memory-map.ts";
+import { difference, find, insert, remove, type Tree } from "./interval-tree.ts";
 
 /** A copy of a page, or undefined for one without a frame. */
 export type Contents = Uint8Array | undefined;
 
-export class Version {
-  /** The next version on the way to the present. The one that the present grew from has none. */
-  toward: Version | undefined;
-  pages = new Map<number, Contents>();
-
-  constructor(readonly ranges: MemoryMap) {}
-}
-
 /** The present. */
 export interface Present {
-  copy(page: number): Contents;
+  /** Those that have frames. */
+  pages(): Iterable<number>;
+  has(page: number): boolean;
+  copy(page: number): Uint8Array;
   replace(page: number, contents: Contents): void;
   /** Sees to it that `willChange` is called before the page is next written. */
   guard(page: number): void;
 }
 
+/** What the page numbered `start` held when a version was taken. */
+class SavedPage {
+  readonly end: number;
+  private copy: Contents;
+
+  constructor(
+    readonly start: number,
+    private present: Present | undefined,
+  ) {
+    this.end = start + 1;
+  }
+
+  /** Makes the copy, unless it has been made. */
+  keep(): Contents {
+    this.copy ??= this.present?.copy(this.start);
+    this.present = undefined;
+    return this.copy;
+  }
+}
+
+export interface Version {
+  readonly pages: Tree<SavedPage>;
+  /** One object for all the versions of a history. */
+  readonly origin: object;
+}
+
 export class History {
-  /** The version that was last taken or gone back to. */
-  private base: Version | undefined;
-  /** The pages that may have changed since. */
-  private readonly dirty = new Set<number>();
+  /** The version that was last taken or gone back to. Every page that has not been copied is in it. */
+  private base: Tree<SavedPage>;
+  /** The pages that may have changed since. Without a base, all may have. */
+  private dirty: Set<number> | undefined;
+  /** It is gone once every version is. */
+  private origin: WeakRef<object> | undefined;
 
   constructor(private readonly present: Present) {}
 
   get isEmpty(): boolean {
-    return this.base === undefined;
+    return this.dirty === undefined;
   }
 
   /** Whether a page may be written without `willChange`. */
   isOpen(page: number): boolean {
-    return this.base === undefined || this.dirty.has(page);
+    return this.dirty?.has(page) ?? true;
+  }
+
+  owns(version: Version): boolean {
+    return version.origin === this.origin?.deref();
   }
 
   willChange(page: number): void {
-    const { base } = this;
-    if (!base || this.dirty.has(page)) return;
-    this.dirty.add(page);
-    if (!base.pages.has(page)) base.pages.set(page, this.present.copy(page));
+    if (this.isOpen(page)) return;
+    this.dirty?.add(page);
+    find(this.base, page)?.keep();
   }
 
+  /** Leaves the versions with no need of the present. */
   clear(): void {
-    this.base = undefined;
-    this.dirty.clear();
+    if (this.origin?.deref()) for (const saved of difference(this.base, undefined)) saved.keep();
+    this.base = this.dirty = this.origin = undefined;
   }
 
-  take(ranges: MemoryMap): Version {
-    const { base, dirty } = this;
-    const version = new Version(ranges);
-    if (base) {
-      for (const page of base.pages.keys()) if (!dirty.has(page)) base.pages.delete(page);
-      for (const page of dirty) this.present.guard(page);
-      dirty.clear();
-      base.toward = version;
+  take(): Version {
+    const { present } = this;
+    let pages = this.base;
+    for (const page of this.dirty ?? present.pages()) {
+      const saved = new SavedPage(page, present);
+      pages = present.has(page) ? insert(pages, saved) : remove(pages, saved);
+      present.guard(page);
     }
-    this.base = version;
-    return version;
+    this.base = pages;
+    this.dirty = new Set();
+    const origin = this.origin?.deref() ?? {};
+    if (this.origin?.deref() !== origin) this.origin = new WeakRef(origin);
+    return { pages, origin };
   }
 
-  /** The target keeps its copies, so going back to it over and over copies each page only one way. */
-  goBack(target: Version): void {
-    const { present, dirty } = this;
-    const path = [target];
-    for (let version = target.toward; version; version = version.toward) path.push(version);
+  /** The pages that differ from a version's, and how many more frames it has than the present. */
+  compare(target: Version): { changed: Set<number>; growth: number } {
+    const changed = new Set(this.dirty ?? this.present.pages());
+    for (const { start } of difference(this.base, target.pages)) changed.add(start);
+    for (const { start } of difference(target.pages, this.base)) changed.add(start);
+    let growth = 0;
+    for (const page of changed) growth += (find(target.pages, page) ? 1 : 0) - (this.present.has(page) ? 1 : 0);
+    return { changed, growth };
+  }
 
-    let current = path.pop() as Version;
-    for (const page of dirty) present.replace(page, current.pages.get(page));
-    dirty.clear();
-    for (const earlier of path.reverse()) {
-      current.pages = new Map();
-      for (const [page, contents] of earlier.pages) {
-        current.pages.set(page, present.copy(page));
-        present.replace(page, contents);
-      }
-      current.toward = earlier;
-      earlier.toward = undefined;
-      current = earlier;
+  /** The version may be another history's. `changed` is what `compare` gave. */
+  goBack(target: Version, changed: Iterable<number>): void {
+    for (const page of changed) {
+      find(this.base, page)?.keep();
+      this.present.replace(page, find(target.pages, page)?.keep());
     }
-    this.base = target;
+    this.base = target.pages;
+    this.dirty = new Set();
   }
 }

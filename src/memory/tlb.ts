@@ -62,13 +62,14 @@ export class SoftTlb implements TlbModel {
     if (memop & MemOp.aligned && low & (size - 1)) return fail(cpu, fault | Fault.misaligned);
 
     // Both pages are checked before either is touched.
+    const split = Math.min(size, PAGE_BYTES - offset);
+    const crosses = split < size;
     const first = this.fill(page, isWrite, memidx);
-    if (!first || !(first.access & needed)) return fail(cpu, fault);
-    const crosses = offset + size > PAGE_BYTES;
-    const second = crosses ? this.fill(pageAfter(page), isWrite, memidx) : first;
-    if (!second || !(second.access & needed)) {
-      cpu.set32(Header.address, lowOfPage(pageAfter(page)));
-      cpu.set32(Header.address + 4, highOfPage(pageAfter(page)));
+    let reached = reach(cpu, first, isWrite, 0, split);
+    const second = crosses && reached === split ? this.fill(pageAfter(page), isWrite, memidx) : first;
+    if (crosses && reached === split) reached += reach(cpu, second, isWrite, split, size - split);
+    if (!first || !second || reached < size) {
+      cpu.set64(Header.address, addressOfByte(cpu, reached));
       return fail(cpu, fault);
     }
 
@@ -77,10 +78,11 @@ export class SoftTlb implements TlbModel {
       return result === SlowResult.done ? this.access(cpu, isWrite, memop, memidx, false) : result;
     }
 
-    if (first.device && first.device === second.device) {
-      accessDevice(cpu, isWrite, size, first.device);
-    } else if (crosses) {
-      this.accessAcross(cpu, isWrite, memop, first, second);
+    const { device } = first;
+    if (device && device === second.device && (device.isWhole?.(addressOfByte(cpu, 0), size) ?? true)) {
+      accessDevice(cpu, isWrite, size, device);
+    } else if (device || crosses) {
+      this.accessInParts(cpu, isWrite, memop, split, first, second);
     } else {
       this.install(cpu, memidx, page, first);
       copy(cpu, isWrite, memop, this.heap.bytes((first.host as number) + offset, size), 0);
@@ -130,23 +132,38 @@ export class SoftTlb implements TlbModel {
     this.cpus.add(cpu);
   }
 
-  /** A device sees its share of an access that it does not wholly hold as single bytes. */
-  private accessAcross(cpu: Cpu, isWrite: boolean, memop: MemOp, first: TlbPage, second: TlbPage): void {
-    const offset = cpu.get32(Header.address) & OFFSET_MASK;
-    const split = PAGE_BYTES - offset;
-    const accessPart = ({ host = 0, device }: TlbPage, start: number, from: number, length: number): void => {
-      const bytes = device ? new Uint8Array(length) : this.heap.bytes(host + start, length);
-      if (isWrite) copy(cpu, true, memop, bytes, from);
-      for (let index = 0; device && index < length; index++) {
-        const address = BigInt.asUintN(64, cpu.get64(Header.address) + BigInt(from + index));
-        if (isWrite) device.write(address, 1, BigInt(bytes[index]));
-        else bytes[index] = Number(device.read(address, 1) & 0xffn);
-      }
-      if (!isWrite) copy(cpu, false, memop, bytes, from);
-    };
-    accessPart(first, offset, 0, split);
-    accessPart(second, 0, split, accessBytes(memop) - split);
+  /**
+   * A device sees its share of an access that it does not wholly hold as single bytes. Devices come last, since one
+   * may take away the memory beside it.
+   */
+  private accessInParts(
+    cpu: Cpu,
+    isWrite: boolean,
+    memop: MemOp,
+    split: number,
+    first: TlbPage,
+    second: TlbPage,
+  ): void {
+    const parts = [
+      { page: first, offset: cpu.get32(Header.address) & OFFSET_MASK, from: 0, length: split },
+      { page: second, offset: 0, from: split, length: accessBytes(memop) - split },
+    ];
+    for (const { page, offset, from, length } of parts) {
+      if (!page.device) copy(cpu, isWrite, memop, this.heap.bytes((page.host as number) + offset, length), from);
+    }
+    for (const { page, from, length } of parts) {
+      if (page.device) accessDeviceBytes(cpu, isWrite, memop, page.device, from, length);
+    }
   }
+}
+
+const addressOfByte = (cpu: Cpu, index: number): bigint =>
+  BigInt.asUintN(64, cpu.get64(Header.address) + BigInt(index));
+
+/** How many bytes a page lets an access reach, of `length` that start `from` bytes into it. */
+function reach(cpu: Cpu, page: TlbPage | undefined, isWrite: boolean, from: number, length: number): number {
+  if (!page || !(page.access & (isWrite ? Access.write : Access.read))) return 0;
+  return page.device?.reach?.(addressOfByte(cpu, from), length, isWrite) ?? length;
 }
 
 const entryOf = (memidx: number, page: number): number =>
@@ -180,6 +197,24 @@ function accessDevice(cpu: Cpu, isWrite: boolean, size: number, device: MmioDevi
     else loaded.push(device.read(address + BigInt(done), piece));
   }
   for (const [index, value] of loaded.entries()) cpu.set64(Header.value + 8 * index, value);
+}
+
+function accessDeviceBytes(
+  cpu: Cpu,
+  isWrite: boolean,
+  memop: MemOp,
+  device: MmioDevice,
+  from: number,
+  length: number,
+): void {
+  const bytes = new Uint8Array(length);
+  if (isWrite) copy(cpu, true, memop, bytes, from);
+  for (let index = 0; index < length; index++) {
+    const address = addressOfByte(cpu, from + index);
+    if (isWrite) device.write(address, 1, BigInt(bytes[index]));
+    else bytes[index] = Number(device.read(address, 1) & 0xffn);
+  }
+  if (!isWrite) copy(cpu, false, memop, bytes, from);
 }
 
 /** Widens what was loaded into `Header.value` to 64 bits. */

@@ -34,13 +34,27 @@ test("misuse throws an error that names the argument, and changes nothing", asyn
   // biome-ignore format: one row for each mistake
   const mistakes = [
     [() => new Machine(), /^options must be an object/],
-    [() => new Machine({}), /^guest must be "riscv64", "aarch64" or a Guest, not undefined/],
+    [() => new Machine({}), /^guest must be "riscv32", "riscv64", "aarch64" or a Guest, not undefined/],
     [() => new Machine({ guest: "toString" }), /^guest must be/],
     [() => new Machine({ guest: { ...riscv64, layout: {} } }), /^guest.layout/],
     [() => new Machine({ guest: { ...riscv64, registers: { a: 999 } } }), /^guest.registers.a /],
     [() => new Machine({ guest: "riscv64", backend: "arm" }), /backend "arm"/],
     [() => new Machine({ guest: "riscv64", memoryLimit: -1 }), /^memoryLimit/],
     [() => memory.map(0x4001n, 0x1000), /^address must be a multiple of 4096, not 0x4001/],
+    [() => memory.map(0x4001, 0x1000), /^address must be a multiple of 4096, not 0x4001/],
+    [() => new Machine({ guest: "aarch64", privileged: true }), /^guest must be "riscv32" or "riscv64" when privileged/],
+    [() => new Machine({ guest: "riscv64", privileged: "no" }), /^privileged/],
+    [() => memory.alias(0x4000, 0x5000, 0x1000), /^source 0x5000 is not mapped/],
+    [() => memory.alias(0x4001, CODE, 0x1000), /^address must be a multiple of 4096, not 0x4001/],
+    [() => memory.alias(0x4000, CODE, 0x800), /^size must be a multiple/],
+    [() => memory.alias(DATA, CODE, 0x1000), /^address 0x8000 with size 0x1000 overlaps/],
+    [() => memory.unmap(CODE + 8n, 0xff8), /^address must be a multiple/],
+    [() => machine.cover([0, 0]), /^counters must be a Uint8Array/],
+    [() => machine.cover(new Uint8Array(1000)), /^counters.length must be a power of 2/],
+    [() => machine.loadHex(5), /^file/],
+    [() => machine.run({ from: -4096 }), /^from .*, not -0x1000$/],
+    [() => machine.listIr(0x8000), /^address .*, not 0x8000$/],
+    [() => machine.listIr(CODE, { optimised: "no" }), /^optimised/],
     [() => memory.map(-4096n, 0x1000), /^address/],
     [() => memory.map("0x4000", 0x1000), /^address/],
     [() => memory.map(2 ** 60, 0x1000), /^address must be a bigint or a safe integer/],
@@ -82,7 +96,7 @@ test("misuse throws an error that names the argument, and changes nothing", asyn
     [() => machine.run({ count: 1n << 60n }), /^count/],
     [() => machine.run({ timeoutMs: Number.NaN }), /^timeoutMs/],
     [() => machine.restore({}), /^snapshot/],
-    [() => machine.restore(new Machine({ guest: "riscv64" }).snapshot()), /^snapshot/],
+    [() => machine.restore(new Machine({ guest: "riscv32" }).snapshot()), /^snapshot is of riscv32, and this machine is riscv64/],
     [() => machine.loadElf("a.out"), /^file/],
     [() => machine.loadElf(new Uint8Array(99)), /^file is not an ELF file/],
     [() => machine.loadElf(new Uint8Array(99), { base: 1 }), /^base/],
@@ -138,7 +152,7 @@ test(
 test("code and pages outside a hook's range never call out of generated code", () => {
   for (const backend of backends) {
     const core = new Core(riscv64, backend, EAGER);
-    core.memory.map(1, 16, Access.all);
+    core.memory.map(CODE, 0x10000n, Access.all);
     core.memory.write(CODE, new Uint8Array(words(inc(a0), sd(a0, a1), jal(zero, -8)).buffer));
     core.cpu.set64(riscv64.layout.offsetOf(riscv64.registers.a1), DATA);
     for (const kind of ["code", "block", "read", "write"]) core.addHook(kind, assert.fail, 0xa000n, 0xb000n);
@@ -167,4 +181,12 @@ test("10,000 machines that are created and disposed of leak nothing", () => {
     growth("heap") < 4e6 && growth("rss") < 30e6 && growth("executable") < 100e6,
     JSON.stringify([before, after]),
   );
+});
+
+test("worker.terminate() ends a guest that spins, and dropped snapshots keep nothing", () => {
+  const script = new URL("lifetimes.mjs", import.meta.url).pathname;
+  const options = { encoding: "utf8", timeout: 60_000, killSignal: "SIGKILL" } as const;
+  const kept = Number(execFileSync(process.execPath, ["--expose-gc", script, ...backends], options));
+  // A page each would be 20 MB.
+  assert.ok(kept < 2e6, `${kept}`);
 });

@@ -341,13 +341,12 @@ test(
 );
 
 test(
-  "a hook may run another machine, but not its own",
+  "a hook may run another machine, but not dispose of its own",
   onEveryBackend((start, backend) => {
     const machine = looping(start);
     const other = load(backend, [inc(a0), jal(zero, -4)]);
     machine.on("read", () => {
       other.run({ count: 20 });
-      assert.throws(() => machine.run(), /is running/);
       assert.throws(() => machine.dispose(), /from a hook/);
     });
     machine.run();

@@ -274,7 +274,6 @@ test(
     machine.memory.limit = 1 << 20;
     const { entry, symbols } = machine.loadElf(file, { base: 1n << 40n });
     assert.deepEqual([entry, machine.registers.pc], [symbols.weigh, symbols.weigh]);
-    assert.throws(() => machine.loadElf(file, { base: 1n << 40n }), /file has a segment that overlaps/);
     machine.registers.a0 = 10n;
     assert.equal(machine.run({ until: 0n }).reason, "until");
     assert.deepEqual([machine.registers.a0, read64(machine, symbols.total)], [150n, 150n]);

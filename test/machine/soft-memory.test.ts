@@ -74,15 +74,17 @@ test("a flush forgets one page or all, of one memidx or all", () => {
 test("a snapshot copies nothing, and going back touches only the pages that changed", () => {
   const calls = [];
   const history = new History({
-    copy: (page) => void calls.push(`copy ${page}`),
+    pages: () => [1, 2, 3, 4],
+    has: () => true,
+    copy: (page) => Uint8Array.of(calls.push(`copy ${page}`)),
     replace: (page) => calls.push(`replace ${page}`),
     guard() {},
   });
   history.willChange(1);
-  const version = history.take([]);
+  const version = history.take();
   for (const pages of [[2, 3, 2], [3], []]) {
     for (const page of pages) history.willChange(page);
-    history.goBack(version);
+    history.goBack(version, history.compare(version).changed);
   }
   assert.deepEqual(calls, ["copy 2", "copy 3", "replace 2", "replace 3", "replace 3"]);
 });

@@ -7,6 +7,6 @@ const GUEST_PACKAGES =
 
 if (debianMirror()) {
   debianRoot(GUEST_PACKAGES.split(" "));
-  if (!whyNotNative()) debianRoot(["qemu-user"], "amd64");
+  if (!whyNotNative()) debianRoot(["qemu-user", "qemu-system-riscv"], "amd64");
   for (const architecture of ["amd64", "arm64"]) debianRoot(["busybox-static"], architecture);
 }

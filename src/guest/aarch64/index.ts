@@ -1,6 +1,7 @@
 /** The AArch64 guest: Armv8.2 at EL0. */
 
 import { lazy } from "../../common/lazy.ts";
+import { nanoseconds } from "../clock.ts";
 import type { Guest, Translation } from "../guest.ts";
 import { Context } from "./context.ts";
 import { decode } from "./decode.ts";
@@ -31,7 +32,9 @@ export const guestFor = (model: Model): Guest => ({
   },
   traps,
   codeFence: Trap.codeFence,
+  addressBits: 64,
   addressTagBits: TAG_BITS,
+  clock: nanoseconds,
   elfMachine: EM_AARCH64,
   translate: (translation) => lazy(translate)(translation, model),
 });

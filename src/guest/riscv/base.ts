@@ -1,13 +1,13 @@
-/** RV64I and Zifencei. Cold code skips the optimiser, so idioms such as `li` and `mv` are picked out here. */
-import { Barrier, Cond, type I64, MemOp, Type } from "../../ir/types.ts";
+/** RV32I, RV64I and Zifencei. Cold code skips the optimiser, so idioms such as `li` and `mv` are picked out here. */
+import { Barrier, Cond, type I64, MemOp } from "../../ir/types.ts";
 import type { Context, Operands, Semantics } from "./context.ts";
-import { Trap } from "./state.ts";
+import { Trap, type Word } from "./state.ts";
 
 /** ra and t0 hold return addresses, by convention. */
 const isLink = (register: number): boolean => register === 1 || register === 5;
 
 function jumpAndLink(t: Context, rd: number, target: I64): void {
-  if (rd !== 0) t.setX(rd, t.translation.relative(t.size));
+  if (rd !== 0) t.setX(rd, t.relative(t.size));
   if (isLink(rd)) t.translation.call(target);
   else t.translation.jump(target);
 }
@@ -15,31 +15,31 @@ function jumpAndLink(t: Context, rd: number, target: I64): void {
 function jalr(t: Context, { rd, rs1, imm }: Operands): void {
   const { ir } = t;
   // After auipc the target is a constant, which is how large programs make most of their calls.
-  const known = rs1 === 0 ? undefined : t.translation.knownValue(t.x(rs1));
+  const known = rs1 === 0 || t.hart.xlen === 32 ? undefined : t.translation.knownValue(t.d(rs1));
   const base = known === undefined ? undefined : ir.constantValue(known);
   if (base !== undefined) {
     jumpAndLink(t, rd, ir.i64((base + BigInt(imm)) & -2n));
     return;
   }
-  const target = ir.andi(sum(t, rs1, imm), -2);
+  const target = t.address(ir.andi(sum(t, rs1, imm), -2));
   if (rd === 0 && isLink(rs1)) t.translation.return(target);
   else jumpAndLink(t, rd, target);
 }
 
-function sum(t: Context, register: number, imm: number): I64 {
-  if (register === 0) return t.ir.i64(imm);
+function sum(t: Context, register: number, imm: number): Word {
+  if (register === 0) return t.constant(imm);
   return imm === 0 ? t.x(register) : t.ir.addi(t.x(register), imm);
 }
 
 const branch =
   (cond: Cond): Semantics =>
   (t, { rs1, rs2, imm }) =>
-    t.translation.branch(cond, t.x(rs1), t.x(rs2), t.translation.relative(imm));
+    t.translation.branch(cond, t.x(rs1), t.x(rs2), t.relative(imm));
 
 const load =
   (memop: MemOp): Semantics =>
   (t, { rd, rs1, imm }) =>
-    t.setX(rd, t.ir.qemuLd(Type.i64, t.x(rs1), memop, 0, imm));
+    t.setX(rd, t.ir.qemuLd(t.hart.type, t.x(rs1), memop, 0, imm));
 
 const store =
   (memop: MemOp): Semantics =>
@@ -59,9 +59,9 @@ function fence(t: Context, { imm }: Operands): void {
 }
 
 export const base = {
-  lui: (t, { rd, imm }) => t.setX(rd, t.ir.i64(imm)),
-  auipc: (t, { rd, imm }) => t.setX(rd, t.translation.relative(imm)),
-  jal: (t, { rd, imm }) => jumpAndLink(t, rd, t.translation.relative(imm)),
+  lui: (t, { rd, imm }) => t.setX(rd, t.constant(imm)),
+  auipc: (t, { rd, imm }) => t.setX(rd, t.relative(imm)),
+  jal: (t, { rd, imm }) => jumpAndLink(t, rd, t.relative(imm)),
   jalr,
 
   beq: branch(Cond.eq),
@@ -104,15 +104,15 @@ export const base = {
   or: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.or(t.x(rs1), t.x(rs2))),
   and: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.and(t.x(rs1), t.x(rs2))),
 
-  addiw: (t, { rd, rs1, imm }) => t.setX(rd, t.ir.ext32s(sum(t, rs1, imm))),
-  slliw: (t, { rd, rs1, imm }) => t.setX(rd, t.ir.ext32s(t.ir.shli(t.x(rs1), imm))),
-  srliw: (t, { rd, rs1, imm }) => t.setX(rd, imm === 0 ? t.ir.ext32s(t.x(rs1)) : t.ir.extract(t.x(rs1), imm, 32 - imm)),
+  addiw: (t, { rd, rs1, imm }) => t.setX(rd, t.ir.ext32s(sum(t, rs1, imm) as I64)),
+  slliw: (t, { rd, rs1, imm }) => t.setX(rd, t.ir.ext32s(t.ir.shli(t.d(rs1), imm))),
+  srliw: (t, { rd, rs1, imm }) => t.setX(rd, imm === 0 ? t.ir.ext32s(t.d(rs1)) : t.ir.extract(t.d(rs1), imm, 32 - imm)),
   sraiw: (t, { rd, rs1, imm }) => t.setX(rd, t.ir.sextract(t.x(rs1), imm, 32 - imm)),
-  addw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.ext32s(t.ir.add(t.x(rs1), t.x(rs2)))),
-  subw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.ext32s(t.ir.sub(t.x(rs1), t.x(rs2)))),
-  sllw: (t, { rd, rs1, rs2 }) => t.setW(rd, t.ir.shl(t.w(rs1), t.w(rs2))),
-  srlw: (t, { rd, rs1, rs2 }) => t.setW(rd, t.ir.shr(t.w(rs1), t.w(rs2))),
-  sraw: (t, { rd, rs1, rs2 }) => t.setW(rd, t.ir.sar(t.w(rs1), t.w(rs2))),
+  addw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.ext32s(t.ir.add(t.d(rs1), t.d(rs2)))),
+  subw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.ext32s(t.ir.sub(t.d(rs1), t.d(rs2)))),
+  sllw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.shl(t.w(rs1), t.w(rs2))),
+  srlw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.shr(t.w(rs1), t.w(rs2))),
+  sraw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.sar(t.w(rs1), t.w(rs2))),
 
   fence,
   "fence.tso": (t) => t.ir.mb(Barrier.all & ~Barrier.storeLoad),

@@ -1,7 +1,7 @@
 /** Zba, Zbb, Zbs and Zicond. */
-import type { Builder } from "../../ir/builder.ts";
-import { Cond, type I64 } from "../../ir/types.ts";
+import { Cond } from "../../ir/types.ts";
 import type { Context, Semantics } from "./context.ts";
+import type { Word } from "./state.ts";
 
 const shiftAndAdd =
   (scale: number): Semantics =>
@@ -11,7 +11,7 @@ const shiftAndAdd =
 const shiftWordAndAdd =
   (scale: number): Semantics =>
   (t, { rd, rs1, rs2 }) =>
-    t.setX(rd, t.ir.shladd(t.ir.ext32u(t.x(rs1)), t.x(rs2), scale));
+    t.setX(rd, t.ir.shladd(t.ir.ext32u(t.d(rs1)), t.d(rs2), scale));
 
 const choose =
   (cond: Cond): Semantics =>
@@ -24,19 +24,20 @@ const zeroIf =
     t.setX(rd, t.ir.movcond(cond, t.x(rs2), t.x(0), t.x(0), t.x(rs1)));
 
 /** Adding 0x7f to a byte's low seven bits carries into its top bit unless they are zero. */
-function orCombine(ir: Builder, a: I64): I64 {
-  const lowSevens = ir.i64(0x7f7f_7f7f_7f7f_7f7fn);
+function orCombine(t: Context, a: Word): Word {
+  const { ir } = t;
+  const lowSevens = t.constant(BigInt.asIntN(t.hart.xlen, 0x7f7f_7f7f_7f7f_7f7fn));
   const tops = ir.andc(ir.or(ir.add(ir.and(a, lowSevens), lowSevens), a), lowSevens);
   return ir.muli(ir.shri(tops, 7), 0xff);
 }
 
-const bitAt = (t: Context, register: number): I64 => t.ir.shl(t.ir.i64(1), t.x(register));
+const bitAt = (t: Context, register: number): Word => t.ir.shl(t.constant(1), t.x(register));
 
-const constantBit = ({ ir }: Context, index: number): I64 => ir.i64(1n << BigInt(index));
+const constantBit = (t: Context, index: number): Word => t.constant(1n << BigInt(index));
 
 export const bits = {
-  "add.uw": (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.add(t.ir.ext32u(t.x(rs1)), t.x(rs2))),
-  "slli.uw": (t, { rd, rs1, imm }) => t.setX(rd, t.ir.shli(t.ir.ext32u(t.x(rs1)), imm)),
+  "add.uw": (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.add(t.ir.ext32u(t.d(rs1)), t.d(rs2))),
+  "slli.uw": (t, { rd, rs1, imm }) => t.setX(rd, t.ir.shli(t.ir.ext32u(t.d(rs1)), imm)),
   sh1add: shiftAndAdd(1),
   sh2add: shiftAndAdd(2),
   sh3add: shiftAndAdd(3),
@@ -47,12 +48,12 @@ export const bits = {
   andn: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.andc(t.x(rs1), t.x(rs2))),
   orn: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.orc(t.x(rs1), t.x(rs2))),
   xnor: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.eqv(t.x(rs1), t.x(rs2))),
-  clz: (t, { rd, rs1 }) => t.setX(rd, t.ir.clzi(t.x(rs1), 64)),
-  ctz: (t, { rd, rs1 }) => t.setX(rd, t.ir.ctzi(t.x(rs1), 64)),
+  clz: (t, { rd, rs1 }) => t.setX(rd, t.ir.clzi(t.x(rs1), t.hart.xlen)),
+  ctz: (t, { rd, rs1 }) => t.setX(rd, t.ir.ctzi(t.x(rs1), t.hart.xlen)),
   cpop: (t, { rd, rs1 }) => t.setX(rd, t.ir.ctpop(t.x(rs1))),
-  clzw: (t, { rd, rs1 }) => t.setW(rd, t.ir.clzi(t.w(rs1), 32)),
-  ctzw: (t, { rd, rs1 }) => t.setW(rd, t.ir.ctzi(t.w(rs1), 32)),
-  cpopw: (t, { rd, rs1 }) => t.setW(rd, t.ir.ctpop(t.w(rs1))),
+  clzw: (t, { rd, rs1 }) => t.setX(rd, t.ir.clzi(t.w(rs1), 32)),
+  ctzw: (t, { rd, rs1 }) => t.setX(rd, t.ir.ctzi(t.w(rs1), 32)),
+  cpopw: (t, { rd, rs1 }) => t.setX(rd, t.ir.ctpop(t.w(rs1))),
   min: choose(Cond.lt),
   max: choose(Cond.gt),
   minu: choose(Cond.ltu),
@@ -63,11 +64,11 @@ export const bits = {
   rol: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.rotl(t.x(rs1), t.x(rs2))),
   ror: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.rotr(t.x(rs1), t.x(rs2))),
   rori: (t, { rd, rs1, imm }) => t.setX(rd, t.ir.rotri(t.x(rs1), imm)),
-  rolw: (t, { rd, rs1, rs2 }) => t.setW(rd, t.ir.rotl(t.w(rs1), t.w(rs2))),
-  rorw: (t, { rd, rs1, rs2 }) => t.setW(rd, t.ir.rotr(t.w(rs1), t.w(rs2))),
-  roriw: (t, { rd, rs1, imm }) => t.setW(rd, t.ir.rotri(t.w(rs1), imm)),
-  "orc.b": (t, { rd, rs1 }) => t.setX(rd, orCombine(t.ir, t.x(rs1))),
-  rev8: (t, { rd, rs1 }) => t.setX(rd, t.ir.bswap64(t.x(rs1))),
+  rolw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.rotl(t.w(rs1), t.w(rs2))),
+  rorw: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.rotr(t.w(rs1), t.w(rs2))),
+  roriw: (t, { rd, rs1, imm }) => t.setX(rd, t.ir.rotri(t.w(rs1), imm)),
+  "orc.b": (t, { rd, rs1 }) => t.setX(rd, orCombine(t, t.x(rs1))),
+  rev8: (t, { rd, rs1 }) => t.setX(rd, t.hart.xlen === 64 ? t.ir.bswap64(t.d(rs1)) : t.ir.bswap32(t.w(rs1))),
 
   bclr: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.andc(t.x(rs1), bitAt(t, rs2))),
   bset: (t, { rd, rs1, rs2 }) => t.setX(rd, t.ir.or(t.x(rs1), bitAt(t, rs2))),

@@ -17,6 +17,7 @@ const small = "signed 12 6:2";
 const shamt = "12 6:2";
 const wordOffset = "5 12:10 6 '00'";
 const doubleOffset = "6:5 12:10 '000'";
+const jumpOffset = "signed 12 8 10:9 6 7 2 11 5:3 '0'";
 
 type Fields = Format<OperandName>;
 
@@ -29,8 +30,11 @@ const storeStackDouble: Fields = { rs2: lower, rs1: sp, imm: "9:7 12:10 '000'" }
 const immediate: Fields = { rd: upper, rs1: upper, imm: small };
 const shiftShort: Fields = { rd: upperShort, rs1: upperShort, imm: shamt };
 const arithmetic: Fields = { rd: upperShort, rs1: upperShort, rs2: lowerShort };
+const loadStackWord: Fields = { rd: upper, rs1: sp, imm: "3:2 12 6:4 '00'" };
+const storeStackWord: Fields = { rs2: lower, rs1: sp, imm: "8:7 12:9 '00'" };
 const branch: Fields = { rs1: upperShort, rs2: zero, imm: "signed 12 6:5 2 11:10 4:3 '0'" };
 
+/** RV64's table. */
 export const compressedEncodings: readonly Encoding<Mnemonic, OperandName>[] = [
   ["000 000 000 00 ... 00", "illegal"],
   ["000 ... ... .. ... 00", "addi", { rd: lowerShort, rs1: sp, imm: "10:7 12:11 5 6 '00'" }], // c.addi4spn
@@ -58,14 +62,14 @@ export const compressedEncodings: readonly Encoding<Mnemonic, OperandName>[] = [
   ["100 0 11 ... 11 ... 01", "and", arithmetic],
   ["100 1 11 ... 00 ... 01", "subw", arithmetic],
   ["100 1 11 ... 01 ... 01", "addw", arithmetic],
-  ["101 ........... 01", "jal", { rd: zero, imm: "signed 12 8 10:9 6 7 2 11 5:3 '0'" }], // c.j
+  ["101 ........... 01", "jal", { rd: zero, imm: jumpOffset }], // c.j
   ["110 ... ... ..... 01", "beq", branch],
   ["111 ... ... ..... 01", "bne", branch],
 
   ["000 . ..... ..... 10", "slli", { rd: upper, rs1: upper, imm: shamt }],
   ["001 . ..... ..... 10", "fld", loadStackDouble],
   ["010 . 00000 ..... 10", "illegal"],
-  ["010 . ..... ..... 10", "lw", { rd: upper, rs1: sp, imm: "3:2 12 6:4 '00'" }],
+  ["010 . ..... ..... 10", "lw", loadStackWord],
   ["011 . 00000 ..... 10", "illegal"],
   ["011 . ..... ..... 10", "ld", loadStackDouble],
   ["100 0 00000 00000 10", "illegal"],
@@ -75,6 +79,15 @@ export const compressedEncodings: readonly Encoding<Mnemonic, OperandName>[] = [
   ["100 1 ..... 00000 10", "jalr", { rd: ra, rs1: upper, imm: 0 }],
   ["100 1 ..... ..... 10", "add", { rd: upper, rs1: upper, rs2: lower }],
   ["101 ...... ..... 10", "fsd", storeStackDouble],
-  ["110 ...... ..... 10", "sw", { rs2: lower, rs1: sp, imm: "8:7 12:9 '00'" }],
+  ["110 ...... ..... 10", "sw", storeStackWord],
   ["111 ...... ..... 10", "sd", storeStackDouble],
+];
+
+/** What RV32 has in place of some of those. */
+export const rv32CompressedEncodings: readonly Encoding<Mnemonic, OperandName>[] = [
+  ["011 ... ... .. ... 00", "flw", loadWord],
+  ["111 ... ... .. ... 00", "fsw", storeWord],
+  ["001 ........... 01", "jal", { rd: ra, imm: jumpOffset }],
+  ["011 . ..... ..... 10", "flw", loadStackWord],
+  ["111 ...... ..... 10", "fsw", storeStackWord],
 ];

@@ -2,7 +2,7 @@
 import { Decoder } from "../decoder.ts";
 import type { Translation } from "../guest.ts";
 import { compressedEncodings } from "./compressed.ts";
-import type { OperandName } from "./context.ts";
+import type { OperandName, Operands } from "./context.ts";
 import { encodings } from "./encodings.ts";
 import type { Mnemonic } from "./semantics.ts";
 
@@ -14,6 +14,12 @@ export function fetchWord(code: Pick<Translation, "fetch">): number {
   return sizeOf(low) === 2 ? low : low | (code.fetch(2, 2) << 16);
 }
 
+export interface Instruction<Name extends string = Mnemonic> {
+  readonly mnemonic: Name;
+  /** Valid until the next word is decoded. */
+  readonly operands: Operands;
+}
+
 let full: Decoder<Mnemonic, OperandName> | undefined;
 let compressed: Decoder<Mnemonic, OperandName> | undefined;
 
@@ -22,4 +28,9 @@ export function decoderFor(size: number): Decoder<Mnemonic, OperandName> {
   full ??= new Decoder(encodings);
   compressed ??= new Decoder(compressedEncodings);
   return size === 4 ? full : compressed;
+}
+
+export function decodeRv64(word: number): Instruction {
+  const decoder = decoderFor(sizeOf(word));
+  return { mnemonic: decoder.decode(word) ?? "illegal", operands: decoder.operands };
 }

@@ -19,7 +19,7 @@ const atomic = { rd, rs1, rs2, width: "12", aq: "26", rl: "25" };
 const float = { rd, rs1, rs2, rm: "14:12", fmt: "25" };
 const fused = { ...float, rs3: "31:27" };
 
-/** The columns are funct7, rs2, rs1, funct3, rd and the opcode. */
+/** RV64's table. The columns are funct7, rs2, rs1, funct3, rd and the opcode. */
 export const encodings: readonly Encoding<Mnemonic, OperandName>[] = [
   // RV64I
   ["....... ..... ..... ... ..... 0110111", "lui", u],
@@ -198,4 +198,10 @@ export const encodings: readonly Encoding<Mnemonic, OperandName>[] = [
   // Zicond
   ["0000111 ..... ..... 101 ..... 0110011", "czero.eqz", r],
   ["0000111 ..... ..... 111 ..... 0110011", "czero.nez", r],
+];
+
+/** The instructions that RV32 encodes differently. */
+export const rv32Encodings: readonly Encoding<Mnemonic, OperandName>[] = [
+  ["0000100 00000 ..... 100 ..... 0110011", "zext.h", r],
+  ["0110100 11000 ..... 101 ..... 0010011", "rev8", r],
 ];

@@ -56,7 +56,7 @@ function classify(ir: Builder, a: Float): I64 {
 const fromWord = (extension: "ext32s" | "ext32u"): Semantics =>
   rounded((t, { rd, rs1, fmt }, rounding) => {
     const mode = fmt === Precision.double ? Rounding.dynamic : rounding;
-    t.setF(rd, t.ir.float.fromSigned(typeOf(fmt), t.ir[extension](t.x(rs1)), mode));
+    t.setF(rd, t.ir.float.fromSigned(typeOf(fmt), t.ir[extension](t.d(rs1)), mode));
   });
 
 export const float = {
@@ -99,19 +99,19 @@ export const float = {
     t.setF(rd, t.ir.float.narrow(t.f(Precision.double, rs1) as F64, rounding)),
   ),
   "fcvt.d.s": rounded((t, { rd, rs1 }) => t.setF(rd, t.ir.float.widen(t.f(Precision.single, rs1) as F32))),
-  "fcvt.w.fmt": rounded((t, { rd, rs1, fmt }, rounding) => t.setW(rd, t.ir.float.toI32(t.f(fmt, rs1), rounding))),
-  "fcvt.wu.fmt": rounded((t, { rd, rs1, fmt }, rounding) => t.setW(rd, t.ir.float.toU32(t.f(fmt, rs1), rounding))),
+  "fcvt.w.fmt": rounded((t, { rd, rs1, fmt }, rounding) => t.setX(rd, t.ir.float.toI32(t.f(fmt, rs1), rounding))),
+  "fcvt.wu.fmt": rounded((t, { rd, rs1, fmt }, rounding) => t.setX(rd, t.ir.float.toU32(t.f(fmt, rs1), rounding))),
   "fcvt.l.fmt": rounded((t, { rd, rs1, fmt }, rounding) => t.setX(rd, t.ir.float.toI64(t.f(fmt, rs1), rounding))),
   "fcvt.lu.fmt": rounded((t, { rd, rs1, fmt }, rounding) => t.setX(rd, t.ir.float.toU64(t.f(fmt, rs1), rounding))),
   "fcvt.fmt.w": fromWord("ext32s"),
   "fcvt.fmt.wu": fromWord("ext32u"),
   "fcvt.fmt.l": rounded((t, { rd, rs1, fmt }, rounding) =>
-    t.setF(rd, t.ir.float.fromSigned(typeOf(fmt), t.x(rs1), rounding)),
+    t.setF(rd, t.ir.float.fromSigned(typeOf(fmt), t.d(rs1), rounding)),
   ),
   "fcvt.fmt.lu": rounded((t, { rd, rs1, fmt }, rounding) =>
-    t.setF(rd, t.ir.float.fromUnsigned(typeOf(fmt), t.x(rs1), rounding)),
+    t.setF(rd, t.ir.float.fromUnsigned(typeOf(fmt), t.d(rs1), rounding)),
   ),
 
   "fmv.x.fmt": (t, { rd, rs1, fmt }) => t.setX(rd, bitsOf(t.ir, t.rawF(fmt, rs1))),
-  "fmv.fmt.x": (t, { rd, rs1, fmt }) => t.setF(rd, fromBits(t.ir, typeOf(fmt), t.x(rs1))),
+  "fmv.fmt.x": (t, { rd, rs1, fmt }) => t.setF(rd, fromBits(t.ir, typeOf(fmt), t.d(rs1))),
 } satisfies Record<string, Semantics>;
