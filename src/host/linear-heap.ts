@@ -1,5 +1,6 @@
 /** A heap in one growable block of memory, whose addresses are offsets into it. It needs nothing of the host. */
 import { LimitError, UsageError } from "../common/errors.ts";
+import { FreeSpans } from "./free-spans.ts";
 import type { Chunk, Heap } from "./heap.ts";
 
 const ALIGNMENT = 64;
@@ -10,10 +11,8 @@ const MAX_WASM_PAGES = 65535;
 /** Nothing is handed out below this, so that a null pointer with a small offset points at nothing. */
 export const LOWEST_ADDRESS = WASM_PAGE_SIZE;
 
-interface Span {
-  start: number;
-  end: number;
-}
+/** When this much is waiting for its views to go, they are replaced rather than the heap grown. */
+const MAX_WITHHELD = 32 << 20;
 
 const roundUp = (value: number, unit: number): number => Math.ceil(value / unit) * unit;
 
@@ -53,8 +52,10 @@ export class LinearHeap implements Heap {
   view!: DataView;
 
   private buffer: ArrayBufferLike;
-  /** Free spans by rising address, no two of them adjacent. All that is free lies below `top`. */
-  private readonly spans: Span[] = [];
+  /** No two of them are adjacent, and all lie below `top`. */
+  private readonly spans = new FreeSpans();
+  private readonly withheld: [address: number, size: number][] = [];
+  private withheldBytes = 0;
   private top = LOWEST_ADDRESS;
   /** Free memory from here up was never handed out, so it is zero without our touching it. */
   private untouched = LOWEST_ADDRESS;
@@ -69,12 +70,14 @@ export class LinearHeap implements Heap {
 
   /** The bytes that are handed out now. */
   get used(): number {
-    return this.spans.reduce((used, { start, end }) => used - (end - start), this.top - LOWEST_ADDRESS);
+    return this.top - LOWEST_ADDRESS - this.spans.bytes;
   }
 
   allocate(size: number): number {
     const length = roundUp(Math.max(size, 1), ALIGNMENT);
     const alignment = size % PAGE_SIZE === 0 ? PAGE_SIZE : ALIGNMENT;
+    const isShort = this.top + alignment + length > this.buffer.byteLength;
+    if (isShort && this.withheldBytes >= MAX_WITHHELD) this.releaseWithheld();
     const address = this.takeSpan(length, alignment) ?? this.takeTop(length, alignment);
     this.zero(address, Math.min(address + length, this.untouched));
     this.untouched = Math.max(this.untouched, address + length);
@@ -88,6 +91,12 @@ export class LinearHeap implements Heap {
 
   free(address: number, size: number): void {
     this.release(address, address + roundUp(Math.max(size, 1), ALIGNMENT));
+  }
+
+  /** `free` for memory that a user has had a view of. It is not used again until that view has been emptied. */
+  freeViewed(address: number, size: number): void {
+    this.withheld.push([address, size]);
+    this.withheldBytes += roundUp(size, ALIGNMENT);
   }
 
   bytes(address: number, length: number): Uint8Array {
@@ -105,15 +114,13 @@ export class LinearHeap implements Heap {
   }
 
   private takeSpan(length: number, alignment: number): number | undefined {
-    const index = this.spans.findIndex(({ start, end }) => roundUp(start, alignment) + length <= end);
-    if (index < 0) return undefined;
-    const { start, end } = this.spans[index];
-    const address = roundUp(start, alignment);
-    const rest = [
-      { start, end: address },
-      { start: address + length, end },
-    ];
-    this.spans.splice(index, 1, ...rest.filter((span) => span.start < span.end));
+    const { spans } = this;
+    const span = spans.find(length, ({ address, end }) => roundUp(address, alignment) + length <= end);
+    if (!span) return undefined;
+    const address = roundUp(span.address, alignment);
+    spans.delete(span);
+    spans.add(span.address, address);
+    spans.add(address + length, span.end);
     return address;
   }
 
@@ -128,16 +135,31 @@ export class LinearHeap implements Heap {
 
   private release(start: number, end: number): void {
     const { spans } = this;
-    let index = spans.findIndex((span) => span.end > start);
-    if (index < 0) index = spans.length;
-    if (start < LOWEST_ADDRESS || end > (spans[index]?.start ?? this.top)) {
+    const before = spans.atOrBelow(end - 1);
+    if (start < LOWEST_ADDRESS || end > this.top || (before && before.end > start)) {
       throw new UsageError(`the memory at 0x${start.toString(16)} is not allocated`);
     }
+    const after = spans.atOrBelow(end);
     const freed = { start, end };
-    if (spans[index]?.start === end) freed.end = spans.splice(index, 1)[0].end;
-    if (spans[index - 1]?.end === start) freed.start = spans.splice(--index, 1)[0].start;
+    if (before?.end === start) {
+      spans.delete(before);
+      freed.start = before.address;
+    }
+    if (after?.address === end) {
+      spans.delete(after);
+      freed.end = after.end;
+    }
     if (freed.end === this.top) this.top = freed.start;
-    else spans.splice(index, 0, freed);
+    else spans.add(freed.start, freed.end);
+  }
+
+  /** Replaces every view, so that the memory which waited for that can be used again. */
+  private releaseWithheld(): void {
+    const pages = this.buffer.byteLength / WASM_PAGE_SIZE;
+    if (!this.tryResize(pages, pages)) return;
+    this.attach();
+    for (const [address, size] of this.withheld.splice(0)) this.free(address, size);
+    this.withheldBytes = 0;
   }
 
   private zero(start: number, end: number): void {

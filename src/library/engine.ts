@@ -12,6 +12,7 @@ import { verify } from "../ir/verify.ts";
 import { Optimiser } from "../opt/index.ts";
 import { CodeSpace, type Unit } from "./code-space.ts";
 import { errorOfExit, stackOverflow } from "./errors.ts";
+import type { Allocations } from "./host-memory.ts";
 import type { CompileOptions } from "./options.ts";
 
 /** If JavaScript's stack runs out under this many unfinished runs, it is they that have used it up. */
@@ -33,6 +34,8 @@ export class Engine {
   constructor(
     readonly backend: Backend,
     readonly layout: StateLayout,
+    /** Code may point into them, so they must last as long as anything that can run it. */
+    readonly allocations: Allocations,
   ) {
     this.ownCpu = backend.createCpu();
     this.layoutEnd = layout.end;

@@ -1,15 +1,16 @@
 /** Memory that generated code can point at, and that JavaScript can see. */
 
+import { AddressList } from "../common/address-list.ts";
 import { toInteger } from "../common/arguments.ts";
 import type { Heap } from "../host/heap.ts";
-import { nativeBuffer } from "../host/native-buffer.ts";
-import { nativeHeap } from "../host/native-memory.ts";
+import { LinearHeap } from "../host/linear-heap.ts";
+import { NativeBuffer } from "../host/native-buffer.ts";
 
 export interface HostMemory {
   /** For `ir.pointer`, or for a pointer argument. It is a multiple of 64. */
   readonly address: number;
   readonly size: number;
-  /** Read these properties at each use: a view is emptied when a portable back end's heap grows. */
+  /** Read these properties at each use: on a portable back end, a later allocation may empty a view. */
   readonly bytes: Uint8Array;
   readonly view: DataView;
   free(): void;
@@ -24,9 +25,28 @@ interface Storage {
   free(): void;
 }
 
-function nativeStorage(size: number): Storage {
-  const { address, buffer, discard } = nativeBuffer(size);
-  return { address, view: new DataView(buffer), free: discard };
+/** It is no chunk, since the heap would then renew its views at each growth. */
+class LinearStorage implements Storage {
+  readonly address: number;
+  private madeView: DataView | undefined;
+
+  constructor(
+    private readonly heap: LinearHeap,
+    private readonly size: number,
+  ) {
+    this.address = heap.allocate(size);
+  }
+
+  get view(): DataView {
+    const { buffer } = this.heap.view;
+    if (this.madeView?.buffer !== buffer) this.madeView = new DataView(buffer, this.address, this.size);
+    return this.madeView;
+  }
+
+  free(): void {
+    if (this.madeView?.buffer === this.heap.view.buffer) this.heap.freeViewed(this.address, this.size);
+    else this.heap.free(this.address, this.size);
+  }
 }
 
 class Allocation implements HostMemory {
@@ -43,6 +63,8 @@ class Allocation implements HostMemory {
     this.address = storage.address;
     this.#storage = storage;
     this.#onFree = onFree;
+    // The `Jit` goes by the address and the size.
+    Object.freeze(this);
   }
 
   get view(): DataView {
@@ -68,45 +90,46 @@ class Allocation implements HostMemory {
   }
 }
 
+/** Frees the native memory of a `Jit` that was dropped without being disposed of. */
+let dropped: FinalizationRegistry<Set<Storage>> | undefined;
+
 /** All the host memory of one `Jit`. @internal */
 export class Allocations {
   /** Called before any is freed. */
   onFree: ((memory: HostMemory) => void) | undefined;
-  /** By rising address. */
-  private readonly live: HostMemory[] = [];
+  private readonly live = new AddressList<HostMemory>();
+  private readonly nativeStorages = new Set<Storage>();
 
-  constructor(private readonly heap: Heap) {}
+  constructor(private readonly heap: Heap) {
+    if (heap instanceof LinearHeap) return;
+    dropped ??= new FinalizationRegistry((storages) => {
+      for (const storage of storages) storage.free();
+    });
+    dropped.register(this, this.nativeStorages);
+  }
 
   allocate(name: string, bytes: unknown): HostMemory {
+    const { heap } = this;
     const size = Number(toInteger(name, bytes, 1n, MAX_SIZE));
-    const storage = this.heap === nativeHeap ? nativeStorage(size) : this.heap.chunk(size);
+    const storage = heap instanceof LinearHeap ? new LinearStorage(heap, size) : new NativeBuffer(size);
+    if (storage instanceof NativeBuffer) this.nativeStorages.add(storage);
     const memory: HostMemory = new Allocation(size, storage, () => {
       this.onFree?.(memory);
-      this.live.splice(this.countUpTo(memory.address) - 1, 1);
+      this.live.delete(memory);
+      this.nativeStorages.delete(storage);
     });
-    this.live.splice(this.countUpTo(memory.address), 0, memory);
+    this.live.add(memory);
     return memory;
   }
 
   /** The allocation that holds all of a range. */
   find(address: number, length: number): HostMemory | undefined {
-    const memory: HostMemory | undefined = this.live[this.countUpTo(address) - 1];
+    const memory = this.live.atOrBelow(address);
     return memory && address + length <= memory.address + memory.size ? memory : undefined;
   }
 
   freeAll(): void {
     this.onFree = undefined;
-    for (const memory of this.live.toReversed()) memory.free();
-  }
-
-  /** How many start at or below an address. */
-  private countUpTo(address: number): number {
-    let low = 0;
-    for (let high = this.live.length; low < high; ) {
-      const middle = (low + high) >> 1;
-      if (this.live[middle].address <= address) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    for (const memory of this.live.toArray().reverse()) memory.free();
   }
 }

@@ -61,7 +61,7 @@ export class Jit {
     backend.parallel = Boolean(options.parallel);
     this.backend = backend.name;
     this.#allocations ??= new Allocations(backend.heap);
-    this.#engine = new Engine(backend, layout);
+    this.#engine = new Engine(backend, layout, this.#allocations);
     this.#blocks = new Blocks(this.#engine);
     this.#functions = new Functions(this.#engine);
     this.env = this.#engine.cpu.env;
