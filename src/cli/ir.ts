@@ -1,20 +1,22 @@
 /** `tcg ir`: runs, optimises and compiles IR given as text. */
 
-import { readFileSync, statSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { getSystemErrorMap, parseArgs } from "node:util";
 import { backendNames, backends, chooseBackend } from "../backend/index.ts";
 import { LimitError, UsageError } from "../common/errors.ts";
 import { hex } from "../common/hex.ts";
-import { type Program, printProgram } from "../ir/text/program.ts";
+import { decodeText, type Text } from "../ir/text/lines.ts";
+import { linesOfProgram, type Program } from "../ir/text/program.ts";
 import { rewriteQemuLog } from "../ir/text/qemu-log.ts";
 import { readProgram } from "../ir/text/read.ts";
-import { decodeText, TextError } from "../ir/text/source.ts";
+import { TextError } from "../ir/text/source.ts";
 import { listText, RunError, readSettings, runText } from "../library/text-program.ts";
 import { Optimiser } from "../opt/index.ts";
 import { qemuTarget } from "../opt/target.ts";
 import { print } from "./output.ts";
 
 const MAX_FILE_MIB = 400;
+const CHUNK_BYTES = 1 << 16;
 
 const USAGE = `Usage:
   tcg ir run FILE [--set NAME=VALUE]... [--backend NAME] [--no-opt] [--json]
@@ -40,10 +42,10 @@ type Options = ReturnType<typeof parse>["values"];
 interface Subcommand {
   readonly options: readonly string[];
   /** Gives the output, in pieces. */
-  run(text: string, options: Options): Iterable<string>;
+  run(text: Text, options: Options): Iterable<string>;
 }
 
-function readToRun(text: string, options: Options): Program {
+function readToRun(text: Text, options: Options): Program {
   const program = readProgram(text, { toRun: true });
   if (!options["no-opt"]) new Optimiser().run(program.fn);
   return program;
@@ -70,7 +72,7 @@ const commands: Readonly<Record<string, Subcommand>> = {
       }
       const program = readProgram(text);
       new Optimiser().run(program.fn);
-      return [printProgram(program)];
+      return linesOfProgram(program);
     },
   },
   asm: {
@@ -82,11 +84,59 @@ const commands: Readonly<Record<string, Subcommand>> = {
   },
 };
 
-function readInput(file: string): string {
-  if (file !== "-" && statSync(file).size > MAX_FILE_MIB * 2 ** 20) {
-    throw new RunError(`the file is too large: the limit is ${MAX_FILE_MIB} MiB`);
+/** A file's bytes as they arrive. Given `kept`, it adds them to that too. */
+function* chunksOf(file: string, kept?: Uint8Array[]): Generator<Uint8Array> {
+  const descriptor = file === "-" ? 0 : openSync(file, "r");
+  const tooLarge = new RunError(`the file is too large: the limit is ${MAX_FILE_MIB} MiB`);
+  try {
+    if (fstatSync(descriptor).size > MAX_FILE_MIB * 2 ** 20) throw tooLarge;
+    const buffer = new Uint8Array(CHUNK_BYTES);
+    for (let total = 0, size = readSome(descriptor, buffer); size > 0; size = readSome(descriptor, buffer)) {
+      total += size;
+      if (total > MAX_FILE_MIB * 2 ** 20) throw tooLarge;
+      kept?.push(buffer.slice(0, size));
+      yield buffer.subarray(0, size);
+    }
+  } finally {
+    if (file !== "-") closeSync(descriptor);
   }
-  return decodeText(readFileSync(file === "-" ? 0 : file));
+}
+
+/** Another program may have made a shared pipe or terminal non-blocking. */
+function readSome(descriptor: number, buffer: Uint8Array): number {
+  for (;;) {
+    try {
+      return readSync(descriptor, buffer);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+    }
+  }
+}
+
+/** A text that can be read again, even from a pipe. */
+function rereadable(file: string): Text {
+  let kept: Uint8Array[] | undefined;
+  return {
+    [Symbol.iterator]() {
+      if (kept) return decodeText(kept);
+      kept = [];
+      return decodeText(chunksOf(file, kept));
+    },
+  };
+}
+
+/** Gathers output as bytes, which take no room in JavaScript's heap. */
+function gather(pieces: Iterable<string>): Buffer[] {
+  const gathered: Buffer[] = [];
+  let text = "";
+  for (const piece of pieces) {
+    text += piece;
+    if (text.length < CHUNK_BYTES) continue;
+    gathered.push(Buffer.from(text));
+    text = "";
+  }
+  return [...gathered, Buffer.from(text)];
 }
 
 function fail(status: number, message: string): number {
@@ -119,7 +169,8 @@ export function irCommand(args: string[]): number {
 
   try {
     // Nothing is printed until all of the file is known to be sound.
-    print(1, [...commands[name].run(readInput(file), options)].join(""));
+    const text = options["qemu-log"] ? rereadable(file) : decodeText(chunksOf(file));
+    for (const bytes of gather(commands[name].run(text, options))) print(1, bytes.toString());
     return 0;
   } catch (error) {
     if (error instanceof TextError) return fail(1, `${file}:${error.message}`);

@@ -29,7 +29,10 @@ const LONGEST_RECORD = 1 + MAX_OPERANDS;
 /** Word 0 is a `nop` that all functions share. */
 export const NOP = 0;
 
-export function grown<Array extends Int32Array | Uint8Array>(array: Array, length = array.length * 2): Array {
+export function grown<Array extends Int32Array | Uint16Array | Uint8Array>(
+  array: Array,
+  length = array.length * 2,
+): Array {
   const larger = new (array.constructor as new (length: number) => Array)(length);
   larger.set(array);
   return larger;

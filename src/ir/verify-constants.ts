@@ -16,6 +16,9 @@ import {
 } from "./types.ts";
 
 const MAX_MEMIDX = 15;
+const MAX_INSTRUCTION_BYTES = 4096;
+/** Back ends pack it into ten bits. */
+const MAX_REMAINING = 1023;
 
 interface Context {
   readonly opcode: Op;
@@ -46,6 +49,9 @@ const checks: Readonly<Record<string, Check>> = {
   half: (half) => within("half", half, 0, 1),
   mixer: (mixer) => within("mixer", mixer, 0, 2),
   bytes: (bytes) => ([1, 2, 4, 8].includes(bytes) ? undefined : `a CRC takes 1, 2, 4 or 8 bytes, not ${bytes}`),
+  size: (size) => within("size", size, 0, MAX_INSTRUCTION_BYTES),
+  remaining: (remaining) => within("count of instructions", remaining, 0, MAX_REMAINING),
+  weight: (weight) => within("weight", weight, 0, 2 ** 31 - 1),
   control: checkControl,
 
   position: (position, { opcode, type }) =>

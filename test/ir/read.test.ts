@@ -5,17 +5,17 @@ import { Builder } from "../../src/ir/builder.ts";
 import { IrFunction } from "../../src/ir/function.ts";
 import { elementsOf, OP_COUNT, Op, opTable, signatureOf } from "../../src/ir/ops.ts";
 import { StateLayout } from "../../src/ir/state.ts";
+import { decodeText } from "../../src/ir/text/lines.ts";
 import { printFunction } from "../../src/ir/text/print.ts";
 import { printProgram } from "../../src/ir/text/program.ts";
 import { readProgram } from "../../src/ir/text/read.ts";
-import { decodeText } from "../../src/ir/text/source.ts";
 import { accessBytes, Cond, isVector, MemOp, Type } from "../../src/ir/types.ts";
 import { MAX_OPS, operandTypeOf, verify } from "../../src/ir/verify.ts";
 import { constantOf } from "../property/operands.ts";
 import { constantsFor } from "../property/ops.ts";
 import { Random } from "../property/random.ts";
 
-function reprinted(text: string): string {
+function reprinted(text: Iterable<string>): string {
   const { fn, names } = readProgram(text);
   return printFunction(fn, names).trim();
 }
@@ -78,6 +78,17 @@ const spellings = [
   ["mov_i32 a, $1\ndiscard a", "mov_i32 a, $1\ndiscard_i32 a"],
   ["not_vec v64, e8, v, v64$0x5", "dupi_vec v64, e64, tmp0, $5\nnot_vec v64, e8, v, tmp0"],
   ["fadd_f32 x, x, $1.5", "fadd_f32 x, x, $0x3fc00000, dynamic"],
+  ["/* note */ mov_i32 a, /* one */ $1 /* more */", "mov_i32 a, $1"],
+  ["/* off:\nmov_i32 a, $1\n*/ mov_i32 a, $2", "mov_i32 a, $2"],
+  ["mov_i32 a, $1 /* open\nmov_i32 a, $2 /* again\nmov_i32 a, $3", "mov_i32 a, $1\nmov_i32 a, $2\nmov_i32 a, $3"],
+  ["(first (of two)) mov_i32 a, $1 (a <- 1) and so on\nld_i32 a, scratch (the base), $8", "mov_i32 a, $1\nld_i32 a, scratch, $8"],
+  ["mov_i32 a, $1 # /* no C comment\u2028mov_i32 a, $2", "mov_i32 a, $1\nmov_i32 a, $2"],
+  ["call r, a, $1, f\ncall r a, b g\ncall $5, h\ncall $k", "call f, $0, $1, r, a, $1\ncall g, $0, $1, r, a, b\ncall h, $0, $0, $5\ncall k, $0, $0"],
+  ["global_i64 r, p\ncall r, $1, $0, f\ncall r, $9, p", "call f, $0, $1, r, $1, $0\ncall indirect.i64.i64, $0, $1, r, p, $9"],
+  ["dupi_vec v, $7\nst_vec v, scratch", "dupi_vec v128, e32, v, $7\nst_vec v128, e32, v, scratch, $0"],
+  ["dupi_vec v64, e8, v, $7\nadd_vec w, v, v\ncmp_vec e16, w, w, v, lt", "dupi_vec v64, e8, v, $7\nadd_vec v64, e8, w, v, v\ncmp_vec v64, e16, w, w, v, lt"],
+  ["global_v256 g\nshli_vec v, g, 3", "shli_vec v256, e32, v, g, $3"],
+  ["global_i32 c\nmovcond_i64 d, c, $0, a, $1, lt", "setcond_i32 tmp0, c, $0, lt\nextu_i32_i64 tmp2, tmp0\nmovcond_i64 d, tmp2, $0, a, $1, ne"],
 ];
 
 test("the specification's and QEMU's spellings", () => {
@@ -99,8 +110,11 @@ test("a file reads alike however it was saved", () => {
     utf16(text).swap16(),
     utf16(`\ufeff${text}`).swap16(),
   ];
-  for (const file of files) assert.equal(reprinted(decodeText(file)), reprinted(text));
-  assert.throws(() => decodeText(Buffer.from("\x7fELF\x02\x01\x01\0\0\0")), /1:1: this is not text/);
+  for (const file of files) {
+    const byteByByte = Array.from(file, (byte) => Uint8Array.of(byte));
+    for (const chunks of [[file], byteByByte]) assert.equal(reprinted(decodeText(chunks)), reprinted(text));
+  }
+  assert.throws(() => reprinted(decodeText([Buffer.from("\x7fELF\x02\x01\x01\0\0\0")])), /1:1: this is not text/);
 });
 
 describe("a fault is reported at its line and column", () => {
@@ -134,6 +148,13 @@ describe("a fault is reported at its line and column", () => {
     ["mov_i32 a, $1\ntemp_i32 b, a", /^2:13: a is already declared or used/],
     ["\x1b[2Jboo", /^1:1: unknown op '\ufffd\[2Jboo'/],
     [Array.from({ length: 4097 }, (_, index) => `mov_i32 g${index}, $0`).join("\n"), /^4097:9: .* at most 4096 globals/],
+    ["mov_i32 a, $1\r\n\r\n/* a */ mov_i32 a, $1 /* b */ mov_i32 b, $2", /^3:\d+: mov_i32 takes 2 operands/],
+    ["mov_i32 a, $1\n*/", /^2:1: unknown op '\*\/'/],
+    ["ld_i32 a, scratch(8)", /^1:18: a parenthesis starts a remark/],
+    ["temp_i64 t\nmov_i64 t, $1\ncall t, show", /^3:6: t may be the result or an argument/],
+    ["add_vec v512, e8, v, v, v", /^1:9: expected a vector type/],
+    ["x".repeat(2 ** 24 + 1), /^1:1: the line is too long/],
+    [`br ${"x".repeat(4097)}`, /^1:4: the name is too long/],
     ["nop\n".repeat(MAX_OPS + 1), /^1000001:1: too many ops/],
   ];
   for (const [text, message] of faults) {

@@ -7,6 +7,8 @@ import { swapFlagNames } from "./spelling.ts";
 const INTEGER = /^\$?([-+]?)(0x[\da-f]+|0b[01]+|\d+)$/i;
 const DECIMAL = /^\$?[-+]?\d+(\.\d*)?(e[-+]?\d+)?$/i;
 
+export const NAME = /^[\p{L}_][\p{L}\p{M}\p{N}_.]*$/u;
+
 export const looksLikeConstant = ({ text }: Token): boolean => /^[-+$\d]/.test(text);
 
 export function expected(what: string, token: Token): TextError {

@@ -5,20 +5,24 @@ import { Op, signatureOf } from "../ops.ts";
 import { Cond, Element, isInteger, isVector, Kind, Type, typeBytes } from "../types.ts";
 import { mnemonicOf, spellBits, spellMemOp, spellNumber, spellSwapFlags } from "./spelling.ts";
 
+export interface NameList {
+  at(index: number): string | undefined;
+}
+
 /** What a text called its variables and labels, by index. Those left out get names made from their index. */
 export interface Names {
-  readonly variables?: readonly (string | undefined)[];
-  readonly labels?: readonly (string | undefined)[];
+  readonly variables?: NameList;
+  readonly labels?: NameList;
 }
 
 /** One op to a line. */
-export function printFunction(fn: IrFunction, names: Names = {}): string {
-  let text = "";
+export const printFunction = (fn: IrFunction, names: Names = {}): string => [...linesOfFunction(fn, names)].join("");
+
+export function* linesOfFunction(fn: IrFunction, names: Names): Generator<string> {
   for (let index = 0; index < fn.opCount; index++) {
     const op = fn.order[index];
-    if (fn.opcode(op) !== Op.nop) text += `${printOp(fn, op, names)}\n`;
+    if (fn.opcode(op) !== Op.nop) yield `${printOp(fn, op, names)}\n`;
   }
-  return text;
 }
 
 /** `op` refers to a record, as the entries of `fn.order` do. */
@@ -39,7 +43,7 @@ export function printOp(fn: IrFunction, op: number, names: Names = {}): string {
 }
 
 export function variableName(fn: IrFunction, variable: number, names: Names = {}): string {
-  const given = names.variables?.[variable];
+  const given = names.variables?.at(variable);
   if (given !== undefined) return given;
   if (variable < fn.globalCount) return fn.layout.globals[variable].name;
   if (fn.kinds[variable] !== Kind.constant) {
@@ -52,7 +56,7 @@ export function variableName(fn: IrFunction, variable: number, names: Names = {}
   return `$${isInteger(type) ? spellNumber(low, high) : spellBits(low, high)}`;
 }
 
-export const labelName = (label: number, names: Names = {}): string => `$${names.labels?.[label] ?? `L${label}`}`;
+export const labelName = (label: number, names: Names = {}): string => `$${names.labels?.at(label) ?? `L${label}`}`;
 
 const constantPrinters: Readonly<Record<string, (value: number, names: Names) => string>> = {
   label: labelName,

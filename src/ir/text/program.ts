@@ -2,7 +2,8 @@
 import type { IrFunction } from "../function.ts";
 import { Family, familyOf, Op } from "../ops.ts";
 import { type Element, Kind, Type, typeBytes } from "../types.ts";
-import { type Names, printFunction, variableName } from "./print.ts";
+import { NameTable } from "./name-table.ts";
+import { linesOfFunction, type NameList, type Names, variableName } from "./print.ts";
 
 /** The name of the pointer to a text's own host memory. It is the one fixed global that a text has. */
 export const SCRATCH = "scratch";
@@ -31,44 +32,52 @@ const NAMES_PER_LINE = 12;
 const keywords = { [Kind.global]: "global", [Kind.local]: "local", [Kind.temporary]: "temp" } as Record<Kind, string>;
 
 /** Text that reads back in. Every global is declared, even one that no op names any more. */
-export function printProgram(program: Program): string {
+export const printProgram = (program: Program): string => [...linesOfProgram(program)].join("");
+
+export function* linesOfProgram(program: Program): Generator<string> {
   const { fn } = program;
   const variables = [...globalsOf(program), ...usedLocals(fn)];
   const names = { ...program.names, variables: withUniqueNames(program, variables) };
 
-  const lines: { keyword: string; names: string[] }[] = [];
-  for (const variable of variables) {
-    const keyword = `${keywords[fn.kinds[variable] as Kind]}_${Type[fn.types[variable]]}`;
-    const last = lines.at(-1);
-    const name = variableName(fn, variable, names);
-    if (last?.keyword === keyword && last.names.length < NAMES_PER_LINE) last.names.push(name);
-    else lines.push({ keyword, names: [name] });
+  const keywordOf = (variable: number): string => `${keywords[fn.kinds[variable] as Kind]}_${Type[fn.types[variable]]}`;
+  for (let start = 0, end = 0; start < variables.length; start = end) {
+    const keyword = keywordOf(variables[start]);
+    while (end < Math.min(variables.length, start + NAMES_PER_LINE) && keywordOf(variables[end]) === keyword) end++;
+    yield `${keyword} ${variables
+      .slice(start, end)
+      .map((variable) => variableName(fn, variable, names))
+      .join(", ")}\n`;
   }
-  return lines.map((line) => `${line.keyword} ${line.names.join(", ")}\n`).join("") + printFunction(fn, names);
+  yield* linesOfFunction(fn, names);
 }
 
 /** Locals, then temporaries, grouped by type. */
 function usedLocals(fn: IrFunction): number[] {
-  const used = new Set<number>();
+  const isUsed = new Uint8Array(fn.variableCount);
+  const used: number[] = [];
   for (const op of fn.order.subarray(0, fn.opCount)) {
-    const count = fn.outputCount(op) + fn.inputCount(op);
-    for (let index = 0; index < count; index++) {
+    for (let index = 0; index < fn.variableOperandCount(op); index++) {
       const variable = fn.operand(op, index);
-      if (variable >= fn.globalCount && !fn.isConstant(variable)) used.add(variable);
+      if (variable >= fn.globalCount && !fn.isConstant(variable) && !isUsed[variable]) used.push(variable);
+      isUsed[variable] = 1;
     }
   }
-  return [...used].sort((a, b) => fn.kinds[a] - fn.kinds[b] || fn.types[a] - fn.types[b] || a - b);
+  return used.sort((a, b) => fn.kinds[a] - fn.kinds[b] || fn.types[a] - fn.types[b] || a - b);
 }
 
 /** The reader and the optimiser add temporaries, whose names must not be any of the text's own. */
-function withUniqueNames({ fn, names }: Program, variables: number[]): (string | undefined)[] {
-  const given = [...(names.variables ?? [])];
-  const taken = new Set([...given, ...fn.layout.globals.map(({ name }) => name)]);
-  for (const variable of variables) {
-    if (variable < fn.globalCount || given[variable] !== undefined) continue;
-    let name = variableName(fn, variable);
-    while (taken.has(name)) name += "_";
-    given[variable] = name;
+function withUniqueNames({ fn, names }: Program, variables: readonly number[]): NameList {
+  const given = (variable: number): string | undefined =>
+    variable < fn.globalCount ? fn.layout.globals[variable].name : names.variables?.at(variable);
+  const taken = new NameTable();
+  for (const variable of [...fn.layout.globals.keys(), ...variables]) {
+    const name = given(variable);
+    if (name !== undefined && taken.find(name) === undefined) taken.add(name);
   }
-  return given;
+  const madeUp = (variable: number): string => {
+    let name = variableName(fn, variable);
+    while (taken.find(name) !== undefined) name += "_";
+    return name;
+  };
+  return { at: (variable) => given(variable) ?? madeUp(variable) };
 }

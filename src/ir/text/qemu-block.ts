@@ -2,14 +2,15 @@
  * One block of a QEMU log, read into a function. What our IR cannot say, such as an alignment of 16 or a host's
  * private vector op, is kept beside the op as its wording.
  */
-import type { IrFunction } from "../function.ts";
+import { type IrFunction, makeHeader } from "../function.ts";
 import { HelperFlags } from "../helper.ts";
-import { Op, signatureOf } from "../ops.ts";
-import { Element, isVector, Kind, Type } from "../types.ts";
+import { Family, familyOf, Op, signatureOf } from "../ops.ts";
+import { Element, isVector, Kind, Type, type Variable } from "../types.ts";
 import { operandTypeOf } from "../verify.ts";
-import { Draft, type DraftOp, type DraftVariable, draftConstant } from "./draft.ts";
+import { checkConstant } from "../verify-constants.ts";
+import { Draft, type DraftOp } from "./draft.ts";
 import { findMnemonic, type NamedOp } from "./mnemonics.ts";
-import { readConstant, readElement, readInteger, readSmallInteger, readVectorType } from "./operands.ts";
+import { expected, readConstant, readElement, readInteger, readSmallInteger, readVectorType } from "./operands.ts";
 import { labelName, type Names } from "./print.ts";
 import { quoted, type Statement, TextError, type Token } from "./source.ts";
 
@@ -19,6 +20,8 @@ const NO_WRITE_GLOBALS = 2;
 const NO_SIDE_EFFECTS = 4;
 const NO_RETURN = 8;
 
+/** QEMU has globals such as `x10/a0`. */
+const NAME = /^\S+$/;
 const MAX_OPERANDS = 32;
 
 /** An op's name and the operands around its variables. An op with no name is not printed. */
@@ -39,13 +42,19 @@ export interface FinishedBlock {
 
 const texts = (tokens: readonly Token[]): string[] => tokens.map(({ text }) => text);
 
+/** The rest of our ops rely on rules that only the verifier checks, and a log's blocks do not pass it. */
+const isQemus = (opcode: Op): boolean =>
+  ![Family.note, Family.float, Family.floatVector, Family.lane, Family.widening, Family.crypto].includes(
+    familyOf(opcode),
+  ) && ![Op.call, Op.br_case, Op.lookup_in_mode, Op.call_tb, Op.lookup_and_call, Op.lookup_and_return].includes(opcode);
+
 export class QemuBlock {
   private readonly draft = new Draft();
   private readonly wordings: (Wording | undefined)[] = [];
   /** Variables seen so far only where the op does not give their type. */
-  private readonly untyped = new Set<DraftVariable>();
+  private readonly untyped = new Set<Variable>();
 
-  constructor(private readonly narrowGlobals: ReadonlySet<string>) {}
+  constructor(private readonly isNarrow: (global: string) => boolean) {}
 
   read(statement: Statement): void {
     const { word, operands } = statement;
@@ -56,34 +65,43 @@ export class QemuBlock {
     else if (name === "discard") {
       const outputs = [this.variable(operand(statement, 0))];
       this.add(word, Op.discard, { outputs }, { word: name, before: [], after: [] });
-    } else if (mnemonic) this.readOp(statement, mnemonic);
+    } else if (mnemonic && isQemus(mnemonic.opcode)) this.readOp(statement, mnemonic);
     else if (/^divu?2_i(32|64)$/.test(name)) this.readForeign(statement, 0, 2, HelperFlags.pure);
     else if (name.endsWith("_vec")) this.readForeign(statement, 2, 1, HelperFlags.pure);
     else throw new TextError(word, `unknown op ${quoted(word)}; the log must come from QEMU 7.2`);
   }
 
   finish(): FinishedBlock {
-    const { ops } = this.draft;
-    const hasExtrl = ops.some(({ opcode }) => opcode === Op.extrl_i64_i32);
-    for (const variable of this.untyped) if (this.narrowGlobals.has(variable.name ?? "")) variable.type = Type.i32;
-    ops.forEach((op, index) => {
-      const truncates = op.opcode === Op.mov && op.type === Type.i32 && op.inputs[0].type === Type.i64;
-      if (truncates) ops[index] = { ...op, opcode: Op.extrl_i64_i32 };
-    });
+    const { draft } = this;
+    const { types, order, opCount } = draft.fn;
+    const ops = order.subarray(0, opCount);
+    const hasExtrl = ops.some((op) => draft.fn.opcode(op) === Op.extrl_i64_i32);
+    for (const variable of this.untyped) if (this.isNarrow(draft.nameOf(variable) ?? "")) types[variable] = Type.i32;
+    for (const op of ops) {
+      const isMove = draft.fn.header(op) === makeHeader(Op.mov, Type.i32, 1, 1);
+      if (isMove && types[draft.fn.input(op, 0)] === Type.i64)
+        draft.fn.setHeader(op, makeHeader(Op.extrl_i64_i32, Type.i32, 1, 1));
+    }
     const { fn, names } = this.draft.finish();
     this.checkLabels(names);
     return { fn, names, hasExtrl, wordings: new Map(this.wordings.map((each, index) => [fn.order[index], each])) };
   }
 
   private checkLabels(names: Names): void {
-    const { ops } = this.draft;
-    const placed = new Set(ops.filter(({ opcode }) => opcode === Op.set_label).map(({ constants }) => constants[0]));
-    for (const { opcode, constants, word } of ops) {
-      const label = constants[signatureOf(opcode).constants.indexOf("label")];
-      if (label !== undefined && !placed.has(label)) {
-        throw new TextError(word, `the label ${labelName(label, names)} is never set; is the log cut short?`);
-      }
+    const { fn } = this.draft;
+    const uses = Array.from(fn.order.subarray(0, fn.opCount), (op, index) => {
+      const at = signatureOf(fn.opcode(op)).constants.indexOf("label");
+      return { index, isPlace: fn.opcode(op) === Op.set_label, label: at < 0 ? -1 : fn.constant(op, at) };
+    }).filter(({ label }) => label >= 0);
+    const refuse = ({ index, label }: (typeof uses)[number], fault: string): never => {
+      throw new TextError(this.draft.placeOf(index), `the label ${labelName(label, names)} ${fault}`);
+    };
+    const placed = new Set<number>();
+    for (const use of uses.filter(({ isPlace }) => isPlace)) {
+      if (placed.has(use.label)) refuse(use, "is set twice");
+      placed.add(use.label);
     }
+    for (const use of uses) if (!placed.has(use.label)) refuse(use, "is never set; is the log cut short?");
   }
 
   private readOp(statement: Statement, { opcode, type }: NamedOp): void {
@@ -105,10 +123,15 @@ export class QemuBlock {
     const constants = signature.constants.map((role) => {
       if (role === "offset" && firstRole === "memop") return 0;
       const token = take();
-      if (role === "label") return this.draft.label(token.text.replace("$", ""));
+      if (role === "label") return this.draft.label({ ...token, text: token.text.replace("$", "") });
       if (role === "barrier") return readSmallInteger(token);
       if (role === "memop") return readConstant(role, { ...token, text: token.text.replace(/^\w+\+/, "") });
       return readConstant(role, role === "swap" ? { ...token, text: after.join("+") } : token);
+    });
+    signature.constants.forEach((role, index) => {
+      const context = { opcode, type, element, first: constants[0] };
+      const fault = role === "barrier" || role === "memop" ? undefined : checkConstant(role, constants[index], context);
+      if (fault) throw new TextError(word, fault);
     });
     const isVerbatim = firstRole === "memop" || firstRole === "swap" || opcode === Op.lookup_and_goto_ptr;
     const wording = isVerbatim ? { word: word.text, before: [], after } : undefined;
@@ -124,7 +147,7 @@ export class QemuBlock {
       (given & NO_SIDE_EFFECTS ? HelperFlags.noSideEffects : 0);
     this.readForeign(statement, 3, readSmallInteger(operand(statement, 2)), flags);
     if (given & NO_RETURN) {
-      const inputs = [draftConstant(Type.i64, 0n)];
+      const inputs = [this.draft.constant(Type.i64, 0n)];
       this.add(statement.word, Op.exit_tb, { inputs }, { word: "", before: [], after: [] });
     }
   }
@@ -142,36 +165,42 @@ export class QemuBlock {
     const parts = {
       outputs: variables.slice(0, outputCount),
       inputs: variables.slice(outputCount),
-      constants: [this.draft.helper({ name: word.text, parameters: [], flags })],
+      constants: [this.draft.helper(word, { parameters: [], flags })],
     };
     this.add(word, Op.call, parts, { word: word.text, before: texts(operands.slice(0, fixed)), after: [] });
   }
 
   private add(word: Token, opcode: Op, parts: Partial<DraftOp>, wording: Wording | undefined): void {
     const op = { opcode, type: Type.i64, outputs: [], inputs: [], constants: [], word, tokens: [], ...parts };
-    if (op.outputs.some(({ kind }) => kind === Kind.constant)) throw new TextError(word, "a constant is written");
-    this.draft.ops.push(op);
+    const { fn } = this.draft;
+    if (op.outputs.some((output) => fn.isConstant(output))) throw new TextError(word, "a constant is written");
+    this.draft.add(op);
     this.wordings.push(wording);
   }
 
-  private variable(token: Token, type?: Type): DraftVariable {
+  private variable(token: Token, type?: Type): Variable {
     const [, vector, number] = /^(v\d+)?(\$.*)/.exec(token.text) ?? [];
     if (number !== undefined) {
       const constantType = vector ? readVectorType({ ...token, text: vector }) : (type ?? Type.i64);
-      return draftConstant(constantType, readInteger({ ...token, text: number }, constantType === Type.i32 ? 32 : 64));
+      return this.draft.constant(
+        constantType,
+        readInteger({ ...token, text: number }, constantType === Type.i32 ? 32 : 64),
+      );
     }
-    let variable = this.draft.variables.get(token.text);
-    if (!variable) {
+    let variable = this.draft.find(token.text);
+    if (variable === undefined) {
+      if (!NAME.test(token.text)) throw expected("a name or a constant", token);
       variable = this.draft.declare(token, kindOf(token.text), Type.i64);
       this.untyped.add(variable);
     }
     if (type === undefined) return variable;
-    if (this.untyped.delete(variable)) variable.type = type;
+    const { types } = this.draft.fn;
+    if (token.text !== "env" && this.untyped.delete(variable)) types[variable] = type;
     // An op may use only the low part of a vector.
-    if (variable.type === type || (isVector(type) && isVector(variable.type))) return variable;
+    if (types[variable] === type || (isVector(type) && isVector(types[variable]))) return variable;
     throw new TextError(
       token,
-      `type mismatch: ${token.text} is ${Type[variable.type]}, but ${Type[type]} is needed here`,
+      `type mismatch: ${token.text} is ${Type[types[variable]]}, but ${Type[type]} is needed here`,
     );
   }
 }

@@ -2,24 +2,40 @@
 import { elementOf, type IrFunction, inputCountOf, opOf, outputCountOf, typeOf } from "../function.ts";
 import { Op, signatureOf } from "../ops.ts";
 import { Cond, Element, isVector, Type } from "../types.ts";
+import { withoutComments } from "./comments.ts";
+import { type Line, linesOf, type Text } from "./lines.ts";
+import { findMnemonic } from "./mnemonics.ts";
+import { NameTable } from "./name-table.ts";
 import { labelName, type Names, variableName } from "./print.ts";
 import { QemuBlock, type Wording } from "./qemu-block.ts";
-import { splitLines, splitStatement, TextError } from "./source.ts";
+import { splitStatement, TextError } from "./source.ts";
 import { mnemonicOf, spellBits } from "./spelling.ts";
 
-/** Gives each block as text again, after `change` has had its function. Other parts of the log are skipped. */
-export function* rewriteQemuLog(text: string, change: (fn: IrFunction) => void): Generator<string> {
-  const lines = splitLines(text);
-  const narrowGlobals = findNarrowGlobals(text);
-  let hasBlocks = false;
-  for (let index = 0; index < lines.length; index++) {
-    if (lines[index].trim() !== "OP:") continue;
-    const block = new QemuBlock(narrowGlobals);
-    // Every line of a block is indented or blank.
-    while (index + 1 < lines.length && !/^\S/.test(lines[index + 1])) {
-      const statement = splitStatement(lines[++index], index + 1);
-      if (statement) block.read(statement);
+/** What QEMU begins each part of a log with. */
+const HEADING = /^\s*(OP\b.*:|IN:|OUT:|PROLOGUE:|-{5,}\s*$)/;
+const OP_WORD = /^(----|\w+_(i32|i64|vec))$/;
+const NARROW_GLOBAL = /^\s*\w+_i32\s+(?!tmp|loc|ebb)(\w{1,100})/;
+
+/** Far more than QEMU puts in one block. */
+const MAX_BLOCK_LINES = 100_000;
+const TOO_LONG = `the block is too long: the limit is ${MAX_BLOCK_LINES} lines of 100 characters`;
+
+/** Gives each block as text again, after `change` has had its function. It reads the log twice. */
+export function* rewriteQemuLog(text: Text, change: (fn: IrFunction) => void): Generator<string> {
+  // A log declares nothing, so a global is known to be 32 bits wide only if some 32-bit op has it as first operand.
+  const narrowGlobals = new NameTable();
+  const isNarrow = (name: string): boolean => narrowGlobals.find(name) !== undefined;
+  for (const lines of blocksOf(text)) {
+    for (const { source } of lines) {
+      const name = NARROW_GLOBAL.exec(source)?.[1];
+      if (name !== undefined && !isNarrow(name)) narrowGlobals.add(name);
     }
+  }
+
+  for (const lines of blocksOf(text)) {
+    const block = new QemuBlock(isNarrow);
+    for (const { source, line } of withoutComments(lines))
+      for (const statement of splitStatement(source, line)) block.read(statement);
     const { fn, names, wordings, hasExtrl } = block.finish();
     change(fn);
     const ops = [...fn.order.subarray(0, fn.opCount)];
@@ -27,16 +43,46 @@ export function* rewriteQemuLog(text: string, change: (fn: IrFunction) => void):
       printLine(fn, op, names, wordings.get(op) ?? plainWording(fn, op, names, hasExtrl)),
     );
     yield `OP:\n${printed.join("")}\n`;
-    hasBlocks = true;
   }
-  if (!hasBlocks) throw new TextError({ line: 1, column: 1 }, "there is no 'OP:' block; run QEMU with -d op -D FILE");
 }
 
-/** A log declares nothing, so a global is known to be 32 bits wide only if some 32-bit op has it as first operand. */
-function findNarrowGlobals(text: string): Set<string> {
-  const names = new Set<string>();
-  for (const [, name] of text.matchAll(/^ \w+_i32 (?!tmp|loc|ebb)(\w+)/gm)) names.add(name);
-  return names;
+/** The lines of each `OP:` block. QEMU indents them, but an editor may not have kept that, so an op counts either way. */
+function* blocksOf(text: Text): Generator<Line[]> {
+  let heading: Line | undefined;
+  let block: Line[] | undefined;
+  let length = 0;
+  /** The line that ended the latest block, until a heading comes. */
+  let interruption: Line | undefined;
+  const finished = (lines: Line[]): Line[] => {
+    if (lines.length > 0) return lines;
+    throw new TextError({ line: (heading as Line).line, column: 1 }, "the block has no ops; is the log cut short?");
+  };
+
+  for (const line of linesOf(text)) {
+    const { source } = line;
+    const [, indent, word] = /^(\s*)(\S*)/.exec(source) as RegExpExecArray;
+    if (word === "" || /^(#|\/\/)/.test(word)) continue;
+    const refuse = (reason: string): TextError => new TextError({ line: line.line, column: indent.length + 1 }, reason);
+    const isOp = (): boolean => OP_WORD.test(word) || word === "discard" || findMnemonic(word) !== undefined;
+    const isHeading = HEADING.test(source);
+    if (block && !isHeading && (indent !== "" || isOp())) {
+      length += source.length;
+      if (block.push(line) > MAX_BLOCK_LINES || length > 100 * MAX_BLOCK_LINES) throw refuse(TOO_LONG);
+      continue;
+    }
+    if (block) {
+      yield finished(block);
+      [block, interruption] = [undefined, line];
+    }
+    if (isHeading) interruption = undefined;
+    else if (interruption && word.includes("_") && isOp())
+      throw refuse(`this op is cut off from its block by line ${interruption.line}`);
+    if (word !== "OP:") continue;
+    if (source.trim() !== word) throw refuse("a block's ops begin on the line after 'OP:'");
+    [heading, block, length] = [line, [], 0];
+  }
+  if (block) yield finished(block);
+  if (!heading) throw new TextError({ line: 1, column: 1 }, "there is no 'OP:' block; run QEMU with -d op -D FILE");
 }
 
 function printLine(fn: IrFunction, op: number, names: Names, { word, before, after }: Wording): string {
