@@ -1,7 +1,9 @@
 /** What `qemuLd`, `qemuSt` and the atomic ops reach. */
+import type { Cpu } from "../backend/cpu.ts";
 import { PAGE_BYTES } from "../backend/memory-model.ts";
 import { checkFunction, checkOptions, type Integer, toBigInt, toInteger, wrongValue } from "../common/arguments.ts";
 import type { Heap } from "../host/heap.ts";
+import { Header } from "../ir/state.ts";
 import { Access, addressOfPage } from "../memory/page.ts";
 import { SoftTlb, type TlbPage } from "../memory/tlb.ts";
 import type { Allocations } from "./host-memory.ts";
@@ -52,11 +54,21 @@ function ramPage({ host, permissions = "rw" }: RamPage, allocations: Allocations
   return { host, access };
 }
 
-const ioPage = (page: IoPage): TlbPage => ({
+/** The fields that describe an unfinished access. */
+const ACCESS_BYTES = Header.floatFlags - Header.pc;
+
+/** Runs a user's callback in the middle of an access. It may run code that makes accesses of its own. */
+type Aside = <T>(callback: () => T) => T;
+
+const ioPage = (page: IoPage, aside: Aside): TlbPage => ({
   access: (page.read ? Access.read : 0) | (page.write ? Access.write : 0),
   device: {
-    read: (address, size) => toBigInt("the result of read", page.read?.(address, size)),
-    write: (address, size, value) => page.write?.(address, size, value),
+    read: (address, size) =>
+      toBigInt(
+        "the result of read",
+        aside(() => page.read?.(address, size)),
+      ),
+    write: (address, size, value) => aside(() => page.write?.(address, size, value)),
   },
 });
 
@@ -73,18 +85,28 @@ export function checkMemory(memory: FlatMemory | PagedMemory): void {
 }
 
 /** @internal */
-export function makeTlb(memory: PagedMemory, heap: Heap, allocations: Allocations): SoftTlb {
+export function makeTlb(memory: PagedMemory, heap: Heap, allocations: Allocations, cpuOf: () => Cpu): SoftTlb {
+  const saved: number[] = [];
+  const aside: Aside = (callback) => {
+    const cpu = cpuOf();
+    for (let at = 0; at < ACCESS_BYTES; at += 4) saved.push(cpu.get32(Header.pc + at));
+    try {
+      return callback();
+    } finally {
+      for (let at = ACCESS_BYTES - 4; at >= 0; at -= 4) cpu.set32(Header.pc + at, saved.pop() as number);
+    }
+  };
   const count = Number(toInteger("memory.tlbCount", memory.tlbCount ?? 1, 1n, MAX_TLB_COUNT));
   // The TLB knows an access that crosses two pages of one device by their having the same description.
   const devices = new WeakMap<IoPage, TlbPage>();
   const fill = (number: number, isWrite: boolean, memidx: number): TlbPage | undefined => {
-    const page = memory.fill(addressOfPage(number), isWrite, memidx);
+    const page = aside(() => memory.fill(addressOfPage(number), isWrite, memidx));
     if (!page) return undefined;
     if (typeof page !== "object" || !("host" in page || "read" in page || "write" in page)) {
       throw wrongValue("the result of fill", "an object with host, read or write", page);
     }
     if ("host" in page) return ramPage(page, allocations);
-    if (!devices.has(page)) devices.set(page, ioPage(page));
+    if (!devices.has(page)) devices.set(page, ioPage(page, aside));
     return devices.get(page);
   };
   return new SoftTlb(heap, fill, count);

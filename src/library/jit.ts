@@ -13,7 +13,7 @@ import { CheckedLayout } from "../ir/checked/layout.ts";
 import { Scope } from "../ir/checked/scope.ts";
 import { zeroLocals } from "../ir/checked/zero-locals.ts";
 import type { ParameterTypes, ResultType, Signature } from "../ir/make-helper.ts";
-import { Header } from "../ir/state.ts";
+import { Header, StateLayout } from "../ir/state.ts";
 import { printProgram } from "../ir/text/program.ts";
 import { Type, type Variable } from "../ir/types.ts";
 import { pageOfAddress } from "../memory/page.ts";
@@ -54,7 +54,8 @@ export class Jit {
     if (memory !== undefined) checkMemory(memory);
 
     const backend = createBackend(options.backend, {
-      layout,
+      // A later `pin` must not reach it, since it may already have given out its registers.
+      layout: Object.assign(new StateLayout(), layout, { pinned: [...layout.pinned] }),
       codeSize: Number(toInteger("codeSize", codeSize, SMALLEST_CODE_SIZE, LARGEST_CODE_SIZE)),
       memory: memory && ((heap) => this.#makeMemory(memory, heap)),
     });
@@ -176,7 +177,7 @@ export class Jit {
     const allocations = new Allocations(heap);
     this.#allocations = allocations;
     if (memory.kind === "tlb") {
-      const tlb = makeTlb(memory, heap, allocations);
+      const tlb = makeTlb(memory, heap, allocations, () => this.#engine.cpu);
       allocations.onFree = () => tlb.flush();
       this.#tlb = tlb;
       return tlb;

@@ -66,7 +66,8 @@ function attempt(text: string, use: () => void): boolean {
     return true;
   } catch (error) {
     const lines = text.split(/\r\n?|\n/);
-    const isPlaced = error instanceof TextError && error.column >= 1 && error.column <= lines[error.line - 1]?.length + 1;
+    const isPlaced =
+      error instanceof TextError && error.column >= 1 && error.column <= lines[error.line - 1]?.length + 1;
     if (!isPlaced) assert.fail(`${(error as Error).stack}\nfrom\n${text}`);
     return false;
   }
@@ -75,7 +76,14 @@ function attempt(text: string, use: () => void): boolean {
 function outcome(text: string, backend: string): unknown {
   const program = readProgram(text, { toRun: true });
   try {
-    return runText(program, backends[backend], new Map([["a_i64", 5n], ["b_i32", 3n]]));
+    return runText(
+      program,
+      backends[backend],
+      new Map([
+        ["a_i64", 5n],
+        ["b_i32", 3n],
+      ]),
+    );
   } catch (error) {
     if (error instanceof RunError) return error.message;
     throw error;
@@ -95,14 +103,21 @@ export function fuzzText(random: Random, runs: boolean): boolean {
     assert.doesNotThrow(() => readProgram(optimised));
     if (!canRun) return;
     const expected = outcome(text, "interp");
-    for (const backend of availableBackends()) assert.deepEqual(outcome(random.pick([plain, optimised]), backend), expected, backend);
+    for (const backend of availableBackends())
+      assert.deepEqual(outcome(random.pick([plain, optimised]), backend), expected, backend);
   });
 }
 
 export function fuzzLog(random: Random): boolean {
-  const op = () => randomOp(random).replace(/\b[ab]_(?=v)/g, "tmp").replace("scratch", "env");
+  const op = () =>
+    randomOp(random)
+      .replace(/\b[ab]_(?=v)/g, "tmp")
+      .replace("scratch", "env");
   const ops = Array.from({ length: 1 + random.below(3) }, op);
-  const text = mutate(random, `IN: f\n\nOP:\n ---- 1000\n ${ops.join("\n ")}\n set_label $L0\n call f,$0x0,$1,a_i64,env\n`);
+  const text = mutate(
+    random,
+    `IN: f\n\nOP:\n ---- 1000\n ${ops.join("\n ")}\n set_label $L0\n call f,$0x0,$1,a_i64,env\n`,
+  );
   const optimiser = new Optimiser(qemuTarget);
   return attempt(text, () => {
     const output = [...rewriteQemuLog(text, (fn) => optimiser.run(fn))].join("");

@@ -209,6 +209,36 @@ onEveryBackend("a callback that disposes of or flushes its Jit does no harm", (o
   assert.throws(() => jit.compile(() => jit.dispose()), /disposed of/);
 });
 
+onEveryBackend("globals that are pinned too late still work", (open) => {
+  const late = new StateLayout();
+  const total = late.global(Type.i32, "total");
+  const jit = open({ layout: late });
+  late.pin(total);
+  jit.set(total, 5);
+  jit.compile((ir) => ir.mov(total, ir.addi(total, 1))).run();
+  assert.equal(jit.get(total), 6);
+});
+
+onEveryBackend("an access is not disturbed by those that its own fill makes", (open) => {
+  const seen = [];
+  const device = { write: (address, _size, value) => seen.push([address, value]) };
+  const jit = open({ memory: { kind: "tlb", fill: (page) => (page === 0n && store(0x2000)) || device } });
+  const store = jit.function({ parameters: [Type.i64] }, (ir, at) => ir.qemuSt(ir.addi(at, 1), at, MemOp.u64));
+  store(8);
+  assert.deepEqual(seen, [
+    [0x2000n, 0x2001n],
+    [8n, 9n],
+  ]);
+});
+
+onEveryBackend("a fault reports the latest insnStart of its own function", (open) => {
+  const jit = open({ memory });
+  const load = jit.function({}, (ir) => void ir.qemuLd(Type.i32, 4096, MemOp.u8));
+  jit.compile((ir) => ir.lookupAndGotoPtr(0x99)).run();
+  const block = jit.compile((ir) => ir.insnStart(0x40) ?? ir.call(load));
+  assert.throws(() => block.run(), { access: { address: 4096n, isWrite: false, pc: 0n } });
+});
+
 onEveryBackend("a helper's state reaches only the layout, and only while the Jit lasts", (open) => {
   const jit = open({ layout });
   let state = {};

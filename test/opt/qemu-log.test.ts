@@ -73,6 +73,9 @@ test("a faulty log is refused at its line", () => {
   assert.throws(() => optimiseLog("OP:\n add_i64 rax,rbx"), /2:2: add_i64 lacks an operand/);
   assert.throws(() => optimiseLog("OP:\n\n addci rax,rbx,rcx"), /3:2: unknown op 'addci'/);
   assert.throws(() => optimiseLog("OP:\n\nOP:\n mb $1"), /1:1: the block has no ops/);
-  assert.throws(() => optimiseLog("OP:\n mb $1\nhello\n exit_tb $0"), /4:2: this op is cut off from its block by line 3/);
+  assert.throws(
+    () => optimiseLog("OP:\n mb $1\nhello\n exit_tb $0"),
+    /4:2: this op is cut off from its block by line 3/,
+  );
   assert.throws(() => optimiseLog("OP:\n br $L4\n"), /2:2: the label \$L4 is never set/);
 });

@@ -165,9 +165,9 @@ export class Generator {
   newSite(access: Site["access"], range?: Site["range"]): number {
     const { fn } = this;
     const at = this.instruction;
-    const remaining = at === NOP ? -1 : fn.constant(at, InsnStart.remaining);
-    const pcLow = fn.constant(at, InsnStart.pcLow);
-    const pcHigh = fn.constant(at, InsnStart.pcHigh);
+    const remaining = at && fn.constant(at, InsnStart.remaining);
+    const pcLow = at && fn.constant(at, InsnStart.pcLow);
+    const pcHigh = at && fn.constant(at, InsnStart.pcHigh);
     return this.tables.sites.push({ pcLow, pcHigh, remaining, access, range }) - 1;
   }
 

@@ -9,7 +9,7 @@ import { JUMP_CACHE_BYTES, JumpEntry, LinkField, MODE_STRIDE, TableSlot } from "
 
 /** A place where generated code may be left in mid-block. */
 export interface Site {
-  /** The operands of the latest `insn_start`. `remaining` is -1 if there was none. */
+  /** The operands of the latest `insn_start`, or zeros. `remaining` is -1 in the first site, which stands for none. */
   readonly pcLow: number;
   readonly pcHigh: number;
   readonly remaining: number;

@@ -1,7 +1,7 @@
 /** Ways out of a function, and calls to helpers. */
 import { type IrFunction, NOP } from "../../../ir/function.ts";
 import { type Helper, HelperFlags } from "../../../ir/helper.ts";
-import { ENTRY_WEIGHT, InsnStart, Op } from "../../../ir/ops.ts";
+import { ENTRY_WEIGHT, Op } from "../../../ir/ops.ts";
 import { Header } from "../../../ir/state.ts";
 import { Type } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
@@ -96,16 +96,9 @@ function guestCall(g: Generator, op: number, link: number): void {
 
 /** Calls a helper, with its arguments in place. */
 export function callHelper(g: Generator, helper: Helper): void {
-  const { fn, out, instruction } = g;
+  const { out } = g;
   const { target } = helper;
   if (target.kind !== "ir") return void out.i32(g.tables.idOf(helper)).indexed(W.call, Builtin.helper);
-  // A fault in the helper belongs to the caller's instruction.
-  if (instruction !== NOP) {
-    g.setField(Type.i64, Header.pc, () =>
-      out.i64(fn.constant(instruction, InsnStart.pcLow), fn.constant(instruction, InsnStart.pcHigh)),
-    );
-    g.setField(Type.i32, Header.unfinished, () => out.i32(fn.constant(instruction, InsnStart.remaining)));
-  }
   out.i32(target.entryCell).memory(W.i32_load, 0).by(W.i32_sub, HELPER_CODE);
   toSlot(g, target.entryCell, Local.frame, W.call, Builtin.jumpToHelper);
   passOnStatus(g);
