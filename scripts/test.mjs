@@ -25,6 +25,8 @@ const HOST_PACKAGES = [
   "uidmap",
 ];
 
+const SLOW_PACKAGES = ["autoconf", "buildah", "crun", "debootstrap", "podman", "proot"];
+
 function isInstalled(name) {
   const { stdout } = spawnSync("dpkg-query", ["--status", name], {
     encoding: "utf8",
@@ -33,9 +35,9 @@ function isInstalled(name) {
 }
 
 /** Tests that find a tool missing say so themselves, so a failure here is only a warning. */
-function installHostPackages() {
+function installHostPackages(packages) {
   const isDebian = existsSync("/etc/debian_version");
-  const missing = isDebian ? HOST_PACKAGES.filter((name) => !isInstalled(name)) : HOST_PACKAGES;
+  const missing = isDebian ? packages.filter((name) => !isInstalled(name)) : packages;
   if (missing.length === 0) return;
   if (isDebian) {
     console.error(`Installing Debian packages for the tests: ${missing.join(" ")}`);
@@ -65,7 +67,7 @@ if (files.length === 0) {
 
 install();
 build("--types");
-installHostPackages();
+installHostPackages(isSlow ? [...HOST_PACKAGES, ...SLOW_PACKAGES] : HOST_PACKAGES);
 step(process.execPath, ["--import", "tsx", "test/support/prefetch.ts"]);
 
 const options = ["--import", "tsx", "--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism()}`];

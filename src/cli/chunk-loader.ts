@@ -125,7 +125,8 @@ export function createLauncher(files: ProgramFiles, standalone?: Standalone): La
       const parts = launcher.withDefaultFlags(() => packBytecode(bytecodeFor, 2));
       disk.write(bytecodeName, parts);
     },
-    makeAllBytecode: () => Buffer.concat(packBytecode(makeBytecode, 1)),
+    allBytecode: () =>
+      Buffer.concat(launcher.withDefaultFlags(() => packBytecode(isBuilt ? bytecodeOf : makeBytecode, 1))),
     holdInMemory(contentsOf) {
       sources.hold(contentsOf);
       bytecode?.hold(contentsOf);

@@ -15,5 +15,5 @@ const bytecodeFile = isBuilt ? openSync(builtBytecode, "r") : DiskCache.open(fal
 const bytecode = bytecodeFile === undefined ? undefined : new Pack(bytecodeFile);
 const launcher = createLauncher({ filename, sources, bytecode, isBuilt });
 
-if (process.env.TCG_BUILDING) writeFileSync(builtBytecode, launcher.makeAllBytecode());
+if (process.env.TCG_BUILDING) writeFileSync(builtBytecode, launcher.allBytecode());
 else launcher.start();

@@ -18,8 +18,8 @@ export interface Launcher {
   /** Whether this run has had to parse a chunk, for want of bytecode. */
   readonly lacksBytecode: boolean;
   saveBytecode(disk: DiskCache): void;
-  /** A file of bytecode for every chunk. Call it under V8's default flags. */
-  makeAllBytecode(): Uint8Array;
+  /** A file of bytecode for every chunk. */
+  allBytecode(): Uint8Array;
   /**
    * Call it before a guest runs, which may put files out of reach or use up the descriptors. It closes the program's
    * files, and from then on takes chunks from what `contentsOf` gave for each.

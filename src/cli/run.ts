@@ -59,6 +59,8 @@ export interface FirstProgram {
   readonly abi: LinuxAbi;
   /** As `ProcessOptions` has it. */
   readonly root: string;
+  /** How to start another emulator like this one. */
+  readonly emulator?: Emulator;
   /** Leaves the thread about to run the program. */
   load(thread: Thread): void;
   /** Called when the first process is about to end, even if the program could not be loaded. */
@@ -69,8 +71,6 @@ export interface FirstProgram {
 export interface Invocation extends Pick<ProcessOptions, "isInForeignRoot"> {
   readonly settings: RunSettings;
   readonly supervised?: SupervisedStart;
-  /** How to start another emulator like this one. */
-  readonly emulator?: Emulator;
   find(host: Host): FirstProgram;
 }
 
@@ -138,7 +138,7 @@ function backendNamed(name: string = ""): string {
   return lazy(chooseBackend)(name || undefined);
 }
 
-function reserveSpace(host: NativeHost, abi: LinuxAbi, { settings, emulator }: Invocation): Reservation {
+function reserveSpace(host: NativeHost, abi: LinuxAbi, settings: RunSettings, emulator?: Emulator): Reservation {
   if (!settings.isWide) return reserve(abi.addressLimit);
   if (settings.roomLibrary !== undefined) host.call(hostCall("close", settings.roomLibrary));
   const room = emulator?.findRoom();
@@ -149,9 +149,10 @@ function reserveSpace(host: NativeHost, abi: LinuxAbi, { settings, emulator }: I
 function createNative(
   host: NativeHost,
   abi: LinuxAbi,
-  invocation: Invocation,
+  settings: RunSettings,
+  emulator?: Emulator,
 ): Pick<ProcessOptions, "backend" | "pages"> {
-  const pages = new NativePages(reserveSpace(host, abi, invocation));
+  const pages = new NativePages(reserveSpace(host, abi, settings, emulator));
   const backend = nativeBackend.create({
     layout: abi.guest.layout,
     memory: () => pages.model,
@@ -175,7 +176,7 @@ function createProcess(
   invocation: Invocation,
   backendName: string,
   host: Host,
-  { root, abi }: Pick<FirstProgram, "root" | "abi">,
+  { root, abi, emulator }: FirstProgram,
   hooks: Pick<
     ProcessOptions,
     `${"before" | "after"}${"Exec" | "Fork" | "Parallel"}` | "beforeConfinement" | "relaunch"
@@ -185,7 +186,7 @@ function createProcess(
   const { stackSize, release, seed, logItems, logFile } = settings;
   const machine = settingUp(() =>
     host instanceof NativeHost
-      ? createNative(host, abi, invocation)
+      ? createNative(host, abi, settings, emulator)
       : host.createBackend(backendName, abi, testingOptions()),
   );
   const isTracing = settings.strace || logItems.includes("strace");
@@ -240,7 +241,7 @@ export async function runCommand(args: string[]): Promise<number> {
   const [settings, command] = parseRunOptions(rawArguments(args), [...environment]);
   Object.assign(settings, relaunchedSettings(environment));
   const emulator = nodeEmulator(args, environment);
-  return run({ settings, emulator, find: (host) => findNamed(host, settings, command) });
+  return run({ settings, find: (host) => ({ ...findNamed(host, settings, command), emulator }) });
 }
 
 /** Gives the exit status, if the process has not ended with the guest. */
@@ -276,15 +277,15 @@ export async function run(invocation: Invocation): Promise<number> {
 }
 
 async function runGuest(host: Host, backendName: string, invocation: Invocation): Promise<Termination> {
-  const { settings, emulator } = invocation;
+  const { settings } = invocation;
   const first = invocation.find(host);
-  const { root } = first;
+  const { root, emulator } = first;
   const abi = settings.model === undefined ? first.abi : first.abi.withModel(decodeUtf8(settings.model));
   const guest = createProcess(
     invocation,
     backendName,
     host,
-    { root, abi },
+    { ...first, abi },
     {
       beforeExec: () => caches.save(),
       afterExec() {

@@ -2,10 +2,20 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, renameSync } from "node:fs";
-import { extname, join } from "node:path";
+import { dirname, extname, join } from "node:path";
 import { describe, test } from "node:test";
+import { busyboxRoot, needsNamespaces, program } from "../roots/support.ts";
 import { cacheFolder, exclusively } from "../support/cache.ts";
-import { CROSS_GCC, cli, compileGuest, compileHost, needs, run, scratchFolder } from "../support/index.ts";
+import {
+  CROSS_GCC,
+  cli,
+  compileGuest,
+  compileHost,
+  needs,
+  type Outcome,
+  run,
+  scratchFolder,
+} from "../support/index.ts";
 import { asRoot, compareCopies, withNamespaces } from "./privileges.ts";
 
 /** The first starts kernel threads for io_uring. */
@@ -54,6 +64,21 @@ for (const version of VERSIONS) {
       const guest = compileGuest({ text: "int main(void) { return 7; }" });
       const { status } = run(fetchNode(version), ["--cpu-prof", cli(), "run", guest], { cwd });
       assert.deepEqual([status, readdirSync(cwd).map(extname)], [7, [".cpuprofile"]]);
+    });
+    test("the standalone executable", () => {
+      const [file, source] = [join(scratchFolder(), "tcg"), program("report")];
+      assert.equal(run(fetchNode(version), [cli(), "standalone", file]).stderr, "");
+      const report = (built: string, ...emulator: string[]): Outcome =>
+        run(
+          compileHost(program("bequeath")),
+          [...emulator, "./report", "--env-file=missing", "--experimental-config-file"],
+          { cwd: dirname(built) },
+        );
+      assert.deepEqual(report(compileGuest(source), file), report(compileHost(source)));
+    });
+    test("tcg chroot", needsNamespaces("debian"), () => {
+      const command = ["--user", fetchNode(version), cli(), "chroot", busyboxRoot(), "sh", "-c", "uname -m | cat"];
+      assert.equal(run("unshare", ["--map-user=1000", "--map-group=1000", ...command]).stdout, "riscv64\n");
     });
     test("credentials", asRoot, () => void compareCopies("credentials", fetchNode(version)));
     test("namespaces", withNamespaces, () => void compareCopies("namespaces", fetchNode(version)));

@@ -78,6 +78,24 @@ describe("tcg chroot", needsNamespaces("debian"), () => {
     assert.deepEqual(addedTo(root), []);
   });
 
+  test("runs another guest's program too", () => {
+    const root = busyboxRoot();
+    fs.copyFileSync(join(busyboxRoot("arm64"), "bin/busybox"), join(root, "bin/busybox-arm64"));
+    const script = "uname -m; /bin/busybox-arm64 sh -c '/bin/busybox-arm64 uname -m; /bin/uname -m'";
+    const env = { TCG_CACHE_DIR: scratchFolder() };
+    assert.deepEqual(tcg(["chroot", root, "sh", "-c", script], { env }), succeeded("riscv64\naarch64\nriscv64\n"));
+    assert.deepEqual(addedTo(root), []);
+  });
+
+  test("keeps translations in the user's cache", () => {
+    const [root, env] = [busyboxRoot(), { XDG_CACHE_HOME: scratchFolder() }];
+    const loop = "i=0; while test $i -lt 20000; do i=$((i + 1)); done";
+    const stats = (): string => tcg(["chroot", "--stats", root, "sh", "-c", loop], { env }).stderr;
+    assert.match(stats(), /from disk +0/);
+    assert.match(stats(), /from disk +[1-9]/);
+    assert.deepEqual(addedTo(root), []);
+  });
+
   const GIVE_AWAY = "id -u; touch file; chown ann:staff file; mknod null c 1 3; stat -c %u:%g file; su ann -c id";
 
   test("makes a user with one ID root, who seems able to give files away and to become another", () => {

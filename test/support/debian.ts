@@ -18,7 +18,7 @@ export function debianMirror(): string | undefined {
 }
 
 /** Fetches packages with their dependencies, by an apt whose whole state is in `home`. Gives the archives. */
-function download(home: string, architecture: string, packages: string[]): string[] {
+export function download(home: string, architecture: string, packages: string[]): string[] {
   for (const folder of ["lists/partial", "archives/partial", "empty"]) {
     fs.mkdirSync(join(home, folder), { recursive: true });
   }

@@ -15,6 +15,7 @@ import { print } from "../output.ts";
 import { rawArguments, rawEnvironment } from "../raw-strings.ts";
 import { type FirstProgram, run } from "../run.ts";
 import { type Account, findAccount } from "./accounts.ts";
+import { packedEmulator } from "./emulator.ts";
 import { giveUp, must } from "./failure.ts";
 import { dismissKeeper, lockRoot, startKeeper } from "./keeper.ts";
 import { enterRoot, planProvisions } from "./mounts.ts";
@@ -56,6 +57,7 @@ function planJob(host: LinuxHost, args: readonly string[], environment: string[]
   const command = findCommand(tree, inside, words);
 
   let keeper: number | undefined;
+  const outerRoot = (): string => `/proc/${keeper}/root`;
   function load(thread: Thread): void {
     becomeAdministrator(thread, account);
     keeper = startKeeper(
@@ -65,7 +67,7 @@ function planJob(host: LinuxHost, args: readonly string[], environment: string[]
     );
     must("make a mount namespace", unshare(thread, Clone.newMount));
     enterRoot(root, provisions);
-    DiskCache.outerRoot = `/proc/${keeper}/root`;
+    DiskCache.outerRoot = outerRoot();
     must(`start in ${shown(settings.workingDirectory)}`, nativeCall("chdir", settings.workingDirectory));
     if (settings.user !== undefined || settings.groups) becomeUser(thread, account);
     startProgram(thread, root, command);
@@ -73,7 +75,8 @@ function planJob(host: LinuxHost, args: readonly string[], environment: string[]
   function finish(): void {
     if (keeper) dismissKeeper(keeper);
   }
-  return { abi: guestOf(host, tree, settings, command.path), root: "", load, finish };
+  const emulator = packedEmulator(host, outerRoot);
+  return { abi: guestOf(host, tree, settings, command.path), root: "", emulator, load, finish };
 }
 
 /** Gives the exit status, if the process has not ended with the guest. */

@@ -1,13 +1,13 @@
 /** `tcg standalone`. */
 import { spawnSync } from "node:child_process";
-import { closeSync, existsSync, openSync, renameSync, rmSync, statSync, writeSync } from "node:fs";
+import { closeSync, existsSync, openSync, renameSync, rmSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { whyNotNative } from "../../host/native.ts";
 import { fileArgument } from "../file-argument.ts";
 import { CommandError, causeOf, print } from "../output.ts";
 import { versionLine } from "../version.ts";
-import { gatherContents } from "./contents.ts";
-import { layOut, type Part } from "./executable.ts";
+import { type Contents, gatherContents } from "./contents.ts";
+import { writeExecutable } from "./executable.ts";
 
 const HELP = `Usage: tcg standalone FILE
 
@@ -15,12 +15,10 @@ Writes one static executable that holds this Node and all of tcg. It takes the a
 qemu-aarch64-static would, serves every guest, and needs no other file. "tcg binfmt FILE" prints its registration.
 `;
 
-function write(path: string, parts: readonly Part[]): void {
+function write(path: string, contents: Contents): void {
   const file = openSync(path, "wx", 0o755);
   try {
-    for (const [offset, bytes] of parts) {
-      for (let done = 0; done < bytes.length; ) done += writeSync(file, bytes, done, undefined, offset + done);
-    }
+    writeExecutable(file, contents);
   } finally {
     closeSync(file);
   }
@@ -50,14 +48,14 @@ export function standaloneCommand(args: string[]): number {
   }
   const reason = whyNotNative();
   if (reason) throw new CommandError(`cannot make a standalone executable: ${reason}`);
-  const parts = layOut(gatherContents());
+  const contents = gatherContents();
 
   // An older one may be running or registered, and must not be lost to a failure.
   let temporary: string | undefined;
   try {
     const target = targetOf(path);
     temporary = `${target}.${process.pid}.new`;
-    write(temporary, parts);
+    write(temporary, contents);
     tryOut(temporary);
     renameSync(temporary, target);
   } catch (error) {

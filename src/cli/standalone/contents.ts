@@ -1,11 +1,13 @@
 /** Gathers what goes into the standalone executable: the running Node with its libraries, koffi, and dist/. */
-import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { type Elf, readElf, SegmentType } from "../../formats/elf.ts";
+import { libc } from "../../host/native.ts";
+import { decodeUtf8 } from "../../linux/abi/bytes.ts";
 import { launcher } from "../launcher.ts";
 import { CommandError } from "../output.ts";
-import { BYTECODE_FILE, FOLDER, KOFFI_FILE, SOURCES_FILE } from "./layout.ts";
+import { stringAt, structAt } from "./c-values.ts";
+import { BYTECODE_FILE, FOLDER, SOURCES_FILE } from "./layout.ts";
 
 export interface Contents {
   /** Node's dynamic loader. */
@@ -24,10 +26,8 @@ const elfOf = (bytes: Uint8Array): Elf =>
   readElf({ size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) }, undefined);
 
 /** A program or a library, less the symbols and debugging information that follow its segments. */
-function readLoadable(path: string): Uint8Array {
-  const bytes = readFileSync(path);
-  return bytes.subarray(0, Math.max(...elfOf(bytes).segments.map(({ offset, fileSize }) => offset + fileSize)));
-}
+const loadablePart = (bytes: Uint8Array): Uint8Array =>
+  bytes.subarray(0, Math.max(...elfOf(bytes).segments.map(({ offset, fileSize }) => offset + fileSize)));
 
 function loaderOf(node: Uint8Array): string {
   const segment = elfOf(node).segments.find(({ type }) => type === SegmentType.interpreter);
@@ -35,22 +35,18 @@ function loaderOf(node: Uint8Array): string {
   return Buffer.from(node.subarray(segment.offset, segment.offset + segment.fileSize - 1)).toString();
 }
 
-/** The libraries that the loader finds for a file, each as the name that is asked for and its path. */
-function librariesOf(loader: string, path: string): [name: string, path: string][] {
-  const { LD_LIBRARY_PATH } = process.env;
-  const { stdout, stderr, status } = spawnSync(loader, ["--list", path], {
-    encoding: "utf8",
-    env: { LD_LIBRARY_PATH },
-  });
-  if (status !== 0) throw new CommandError(`cannot list the libraries of ${path}: ${stderr?.trim().split("\n")[0]}`);
-  return [...stdout.matchAll(/^\t([^/\s]+) => (.+) \(0x\w+\)$/gm)].map(([, name, found]) => [name, found]);
-}
+/** In `struct link_map`. */
+const [NAME_AT, NEXT_AT] = [8, 24];
+const RTLD_LAZY = 1;
 
-/** The addon is loaded by now, from wherever npm put it. */
-function findKoffi(): string {
-  const path = /\/.*\/koffi\.node$/m.exec(readFileSync("/proc/self/maps", "utf8"))?.[0];
-  if (!path) throw new CommandError("cannot find koffi's addon; install the package again");
-  return path;
+/** The paths of the libraries that this process has, which end in the names that they were asked for by. koffi is one. */
+function loadedLibraries(): string[] {
+  const paths: string[] = [];
+  const program = libc().func("dlopen", "long", ["long", "int"])(0, RTLD_LAZY);
+  for (let map: number = program; map !== 0; map = structAt(map + NEXT_AT, 8).u64(0)) {
+    paths.push(decodeUtf8(stringAt(structAt(map + NAME_AT, 8).u64(0))));
+  }
+  return paths.filter((path) => path.includes("/"));
 }
 
 /** Distributions build Node to read some of its own modules from files, which it needs to start. */
@@ -59,26 +55,26 @@ function externalModules(): string[] {
   return defines.flatMap((text) => /^NODE_SHARED_BUILTIN_\w+_PATH=(.+)/.exec(text)?.[1] ?? []);
 }
 
-export function gatherContents(): Contents {
+/** `locate` gives the path by which a file of the host's can be reached now. */
+export function gatherContents(locate = (path: string): string => path): Contents {
   const dist = dirname(import.meta.url);
-  const [node, koffi] = [readLoadable(process.execPath), findKoffi()];
+  const read = (path: string): Buffer => readFileSync(locate(path));
+  const node = loadablePart(read(process.execPath));
   const loader = loaderOf(node);
-  const libraries = new Map([process.execPath, koffi].flatMap((path) => librariesOf(loader, path)));
-  const loaderBytes = readLoadable(loader);
-  libraries.delete(basename(loader));
-  const names = [SOURCES_FILE, ...readdirSync(dist).filter((name) => name.endsWith(".templates"))];
+  const loaderBytes = read(loader);
+  const libraries = loadedLibraries().filter((path) => path !== loader);
+  const names = [SOURCES_FILE, ...readdirSync(locate(dist)).filter((name) => name.endsWith(".templates"))];
   return {
     loader: { bytes: loaderBytes, elf: elfOf(loaderBytes) },
-    args: [loader, "--library-path", FOLDER, NODE_FILE, "--eval", readFileSync(join(dist, "standalone.cjs"), "utf8")],
+    args: [loader, "--library-path", FOLDER, NODE_FILE, "--eval", read(join(dist, "standalone.cjs")).toString()],
     files: new Map<string, Uint8Array>([
       [NODE_FILE, node],
-      [KOFFI_FILE, readLoadable(koffi)],
-      ...[...libraries].map(([name, path]) => [`${FOLDER}/${name}`, readLoadable(path)] as const),
-      ...externalModules().map((path) => [path, readFileSync(path)] as const),
+      ...libraries.map((path) => [`${FOLDER}/${basename(path)}`, loadablePart(read(path))] as const),
+      ...externalModules().map((path) => [path, read(path)] as const),
     ]),
     program: new Map<string, Uint8Array>([
-      ...names.map((name) => [name, readFileSync(join(dist, name))] as const),
-      [BYTECODE_FILE, launcher.makeAllBytecode()],
+      ...names.map((name) => [name, read(join(dist, name))] as const),
+      [BYTECODE_FILE, launcher.allBytecode()],
     ]),
   };
 }

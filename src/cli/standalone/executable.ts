@@ -1,9 +1,10 @@
 /**
- * Lays out the standalone executable. It is position-independent, and the kernel maps all of it, each byte at its
+ * Writes the standalone executable. It is position-independent, and the kernel maps all of it, each byte at its
  * offset in the file:
  *
  *     headers | boot code | Node's dynamic loader | packed files | strings, the table of files and the `BootRecord`
  */
+import { writeSync } from "node:fs";
 import { ElfType, FILE_HEADER_SIZE, MAGIC, PROGRAM_HEADER_SIZE, SegmentType } from "../../formats/elf.ts";
 import { linuxAbis } from "../../guest/index.ts";
 import { Struct } from "../../linux/abi/bytes.ts";
@@ -19,7 +20,7 @@ const REFUSAL =
   "tcg: this kernel cannot start the standalone executable, which needs Linux 5.13 or later and 2 GiB of address space\n";
 
 /** A part of a file. Zeros lie between them. */
-export type Part = readonly [offset: number, bytes: Uint8Array];
+type Part = readonly [offset: number, bytes: Uint8Array];
 
 type Load = readonly [start: number, end: number, access: number];
 
@@ -85,7 +86,7 @@ function headersOf(entry: number, loads: readonly Load[]): Uint8Array {
   return file.bytes;
 }
 
-export function layOut(contents: Contents): Part[] {
+function layOut(contents: Contents): Part[] {
   const layout = new Layout();
   const loader = addLoader(layout, contents.loader);
   const pack = (files: Contents["files"]): { name: string; start: number; size: number }[] =>
@@ -117,4 +118,11 @@ export function layOut(contents: Contents): Part[] {
   const { code, entry } = compileBoot(plan);
   const headers = headersOf(entry, [[0, CODE_END, Access.read | Access.execute], ...layout.loads]);
   return [[0, headers], [CODE_START, code], ...layout.parts];
+}
+
+/** The file must be open and empty. */
+export function writeExecutable(file: number, contents: Contents): void {
+  for (const [offset, bytes] of layOut(contents)) {
+    for (let done = 0; done < bytes.length; ) done += writeSync(file, bytes, done, bytes.length - done, offset + done);
+  }
 }

@@ -1,10 +1,8 @@
 /** Reads what the boot code noted: all that the process was given, as it was before Node started. */
 import { Auxiliary } from "../../guest/linux-abi.ts";
-import { libc, type NativeFunction } from "../../host/native.ts";
-import { nativeBytes } from "../../host/native-memory.ts";
-import { Struct } from "../../linux/abi/bytes.ts";
 import { readSet } from "../../linux/abi/signals.ts";
 import type { SupervisedStart } from "../../linux/hosts/native/host.ts";
+import { stringAt, structAt } from "./c-values.ts";
 import { BootRecord } from "./layout.ts";
 
 /** Strings are byte strings. */
@@ -19,15 +17,8 @@ export interface Inheritance extends SupervisedStart {
   readonly room: number | undefined;
 }
 
-const structAt = (address: number, size: number): Struct => new Struct(nativeBytes(address, size));
-
 export function readInheritance(address: number): Inheritance {
   const record = structAt(address, BootRecord.bytes);
-  const lengthOf = libc().func("strlen", "long", ["long"]) as NativeFunction;
-  function stringAt(start: number): string {
-    const { buffer, byteOffset, length } = nativeBytes(start, lengthOf(start));
-    return Buffer.from(buffer, byteOffset, length).toString("latin1");
-  }
 
   // The count of arguments comes first, and is not needed.
   let at = record.u64(BootRecord.stack);

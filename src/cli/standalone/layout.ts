@@ -12,6 +12,9 @@ export const RELEASE_CALL = 0x7463;
 /** With this as its `argv[0]`, the executable keeps room for a wide address space. */
 export const WIDE_NAME = "tcg-wide";
 
+/** The `argv[0]` for an executable that must keep this much room, if any. */
+export const nameFor = (room: number | undefined): string => (room === undefined ? "tcg" : WIDE_NAME);
+
 export const MAX_THREADS = 64;
 
 /** What the boot code notes down. Each field has 64 bits, unless it is one of the kernel's structures. */

@@ -11,7 +11,7 @@ import { absoluteRoot, type FirstProgram, findNamed, type Host, type Invocation,
 import { parseRunOptions, type RunSettings } from "../run-options.ts";
 import { type Emulator, relaunchedSettings } from "../run-relaunch.ts";
 import { type Inheritance, readInheritance } from "./inheritance.ts";
-import { WIDE_NAME } from "./layout.ts";
+import { nameFor } from "./layout.ts";
 
 /** In `AT_FLAGS`, for binfmt_misc's flag P. */
 const PRESERVE_ARGV0 = 1;
@@ -71,7 +71,7 @@ function inheritSignals(thread: Thread, { ignoredSignals, blockedSignals }: Inhe
 const emulatorOf = ({ environment, room }: Inheritance): Emulator => ({
   files: [OWN_FILE],
   environment,
-  command: (size) => ({ path: OWN_FILE, args: [size === undefined ? "tcg" : WIDE_NAME], environment: [] }),
+  command: (size) => ({ path: OWN_FILE, args: [nameFor(size)], environment: [] }),
   findRoom: () => room,
 });
 
@@ -84,8 +84,6 @@ export async function runStandalone({ koffi, record }: Standalone): Promise<numb
     settings,
     supervised: given,
     isInForeignRoot: true,
-    // A new emulator would open the program by its path.
-    emulator: isSecure(given) && isFromBinfmt(given) ? undefined : emulatorOf(given),
     find(host) {
       const first = find(host);
       function loadWithInheritance(thread: Thread): void {
@@ -93,7 +91,9 @@ export async function runStandalone({ koffi, record }: Standalone): Promise<numb
         first.load(thread);
         inheritSignals(thread, given);
       }
-      return { ...first, load: loadWithInheritance };
+      // A new emulator would open the program by its path.
+      const emulator = isSecure(given) && isFromBinfmt(given) ? undefined : emulatorOf(given);
+      return { ...first, emulator, load: loadWithInheritance };
     },
   });
 }

@@ -14,6 +14,8 @@ const GUARD = 2 ** 32;
 const STEP = 2 ** 24;
 /** What a limit has to leave for the emulator to grow by: its code buffer, V8's heap and the C library's arenas. */
 const HEADROOM = 2 ** 30;
+/** About what Node has mapped by then, for where there is no /proc to ask. */
+const USUAL_SIZE = 2 ** 30;
 const SMALLEST = 2 ** 29;
 
 export interface Reservation {
@@ -32,7 +34,7 @@ function allowed(): number {
   const limit = new Struct(16);
   nativeCall("prlimit64", 0, Resource.addressSpace, 0, limit.bytes);
   if (limit.i64(0) < 0) return Infinity;
-  const left = limit.u64(0) - PAGE_SIZE * Number.parseInt(textOf("/proc/self/statm"), 10);
+  const left = limit.u64(0) - (PAGE_SIZE * Number.parseInt(textOf("/proc/self/statm"), 10) || USUAL_SIZE);
   return Math.floor((left - HEADROOM) / STEP) * STEP;
 }
 

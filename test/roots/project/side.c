@@ -1,0 +1,3 @@
+#include <math.h>
+
+double side(double volume) { return cbrt(volume); }
