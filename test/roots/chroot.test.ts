@@ -7,7 +7,16 @@ import { join } from "node:path";
 import { describe, test } from "node:test";
 import { setTimeout } from "node:timers/promises";
 import { cli, run, scratchFolder, tcg } from "../support/index.ts";
-import { addedTo, busyboxRoot, isolated, NOBODY, needsNamespaces, openFolder, unprivilegedTcg } from "./support.ts";
+import {
+  addedTo,
+  busyboxRoot,
+  FROM_CACHE,
+  isolated,
+  NOBODY,
+  needsNamespaces,
+  openFolder,
+  unprivilegedTcg,
+} from "./support.ts";
 
 const succeeded = (stdout: string) => ({ status: 0, signal: null, stdout, stderr: "" });
 
@@ -81,7 +90,7 @@ describe("tcg chroot", needsNamespaces("debian"), () => {
   test("runs another guest's program too", () => {
     const root = busyboxRoot();
     fs.copyFileSync(join(busyboxRoot("arm64"), "bin/busybox"), join(root, "bin/busybox-arm64"));
-    const script = "uname -m; /bin/busybox-arm64 sh -c '/bin/busybox-arm64 uname -m; /bin/uname -m'";
+    const script = "uname -m; /bin/busybox-arm64 sh -c '/bin/busybox-arm64 uname -m; /bin/uname -m'; :";
     const env = { TCG_CACHE_DIR: scratchFolder() };
     assert.deepEqual(tcg(["chroot", root, "sh", "-c", script], { env }), succeeded("riscv64\naarch64\nriscv64\n"));
     assert.deepEqual(addedTo(root), []);
@@ -91,8 +100,8 @@ describe("tcg chroot", needsNamespaces("debian"), () => {
     const [root, env] = [busyboxRoot(), { XDG_CACHE_HOME: scratchFolder() }];
     const loop = "i=0; while test $i -lt 20000; do i=$((i + 1)); done";
     const stats = (): string => tcg(["chroot", "--stats", root, "sh", "-c", loop], { env }).stderr;
-    assert.match(stats(), /from disk +0/);
-    assert.match(stats(), /from disk +[1-9]/);
+    assert.doesNotMatch(stats(), FROM_CACHE);
+    assert.match(stats(), FROM_CACHE);
     assert.deepEqual(addedTo(root), []);
   });
 

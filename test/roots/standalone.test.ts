@@ -4,7 +4,17 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "node:test";
 import { compileGuest, compileHost, crossGcc, needs, run, scratchFolder, tcg } from "../support/index.ts";
-import { AS_NOBODY, GUESTS, isolated, needsNamespaces, openFolder, program, register, standalone } from "./support.ts";
+import {
+  AS_NOBODY,
+  FROM_CACHE,
+  GUESTS,
+  isolated,
+  needsNamespaces,
+  openFolder,
+  program,
+  register,
+  standalone,
+} from "./support.ts";
 
 const compilers = GUESTS.map(({ guest }) => crossGcc(guest));
 const STATIC = ["-static"];
@@ -43,8 +53,8 @@ describe("the standalone executable", needs("native", "gcc", ...compilers), () =
     const guest = compileGuest({ text: "int main(void) { for (volatile int i = 0; i < 3000000; i++); }" });
     const env = { TCG_CACHE_DIR: scratchFolder() };
     const fromDisk = (): string => run(standalone(), ["--stats", guest], { env }).stderr;
-    assert.match(fromDisk(), /from disk +0/);
-    assert.match(fromDisk(), /from disk +[1-9]/);
+    assert.doesNotMatch(fromDisk(), FROM_CACHE);
+    assert.match(fromDisk(), FROM_CACHE);
     assert.equal(run(standalone(), ["--backend", "wasm", guest]).status, 0);
     assert.equal(run(standalone(), ["missing"]).status, 127);
   });

@@ -57,6 +57,9 @@ export function register(flags?: string, interpreter = standalone()): string {
   ].join("\n");
 }
 
+/** In what --stats prints. */
+export const FROM_CACHE = /from (disk|an image) +[1-9]/;
+
 export const NOBODY = 65534;
 export const AS_NOBODY = `setpriv --reuid=${NOBODY} --regid=${NOBODY} --clear-groups`;
 
