@@ -41,14 +41,14 @@ class Arena {
     return address;
   }
 
-  /** Large blocks give their pages back to the host at once. */
+  /** The block is used again once its view, if it has one, is gone. */
   giveBack(address: number, size: number, view: ArrayBuffer | undefined): void {
-    if (size >= PAGE_SIZE) discardPages(address, size);
     if (view) this.awaitingViews.register(view, [address, size]);
     else this.release(address, size);
   }
 
   private release(address: number, size: number): void {
+    if (size >= PAGE_SIZE) discardPages(address, size);
     this.freeBlocks(size).push(address);
   }
 
@@ -89,8 +89,14 @@ export class NativeBuffer {
     return this.madeView;
   }
 
-  /** Call it once. */
+  /** Call this or `abandon` once. Whole pages go back to the host at once, even under a view. */
   free(): void {
+    if (this.madeView && this.size > PAGE_SIZE / 2) discardPages(this.address, blockSizeFor(this.size));
+    this.abandon();
+  }
+
+  /** A view keeps its contents for as long as it lives. */
+  abandon(): void {
     arena?.giveBack(this.address, blockSizeFor(this.size), this.madeView?.buffer);
   }
 }

@@ -91,19 +91,19 @@ class Allocation implements HostMemory {
 }
 
 /** Frees the native memory of a `Jit` that was dropped without being disposed of. */
-let dropped: FinalizationRegistry<Set<Storage>> | undefined;
+let dropped: FinalizationRegistry<Set<NativeBuffer>> | undefined;
 
 /** All the host memory of one `Jit`. @internal */
 export class Allocations {
   /** Called before any is freed. */
   onFree: ((memory: HostMemory) => void) | undefined;
   private readonly live = new AddressList<HostMemory>();
-  private readonly nativeStorages = new Set<Storage>();
+  private readonly nativeStorages = new Set<NativeBuffer>();
 
   constructor(private readonly heap: Heap) {
     if (heap instanceof LinearHeap) return;
     dropped ??= new FinalizationRegistry((storages) => {
-      for (const storage of storages) storage.free();
+      for (const storage of storages) storage.abandon();
     });
     dropped.register(this, this.nativeStorages);
   }
@@ -116,7 +116,7 @@ export class Allocations {
     const memory: HostMemory = new Allocation(size, storage, () => {
       this.onFree?.(memory);
       this.live.delete(memory);
-      this.nativeStorages.delete(storage);
+      if (storage instanceof NativeBuffer) this.nativeStorages.delete(storage);
     });
     this.live.add(memory);
     return memory;

@@ -1,12 +1,17 @@
 /** Each slip of a JIT's or a guest's author either does what was meant, or is an error that names the argument. */
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import { Cond, Element, Jit, jsHelper, Machine, MemOp, Rounding, StateLayout, Type } from "../../src/index.ts";
 import { builderMethods, partMethods } from "../../src/ir/checked/methods.ts";
+import { PROJECT } from "../support/index.ts";
 import { onEveryBackend } from "./support.ts";
 
 // Thousands of errors are made here, and their stacks would take most of the time.
 Error.stackTraceLimit = 1;
+
+const VARIABLE_KIND = /^(T|U|[if]\d\d|pointer|word|variable|destination)$/;
 
 const layout = new StateLayout();
 const narrow = layout.global(Type.i32, "narrow");
@@ -96,7 +101,7 @@ test("every argument of every method is refused if it is missing or of another k
       jit.print((ir) => {
         const target = part ? ir[part] : ir;
         const sound = parameters.map(([name, kind = name]) =>
-          /^(T|U|[if]\d\d|pointer|word|variable|destination)$/.test(kind)
+          VARIABLE_KIND.test(kind)
             ? wide
             : ({ ...samples, mixer: "parity", label: ir.newLabel(), labels: [], integers: [0] }[kind] ?? 1),
         );
@@ -113,6 +118,33 @@ test("every argument of every method is refused if it is missing or of another k
     }
   }
   assert.ok(tried > 4000, `${tried}`);
+});
+
+test("each method's row has the parameters that its declaration has", () => {
+  const files = {
+    ir: ["variable-builder", "integer-builder", "builder"],
+    float: ["float-builder"],
+    vector: ["lane-builder", "widening-builder", "vector-builder"],
+    floatVector: ["float-vector-builder"],
+    crypto: ["crypto-builder"],
+  };
+  for (const [part, methods] of Object.entries({ ir: builderMethods, ...partMethods })) {
+    const text = files[part].map((name) => readFileSync(join(PROJECT, `dist/types/ir/${name}.d.ts`), "utf8")).join("");
+    for (const [key, method] of Object.entries(methods)) {
+      if (typeof method !== "string") continue;
+      const [, declared] = new RegExp(`^ {4}${key}(?:<.*?>)?\\((.*?)\\):`, "m").exec(text);
+      const expected = [...declared.matchAll(/(\w+\??): ([^,]+)/g)].map(([, name, type]) => {
+        const isVariable =
+          /\b([IFV]\d+|Int|Float|Pointer|Variable|(Short)?Vector|NoInfer)\b|^[TU]$/.test(type) && name !== "type";
+        return [name, isVariable];
+      });
+      const listed = (method.split("->")[0].match(/[^, ]+/g) ?? []).map((word) => [
+        word.replace(/:\w+/, ""),
+        VARIABLE_KIND.test(word.replace(/^\w+:|\?/g, "")),
+      ]);
+      assert.deepEqual(listed, expected, `${part}.${key}`);
+    }
+  }
 });
 
 onEveryBackend("other slips are refused in the same words", (open) => {
