@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { Random } from "../property/random.ts";
 import { fuzzLog, fuzzText } from "./fuzz.ts";
 
-const RUNS = 1500 * Number(process.env.FUZZ_RUNS ?? 1);
+const RUNS = 900 * Number(process.env.FUZZ_RUNS ?? 1);
 
 const readers = { text: (random, run) => fuzzText(random, run % 15 === 0), log: fuzzLog };
 

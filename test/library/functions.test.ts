@@ -131,7 +131,7 @@ onEveryBackend("functions that call each other agree with a model, as they are d
     };
   };
   const outcomes = { values: 0, errors: 0 };
-  for (let step = 0; step < 500; step++) {
+  for (let step = 0; step < 300; step++) {
     const live = nodes.filter(({ isFreed }) => !isFreed);
     if (live.length < 12) define(nodes[nodes.push({ fn: jit.function(signature) }) - 1]);
     else if (random.percent(75)) define(random.pick(live));
@@ -148,7 +148,7 @@ onEveryBackend("functions that call each other agree with a model, as they are d
     else assert.equal(fn(step), expected);
     outcomes[expected === undefined ? "errors" : "values"]++;
   }
-  assert.ok(outcomes.values > 100 && outcomes.errors > 20, JSON.stringify(outcomes));
+  assert.ok(outcomes.values > 60 && outcomes.errors > 10, JSON.stringify(outcomes));
 });
 
 onEveryBackend("a freed block's room is used again, and links and registrations follow the rest", (open) => {

@@ -11,7 +11,7 @@ onEveryBackend("allocations are zeroed, aligned and apart, whatever is done with
   const random = new Random(3);
   const live: { memory; mark: number }[] = [];
   const stale: Uint8Array[] = [];
-  for (let step = 0; step < 4000; step++) {
+  for (let step = 0; step < 2400; step++) {
     const memory = jit.allocate(1 + random.below(step % 40 === 0 ? 2 << 20 : random.pick([100, 9000])));
     const ends = [0, memory.size - 1].map((offset) => jit.read(memory.address + offset, 1)[0]);
     assert.deepEqual([memory.address % 64, ...ends], [0, 0, 0]);

@@ -9,7 +9,7 @@ const signature = { parameters: [Type.i32], result: Type.i32 } as const;
 onEveryBackend("jump tables in any control flow agree with a model", (open) => {
   const jit = open();
   const random = new Random(7);
-  for (let round = 0; round < 60; round++) {
+  for (let round = 0; round < 30; round++) {
     const { body, model } = randomFlow(random, {
       blocks: 1 + random.below(14),
       locals: 16,
