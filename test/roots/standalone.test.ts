@@ -59,6 +59,13 @@ describe("the standalone executable", needs("native", "gcc", ...compilers), () =
     assert.equal(run(standalone(), ["missing"]).status, 127);
   });
 
+  test("needs few descriptors, and says so if it cannot have them", () => {
+    const guest = compileGuest({ text: "int main(void) { return 7; }" });
+    const under = (limit: string) => run("sh", ["-c", `ulimit ${limit}; exec "$@"`, "-", standalone(), guest]);
+    assert.deepEqual([under("-Sn 3").status, under("-n 16").status], [7, 7]);
+    assert.match(under("-n 8").stderr, /^tcg: .*raise ulimit -n\n$/);
+  });
+
   test("starts itself again for another guest's program", () => {
     const text = "#include <unistd.h>\nint main(int argc, char **argv) { return execv(argv[1], argv + 1); }";
     const options = { env: { NODE_OPTIONS: "--bad" } };

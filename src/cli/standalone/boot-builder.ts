@@ -3,6 +3,17 @@ import type { Routine, RoutineBuilder, Value, Word } from "../../backend/native/
 import { hostNumbers } from "../../linux/hosts/native/calls.ts";
 import type { BootRecord } from "./layout.ts";
 
+/** Node opens about a dozen, and aborts if it cannot. */
+export const MIN_OPEN_FILES = 16;
+
+export const REFUSALS = {
+  kernel: "tcg: this kernel cannot start the standalone executable, which needs Linux 5.13 or later\n",
+  memory: "tcg: there is no memory to start in; raise ulimit -v\n",
+  files: `tcg: the hard limit on open files must be at least ${MIN_OPEN_FILES}; raise ulimit -n\n`,
+};
+
+export type Refusal = keyof typeof REFUSALS;
+
 /** Where things are in the executable. Its offsets are also its distances in memory. */
 export interface BootPlan {
   readonly record: number;
@@ -16,8 +27,8 @@ export interface BootPlan {
   readonly wideName: number;
   /** In bytes. */
   readonly roomSize: number;
-  /** What to say if the kernel is too old. */
-  readonly refusal: { readonly start: number; readonly size: number };
+  /** The text of each of `REFUSALS`. */
+  readonly refusals: Readonly<Record<Refusal, number>>;
 }
 
 export type BootSymbol =

@@ -25,7 +25,10 @@ import {
   type BootSymbol,
   field,
   kernel,
+  MIN_OPEN_FILES,
   PR_SET_SYSCALL_USER_DISPATCH,
+  REFUSALS,
+  type Refusal,
   SIGSET_BYTES,
 } from "./boot-builder.ts";
 import { BootRecord } from "./layout.ts";
@@ -82,9 +85,10 @@ function keepRoom(r: BootBuilder, plan: BootPlan, stack: Word): void {
   });
 }
 
-function refuseIfFailed(r: BootBuilder, { refusal }: BootPlan, result: Word): void {
+/** Ends the process if a result is negative. */
+function refuseIfFailed(r: BootBuilder, { refusals }: BootPlan, refusal: Refusal, result: Word): void {
   r.when(result, Cond.lt, 0n, () => {
-    kernel(r, "write", 2n, addressAt(r, refusal.start), BigInt(refusal.size));
+    kernel(r, "write", 2n, addressAt(r, refusals[refusal]), BigInt(REFUSALS[refusal].length));
     kernel(r, "exit_group", 125n);
   });
 }
@@ -102,16 +106,16 @@ function supervise(r: BootBuilder, plan: BootPlan): void {
 
   // This tries out the newest feature that is needed.
   const page = BigInt(PAGE);
-  refuseIfFailed(r, plan, kernel(r, "mremap", r.addressOf("image"), page, page, REMAP_A_COPY, 0n));
+  refuseIfFailed(r, plan, "kernel", kernel(r, "mremap", r.addressOf("image"), page, page, REMAP_A_COPY, 0n));
   const code = [r.addressOf("codeStart"), BigInt(CODE_END - CODE_START)];
-  refuseIfFailed(r, plan, kernel(r, "prctl", PR_SET_SYSCALL_USER_DISPATCH, 1n, ...code, 0n));
+  refuseIfFailed(r, plan, "kernel", kernel(r, "prctl", PR_SET_SYSCALL_USER_DISPATCH, 1n, ...code, 0n));
 }
 
 /** Gives the stack that the kernel would have made to run the loader as a program. */
 function buildStack(r: BootBuilder, plan: BootPlan, given: Word): Word {
   const [access, flags] = [Access.read | Access.write, RESERVED | MapFlag.growsDown | MAP_STACK].map(BigInt);
   const bottom = kernel(r, "mmap", 0n, BigInt(STACK_BYTES), access, flags, -1n, 0n);
-  refuseIfFailed(r, plan, bottom);
+  refuseIfFailed(r, plan, "memory", bottom);
   const stack = r.at(bottom, STACK_BYTES - PAGE);
   r.store(stack, 0, BigInt(plan.args.length));
   for (const [index, text] of plan.args.entries()) r.store(stack, 8 + 8 * index, addressAt(r, text));
@@ -146,6 +150,8 @@ const boot =
   (r, stack) => {
     r.store(field(r, plan, BootRecord.stack), 0, stack);
     noteInheritance(r, plan);
+    const hardLimit = r.load(field(r, plan, BootRecord.fileLimit), 8);
+    refuseIfFailed(r, plan, "files", r.sub(hardLimit, BigInt(MIN_OPEN_FILES)));
     fillClosedStreams(r, plan);
     keepRoom(r, plan, stack);
     const loaderStack = buildStack(r, plan, stack);

@@ -12,12 +12,9 @@ import { hostAbi } from "../../linux/hosts/native/calls.ts";
 import { roomFor } from "../../linux/hosts/native/reservation.ts";
 import { Access, PAGE, pageDown, pageUp } from "../../linux/memory/pages.ts";
 import { CODE_END, CODE_START, compileBoot } from "./boot.ts";
-import type { BootPlan } from "./boot-builder.ts";
+import { type BootPlan, REFUSALS } from "./boot-builder.ts";
 import type { Contents } from "./contents.ts";
 import { BootRecord, FileRow, type PackagePlaces, WIDE_NAME } from "./layout.ts";
-
-const REFUSAL =
-  "tcg: this kernel cannot start the standalone executable, which needs Linux 5.13 or later and 2 GiB of address space\n";
 
 /** A part of a file. Zeros lie between them. */
 type Part = readonly [offset: number, bytes: Uint8Array];
@@ -111,7 +108,11 @@ function layOut(contents: Contents): Part[] {
       args: [...contents.args, JSON.stringify(places)].map((text) => layout.addText(text)),
       wideName: layout.addText(WIDE_NAME),
       roomSize: roomFor(Math.max(...linuxAbis.map(({ wideAddressLimit = 0 }) => wideAddressLimit))),
-      refusal: { start: layout.addText(REFUSAL), size: REFUSAL.length },
+      refusals: {
+        kernel: layout.addText(REFUSALS.kernel),
+        memory: layout.addText(REFUSALS.memory),
+        files: layout.addText(REFUSALS.files),
+      },
     };
   });
 

@@ -88,7 +88,7 @@ export async function runStandalone({ koffi, record }: Standalone): Promise<numb
       const first = find(host);
       function loadWithInheritance(thread: Thread): void {
         thread.process.isSecure = isSecure(given);
-        first.load(thread);
+        thread.process.limits.withSpareDescriptors(() => first.load(thread));
         inheritSignals(thread, given);
       }
       // A new emulator would open the program by its path.
