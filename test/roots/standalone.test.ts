@@ -62,7 +62,7 @@ describe("the standalone executable", needs("native", "gcc", ...compilers), () =
   test("needs few descriptors, and says so if it cannot have them", () => {
     const guest = compileGuest({ text: "int main(void) { return 7; }" });
     const under = (limit: string) => run("sh", ["-c", `ulimit ${limit}; exec "$@"`, "-", standalone(), guest]);
-    assert.deepEqual([under("-Sn 3").status, under("-n 16").status], [7, 7]);
+    assert.deepEqual([under("-Sn 3").status, under("-n 24").status], [7, 7]);
     assert.match(under("-n 8").stderr, /^tcg: .*raise ulimit -n\n$/);
   });
 

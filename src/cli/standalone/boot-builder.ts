@@ -3,8 +3,8 @@ import type { Routine, RoutineBuilder, Value, Word } from "../../backend/native/
 import { hostNumbers } from "../../linux/hosts/native/calls.ts";
 import type { BootRecord } from "./layout.ts";
 
-/** Node opens about a dozen, and aborts if it cannot. */
-export const MIN_OPEN_FILES = 16;
+/** Node opens about 15, and aborts if it cannot. */
+export const MIN_OPEN_FILES = 24;
 
 export const REFUSALS = {
   kernel: "tcg: this kernel cannot start the standalone executable, which needs Linux 5.13 or later\n",
