@@ -1,12 +1,12 @@
 /** Reads Intel HEX, the text form in which firmware is handed to a flash programmer. */
 import { hex } from "../common/hex.ts";
+import { type Piece, SparseImage } from "./sparse-image.ts";
 
 /** Its message completes a sentence that begins with the file's name. */
 export class HexError extends Error {}
 
 export interface HexImage {
-  /** In order of address, and apart from each other. */
-  readonly pieces: readonly { readonly address: number; readonly bytes: Uint8Array }[];
+  readonly pieces: readonly Piece[];
   /** From a start record. */
   readonly entry: number | undefined;
 }
@@ -54,22 +54,13 @@ function textOf(file: string | Uint8Array): Text {
   return { length: bytes.length, charCodeAt: (index) => bytes[index] };
 }
 
-/** Data that is contiguous both in memory and in `Reader.data`. */
-interface Stretch {
-  readonly address: number;
-  readonly offset: number;
-  length: number;
-}
-
 class Reader {
   private at = 0;
   private line = 1;
   private readonly record = new Uint8Array(LONGEST_RECORD);
   private readonly view = new DataView(this.record.buffer);
 
-  private data = new Uint8Array(1024);
-  private dataLength = 0;
-  private readonly stretches: Stretch[] = [];
+  private readonly image = new SparseImage();
   private base = 0;
   private isSegmented = false;
   private entry: number | undefined;
@@ -85,8 +76,9 @@ class Reader {
     }
     if (records === 0) throw new HexError("is empty");
     if (!hasEnded) throw new HexError("is truncated: it has no end-of-file record");
-    if (this.stretches.length === 0) throw new HexError("has no data");
-    return { pieces: this.merge(), entry: this.entry };
+    const pieces = this.image.merge((reason) => new HexError(reason));
+    if (pieces.length === 0) throw new HexError("has no data");
+    return { pieces, entry: this.entry };
   }
 
   /** Goes on to just past the next colon, if there is one. */
@@ -157,8 +149,8 @@ class Reader {
       const offset = view.getUint16(1);
       // An offset wraps within its segment, and a linear address at 4 GiB.
       const room = Math.min(length, (this.isSegmented ? 0x1_0000 : 2 ** 32 - this.base) - offset);
-      this.add(this.base + offset, this.record.subarray(4, 4 + room));
-      this.add(this.isSegmented ? this.base : 0, this.record.subarray(4 + room, 4 + length));
+      this.image.add(this.base + offset, this.record.subarray(4, 4 + room));
+      this.image.add(this.isSegmented ? this.base : 0, this.record.subarray(4 + room, 4 + length));
     } else if (type === RecordType.segment || type === RecordType.linear) {
       this.isSegmented = type === RecordType.segment;
       this.base = view.getUint16(4) * (this.isSegmented ? 16 : 0x1_0000);
@@ -166,47 +158,6 @@ class Reader {
       this.entry = type === RecordType.linearStart ? view.getUint32(4) : view.getUint16(4) * 16 + view.getUint16(6);
     }
     return type === RecordType.end;
-  }
-
-  private add(address: number, bytes: Uint8Array): void {
-    if (bytes.length === 0) return;
-    const offset = this.dataLength;
-    this.dataLength += bytes.length;
-    if (this.dataLength > this.data.length) {
-      const larger = new Uint8Array(2 * this.data.length);
-      larger.set(this.data);
-      this.data = larger;
-    }
-    this.data.set(bytes, offset);
-    const last = this.stretches.at(-1);
-    if (last && last.address + last.length === address) last.length += bytes.length;
-    else this.stretches.push({ address, offset, length: bytes.length });
-  }
-
-  /** Records may come in any order, and may repeat each other. They may not disagree. */
-  private merge(): HexImage["pieces"] {
-    const merged = new Uint8Array(this.dataLength);
-    const pieces: { address: number; from: number }[] = [];
-    let [used, end] = [0, -1];
-    for (const { address, offset, length } of this.stretches.sort((a, b) => a.address - b.address)) {
-      if (address > end) {
-        pieces.push({ address, from: used });
-        end = address;
-      }
-      const bytes = this.data.subarray(offset, offset + length);
-      const known = Math.min(length, end - address);
-      for (let index = 0, at = used - (end - address); index < known; index++) {
-        if (bytes[index] === merged[at + index]) continue;
-        throw new HexError(`is damaged: it gives two values to the byte at ${hex(address + index)}`);
-      }
-      merged.set(bytes.subarray(known), used);
-      used += length - known;
-      end += length - known;
-    }
-    return pieces.map(({ address, from }, index) => ({
-      address,
-      bytes: merged.subarray(from, pieces[index + 1]?.from ?? used),
-    }));
   }
 
   private fail(reason: string): never {

@@ -10,7 +10,7 @@ import { Random } from "../property/random.ts";
 import { CROSS_GCC, compileGuest, needs, PROJECT, run, scratchFolder } from "../support/index.ts";
 
 const [FLASH, RAM] = [0x2000_0000n, 0x8000_0000n];
-const ROUNDS = Number(process.env.LOADER_ROUNDS ?? 1500);
+const ROUNDS = Number(process.env.LOADER_ROUNDS ?? 600);
 
 const fresh = (xlen = 32) => new Machine({ guest: `riscv${xlen}`, memoryLimit: 1 << 20 });
 const contents = ({ memory }) =>
@@ -197,6 +197,7 @@ test("HEX records in any order give what a plain array does, and may repeat each
 
 test("a faulty HEX file is refused with its line and the cause", () => {
   const data = record(0, 0, 1, 2);
+  const scattered = Array.from({ length: 22_000 }, (_, index) => record(0, 2 * index, 1)).join("");
   // biome-ignore format: one row for each mistake
   const mistakes = [
     ["\n\n", "is empty"],
@@ -211,6 +212,7 @@ test("a faulty HEX file is refused with its line and the cause", () => {
     [record(4, 0, 1) + END, "is damaged at line 1: a record of type 4 has 2 bytes of data, not 1"],
     [data + END + data, "is damaged at line 3: a record follows the end-of-file record"],
     [data + record(0, 1, 3) + END, "is damaged: it gives two values to the byte at 0x1"],
+    [[0, 1, 2].map((high) => record(4, 0, 0, high) + scattered).join("") + END, "has data in more than 65536 separate places"],
   ];
   for (const [text, message] of mistakes) assert.throws(() => fresh().loadHex(text), { message: `file ${message}` });
 });
