@@ -38,9 +38,6 @@ export function toInteger(name: string, value: unknown, lowest: bigint, highest:
   return integer;
 }
 
-const LAST_ADDRESS = ADDRESS_LIMIT - 1n;
-export const toAddress = (name: string, value: unknown): bigint => toInteger(name, value, 0n, LAST_ADDRESS);
-
 /** A whole number from 0 up, or Infinity. */
 export function toAmount(name: string, value: unknown): number {
   if (typeof value !== "number" && typeof value !== "bigint") throw wrongType(name, "a number", value);

@@ -18,3 +18,7 @@ export function toBounded(name: string, value: unknown, lowest: bigint, highest:
 export function checkWholePages(name: string, value: bigint): void {
   if (offsetOfAddress(value) !== 0) throw wrongValue(name, `a multiple of ${PAGE_BYTES}`, value);
 }
+
+export function toAddress(name: string, value: unknown, top: bigint): bigint {
+  return typeof value === "bigint" && value >= 0n && value < top ? value : toBounded(name, value, 0n, top - 1n);
+}

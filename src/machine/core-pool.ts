@@ -34,13 +34,11 @@ export class CoreHandle {
     return this.held;
   }
 
-  get isExecuting(): boolean {
-    return this.held?.isExecuting === true;
-  }
-
   release(): void {
     const core = this.held;
     if (!core) return;
+    core.checkNotInGuest("call dispose");
+    if (core.isExecuting) throw new Error("dispose cannot be called from a hook: call stop");
     this.held = undefined;
     forgotten.unregister(this);
     core.reset();

@@ -76,6 +76,7 @@ export class Core {
 
   private readonly previousBlockField: number;
   private executing: Run | undefined;
+  private isListing = false;
   private madeInspector: BlockInspector | undefined;
 
   constructor(
@@ -138,6 +139,12 @@ export class Core {
   /** False between the turns of an asynchronous run. */
   get isExecuting(): boolean {
     return this.executing !== undefined;
+  }
+
+  /** A guest's `translate` and helpers are called in the middle of work that some methods would undo. */
+  checkNotInGuest(action: string): void {
+    if (!this.isListing && this.executing?.isCallingHost !== false) return;
+    throw new Error(`a guest's own code cannot ${action}: raise a trap, and do that in a trap hook`);
   }
 
   /** Goes on with a run, until it or its turn ends. A hook or a device of another run may call it. */
@@ -240,6 +247,17 @@ export class Core {
     return this.madeInspector;
   }
 
+  /** Gives undefined if there is no code there. */
+  listIr(address: bigint, isOptimised: boolean): string | undefined {
+    this.checkNotInGuest("call listIr");
+    this.isListing = true;
+    try {
+      return this.inspector.list(address, this.cpu.mode, isOptimised);
+    } finally {
+      this.isListing = false;
+    }
+  }
+
   save(): Saved {
     return {
       memory: this.memory.snapshot(),
@@ -252,6 +270,7 @@ export class Core {
 
   /** Another machine's log says nothing of this one's hooks. */
   restore(saved: Saved, isOwn: boolean): void {
+    this.checkNotInGuest("call restore");
     this.memory.restore(saved.memory);
     this.cpu.restore(saved.cpu);
     this.cpu.set32(this.previousBlockField, saved.previousBlock);

@@ -14,7 +14,7 @@ export class HookDispatcher implements HookHelpers {
     cpu.pc = pc;
     cpu.set32(Header.unfinished, 0);
     log.begin(instructions);
-    this.dispatch("block", { pc, address: pc, size, instructions }, pc, pc + 1n, HookPoint.block);
+    this.dispatch("block", { pc, address: pc, size, instructions }, pc, 1, HookPoint.block);
     return run.exit.take();
   };
 
@@ -24,28 +24,28 @@ export class HookDispatcher implements HookHelpers {
     cpu.set32(Header.unfinished, leftInBlock);
     // A single step may be a replay, and already has its log.
     if (!run.isStepping) log.begin(leftInBlock);
-    this.dispatch("code", { pc, address: pc, size }, pc, pc + 1n, HookPoint.code);
+    this.dispatch("code", { pc, address: pc, size }, pc, 1, HookPoint.code);
     return run.exit.take();
   };
 
   readonly afterIteration = (): void => this.core.log.nextIteration();
 
   /**
-   * Calls the hooks whose ranges touch `start` up to `end`, and returns whether any of them returned true. With a point,
+   * Calls the hooks whose ranges touch these bytes, and returns whether any of them returned true. With a point,
    * it passes over those that the log has for it.
    */
   dispatch<Kind extends HookKind>(
     kind: Kind,
     event: HookEvents[Kind],
-    start: bigint,
-    end: bigint,
+    address: bigint,
+    size: number,
     point?: HookPoint,
   ): boolean {
-    const { hooks, log, run } = this.core;
+    const { cpu, hooks, log, run } = this.core;
     const { id } = log;
     const nextHook = point === undefined ? 0 : log.nextHook(point);
     let isHandled = false;
-    for (const { rank, hook, isRemoved } of hooks.matching(kind, start, end)) {
+    for (const { rank, hook, isRemoved } of hooks.matching(kind, address, size, cpu.get32(Header.pc) + (point ?? 0))) {
       if (rank < nextHook || isRemoved) continue;
       if (point !== undefined) log.setNextHook(point, rank + 1);
       run.isCallingHost = true;

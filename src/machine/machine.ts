@@ -14,7 +14,7 @@ import type { Guest } from "../guest/guest.ts";
 import type { GuestName } from "../guest/index.ts";
 import { nextTurn } from "../host/event-loop.ts";
 import type { Interval } from "../memory/interval-tree.ts";
-import { checkWholePages, toBounded } from "./addresses.ts";
+import { checkWholePages, toAddress, toBounded } from "./addresses.ts";
 import type { Saved, Tuning } from "./core.ts";
 import { CoreHandle } from "./core-pool.ts";
 import { type Counters, toCounters } from "./coverage.ts";
@@ -89,7 +89,6 @@ export class Machine<G extends GuestName | Guest = GuestName | Guest, P extends 
   readonly #identity = {};
   /** Outermost first. */
   readonly #runs: Run[] = [];
-  #isListing = false;
 
   constructor(options: MachineOptions<G, P>);
   /** @internal */
@@ -118,6 +117,7 @@ export class Machine<G extends GuestName | Guest = GuestName | Guest, P extends 
     const base = this.#toAddress("base", options.base ?? 0n);
     checkWholePages("base", base);
     const bytes = toBytes("file", file);
+    this.#handle.core.checkNotInGuest("call loadElf");
     const loaded = loadElf(this.#handle.core, bytes, base);
     this.#handle.core.start(loaded.entry);
     return loaded;
@@ -126,6 +126,7 @@ export class Machine<G extends GuestName | Guest = GuestName | Guest, P extends 
   /** Fills memory from an Intel HEX file, maps what it needs, and sets pc to its start. */
   loadHex(file: string | ArrayBufferView | ArrayBuffer): LoadedHex {
     const text = typeof file === "string" ? file : toBytes("file", file);
+    this.#handle.core.checkNotInGuest("call loadHex");
     const loaded = loadHex(this.#handle.core, text);
     this.#handle.core.start(loaded.entry);
     return loaded;
@@ -226,22 +227,13 @@ export class Machine<G extends GuestName | Guest = GuestName | Guest, P extends 
     const { optimised = true } = options;
     if (typeof optimised !== "boolean") throw wrongType("optimised", "true or false", optimised);
     const start = this.#toAddress("address", address);
-    this.#checkNotInGuest("listIr");
-    const { inspector, cpu } = this.#handle.core;
-    this.#isListing = true;
-    try {
-      const text = inspector.list(start, cpu.mode, optimised);
-      if (text === undefined) throw wrongValue("address", "that of an instruction in executable memory", start);
-      return text;
-    } finally {
-      this.#isListing = false;
-    }
+    const text = this.#handle.core.listIr(start, optimised);
+    if (text === undefined) throw wrongValue("address", "that of an instruction in executable memory", start);
+    return text;
   }
 
   /** Gives the machine's memory back at once. It cannot be used afterwards, but its snapshots can. */
   dispose(): void {
-    this.#checkNotInGuest("dispose");
-    if (this.#handle.isExecuting) throw new Error("dispose cannot be called from a hook: call stop");
     this.#handle.release();
   }
 
@@ -250,13 +242,7 @@ export class Machine<G extends GuestName | Guest = GuestName | Guest, P extends 
   }
 
   #toAddress(name: string, value: unknown): bigint {
-    return toBounded(name, value, 0n, this.#handle.core.top - 1n);
-  }
-
-  /** A guest's `translate` and helpers are called in the middle of work that these methods would undo. */
-  #checkNotInGuest(method: string): void {
-    if (!this.#isListing && !(this.#handle.isExecuting && !this.#runs.at(-1)?.isCallingHost)) return;
-    throw new Error(`${method} cannot be called from a guest's own code: raise a trap, and call it from a trap hook`);
+    return toAddress(name, value, this.#handle.core.top);
   }
 
   /** `outer` is the run whose hook or device is asking, and whose timeout holds for this one too. */
@@ -267,7 +253,7 @@ export class Machine<G extends GuestName | Guest = GuestName | Guest, P extends 
     const end = until === undefined ? undefined : this.#toAddress("until", until);
     const limit = toAmount("count", count);
     if (limit > Number.MAX_SAFE_INTEGER && limit < Infinity) throw wrongValue("count", "below 2^53", count);
-    this.#checkNotInGuest("run");
+    this.#handle.core.checkNotInGuest("call run");
     if (this.#runs.length > 0 && !outer) {
       throw new Error("while the machine is running, only a hook or a device can start another run, and only with run");
     }

@@ -15,7 +15,7 @@ import { hex } from "../common/hex.ts";
 import type { Interval } from "../memory/interval-tree.ts";
 import type { Device } from "../memory/memory-map.ts";
 import { Access } from "../memory/page.ts";
-import { checkWholePages, toBounded } from "./addresses.ts";
+import { checkWholePages, toAddress, toBounded } from "./addresses.ts";
 import type { CoreHandle } from "./core-pool.ts";
 
 export interface Mapping {
@@ -157,7 +157,7 @@ export class Memory {
   }
 
   #toAddress(name: string, address: unknown): bigint {
-    return toBounded(name, address, 0n, this.#handle.core.top - 1n);
+    return toAddress(name, address, this.#handle.core.top);
   }
 
   #toRange(name: string, address: unknown, size: unknown): Interval<bigint> {

@@ -5,7 +5,7 @@ import { UsageError } from "../common/errors.ts";
 import type { Guest, Register } from "../guest/guest.ts";
 import type { GuestName } from "../guest/index.ts";
 import { isInteger, typeBytes } from "../ir/types.ts";
-import { toBounded } from "./addresses.ts";
+import { toAddress } from "./addresses.ts";
 import type { Core } from "./core.ts";
 import type { CoreHandle } from "./core-pool.ts";
 import type { Aarch64Registers, RiscvCsrs, RiscvRegisters, Rv32Csrs } from "./register-names.generated.ts";
@@ -47,7 +47,8 @@ interface Accessor {
 const pc: Accessor = {
   get: (core) => core.cpu.pc,
   set(core, value) {
-    const address = toBounded("pc", value, 0n, core.top - 1n);
+    const address = toAddress("pc", value, core.top);
+    core.checkNotInGuest("set pc");
     if (address !== core.cpu.pc) core.jump(address);
   },
 };

@@ -5,13 +5,14 @@
  * start. That replay must not call a hook or a device a second time. So each call is logged, and a replay passes over
  * the hooks and takes the devices' results from the log.
  */
+import type { FaultEvent } from "../guest/guest.ts";
 
 /** The moments in one instruction at which hooks are called. */
 export enum HookPoint {
   block,
   code,
-  /** It waits for an interrupt. */
-  wait,
+  /** Only for a guest with handlers of its own, where a trap does not end the run. */
+  trap,
   /** Each access that hooks can see is a point, from here up. */
   firstAccess,
 }
@@ -30,6 +31,8 @@ let lastId = 0;
 export class ReplayLog {
   /** Whether the instruction has got as far as a hook, an access or a trap. */
   isBegun = false;
+  /** The latest fault that hooks were given the chance to cure. */
+  fault: FaultEvent | undefined;
 
   private instruction = 0;
   private left = 0;
@@ -63,6 +66,7 @@ export class ReplayLog {
   begin(leftInBlock: number): void {
     this.instruction = ++lastId;
     this.isBegun = false;
+    this.fault = undefined;
     this.left = leftInBlock;
     this.nextHooks = [0, 0, 0, 0];
     if (this.hasCalledDevice) this.deviceResults = [];
@@ -111,9 +115,11 @@ export class ReplayLog {
     this.deviceCalls = this.deviceResults.push(result);
   }
 
+  /** What hooks made of a trap or a fault is not known yet, so after a restore they are asked again. */
   save(): SavedLog {
     const { id, isBegun, leftInBlock } = this;
-    return { id, isBegun, leftInBlock, nextHooks: [...this.nextHooks], deviceResults: [...this.deviceResults] };
+    const nextHooks = this.nextHooks.map((serial, point) => (point === HookPoint.trap ? 0 : serial));
+    return { id, isBegun, leftInBlock, nextHooks, deviceResults: [...this.deviceResults] };
   }
 
   /** The id comes back too, so a hook that restores the snapshot that it took has not sent the machine elsewhere. */

@@ -28,13 +28,16 @@ export function makeRestartable(ir: Builder): Set<number> {
   };
 
   let before: [global: Variable, copy: Variable][] = [];
+  let due: Variable[] | undefined;
   fn.rewrite((op) => {
     const opcode = fn.opcode(op);
-    if (accessesOf(opcode) === 0) {
-      fn.append(op);
-      if (opcode === Op.insn_start) before = early.get(op)?.map(keep) ?? [];
-      return;
+    // The instrumenter needs a block's `count` or `poll` to stay next to its `insn_start`.
+    if (due && opcode !== Op.count && opcode !== Op.poll) {
+      before = due.map(keep);
+      due = undefined;
     }
+    if (opcode === Op.insn_start) due = early.get(op) ?? [];
+    if (accessesOf(opcode) === 0) return fn.append(op);
     const now = new Map(before.map(([global]) => keep(global)));
     for (const [global, copy] of before) ir.mov(global, copy);
     const operands = fn.outputCount(op) + fn.inputCount(op);

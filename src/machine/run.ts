@@ -70,7 +70,7 @@ export class Run {
     return this.isSingleStep;
   }
 
-  /** Whether the instruction at pc is waiting for an interrupt. */
+  /** Whether its latest trap was a wait for an interrupt. */
   get isWaiting(): boolean {
     return this.traps.isWaiting;
   }
@@ -146,8 +146,10 @@ export class Run {
     const reason = core.translator.run(cpu);
 
     const unfinished = cpu.get32(Header.unfinished);
-    this.remaining -= clock.settle();
-    if (this.exit.wasTaken) return reason;
+    const spent = clock.settle();
+    this.remaining -= spent;
+    // If the very first fetch failed, the log is still that of the instruction at pc.
+    if (this.exit.wasTaken || (reason === StopReason.fault && spent + unfinished === 0)) return reason;
     if (reason === StopReason.trap || (reason === StopReason.fault && unfinished > 0)) {
       core.logBegunInstruction();
     } else if (this.variant === EXACT && clock.budget < 0) {

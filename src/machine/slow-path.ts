@@ -122,7 +122,7 @@ export class SlowPath {
     const { dispatcher, log } = this.core;
     const address = cpu.get64(Header.address);
     const event = { pc: cpu.pc, address, size, value: accessData(cpu, size) };
-    dispatcher.dispatch("write", event, address, address + BigInt(size), log.nextAccess());
+    dispatcher.dispatch("write", event, address, size, log.nextAccess());
   }
 
   /** The hooks are shown what memory holds. A device is not read for them, since that has effects. */
@@ -134,7 +134,7 @@ export class SlowPath {
       memory.ranges.at(address)?.device || memory.ranges.at(BigInt.asUintN(64, address + BigInt(size - 1)))?.device;
     if (!isIo) memory.tlb.access(cpu, false, memop & ~MemOp.signed, 0, false);
     const event = { pc: cpu.pc, address, size, value: isIo ? undefined : accessData(cpu, size) };
-    dispatcher.dispatch("read", event, address, address + BigInt(size), log.nextAccess());
+    dispatcher.dispatch("read", event, address, size, log.nextAccess());
   }
 
   private excludeCodeFrom(range: UnwatchedRange): void {

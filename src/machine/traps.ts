@@ -6,7 +6,7 @@ import { Fault } from "../backend/memory-model.ts";
 import type { FaultEvent } from "../guest/guest.ts";
 import { Header } from "../ir/state.ts";
 import { Access } from "../memory/page.ts";
-import { toBounded } from "./addresses.ts";
+import { toAddress } from "./addresses.ts";
 import type { Core } from "./core.ts";
 import type { Stop, TrapEvent } from "./events.ts";
 import { guardError } from "./guards.ts";
@@ -18,19 +18,12 @@ const neededFor = { read: Access.read, write: Access.write, fetch: Access.execut
 
 /** Each method that gives a `Stop` gives undefined if the run goes on. */
 export class Traps {
-  /** The latest fault that hooks were given the chance to cure. */
-  private retried: { logId: number; fault: FaultEvent } | undefined;
-  /** The log of the latest instruction that waited. */
-  private waited: number | undefined;
+  isWaiting = false;
 
   constructor(
     private readonly core: Core,
     private readonly run: Run,
   ) {}
-
-  get isWaiting(): boolean {
-    return this.waited === this.core.log.id;
-  }
 
   /** An instruction that the host has seen anything of is finished first. */
   takeInterrupt(): boolean {
@@ -42,7 +35,7 @@ export class Traps {
 
   trapped(): Stop | undefined {
     const { core, run } = this;
-    const { cpu, guest } = core;
+    const { cpu, guest, log } = core;
     const { exceptions } = guest;
     const { pc } = cpu;
     const cause = cpu.get32(Header.cause);
@@ -53,57 +46,60 @@ export class Traps {
     const error = guardError(cause, pc);
     if (error) throw error;
 
-    const logId = core.log.id;
-    const isWait = cause === exceptions?.wait?.trap;
+    this.isWaiting = cause === exceptions?.wait?.trap;
     const takeTrap = (): bigint | undefined => exceptions?.takeTrap(cpu, pc, cause, detail);
-    const isHooked = core.hooks.covers("trap", pc);
-    if (!isWait && !isHooked && this.enterHandler(takeTrap)) return undefined;
+    // With no hook to show it to, there is no need to measure the instruction.
+    const isPlain = !this.isWaiting && !core.hooks.covers("trap", pc);
+    if (isPlain && this.enterHandler(takeTrap)) return undefined;
 
     const { size } = core.inspector.measure(pc, cpu.mode);
     const event: TrapEvent = { pc, trap: guest.traps[cause] ?? `trap ${cause}`, detail, size };
-    const isHandled = core.dispatcher.dispatch("trap", event, pc, pc + 1n, isWait ? HookPoint.wait : undefined);
-    if (core.log.id !== logId) run.advance(1);
-    else if (isHandled) this.skip(pc + BigInt(size));
-    else if (isWait) return this.wait(event);
-    else if (!isHooked || !this.enterHandler(takeTrap)) return { ...run.ended("trap"), ...event };
-    return undefined;
+    const [logId, nextHook] = [log.id, log.nextHook(HookPoint.trap)];
+    const isHandled = core.dispatcher.dispatch("trap", event, pc, 1, exceptions && HookPoint.trap);
+    if (log.id !== logId) return void run.advance(1);
+    if (isHandled) return this.skip(pc + BigInt(size));
+    // A hook may have raised an interrupt, so the instruction is tried once more.
+    if (this.isWaiting) return log.nextHook(HookPoint.trap) === nextHook ? this.wait(event) : undefined;
+    if (exceptions && (run.isCancelled || (!isPlain && this.enterHandler(takeTrap)))) return undefined;
+    // The hooks get another chance in the next run.
+    log.setNextHook(HookPoint.trap, 0);
+    return { ...run.ended("trap"), ...event };
   }
 
   faulted(): Stop | undefined {
-    const { core, run, retried } = this;
-    const { cpu, memory } = core;
+    const { core, run } = this;
+    const { cpu, memory, log, guest } = core;
+    this.isWaiting = false;
     // Control has run off the top of memory.
     if (cpu.pc >= core.top) return void core.jump(cpu.pc % core.top);
-    const logId = core.log.id;
+    const logId = log.id;
     const fault = this.describeFault();
-    const { pc, address, access, cause } = fault;
+    const { pc, address, cause } = fault;
     // A block is fetched before its code can find that the count has run out.
     if (run.left === 0 || core.translator.expectTags(cpu)) return undefined;
 
-    const isRepeat = retried?.logId === logId && retried.fault.address === address && retried.fault.cause === cause;
+    const isRepeat = log.fault?.address === address && log.fault.cause === cause;
     if (!isRepeat && core.hooks.covers("fault", address)) {
-      core.dispatcher.dispatch("fault", fault, address, address + 1n);
-      if (core.log.id !== logId) return void run.advance(1);
-      this.retried = { logId, fault };
-      if (access !== "fetch" || this.allows(address, access)) return undefined;
+      core.dispatcher.dispatch("fault", fault, address, 1);
+      if (log.id !== logId) return void run.advance(1);
+      // A run that is resumed goes on to the guest's handler. With none, it asks the hooks again.
+      if (guest.exceptions || !run.isCancelled) log.fault = fault;
+      return undefined;
     }
 
     const fetch = (offset: number, bytes: number): number =>
       memory.read(pc + BigInt(offset), bytes).reduceRight((word, byte) => word * 256 + byte, 0);
     // The limit is the host's affair.
-    if (cause !== "limit" && this.enterHandler(() => core.guest.exceptions?.takeFault(cpu, fault, fetch)))
-      return undefined;
+    if (cause !== "limit" && this.enterHandler(() => guest.exceptions?.takeFault(cpu, fault, fetch))) return undefined;
+    log.fault = undefined;
     return { ...run.ended("fault"), ...fault };
   }
 
-  /** A hook may have raised an interrupt, so the instruction is tried once more. After that only time can pass. */
+  /** Only time can pass. */
   private wait(event: TrapEvent): Stop | undefined {
     const { core, run } = this;
-    if (!this.isWaiting) {
-      this.waited = core.log.id;
-      return undefined;
-    }
     if (run.left === Infinity) return { ...run.ended("trap"), ...event };
+    if (run.isCancelled) return undefined;
     core.guest.exceptions?.wait?.sleep(core.cpu, run.left);
     return void run.advance(run.left);
   }
@@ -111,7 +107,7 @@ export class Traps {
   /** Says whether the guest took the exception. With no code at its handler it would only fault for ever, so it may not. */
   private enterHandler(take: () => bigint | undefined): boolean {
     const { cpu, guest } = this.core;
-    if (!guest.exceptions || this.run.isCancelled) return false;
+    if (!guest.exceptions) return false;
     const saved = cpu.save(guest.layout);
     const taken = take();
     const handler = taken === undefined ? undefined : this.toTarget(taken);
@@ -132,7 +128,7 @@ export class Traps {
   }
 
   private toTarget(address: unknown): bigint {
-    return toBounded("the address from guest.exceptions", address, 0n, this.core.top - 1n);
+    return toAddress("the address from guest.exceptions", address, this.core.top);
   }
 
   private describeFault(): FaultEvent {

@@ -1,10 +1,18 @@
 /** The host memory behind guest pages. A page gets a frame when it is first written, and until then reads as zeros. */
 import { PAGE_BYTES } from "../backend/memory-model.ts";
 import type { Heap } from "../host/heap.ts";
+import { find, type Interval, insert, overlapping, remove, type Tree } from "./interval-tree.ts";
 
 /** Slabs double in size, so that a small guest takes little and a large one seldom asks the host. */
 const SMALLEST_SLAB = 16 * PAGE_BYTES;
 const LARGEST_SLAB = 1024 * PAGE_BYTES;
+
+const GROUP_PAGES = 64;
+
+/** The pages that have frames, among `GROUP_PAGES` in a row. */
+interface Group extends Interval<number> {
+  readonly pages: Set<number>;
+}
 
 export class Frames {
   /** The heap address of each page's frame. */
@@ -12,6 +20,8 @@ export class Frames {
   /** A frame that is never written. */
   readonly zeros: number;
 
+  /** For finding the frames in a range, which may be vast. */
+  private groups: Tree<Group>;
   private readonly slabs: { address: number; size: number }[] = [];
   private readonly released: number[] = [];
   /** What is left of the latest slab. */
@@ -35,6 +45,10 @@ export class Frames {
   commit(page: number): number {
     const frame = this.take();
     this.ofPage.set(page, frame);
+    const group = find(this.groups, page);
+    const start = page - (page % GROUP_PAGES);
+    if (group) group.pages.add(page);
+    else this.groups = insert(this.groups, { start, end: start + GROUP_PAGES, pages: new Set([page]) });
     return frame;
   }
 
@@ -43,17 +57,21 @@ export class Frames {
     if (frame === undefined) return;
     this.ofPage.delete(page);
     this.released.push(frame);
+    const group = find(this.groups, page) as Group;
+    group.pages.delete(page);
+    if (group.pages.size === 0) this.groups = remove(this.groups, group);
   }
 
-  /** The pages of a range that have frames. The range may be vast, and so may the number of frames. */
+  /** The pages of a range that have frames. */
   within(first: number, end: number): number[] {
-    if (end - first > this.ofPage.size) return [...this.ofPage.keys()].filter((page) => page >= first && page < end);
-    return Array.from({ length: end - first }, (_, index) => first + index).filter((page) => this.ofPage.has(page));
+    const near = overlapping(this.groups, first, end).flatMap(({ pages }) => [...pages]);
+    return near.filter((page) => page >= first && page < end);
   }
 
   dispose(): void {
     for (const { address, size } of this.slabs.splice(0)) this.heap.free(address, size);
     this.ofPage.clear();
+    this.groups = undefined;
   }
 
   private take(): number {

@@ -1,6 +1,6 @@
 /** What is mapped where. A map is never changed, so a snapshot only has to keep hold of it. */
 import { difference, find, type Interval, insert, overlapping, remove, type Tree } from "./interval-tree.ts";
-import type { Access } from "./page.ts";
+import { type Access, addressOfPage } from "./page.ts";
 
 /** Memory-mapped I/O, and where it was mapped. Offsets count from `start`. */
 export interface Device extends Interval<bigint> {
@@ -37,8 +37,10 @@ const continues = (low: MappedRange, high: MappedRange): boolean =>
   low.end === high.start && low.access === high.access && low.device === high.device && low.shift === high.shift;
 
 export class MemoryMap {
-  /** Accesses come in runs to one range. */
+  /** Accesses come in runs to one range and one page, and it is slow to work with bigints. */
   private latest: MappedRange | undefined;
+  private latestPage = -1;
+  private atLatestPage: MappedRange | undefined;
 
   /** Neighbours that are alike are one range. */
   constructor(
@@ -54,6 +56,13 @@ export class MemoryMap {
     const { latest } = this;
     if (!latest || address < latest.start || address >= latest.end) this.latest = find(this.ranges, address);
     return this.latest;
+  }
+
+  /** What is at a page's first byte. */
+  atPage(page: number): MappedRange | undefined {
+    if (page !== this.latestPage) this.atLatestPage = this.at(addressOfPage(page));
+    this.latestPage = page;
+    return this.atLatestPage;
   }
 
   /** The parts of ranges that lie from `start` up to `end`, in order. */

@@ -5,6 +5,7 @@ export const OFFSET_MASK = PAGE_BYTES - 1;
 /** How many pages 64 bits of address hold. */
 const PAGE_COUNT = 2 ** (64 - GUEST_PAGE_BITS);
 
+const [BIG_PAGE_BITS, BIG_OFFSET_MASK] = [BigInt(GUEST_PAGE_BITS), BigInt(OFFSET_MASK)];
 const PAGES_PER_WORD = 2 ** (32 - GUEST_PAGE_BITS);
 
 export enum Access {
@@ -25,11 +26,11 @@ export interface MmioDevice {
   isWhole?(address: bigint, size: number): boolean;
 }
 
-export const pageOfAddress = (address: bigint): number => Number(address >> BigInt(GUEST_PAGE_BITS));
-export const offsetOfAddress = (address: bigint): number => Number(address & BigInt(OFFSET_MASK));
-export const addressOfPage = (page: number): bigint => BigInt(page) << BigInt(GUEST_PAGE_BITS);
-export const pageDown = (address: bigint): bigint => address & ~BigInt(OFFSET_MASK);
-export const pageUp = (address: bigint): bigint => pageDown(address + BigInt(OFFSET_MASK));
+export const pageOfAddress = (address: bigint): number => Number(address >> BIG_PAGE_BITS);
+export const offsetOfAddress = (address: bigint): number => Number(address & BIG_OFFSET_MASK);
+export const addressOfPage = (page: number): bigint => BigInt(page) << BIG_PAGE_BITS;
+export const pageDown = (address: bigint): bigint => address & ~BIG_OFFSET_MASK;
+export const pageUp = (address: bigint): bigint => pageDown(address + BIG_OFFSET_MASK);
 
 /** The two words of a page's address. */
 export const lowOfPage = (page: number): number => page << GUEST_PAGE_BITS;

@@ -154,7 +154,7 @@ export class SoftMemory {
   /** This makes it a `CodeSource` for the translator. */
   codePage(addressLow: number, addressHigh: number): Uint8Array | undefined {
     const page = pageOf(addressLow, addressHigh);
-    return isExecutable(this.ranges.at(addressOfPage(page))) ? this.frames.bytes(this.homeOf(page)) : undefined;
+    return isExecutable(this.ranges.atPage(page)) ? this.frames.bytes(this.homeOf(page)) : undefined;
   }
 
   /** The pages that show the same bytes as this one, which is among them. */
@@ -178,7 +178,7 @@ export class SoftMemory {
 
   /** Lets generated code past the watcher to part of a page that it has just accessed, until the page is flushed. */
   admit(page: number, isWrite: boolean, start: number, end: number): void {
-    if (!isRam(this.ranges.at(addressOfPage(page)))) return;
+    if (!isRam(this.ranges.atPage(page))) return;
     this.victims.admit(0, page, this.frames.ofPage.get(this.homeOf(page)) ?? this.frames.zeros, isWrite, start, end);
   }
 
@@ -217,16 +217,17 @@ export class SoftMemory {
 
   private homeOf(page: number): number {
     if (!this.ranges.hasMirrors) return page;
-    const range = this.ranges.at(addressOfPage(page));
+    const range = this.ranges.atPage(page);
     return isRam(range) ? page + pageOfAddress(range.shift) : page;
   }
 
   private holdsCode(page: number): boolean {
+    if (!this.ranges.hasMirrors) return this.watcher?.holdsCode(page) === true;
     return this.viewsOf(page).some((view) => this.watcher?.holdsCode(view));
   }
 
   private fill(page: number, isWrite: boolean): TlbPage {
-    const range = this.ranges.at(addressOfPage(page));
+    const range = this.ranges.atPage(page);
     const hooked = this.watcher?.watched(page) ?? Access.none;
     // The bus knows which bytes of such a page are there, if any.
     if (!isRam(range)) return { host: 0, device: this.bus, access: Access.read | Access.write, watched: hooked };

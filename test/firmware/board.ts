@@ -25,7 +25,7 @@ const ABSENT = "s h mmu debug zbc zfa zawrs zicbom zicbop zicboz sstc svadu svvp
 export function onQemu(program: string, xlen: Xlen): string[] {
   const root = debianRoot(["qemu-system-riscv"], "amd64");
   const libraries = join(root, "usr/lib/x86_64-linux-gnu");
-  const cpu = `rv${xlen},b=true,zicond=true,${ABSENT.map((name) => `${name}=false`)}`;
+  const cpu = `rv${xlen},b=true,zicond=true,pmu-mask=0xfffffff8,${ABSENT.map((name) => `${name}=false`)}`;
   // The UART drops what a pipe has no room for.
   const output = join(scratchFolder(), "serial");
   const { status, stderr } = run(

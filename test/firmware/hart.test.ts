@@ -25,9 +25,6 @@ import {
   words,
   zero,
 } from "../machine/riscv.ts";
-import { Random } from "../property/random.ts";
-import { CROSS_GCC, needs } from "../support/index.ts";
-import { compile, makeBoard } from "./board.ts";
 
 const [mret, wfi, nop] = [0x3020_0073, 0x1050_0073, addi(zero, zero)];
 const csrr = (rd, csr) => typeI(0x73, 2)(rd, zero, csr);
@@ -130,6 +127,38 @@ test(
 );
 
 test(
+  "a hook that stops the run sees its trap or fault once, and the next run goes on to the handler",
+  onEveryBackend((_, backend) => {
+    const machine = boot(backend, [ecall, lw(a0, zero)]);
+    const events = record(machine, ["trap", "fault"]);
+    for (const kind of ["trap", "fault"]) machine.on(kind, () => machine.stop());
+    for (const from of [CODE, at(1), DATA]) {
+      assert.deepEqual(machine.run({ from }), { reason: "stopped", pc: from, executed: undefined });
+      assert.deepEqual([machine.run({ until: HANDLER }).reason, machine.registers.mepc], ["until", from]);
+    }
+    assert.equal(events.length, 3);
+
+    machine.memory.write(CODE, words(wfi));
+    machine.on("trap", () => void Object.assign(machine.registers, { mip: TIMER, mstatus: MIE }));
+    assert.equal(machine.run({ from: CODE, count: 9 }).executed, 0);
+    assert.deepEqual([machine.run({ until: HANDLER, count: 9 }).executed, machine.registers.mepc], [1, at(1)]);
+    assert.throws(() => Object.assign(machine.registers, { mtvec: 2 ** 32 }), /mtvec must fit in 32 bits/);
+  }),
+);
+
+test(
+  "a trap hook is asked again after a restore of the snapshot that it took",
+  onEveryBackend((_, backend) => {
+    const machine = boot(backend, [ecall, nop]);
+    const saved = [];
+    machine.on("trap", () => saved.push(machine.snapshot()) > 0);
+    machine.run({ count: 2 });
+    machine.restore(saved[0]);
+    assert.deepEqual([machine.run({ count: 2 }).pc, saved.length], [at(2), 2]);
+  }),
+);
+
+test(
   "a handler that traps for ever is bounded by the count, and retires nothing",
   onEveryBackend((_, backend) => {
     const machine = boot(backend, [0]);
@@ -175,17 +204,3 @@ test(
     assert.throws(() => Object.assign(registers, { a0: 2 ** 32 }), /^RangeError: a0 must be/);
   }),
 );
-
-test("firmware with interrupts replays exactly, on any back end and in any slices", needs(CROSS_GCC), async (t) => {
-  const program = compile("privileged.c", 32);
-  const outcomes = [];
-  await onEveryBackend((_, backend) => {
-    const random = new Random(outcomes.length);
-    for (const slice of [undefined, () => 1 + random.below(300)]) {
-      const { machine, finish } = makeBoard(program, 32, backend);
-      outcomes.push([finish(slice), { ...machine.registers }, machine.clock]);
-      assert.deepEqual(outcomes.at(-1), outcomes[0]);
-      machine.dispose();
-    }
-  })(t);
-});

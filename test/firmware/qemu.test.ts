@@ -15,5 +15,5 @@ describe("against qemu-system", needs("native", "debian", CROSS_GCC), () => {
     });
   }
 
-  test("each RV32 instruction and CSR", () => compareWords(32, ["x64"], 499, 8));
+  test("each RV32 instruction and CSR", () => compareWords(32, ["x64"], 499, 4));
 });

@@ -85,6 +85,16 @@ test("hooks, faults, counts and snapshots see whole instructions, though push mo
   }
 });
 
+test("a loop that begins with a push is counted and timed as it gets hot", () => {
+  // loop: push r0; pop r0; addi r0, 1; jmp loop
+  for (const machine of machines(pebble, Uint16Array.of(0x0300, 0x0340, 0x3801, 0x5ffd))) {
+    machine.registers.sp = 0x8080n;
+    machine.run({ count: 4 * 50 });
+    assert.equal(machine.registers.r0, 50n);
+    assert.equal(machine.run({ timeoutMs: 20 }).reason, "timeout");
+  }
+});
+
 test("a trap in mid-block knows its size, and the block goes on after it", () => {
   // li r0, 9; divu r0, r1; li r1, 2; divu r0, r1; sys 7
   for (const machine of machines(pebble, Uint16Array.of(0x3009, 0x1501, 0x3102, 0x1501, 0x0107))) {

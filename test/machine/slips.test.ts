@@ -41,11 +41,13 @@ test("what only a whole function may do is refused as it is emitted", () => {
     [(t) => t.trap(-1), /cause of t.trap must be from 0 up/],
     [({ ir }, { p }) => ir.qemuSt(p, p, MemOp.u8, 1), /at 0x1002: memidx must be 0, not 1/],
     [({ ir }) => ir.call(foreign), /function of a Jit/],
-    [(_, { machine }) => machine.dispose(), /dispose cannot be called from a guest's own code/],
-    [(_, { machine }) => machine.run(), /run cannot be called from a guest's own code/],
-    [(_, { machine }) => machine.listIr(0x1000), /listIr cannot be called from a guest's own code/],
-    [calling((machine) => machine.dispose()), /dispose cannot be called from a guest's own code/],
-    [calling((machine) => machine.run()), /run cannot be called from a guest's own code/],
+    [(_, { machine }) => machine.dispose(), /a guest's own code cannot call dispose/],
+    [(_, { machine }) => machine.run(), /a guest's own code cannot call run/],
+    [(_, { machine }) => machine.listIr(0x1000), /a guest's own code cannot call listIr/],
+    [calling((machine) => machine.dispose()), /a guest's own code cannot call dispose/],
+    [calling((machine) => machine.restore(machine.snapshot())), /a guest's own code cannot call restore/],
+    [calling((machine) => Object.assign(machine.registers, { pc: 0 })), /a guest's own code cannot set pc/],
+    [calling((machine) => machine.run()), /a guest's own code cannot call run/],
   ];
   for (const backend of backends) {
     for (const [emit, message] of mistakes) {
@@ -55,7 +57,7 @@ test("what only a whole function may do is refused as it is emitted", () => {
       machine.dispose();
     }
     const machine = machineWith(backend, (_, parts) => parts.machine.dispose());
-    assert.throws(() => machine.listIr(0x1000), /dispose cannot/);
+    assert.throws(() => machine.listIr(0x1000), /cannot call dispose/);
   }
 });
 

@@ -1,4 +1,6 @@
 /** The CSRs of a hart with machine and user modes, as its instructions and its host reach them. */
+import { UsageError } from "../../../common/errors.ts";
+import { hex } from "../../../common/hex.ts";
 import type { State } from "../../../ir/helper.ts";
 import { jsHelper } from "../../../ir/make-helper.ts";
 import { Cond, type I32 } from "../../../ir/types.ts";
@@ -65,7 +67,11 @@ export class PrivilegedCsrs {
       this.registers[csr.name] = {
         get: (state, ticks = 0) => csr.get(state, ticks),
         set: (state, value, ticks = 0) => {
-          csr.set(state, BigInt.asUintN(this.xlen, value), ticks);
+          const bits = BigInt.asUintN(this.xlen, value);
+          if (bits !== value && BigInt.asIntN(this.xlen, value) !== BigInt.asIntN(64, value)) {
+            throw new UsageError(`${csr.name} must fit in ${this.xlen} bits, which ${hex(value)} does not`);
+          }
+          csr.set(state, bits, ticks);
           state.mode = pmp.refresh(state);
         },
       };

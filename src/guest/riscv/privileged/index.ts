@@ -1,4 +1,5 @@
 /** A RISC-V guest with machine and user modes, for firmware. It adds checks around the semantics of user mode. */
+import { UsageError } from "../../../common/errors.ts";
 import { Cond } from "../../../ir/types.ts";
 import type { Guest, Register } from "../../guest.ts";
 import { atomic } from "../atomic.ts";
@@ -75,7 +76,7 @@ function createGuest(xlen: Xlen): Guest {
   const priv: Register = {
     get: (state) => (cpu.getLow(state, cpu.isUser) ? 0n : 3n),
     set(state, value) {
-      if (value !== 0n && value !== 3n) throw new RangeError(`priv must be 0 or 3, not ${value}`);
+      if (value !== 0n && value !== 3n) throw new UsageError(`priv must be 0 or 3, not ${value}`);
       cpu.setLow(state, cpu.isUser, Number(value === 0n));
       state.mode = pmp.refresh(state);
     },

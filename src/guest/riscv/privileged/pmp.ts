@@ -97,7 +97,7 @@ export class Pmp {
   refresh(state: State): number {
     const { cpu, top } = this;
     const asUser = this.isUserAccess(state, Config.read);
-    if (!asUser && !(state.mode & GUARDED) && !this.someEntry(state, Config.locked)) return state.mode;
+    if (!asUser && !this.someEntry(state, Config.locked)) return state.mode & ~GUARDED;
     for (const { length } of this.windows) cpu.set(state, length, 0n);
     const { end, allowed } = this.stretchAt(state, 0n, asUser);
     const isOpen = end >= top && allowed === Config.all;
