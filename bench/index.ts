@@ -8,6 +8,7 @@ import { scratchFolder, type TestGuest } from "../test/support/index.ts";
 import { chart } from "./chart.ts";
 import { benchGuests } from "./guests.ts";
 import { fasterQemu, measure, median, type Result, race, underTcg, type Workload, workloads } from "./programs.ts";
+import { heading, row } from "./table.ts";
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -22,13 +23,6 @@ const { values, positionals } = parseArgs({
 const guest = values.guest as TestGuest;
 const runs = Number(values.runs);
 const options = values.backend ? ["--backend", values.backend] : [];
-
-const row = (...cells: string[]): void => console.log(`| ${cells.join(" | ")} |`);
-
-function heading(...titles: string[]): void {
-  row(...titles);
-  row(...titles.map((_, index) => (index === 0 ? "---" : "---:")));
-}
 
 const chosen = (...kinds: Workload["kind"][]): Workload[] =>
   workloads(guest).filter(({ name, kind }) => kinds.includes(kind) && (values.only?.split(",").includes(name) ?? true));
@@ -106,6 +100,7 @@ const sections: Record<string, () => unknown> = {
   memory,
   threads: async () => (await import("./threads.ts")).benchThreads(guest),
   processes: async () => (await import("./processes.ts")).benchProcesses(guest),
+  roots: async () => (await import("./roots.ts")).benchRoots(guest, runs),
   library: async () => (await import("./library.ts")).benchmarkLibrary(),
   machine: async () => (await import("./machine.ts")).benchMachine(guest, values.backend),
 };

@@ -10,6 +10,7 @@ import { fileURLToPath } from "node:url";
 import { cli, compileHost, debianRoot, scratchFolder, type TestGuest } from "../test/support/index.ts";
 import { benchGuests } from "./guests.ts";
 import { largeSource, soundInput, textInput, videoInput } from "./programs/inputs.ts";
+import { middleOf } from "./table.ts";
 
 export interface Workload {
   readonly name: string;
@@ -117,8 +118,7 @@ export function measure(
 }
 
 export function median(measurements: readonly Measurement[]): Measurement {
-  const middle = (field: keyof Measurement): number =>
-    measurements.map((each) => each[field]).sort((a, b) => a - b)[measurements.length >> 1];
+  const middle = (field: keyof Measurement): number => middleOf(measurements.map((each) => each[field]));
   return { seconds: middle("seconds"), megabytes: middle("megabytes") };
 }
 
