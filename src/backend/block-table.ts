@@ -22,7 +22,7 @@ export const REMOVED = -1;
  * Keys are spread over the whole table, so a few of them would touch all its pages. It therefore goes through these
  * smaller stages first, given as powers of two, if the back end can move its keys quickly.
  */
-const EARLY_STAGES = [13, 17];
+const EARLY_STAGES = [13, 15, 17];
 const HUGE_PAGE_BYTES = 2 << 20;
 
 /** The table's buckets at one size. */

@@ -26,7 +26,6 @@ const SHORT_RUN_FLAGS: Flags = [
 const TRANSLATOR_FLAGS: Flags = [
   ["--max-inlined-bytecode-size-cumulative=150", "--max-inlined-bytecode-size-cumulative=920"],
   ["--no-turbo-loop-peeling", "--turbo-loop-peeling"],
-  ["--no-lazy-feedback-allocation", "--lazy-feedback-allocation"],
 ];
 
 const WASM_FLAGS: Flags = [

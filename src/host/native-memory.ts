@@ -14,7 +14,7 @@ export enum Protection {
   execute = 4,
 }
 
-const MADV_HUGEPAGE = 14;
+const [MADV_HUGEPAGE, MADV_POPULATE_WRITE] = [14, 23];
 const FUTEX_CMP_REQUEUE_PRIVATE = 0x84;
 const PRIVATE = 2;
 const PRIVATE_ANONYMOUS_UNRESERVED = 0x4022;
@@ -60,6 +60,12 @@ export function preferHugePages(address: number, size: number): void {
 export const discardPages = (address: number, size: number): boolean =>
   syscall(Sys.madvise, address, size, MADV_DONTNEED) >= 0;
 
+/** Gives a range its pages in one call, in place of a fault for each. Before Linux 5.14 it does nothing. */
+export function populatePages(address: number, size: number): void {
+  const start = address - (address % PAGE_SIZE);
+  syscall(Sys.madvise, start, address + size - start, MADV_POPULATE_WRITE);
+}
+
 export function unmapMemory(address: number, size: number): void {
   syscall(Sys.munmap, address, size);
 }
@@ -86,7 +92,7 @@ export function nativeBytes(address: number, length: number): Uint8Array {
 }
 
 /** A short run stays within this much of an array, and then small pages cost less than clearing a huge one. */
-const SMALL_PAGES_FIRST = 128 << 10;
+const SMALL_PAGES_FIRST = 1 << 20;
 
 /** Memory that fills from its start. All but the first of it gets huge pages, which spare most of its page faults. */
 export function mapGrowing(size: number, protection?: Protection): number {
@@ -95,7 +101,7 @@ export function mapGrowing(size: number, protection?: Protection): number {
   const start = boundary - SMALL_PAGES_FIRST;
   if (start > mapped) unmapMemory(mapped, start - mapped);
   unmapMemory(start + size, mapped + HUGE_PAGE_SIZE - start);
-  preferHugePages(start, size);
+  if (size > SMALL_PAGES_FIRST) preferHugePages(boundary, size - SMALL_PAGES_FIRST);
   return start;
 }
 

@@ -18,7 +18,7 @@ const systemCalls = {
   getpid: [39, 172], gettid: [186, 178], clone: [56, 220], exit: [60, 93], exitGroup: [231, 94],
   clone3: [435, 435], setTidAddress: [218, 96], unshare: [272, 97],
   futex: [202, 98], ppoll: [271, 73], write: [1, 64], closeRange: [436, 436],
-  schedYield: [24, 124], schedGetaffinity: [204, 123],
+  schedYield: [24, 124], setpriority: [141, 140], getpriority: [140, 141], schedGetaffinity: [204, 123],
 };
 
 export type SystemCallNumbers = Readonly<Record<keyof typeof systemCalls, number>>;
@@ -64,6 +64,9 @@ export function libc(): Koffi.LibraryHandle {
   library ??= koffi().load(null);
   return library;
 }
+
+/** The address of a function there, or 0. */
+export const addressOfSymbol = (name: string): number => Number(libc().func("dlsym", "long", ["long", "str"])(0, name));
 
 const words = (count: number): string[] => new Array<string>(count).fill("long");
 

@@ -65,6 +65,8 @@ export interface Helper {
   readonly asBits?: Helper;
   /** Its first argument says which function to call. A `Jit` turns such a call into others. @internal */
   readonly isIndirect?: boolean;
+  /** It gives the nanoseconds of a steady clock, so a back end may read the host's in its place. @internal */
+  readonly isClock?: boolean;
 }
 
 /** @internal */

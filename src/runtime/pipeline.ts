@@ -1,4 +1,4 @@
-/** The way from guest bytes to installed code. `Pipeline.compile` and `prepare` are the whole of it. */
+/** The way from guest bytes to installed code. `Pipeline.compile` is the whole of it. */
 import type { Backend, Code, ListingLine } from "../backend/backend.ts";
 import type { Cpu } from "../backend/cpu.ts";
 import { BlockField, Link, Records } from "../backend/records.ts";
@@ -79,7 +79,8 @@ export class Pipeline {
   /** Makes the code of a cold block or, given its nodes, of the hot region that the block heads. */
   compile(block: number, region?: readonly RegionNode[]): CompileResult {
     const { cache, builder } = this;
-    if (!this.prepare(block, region, cache.links)) return CompileResult.noGuestCode;
+    if (!this.build(block, region, cache.links)) return CompileResult.noGuestCode;
+    this.optimise(block, region !== undefined);
     const code = this.generate(block);
     if (code === undefined) return CompileResult.codeBufferFull;
     cache.install(block, code);
@@ -88,17 +89,20 @@ export class Pipeline {
     return CompileResult.installed;
   }
 
-  /** Compiles a region for the packer to install. It changes none of the books, so they may be lent meanwhile. */
-  pack(
+  /** The same in steps, for a region that the packer will install. It changes none of the books, so they may be lent. */
+  *pack(
     head: number,
     region: readonly RegionNode[],
-    instructions: number,
+    size: number,
     packer: RegionPacker,
-  ): Int32Array | undefined {
+  ): Generator<void, Int32Array | undefined> {
     const { ownLinks, writer } = this;
     ownLinks.truncate();
-    this.prepare(head, region, ownLinks);
-    const isPacked = packer.pack(writer, this.ir, instructions, ownLinks);
+    this.build(head, region, ownLinks);
+    yield;
+    this.optimise(head, true);
+    yield;
+    const isPacked = packer.pack(writer, this.ir, size, ownLinks);
     const words = writer.take();
     return isPacked ? words : undefined;
   }
@@ -117,19 +121,21 @@ export class Pipeline {
     }
   }
 
-  /** Builds the IR and optimises it. Gives false if there is no code to fetch. */
-  private prepare(block: number, region: readonly RegionNode[] | undefined, links: Records<Link>): boolean {
+  /** Gives false if there is no code to fetch. */
+  private build(block: number, region: readonly RegionNode[] | undefined, links: Records<Link>): boolean {
     const { ir, cache } = this;
     const { instrument, observer, source } = this.options;
-
     if (!this.builder.build(block, region, links)) return false;
     if (needsSelfChecks(source, this.builder.spans)) addSelfChecks(ir, source);
     instrument?.(ir, cache.blocks.get(block, BlockField.mode));
     observer?.translated?.(ir.fn, cache.addressOf(block));
-
-    if (region || observer?.optimised) this.optimiser.run(ir.fn);
-    observer?.optimised?.(ir.fn, cache.addressOf(block));
     return true;
+  }
+
+  private optimise(block: number, isRegion: boolean): void {
+    const { observer } = this.options;
+    if (isRegion || observer?.optimised) this.optimiser.run(this.ir.fn);
+    observer?.optimised?.(this.ir.fn, this.cache.addressOf(block));
   }
 
   /** The back end expands the ops that it lacks, allocates registers and emits. */

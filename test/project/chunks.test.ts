@@ -105,7 +105,10 @@ describe("the launcher", needs("native", CROSS_GCC), () => {
           raise(SIGUSR1);
         }`,
     });
-    const { status, stderr } = tcg(["run", "--stats", "--no-cache", guest], { cwd: scratchFolder() });
+    const { status, stderr } = tcg(["run", "--stats", "--no-cache", guest], {
+      cwd: scratchFolder(),
+      env: { TCG_COMPILE_THREAD: "0" },
+    });
     assert.equal(status, 7, stderr);
     assert.match(stderr, /^regions +[1-9]/m);
   });

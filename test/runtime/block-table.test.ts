@@ -15,7 +15,7 @@ test("a block table keeps each key's entry and tag as it grows, and is empty aft
   const keyOf = (n: number) => [4 * (n >> 2), n & 1, (n >> 1) & 1] as const;
   const entryOf = (n: number) => (n % 7 === 0 ? REMOVED : n + 1);
   for (const [count, sizes] of [
-    [100_000, [1 << 13, 1 << 17, 1 << 19]],
+    [100_000, [1 << 13, 1 << 15, 1 << 17, 1 << 19]],
     [1000, [1 << 13]],
   ] as const) {
     const seen = new Set();

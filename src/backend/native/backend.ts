@@ -233,7 +233,8 @@ export class NativeBackend implements Backend {
     cpu.stackTop = stack;
     try {
       if (status === Status.suspended) return this.recovery.recover(cpu);
-      this.generator.runHelper(status - Status.firstHelper, cpu);
+      if (status === Status.clock) cpu.set64(Header.result, process.hrtime.bigint());
+      else this.generator.runHelper(status - Status.firstHelper, cpu);
       return undefined;
     } finally {
       cpu.stackTop = stackTop;

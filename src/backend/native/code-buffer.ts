@@ -1,5 +1,13 @@
 /** The executable memory that functions are written into, with the counters just after it. */
-import { mapGrowing, nativeBytes, PAGE_SIZE, Protection, unmapMemory } from "../../host/native-memory.ts";
+import {
+  discardPages,
+  mapGrowing,
+  nativeBytes,
+  PAGE_SIZE,
+  Protection,
+  populatePages,
+  unmapMemory,
+} from "../../host/native-memory.ts";
 import type { CodeSpace } from "./generator.ts";
 import type { HostCpu } from "./host.ts";
 
@@ -37,6 +45,13 @@ export class CodeBuffer implements CodeSpace {
     this.bytes = nativeBytes(this.address, Math.min(this.size, 2 * this.bytes.length));
     this.words = wordsOf(this.bytes);
     return true;
+  }
+
+  /** Readies a range to be written over. After a fork, its old pages would otherwise be copied one by one. */
+  renew(start: number, end: number): void {
+    const [from, size] = [this.address + wholePages(start), Math.max(0, end - wholePages(start))];
+    discardPages(from, size);
+    populatePages(from, size);
   }
 
   /** Readies newly written bytes to be run. */

@@ -44,6 +44,8 @@ export const RESUME = 0;
 export enum Status {
   /** Stopped at a site, with every register saved on the stack. */
   suspended = 16,
+  /** Wants the monotonic clock's nanoseconds at `Header.result`. Programs read it so often that the run loop serves this. */
+  clock = 17,
   /** Wants the JS helper whose index is this much less. */
   firstHelper = 32,
 }

@@ -43,7 +43,7 @@ export class NativeImageSaver implements ImageSaver {
 
   prepare(from: WordReader, ranges: readonly PageRange[], known: readonly Helper[]): ArrayBufferView[] | undefined {
     const { stitcher } = this;
-    const { generator: g, table } = this.backend;
+    const { generator: g, table, buffer } = this.backend;
     const { blocks, links } = stitcher.books as StitcherBooks;
     const [position, siteWords, linkCount, blockCount] = [from.word(), from.word(), from.word(), from.word()];
     while (position > g.asm.bytes.length) if (!g.widenView()) return undefined;
@@ -51,6 +51,7 @@ export class NativeImageSaver implements ImageSaver {
     stitcher.makeRoom(Area.sites, g.sites, 4 * siteWords);
     stitcher.makeRoom(Area.links, links, LINK_BYTES * linkCount);
     stitcher.makeRoom(BLOCKS, blocks, BLOCK_BYTES * blockCount);
+    buffer.renew(g.asm.position, position);
     g.asm.position = position;
     g.sites.length = siteWords;
     links.count = linkCount;

@@ -4,6 +4,7 @@ import { Variant } from "../../runtime/translator.ts";
 import { ALL_SIGNALS } from "../abi/signals.ts";
 import type { Steps } from "../hosts/host.ts";
 import { Access } from "../memory/pages.ts";
+import { loadProcFiles } from "../process/proc/files.ts";
 import type { Thread } from "../process/process.ts";
 import { Clone, type CloneRequest, storeId } from "./clone.ts";
 import { execve, finishExec, readCommand } from "./exec.ts";
@@ -27,6 +28,7 @@ export function* fork(thread: Thread, request: CloneRequest): Steps {
   lazy(readCommand);
   lazy(execve);
   lazy(finishExec);
+  loadProcFiles();
   const vfork = flags & Clone.vfork ? scheduler.prepareVfork(thread, (flags & Clone.memory) !== 0) : undefined;
   const { id, descriptor } = scheduler.fork((flags & ~OWN_FLAGS) | request.exitSignal);
   if (id === 0 || flags & Clone.files) process.sharesDescriptors = (flags & Clone.files) !== 0;

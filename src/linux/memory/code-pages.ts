@@ -35,6 +35,9 @@ const CONSTANT_LIMIT = 2 ** 31;
 
 const wordsOf = (page: Uint8Array): Int32Array => new Int32Array(page.buffer, page.byteOffset, PAGE / 4);
 
+const differsInFour = (a: Int32Array, b: Int32Array, at: number): boolean =>
+  ((a[at] ^ b[at]) | (a[at + 1] ^ b[at + 1]) | (a[at + 2] ^ b[at + 2]) | (a[at + 3] ^ b[at + 3])) !== 0;
+
 const pageAt = (low: number, high: number): number => (high >>> 0) * 2 ** 32 + ((low & -PAGE) >>> 0);
 
 /** What is done to the code that was made from a range. */
@@ -292,6 +295,8 @@ export class CodePages implements CodeSource, CodeWatcher {
     const [words, copy] = [wordsOf(contents), wordsOf(page.bytes as Uint8Array)];
     let hasDropped = false;
     for (let at = offset >> 2, end = (offset + size) >> 2; at < end; at++) {
+      // Nearly all of a page is as it was.
+      while (at + 4 < end && !differsInFour(words, copy, at)) at += 4;
       if (words[at] === copy[at]) continue;
       const first = at;
       do copy[at] = words[at];

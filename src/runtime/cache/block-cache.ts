@@ -34,12 +34,15 @@ export class BlockCache {
 
   /** How many blocks have been dropped since the last flush. Their code and their records still take room. */
   dropped = 0;
+  /** It grows whenever guest code may change, and with each block that the pipeline makes. */
+  changes = 0;
 
   constructor(private readonly backend: Backend) {}
 
   /** Keeps the stitcher off some pages whose code is about to change. Only now do its blocks there get their extents. */
   private close(firstPage: number, count: number): void {
     const { stitcher } = this.backend;
+    this.changes++;
     stitcher?.reclaimBooks();
     stitcher?.close(firstPage, count, this.adopt);
   }
@@ -54,6 +57,7 @@ export class BlockCache {
   addBlock(pcLow: number, pcHigh: number, mode: number): number {
     const { blocks } = this;
     const block = blocks.add();
+    this.changes++;
     blocks.set(block, BlockField.pcLow, pcLow);
     blocks.set(block, BlockField.pcHigh, pcHigh);
     blocks.set(block, BlockField.mode, mode);

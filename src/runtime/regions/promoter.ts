@@ -42,10 +42,18 @@ const WARMING_REGIONS = 2;
 export const lapsNeeded = ({ patience = 1 }: PromoterOptions, { regions }: Statistics): number =>
   Math.max(1, Math.floor(patience / (1 + regions / WARMING_REGIONS)));
 
+type Steps = Generator<void, void>;
+
+function finish(steps: Steps): void {
+  while (!steps.next().done);
+}
+
 export class Promoter {
   private readonly chooser: RegionChooser;
   /** The blocks that have finished a lap, and that the compile thread has yet to look at. */
   private readonly waiting = new Set<number>();
+  /** The region that it is in the middle of, and `BlockCache.changes` when it began. */
+  private job: { readonly head: number; readonly steps: Steps; readonly changes: number } | undefined;
 
   constructor(
     private readonly context: PromoterContext,
@@ -61,17 +69,38 @@ export class Promoter {
     profile.lap(block);
     // A later lap may be one of a block whose region is on disk.
     backend.stitcher?.ignoreLaps(0);
-    if (packer && this.options.wakeCompileThread?.(this.work)) this.waiting.add(block);
-    else this.promote(block, false);
+    if (packer && this.options.wakeCompileThread?.(this.work)) {
+      this.waiting.add(block);
+      return;
+    }
+    this.job = undefined;
+    if (this.isDue(block)) for (const head of this.headsFor(block)) finish(this.makeRegion(head));
   }
 
   /** For when all blocks are dropped. */
   clear(): void {
     this.waiting.clear();
+    this.job = undefined;
   }
 
-  /** The compile thread's: it takes the hottest block first. Says whether there may be more to do. */
+  /** One step of the compile thread's. Says whether there may be more to do. */
   private readonly work = (): boolean => {
+    const { backend, cache } = this.context;
+    if (!this.job) {
+      const head = this.takeHottest();
+      if (head !== NIL && this.isDue(head)) this.job = { head, steps: this.makeRegion(head), changes: cache.changes };
+      return head !== NIL;
+    }
+    const { job } = this;
+    backend.stitcher?.lendBooks();
+    // If the guest's turn has spoilt the job, it is done again in one go, so that it cannot be spoilt for ever.
+    if (job.changes !== cache.changes) finish(this.makeRegion(job.head));
+    if (job.changes !== cache.changes || job.steps.next().done) this.job = undefined;
+    backend.stitcher?.reclaimBooks();
+    return true;
+  };
+
+  private takeHottest(): number {
     const { waiting } = this;
     const { backend, profile } = this.context;
     backend.stitcher?.takeLaps((block) => waiting.add(block));
@@ -85,40 +114,45 @@ export class Promoter {
       most = laps;
     }
     waiting.delete(hottest);
-    if (hottest !== NIL && this.isCold(hottest)) this.promote(hottest, true);
-    return hottest !== NIL;
-  };
+    return hottest;
+  }
 
   private isCold(block: number): boolean {
     const { blocks } = this.context.cache;
     return blocks.get(block, BlockField.code) !== 0 && blocks.get(block, BlockField.regionInstructions) === 0;
   }
 
-  private promote(hot: number, isAside: boolean): void {
-    const { backend, cache, profile, stats } = this.context;
-    this.context.savedRegions()?.restoreFor(hot);
-    if (!this.isCold(hot) || profile.lapsOf(hot) < lapsNeeded(this.options, stats)) return;
+  /** A block that has a saved region gets that instead. */
+  private isDue(block: number): boolean {
+    const { profile, stats } = this.context;
+    if (this.isCold(block)) this.context.savedRegions()?.restoreFor(block);
+    return this.isCold(block) && profile.lapsOf(block) >= lapsNeeded(this.options, stats);
+  }
+
+  /** The blocks to make regions of, now that one is due. Each region must be made before the next is asked for. */
+  private *headsFor(due: number): Generator<number> {
+    const { backend, cache, profile } = this.context;
     const warmShare = backend.regionLimits?.warmShare;
     if (warmShare === undefined) {
-      this.makeRegion(hot, isAside);
+      yield due;
       return;
     }
     // Blocks are numbered as they first ran, so a function's entry comes before its body, and takes that in.
     const remaining = Math.floor(backend.hotThreshold * (1 - warmShare));
     for (let block = NIL + 1; block < cache.blocks.count; block++) {
-      const isWarm = profile.lapsOf(block) > 0 || backend.counters[runCounter(block)] <= remaining;
-      if (isWarm && this.isCold(block)) this.makeRegion(block, isAside);
+      if (profile.lapsOf(block) > 0 || backend.counters[runCounter(block)] <= remaining) yield block;
     }
   }
 
-  private makeRegion(head: number, isAside: boolean): void {
+  /** The books may be lent during any of its steps. */
+  private *makeRegion(head: number): Steps {
     const { backend, cache, stats, packer } = this.context;
+    if (!this.isCold(head)) return;
     const started = this.options.timed ? performance.now() : 0;
-    if (isAside) backend.stitcher?.lendBooks();
-    const pipeline = this.context.pipeline();
     const nodes = this.chooser.choose(head);
     const instructions = nodes.reduce((sum, node) => sum + this.chooser.sizeOf(node), 0);
-    const packed = packer && pipeline.pack(head, nodes, instructions, packer);
+    yield;
+    const packed = packer && (yield* this.context.pipeline().pack(head, nodes, instructions, packer));
     backend.stitcher?.reclaimBooks();
 
     // Reading the guest's code may have shown that it has changed.

@@ -99,6 +99,10 @@ export enum Shared {
   stack = 8,
   /** 32 bits: a `Compiler`. */
   compiler = 16,
+  /** 32 bits: how often the guest's threads have given up JavaScript. */
+  turns = 20,
+  /** 64 bits: the C library's `clock_gettime`, which needs no system call. */
+  readClock = 24,
 
   // What the run loop needs to know, in 64 bits each. See `EntryStubs`, `FlatModel` and `SyscallConvention`.
   enter = 64,

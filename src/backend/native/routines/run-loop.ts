@@ -5,12 +5,14 @@ import { Barrier, Cond } from "../../../ir/types.ts";
 import { Exit } from "../../backend.ts";
 import { NEAR_BYTES, NOT_MADE } from "../../threads.ts";
 import { Field } from "../cpu-fields.ts";
+import { RESUME, Status } from "../host.ts";
 import { argument, register, setting, translatePointer } from "./arguments.ts";
 import type { Routine, RoutineBuilder, Word } from "./builder.ts";
 import { CALL_ARGUMENTS, Call, Direct, Mailbox, Place, Shared } from "./layout.ts";
 
 /** No system call moves more than this. */
 const FAR_BYTES = 1n << 31n;
+const CLOCK_MONOTONIC = 1n;
 const [SIG_SETMASK, SIGSET_BYTES] = [2n, 8n];
 
 /** Makes the mailbox's system call, unless the thread has caught a signal. */
@@ -28,7 +30,7 @@ export const runGuest: Routine = (r, mailbox) => {
   const env = r.load(mailbox, Mailbox.env);
   const code = r.variable(r.load(mailbox, Mailbox.operand));
   r.loop(() => {
-    const status = r.call(setting(r, Shared.enter), env, code);
+    const status = enter(r, mailbox, env, code);
     r.store(mailbox, Mailbox.result, status);
     const leave = (): void => {
       moveTo(r, mailbox, Place.left);
@@ -58,6 +60,19 @@ export const runGuest: Routine = (r, mailbox) => {
     r.set(code, setting(r, Shared.atPc));
   });
 };
+
+/** Gives the first status that is not `Status.clock`. */
+function enter(r: RoutineBuilder, mailbox: Word, env: Word, code: Word): Word {
+  const status = r.variable(r.call(setting(r, Shared.enter), env, code));
+  r.loop((leaveIf) => {
+    leaveIf(status, Cond.ne, BigInt(Status.clock));
+    const time = r.at(mailbox, Mailbox.scratch);
+    r.call(setting(r, Shared.readClock), CLOCK_MONOTONIC, time);
+    r.store(env, Header.result, r.add(r.mul(r.load(time), 1_000_000_000n), r.load(time, 8)));
+    r.set(status, r.call(setting(r, Shared.enter), env, BigInt(RESUME)));
+  });
+  return status;
+}
 
 const guardedCall = (r: RoutineBuilder, mailbox: Word): Word =>
   r.call("guardedCall", r.at(mailbox, Mailbox.caught), r.at(mailbox, Mailbox.operand));

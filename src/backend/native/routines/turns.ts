@@ -9,7 +9,7 @@ import { leaveDescriptors } from "./parking.ts";
 
 /** Tries for the lock before sleeping: some microseconds, which is as long as most holders keep it. */
 const SPINS = 400n;
-const COMPILER_NAP_NANOSECONDS = 50_000n;
+const [COMPILER_NAP_NANOSECONDS, MAX_COMPILER_NAPS] = [150_000n, 8n];
 const CLONE_CHILD_CLEARTID = 0x20_0000n;
 
 /**
@@ -31,6 +31,7 @@ export const spawn: Routine = (r, mailbox, routine, cloneFlags) => {
 };
 
 export const serveMailbox: Routine = (r, mailbox) => {
+  r.store32(r.shared(Shared.turns), 0, r.add(r.load32(r.shared(Shared.turns)), 1n));
   unlock(r);
   r.when(r.load32(mailbox, Mailbox.isCall), Cond.ne, 0n, () => {
     r.store(mailbox, Mailbox.result, r.call("callInPlace", mailbox));
@@ -69,17 +70,26 @@ export const startCompiler: Routine = (r, mailbox) => {
   r.return(r.call("awaitWork", mailbox));
 };
 
-/** The compile thread's `awaitTurn`. It naps before each try and never queues, so the guest's threads go first. */
+/**
+ * The compile thread's `awaitTurn`. It never queues for the lock. System calls come in bursts, so it also waits for a nap
+ * in which no thread has needed JavaScript, though not for ever.
+ */
 export const awaitWork: Routine = (r, mailbox) => {
   const compiler = r.shared(Shared.compiler);
   r.store(mailbox, Mailbox.scratch, 0n);
   r.store(mailbox, Mailbox.scratch + 8, COMPILER_NAP_NANOSECONDS);
+  const naps = r.variable(0n);
   r.loop((isOursIf) => {
     r.sleepWhile(compiler, BigInt(Compiler.idle));
+    const turns = r.load32(r.shared(Shared.turns));
     r.sleepWhile(compiler, BigInt(Compiler.wanted), r.at(mailbox, Mailbox.scratch));
     r.when(r.load32(compiler), Cond.eq, BigInt(Compiler.absent), () => r.systemCall("exit", 0n));
-    const [free, held] = [BigInt(Lock.free), BigInt(Lock.held)];
-    isOursIf(r.compareExchange(r.shared(Shared.lock), free, held), Cond.eq, free);
+    r.set(naps, r.add(naps, 1n));
+    r.block((napAgainIf) => {
+      r.when(naps, Cond.lt, MAX_COMPILER_NAPS, () => napAgainIf(r.load32(r.shared(Shared.turns)), Cond.ne, turns));
+      const [free, held] = [BigInt(Lock.free), BigInt(Lock.held)];
+      isOursIf(r.compareExchange(r.shared(Shared.lock), free, held), Cond.eq, free);
+    });
   });
   r.return(BigInt(COMPILER_INDEX));
 };

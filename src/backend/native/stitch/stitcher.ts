@@ -1,6 +1,13 @@
 /** JavaScript's side of the stitcher. The two sides take turns at the same arrays, and tell each other their lengths. */
 import { type NativeFunction, Sys, syscall } from "../../../host/native.ts";
-import { discardPages, mapGrowing, mapMemory, nativeBytes, unmapMemory } from "../../../host/native-memory.ts";
+import {
+  discardPages,
+  mapGrowing,
+  mapMemory,
+  nativeBytes,
+  populatePages,
+  unmapMemory,
+} from "../../../host/native-memory.ts";
 import type { FlatModel } from "../../memory-model.ts";
 import { BlockField, NIL } from "../../records.ts";
 import {
@@ -31,7 +38,7 @@ import {
 /** Past its limit, an array may still get a block's head, an instruction and a continuation. */
 const MARGIN_BYTES = 4 * MAX_TEMPLATE_BYTES;
 /** Pages that are never touched cost nothing, so each array starts out with room for most programs. */
-const FIRST_BYTES = (4 << 20) + (128 << 10);
+const FIRST_BYTES = 3 << 20;
 
 /** A block takes a few microseconds to stitch. A thread that keeps the books for longer has lost its core. */
 const RECLAIM_SPINS = 1000;
@@ -183,9 +190,10 @@ export class NativeStitcher implements Stitcher {
     return memory !== undefined && discardPages(memory.address, words.byteLength);
   };
 
-  /** Gives an empty array room for this many bytes. */
+  /** Gives an empty array room for this many bytes, which are about to be written. */
   makeRoom(array: number, owner: { words: Int32Array }, bytes: number): void {
     if (this.lacksRoom(array, owner, bytes)) this.move(array, owner, 0, bytes);
+    populatePages((this.known[array] as NativeStruct).address, bytes);
   }
 
   /** Call it before generated code runs. */

@@ -12,6 +12,18 @@ const THREAD_FLAGS = 0x5_0f00;
 const FUTEX_WAIT = 0;
 const CPU_SET_BYTES = 1024;
 
+const PRIO_PROCESS = 0;
+/** `getpriority` gives this less the niceness. */
+const PRIORITY_BASE = 20;
+const [COMPILER_NICENESS, NODE_NICENESS] = [5, 10];
+
+/** The compile thread, and Node's threads that compile it in turn, are together too many for one spare core. */
+export function yieldToGuest(compiler: number, nodeThreads: readonly number[]): void {
+  const guests = PRIORITY_BASE - syscall(Sys.getpriority, PRIO_PROCESS, 0);
+  syscall(Sys.setpriority, PRIO_PROCESS, compiler, guests + COMPILER_NICENESS);
+  for (const id of nodeThreads) syscall(Sys.setpriority, PRIO_PROCESS, id, guests + NODE_NICENESS);
+}
+
 export class NativeCompileThread implements CompileThread {
   private madeMailbox: NativeStruct | undefined;
   private work: () => boolean = () => false;

@@ -1,4 +1,5 @@
 /** Tells the run loop how to enter generated code, and which of the guest's system calls it may make by itself. */
+import { addressOfSymbol } from "../../../host/native.ts";
 import type { FlatModel } from "../../memory-model.ts";
 import type { HostThreadOptions } from "../../threads.ts";
 import type { NativeBackend } from "../backend.ts";
@@ -10,6 +11,7 @@ export function configureRunLoop(backend: NativeBackend, options: HostThreadOpti
   const { convention, directCalls } = options;
   shared.set64(Shared.enter, backend.addressOf(backend.stubs.enter));
   shared.set64(Shared.atPc, backend.stubs.atPc);
+  shared.set64(Shared.readClock, addressOfSymbol("clock_gettime"));
   shared.set64(Shared.memoryBase, base);
   shared.set64(Shared.memorySize, size);
   shared.set64(Shared.trapExit, convention.exit);

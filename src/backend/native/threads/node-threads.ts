@@ -36,7 +36,7 @@ export class NodeThreads {
 
   constructor(
     routines: Routines,
-    private ids: readonly number[],
+    public ids: readonly number[],
   ) {
     this.shared = routines.shared;
     this.runParked = routines.callable("runParked", 2);

@@ -10,7 +10,7 @@ import { Field } from "../cpu-fields.ts";
 import { RESUME } from "../host.ts";
 import { COMPILER_INDEX, Lock, Mailbox, Parking, Place, PrivateFutex, Shared } from "../routines/layout.ts";
 import type { NativeStruct } from "../struct.ts";
-import { NativeCompileThread } from "./compile-thread.ts";
+import { NativeCompileThread, yieldToGuest } from "./compile-thread.ts";
 import { configureRunLoop } from "./direct-calls.ts";
 import { makeInheritable } from "./fork.ts";
 import { NativeLeases } from "./leases.ts";
@@ -53,9 +53,11 @@ export class NativeThreads implements HostThreads {
     this.serveMailbox = routines.addressOf("serveMailbox");
     this.setMaskInPlace = routines.callable("setMask", 1);
     this.clone = routines.callable("spawn", 3);
-    this.compileThread = new NativeCompileThread(routines.shared, backend.stitcher, (mailbox, cloneFlags) =>
-      this.startThread(mailbox, "startCompiler", cloneFlags),
-    );
+    this.compileThread = new NativeCompileThread(routines.shared, backend.stitcher, (mailbox, cloneFlags) => {
+      const id = this.startThread(mailbox, "startCompiler", cloneFlags);
+      if (id > 0) yieldToGuest(id, this.nodeThreads.ids);
+      return id;
+    });
     configureRunLoop(backend, options);
     this.leases = new NativeLeases(routines.shared);
 

@@ -64,6 +64,9 @@ const call = rule("", (g) => {
     asm.op(Opcode.lea | wide, rcx, asm.relative(0));
     asm.alu(Alu.add, wide, rax, rcx);
     asm.op(Opcode.indirect, Indirect.call, rax);
+  } else if (helper.isClock) {
+    asm.movImmediate(rax, Status.clock);
+    asm.call(g.stubs.pause);
   } else {
     // Returning to JavaScript and being resumed is several times quicker than a callback, and lets helpers throw.
     const index = g.indexOfHelper(helper);

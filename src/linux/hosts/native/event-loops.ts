@@ -5,14 +5,14 @@
  * and V8 does without those. What is left is that any thread may try to wake a loop, by writing to its eventfd.
  */
 import { UsageError } from "../../../common/errors.ts";
-import { libc } from "../../../host/native.ts";
+import { addressOfSymbol } from "../../../host/native.ts";
 import { nativeBytes, PAGE_SIZE, Protection } from "../../../host/native-memory.ts";
 import { Struct } from "../../abi/bytes.ts";
 import { hostAbi, hostNumbers, nativeCall, textOf } from "./calls.ts";
 
 /** Makes `uv_async_send`, by which all such writes go, return at once. */
 export function silenceWakeUps(): void {
-  const address = Number(libc().func("dlsym", "long", ["long", "str"])(0, "uv_async_send"));
+  const address = addressOfSymbol("uv_async_send");
   const page = address - (address % PAGE_SIZE);
   const code = Protection.read | Protection.execute;
   if (address === 0 || nativeCall("mprotect", page, PAGE_SIZE, code | Protection.write) < 0) {

@@ -156,3 +156,8 @@ export function openedProcFile(process: Process, path: string, descriptor: () =>
 /** For a host that may have no /proc, and for a debugger. Only the name counts. */
 export const namedProcFile = (process: Process, path: string): ProcFile | undefined =>
   /^\/+proc\//.test(path) && mayBeProcFile(path) ? lazy(fileAt)(process, path) : undefined;
+
+/** For a process whose children would otherwise each load this code. */
+export function loadProcFiles(): void {
+  lazy(fileAt);
+}
