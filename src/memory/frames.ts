@@ -16,10 +16,14 @@ interface Group extends Interval<number> {
 
 export class Frames {
   /** The heap address of each page's frame. */
-  readonly ofPage = new Map<number, number>();
+  get ofPage(): ReadonlyMap<number, number> {
+    return this.byPage;
+  }
+
   /** A frame that is never written. */
   readonly zeros: number;
 
+  private readonly byPage = new Map<number, number>();
   /** For finding the frames in a range, which may be vast. */
   private groups: Tree<Group>;
   private readonly slabs: { address: number; size: number }[] = [];
@@ -43,8 +47,12 @@ export class Frames {
 
   /** Gives a page that has no frame a zeroed one. */
   commit(page: number): number {
-    const frame = this.take();
-    this.ofPage.set(page, frame);
+    return this.attach(page, this.take());
+  }
+
+  /** Gives a page a frame that is the caller's own, until `detach`. */
+  attach(page: number, frame: number): number {
+    this.byPage.set(page, frame);
     const group = find(this.groups, page);
     const start = page - (page % GROUP_PAGES);
     if (group) group.pages.add(page);
@@ -55,22 +63,26 @@ export class Frames {
   release(page: number): void {
     const frame = this.ofPage.get(page);
     if (frame === undefined) return;
-    this.ofPage.delete(page);
     this.released.push(frame);
+    this.detach(page);
+  }
+
+  detach(page: number): void {
+    if (!this.byPage.delete(page)) return;
     const group = find(this.groups, page) as Group;
     group.pages.delete(page);
     if (group.pages.size === 0) this.groups = remove(this.groups, group);
   }
 
-  /** The pages of a range that have frames. */
+  /** The pages of a range that have frames, in order. */
   within(first: number, end: number): number[] {
     const near = overlapping(this.groups, first, end).flatMap(({ pages }) => [...pages]);
-    return near.filter((page) => page >= first && page < end);
+    return near.filter((page) => page >= first && page < end).sort((a, b) => a - b);
   }
 
   dispose(): void {
     for (const { address, size } of this.slabs.splice(0)) this.heap.free(address, size);
-    this.ofPage.clear();
+    this.byPage.clear();
     this.groups = undefined;
   }
 

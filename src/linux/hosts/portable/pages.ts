@@ -213,12 +213,12 @@ class SoftPages implements Pages {
   private frameFor(page: number): number {
     if (!this.window?.holds(page)) return this.frames.commit(page);
     const frame = this.window.commit(page);
-    this.frames.ofPage.set(page, frame);
+    this.frames.attach(page, frame);
     return frame;
   }
 
   private release(page: number): void {
-    if (this.window?.holds(page)) this.frames.ofPage.delete(page);
+    if (this.window?.holds(page)) this.frames.detach(page);
     else this.frames.release(page);
   }
 
@@ -228,8 +228,8 @@ class SoftPages implements Pages {
       this.heap.bytes(this.frameFor(to), PAGE).set(this.frames.bytes(from));
       this.release(from);
     } else {
-      ofPage.set(to, ofPage.get(from) as number);
-      ofPage.delete(from);
+      attach(to, ofPage.get(from) as number);
+      detach(from);
     }
   }
 
