@@ -223,13 +223,13 @@ class SoftPages implements Pages {
   }
 
   private move(from: number, to: number): void {
-    const { ofPage } = this.frames;
+    const { frames } = this;
     if (this.window) {
-      this.heap.bytes(this.frameFor(to), PAGE).set(this.frames.bytes(from));
+      this.heap.bytes(this.frameFor(to), PAGE).set(frames.bytes(from));
       this.release(from);
     } else {
-      attach(to, ofPage.get(from) as number);
-      detach(from);
+      frames.attach(to, frames.ofPage.get(from) as number);
+      frames.detach(from);
     }
   }
 
