@@ -20,7 +20,7 @@ export class ProgramImages {
   private shared: SharedImages | undefined;
   /** Whether the disk was within reach when it was last asked. A guest has to confine itself to change that. */
   private hasDisk: boolean | undefined;
-  /** The image that this process may save, and where. The child of a fork leaves that to its parent. */
+  /** The image that this process may save, and where. */
   private own: { readonly name: string; readonly store: ImageStore } | undefined;
 
   /** `nameFor` gives the name of an image, from the program's file and its loader's. */
@@ -67,7 +67,7 @@ export class ProgramImages {
   }
 
   forked(): void {
-    this.own = undefined;
+    if (!this.images.forked()) this.own = undefined;
   }
 
   /** A process that gives up some of its powers must not go on supplying code to those that keep them. */

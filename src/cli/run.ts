@@ -38,7 +38,14 @@ import { statsReport, withPerfMap } from "./run-profile.ts";
 import { type Emulator, nodeEmulator, relaunchedSettings, relauncher } from "./run-relaunch.ts";
 import { mapTemplates } from "./run-templates.ts";
 import { seededRandom } from "./seeded-random.ts";
-import { expectCompiling, expectLongRun, expectShortRun, tuneForNative, tuneForWasm } from "./tune-engine.ts";
+import {
+  expectBusyRun,
+  expectCompiling,
+  expectLongRun,
+  expectShortRun,
+  tuneForNative,
+  tuneForWasm,
+} from "./tune-engine.ts";
 import { versionLine } from "./version.ts";
 
 /** Only the x64 back end can use the real kernel, since it alone runs in flat memory. */
@@ -220,6 +227,7 @@ function createProcess(
     patience: machine.backend.stitcher && !process.env.TCG_HOT_THRESHOLD ? PATIENCE : 1,
     onHot: host instanceof NativeHost ? expectCompiling : undefined,
     hasCompileThread: hasCompileThread(),
+    onBusyRun: expectBusyRun,
     onLongRun: expectLongRun,
   });
   return guest;

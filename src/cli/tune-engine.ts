@@ -14,13 +14,15 @@ const version = Number.parseInt(process.versions.v8, 10);
  * several times longer still, since each page that it writes must first be copied.
  */
 const SHORT_RUN_FLAGS: Flags = [
-  ["--no-sparkplug", "--sparkplug"],
   // In version 12 it turns off another flag, which would stay off.
   ["--no-opt", "--opt", [11, 13]],
   // A small heap is collected sooner than other threads can be woken to help.
   ["--no-parallel-scavenge", "--parallel-scavenge"],
   ["--no-concurrent-array-buffer-sweeping", "--concurrent-array-buffer-sweeping"],
 ];
+
+/** V8's baseline compiler is quick and needs no other thread, so this is lifted much sooner. */
+const TINY_RUN_FLAGS: Flags = [["--no-sparkplug", "--sparkplug"]];
 
 /** A run is over in seconds, so it is better that V8 compiles the translator soon than that it compiles it well. */
 const TRANSLATOR_FLAGS: Flags = [
@@ -43,6 +45,7 @@ const WASM_FLAGS: Flags = [
 const hasFlags = version >= 11 && version <= 13;
 
 let setFlags: ((text: string) => void) | undefined;
+let mayRestrain: boolean | undefined;
 const inForce = new Set<Flags>();
 
 const textOf = (flags: Flags, isTuned: boolean): string =>
@@ -80,10 +83,16 @@ export function tuneForNative(): void {
 
 /** Call it at the start of a process. Node's own options may have turned V8's compilers off, and then they stay so. */
 export function expectShortRun(): void {
-  if (process.execArgv.length === 0 && !process.env.NODE_OPTIONS) choose(SHORT_RUN_FLAGS, true);
+  mayRestrain ??= process.execArgv.length === 0 && !process.env.NODE_OPTIONS;
+  if (mayRestrain) for (const flags of [TINY_RUN_FLAGS, SHORT_RUN_FLAGS]) choose(flags, true);
 }
 
-export const expectLongRun = (): void => choose(SHORT_RUN_FLAGS, false);
+export const expectBusyRun = (): void => choose(TINY_RUN_FLAGS, false);
+
+export function expectLongRun(): void {
+  expectBusyRun();
+  choose(SHORT_RUN_FLAGS, false);
+}
 
 export function expectCompiling(): void {
   expectLongRun();

@@ -20,7 +20,7 @@ export type ThreadLoop = Generator<ThreadRequest, void, number>;
 
 /** A scheduler makes many calls with no JavaScript. After this many, that is worth the time that it takes to start. */
 const BUSY_CALLS = 2000;
-const LONG_RUN_STOPS = 300;
+const [BUSY_RUN_STOPS, LONG_RUN_STOPS] = [200, 4000];
 
 /** It ends with the thread or the process. */
 export function* threadLoop(thread: Thread): ThreadLoop {
@@ -34,7 +34,8 @@ export function* threadLoop(thread: Thread): ThreadLoop {
     if (process.debugger && !(yield* process.debugger.admit(thread))) continue;
     if (deliverNext(thread)) continue;
     const stop = yield RUN;
-    if (++process.stops === LONG_RUN_STOPS) process.options.onLongRun?.();
+    if (++process.stops === BUSY_RUN_STOPS) process.options.onBusyRun?.();
+    if (process.stops === LONG_RUN_STOPS) process.options.onLongRun?.();
     if (stop === StopReason.fault && !absorbFault(thread)) force(thread, signalOfFault(thread));
     if (stop === StopReason.stepped) process.debugger?.stepped(thread);
     if (stop !== StopReason.trap) continue;

@@ -54,6 +54,13 @@ describe("a program's image", needsTemplates(CROSS_GCC), () => {
     assert.equal(warm.made, 0);
   });
 
+  test("gains the code of a child that starts no other program", () => {
+    const { start } = setUp();
+    start(["fork"], EAGER);
+    assert.ok(start(["fork", "a"], EAGER).loaded > 0);
+    assertWarm(start(["a"], EAGER));
+  });
+
   test("is kept apart for code with threads", () => {
     const { start, images } = setUp();
     assertCold(start(["thread", "a"]));

@@ -56,6 +56,9 @@ function externalModules(): string[] {
 }
 
 /** `locate` gives the path by which a file of the host's can be reached now. */
+/** Each fork has to stop Node's worker threads and start them again, and a job in a foreign root is mostly forks. */
+const NODE_OPTIONS = ["--v8-pool-size=1"];
+
 export function gatherContents(locate = (path: string): string => path): Contents {
   const dist = dirname(import.meta.url);
   const read = (path: string): Buffer => readFileSync(locate(path));
@@ -66,7 +69,15 @@ export function gatherContents(locate = (path: string): string => path): Content
   const names = [SOURCES_FILE, ...readdirSync(locate(dist)).filter((name) => name.endsWith(".templates"))];
   return {
     loader: { bytes: loaderBytes, elf: elfOf(loaderBytes) },
-    args: [loader, "--library-path", FOLDER, NODE_FILE, "--eval", read(join(dist, "standalone.cjs")).toString()],
+    args: [
+      loader,
+      "--library-path",
+      FOLDER,
+      NODE_FILE,
+      ...NODE_OPTIONS,
+      "--eval",
+      read(join(dist, "standalone.cjs")).toString(),
+    ],
     files: new Map<string, Uint8Array>([
       [NODE_FILE, node],
       ...libraries.map((path) => [`${FOLDER}/${basename(path)}`, loadablePart(read(path))] as const),

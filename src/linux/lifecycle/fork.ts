@@ -12,6 +12,9 @@ import { execve, finishExec, readCommand } from "./exec.ts";
 /** What the host must not do: all else, such as new namespaces, is left to it. */
 const OWN_FLAGS = Clone.memory | Clone.vfork | Clone.setTls | Clone.parentSetId | Clone.childClearId | Clone.childSetId;
 
+/** What V8 optimises in a parent serves all its later children, which soon repays it. */
+const LONG_RUN_FORKS = 24;
+
 export function* fork(thread: Thread, request: CloneRequest): Steps {
   const { process, memory, signals } = thread;
   const { flags } = request;
@@ -24,6 +27,7 @@ export function* fork(thread: Thread, request: CloneRequest): Steps {
   if (memory.mappings.list.some(({ shared, access }) => shared && access & Access.write)) process.makeParallel();
 
   process.options.beforeFork?.();
+  if (++process.forks === LONG_RUN_FORKS) process.options.onLongRun?.();
   // Otherwise each child would load these for itself.
   lazy(readCommand);
   lazy(execve);
@@ -49,7 +53,7 @@ function becomeChild(thread: Thread, { flags, stack, tls, childIdAt }: CloneRequ
   const { abi } = process;
   thread.id = process.id = process.call("getpid");
   process.options.afterFork?.();
-  process.stops = 0;
+  process.stops = process.forks = 0;
   process.threads.clear();
   process.threads.add(thread);
   process.timers.clear();

@@ -39,6 +39,8 @@ const MAX_CHANGEABLE_PAGES = 16;
 /** An image is saved again once it has grown by this share, unless this share of it has been dropped. */
 const [GROWTH, WASTE] = [1 / 32, 1 / 4];
 const FEW_BLOCKS = 32;
+/** A process may have many children that all grow alike, so only a small image is worth their saving. */
+const MAX_FORKED_BLOCKS = 20_000;
 
 export class CodeImages {
   private dormant: CodeRange[] = [];
@@ -85,6 +87,13 @@ export class CodeImages {
       translator.stats.savedRegions += regions;
       this.note(this.liveBlocks, regions);
     });
+  }
+
+  /** Call it in the child of a fork, which has only its own growth to save. Says whether it should. */
+  forked(): boolean {
+    if (this.flushes === this.process.translator.stats.flushes)
+      this.note(this.liveBlocks, this.regions + this.newRegions);
+    return this.liveBlocks <= MAX_FORKED_BLOCKS;
   }
 
   get hasGrown(): boolean {

@@ -80,7 +80,8 @@ export interface ProcessOptions
   /** Called in the parent, and in the child. */
   readonly beforeFork?: () => void;
   readonly afterFork?: () => void;
-  /** Called once the process has shown that it is not one of the many short ones. */
+  /** Called once the process has stopped for JavaScript some hundreds of times, and after some thousands or many forks. */
+  readonly onBusyRun?: () => void;
   readonly onLongRun?: () => void;
   /** Called before a change of root, mounts, user or limits that may put the emulator's own files out of reach. */
   readonly beforeConfinement?: () => void;
@@ -108,8 +109,9 @@ export class Process {
   readonly aioContexts = new Map<number, AioContext>();
   /** It starts on first need, since most programs have none. */
   scheduler: Scheduler | undefined;
-  /** How often its threads have stopped for JavaScript, since it started or was forked. */
+  /** How often its threads have stopped for JavaScript, and how often it has forked, since it started or was forked. */
   stops = 0;
+  forks = 0;
   debugger: Debugger | undefined;
   /** The parent, while it waits for this process in `vfork`. */
   vfork: HeldParent | undefined;
